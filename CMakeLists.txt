@@ -1,0 +1,19 @@
+cmake_minimum_required(VERSION 3.22)
+project(skerry VERSION 0.1.0 DESCRIPTION "A key-value server to run in place of memcached" LANGUAGES CXX)
+
+option(SKERRY_TESTS "Build the tests" ON)
+set(SKERRY_SANITIZERS "" CACHE STRING "A value for -fsanitize=, such as thread or address,undefined")
+
+list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
+include(Toolchain)
+include(Dependencies)
+
+add_subdirectory(storage)
+add_subdirectory(protocol)
+add_subdirectory(config)
+add_subdirectory(server)
+
+if(SKERRY_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

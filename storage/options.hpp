@@ -1,0 +1,42 @@
+// What a Store is told when it is made.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/index/kinds.hpp"
+
+namespace skerry::storage {
+
+inline constexpr std::size_t mebibyte = std::size_t{1} << 20;
+inline constexpr std::size_t max_key_size = 250;
+inline constexpr std::size_t max_threads = 1024;
+inline constexpr std::size_t max_namespaces = 1024;
+inline constexpr std::size_t max_namespace_name = 64;
+inline constexpr std::size_t min_quota = mebibyte;  // Also the least that the quotas must leave for the rest.
+inline constexpr std::string_view default_namespace = "default";
+
+struct NamespaceOptions {
+  std::string name;
+  IndexKind index = IndexKind::clht_lf;
+  std::optional<std::size_t> quota = std::nullopt;  // Bytes out of Options::memory: both a cap and a guarantee.
+  bool evict = true;                                // False needs a quota.
+};
+
+struct Options {
+  std::size_t memory = 64 * mebibyte;  // For items and indexes together.
+  std::size_t memory_ceiling = 0;      // How far Store::set_memory() may raise it. Costs address space only.
+  std::size_t max_item_size = mebibyte;
+  bool evict = true;
+  bool cas = true;          // False gives every item the CAS value 0.
+  std::size_t threads = 1;  // How many Accessors there may be.
+  IndexKind index = IndexKind::clht_lf;
+  std::vector<NamespaceOptions> namespaces = {};      // Beside the default one.
+  std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
+};
+
+}  // namespace skerry::storage
