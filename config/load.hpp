@@ -1,0 +1,22 @@
+// From a command line and an environment to Settings. Reads no global state and prints nothing.
+#pragma once
+
+#include <span>
+#include <string>
+#include <variant>
+
+#include "config/settings.hpp"
+
+namespace skerry::config {
+
+// The program should print `text` and end with `status`: 0 for help and the version, which belong on stdout, and 64
+// for a mistake, which is one line for stderr.
+struct Exit {
+  int status = 0;
+  std::string text;  // With no final newline.
+};
+
+// `arguments` leaves out the program's name, and `environment` holds NAME=value. Flags beat variables.
+std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::span<const char* const> environment);
+
+}  // namespace skerry::config
