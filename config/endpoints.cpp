@@ -1,0 +1,65 @@
+#include "config/endpoints.hpp"
+
+#include <arpa/inet.h>
+#include <fmt/format.h>
+#include <netinet/in.h>
+
+#include <algorithm>
+#include <string>
+
+#include "config/mistake.hpp"
+#include "config/values.hpp"
+
+namespace skerry::config {
+namespace {
+
+// A host's or an interface's name, or an IPv4 address.
+bool is_name(std::string_view text) {
+  constexpr std::size_t longest = 254;  // DNS's limit, with a final dot.
+  const auto allowed = [](char c) {
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '.' || c == '-' ||
+           c == '_';
+  };
+  // A leading dash is the next flag, after an address that a script left out.
+  return !text.empty() && text.size() <= longest && !text.starts_with('-') && std::ranges::all_of(text, allowed);
+}
+
+bool is_ipv6(std::string_view text) {
+  const auto zone = text.find('%');
+  if (zone != std::string_view::npos && !is_name(text.substr(zone + 1))) return false;
+  in6_addr address{};
+  return inet_pton(AF_INET6, std::string(text.substr(0, zone)).c_str(), &address) == 1;
+}
+
+Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
+  // Without brackets, an IPv6 address's last colon starts no port.
+  if (is_ipv6(text)) return {.host = std::string(text), .port = default_port};
+
+  const auto colon = text.ends_with(']') ? std::string_view::npos : text.rfind(':');
+  auto host = text.substr(0, colon);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  if (host == "*") {
+    host = {};
+  } else if (!is_name(host) && !(bracketed && is_ipv6(host))) {
+    throw Mistake(fmt::format("{} is not an address such as localhost, 127.0.0.1:11211 or [::1]:11211", quote(text)));
+  }
+  return {.host = std::string(host),
+          .port = colon == std::string_view::npos ? default_port : parse_port(text.substr(colon + 1))};
+}
+
+}  // namespace
+
+std::uint16_t parse_port(std::string_view text) {
+  if (text == "-1") return 0;  // memcached's way to ask for any free port.
+  return static_cast<std::uint16_t>(parse_count(text, {.min = 0, .max = 65535}));
+}
+
+std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t default_port) {
+  std::vector<Endpoint> endpoints;
+  for (const auto piece : split(text, ",;")) endpoints.push_back(parse_endpoint(piece, default_port));
+  if (endpoints.empty()) throw Mistake(fmt::format("{} names no address", quote(text)));
+  return endpoints;
+}
+
+}  // namespace skerry::config

@@ -1,0 +1,17 @@
+// Addresses and ports as memcached's -l and -p take them. Names are left for the server to resolve.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+#include <vector>
+
+#include "config/settings.hpp"
+
+namespace skerry::config {
+
+std::uint16_t parse_port(std::string_view text);
+
+// One or more of HOST, HOST:PORT, IPV6, [IPV6] and [IPV6]:PORT, parted by commas. The host `*` is every interface.
+std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t default_port);
+
+}  // namespace skerry::config

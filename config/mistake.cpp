@@ -1,0 +1,22 @@
+#include "config/mistake.hpp"
+
+#include <fmt/format.h>
+
+#include <cstddef>
+
+namespace skerry::config {
+
+std::string quote(std::string_view text) {
+  constexpr std::size_t max_shown = 100;
+  std::string shown;
+  for (const char c : text.substr(0, max_shown)) {
+    if (c >= ' ' && c <= '~') {
+      shown += c;
+    } else {
+      shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    }
+  }
+  return fmt::format("'{}{}'", shown, text.size() > max_shown ? "..." : "");
+}
+
+}  // namespace skerry::config

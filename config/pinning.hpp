@@ -1,0 +1,13 @@
+// The value of --pin.
+#pragma once
+
+#include <string_view>
+
+#include "config/settings.hpp"
+
+namespace skerry::config {
+
+// auto, on, off, or a list of CPUs such as 0,2,4-7. Whether the machine has them is for the server to find out.
+Pinning parse_pinning(std::string_view text);
+
+}  // namespace skerry::config

@@ -1,0 +1,109 @@
+#include "config/values.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <optional>
+#include <system_error>
+
+#include "config/mistake.hpp"
+
+namespace skerry::config {
+namespace {
+
+struct Unit {
+  std::string_view name;
+  std::size_t bytes;
+  std::array<std::string_view, 3> spellings;
+};
+
+constexpr std::array units{
+    Unit{.name = "TiB", .bytes = std::size_t{1} << 40, .spellings = {"t", "tb", "tib"}},
+    Unit{.name = "GiB", .bytes = std::size_t{1} << 30, .spellings = {"g", "gb", "gib"}},
+    Unit{.name = "MiB", .bytes = std::size_t{1} << 20, .spellings = {"m", "mb", "mib"}},
+    Unit{.name = "KiB", .bytes = std::size_t{1} << 10, .spellings = {"k", "kb", "kib"}},
+    Unit{.name = "bytes", .bytes = 1, .spellings = {"b", "byte", "bytes"}},
+};
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) {
+    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+  }
+  return lower;
+}
+
+std::optional<std::size_t> whole_number(std::string_view text) {
+  std::size_t number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error != std::errc{} || end != text.data() + text.size()) return std::nullopt;
+  return number;
+}
+
+std::optional<std::size_t> bytes_in(std::string_view suffix) {
+  const auto spelling = lower_case(suffix);
+  for (const auto& unit : units) {
+    if (std::ranges::count(unit.spellings, spelling) != 0) return unit.bytes;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::string_view trim(std::string_view text) {
+  constexpr std::string_view blanks = " \t\r\n";
+  const auto first = text.find_first_not_of(blanks);
+  if (first == std::string_view::npos) return {};
+  return text.substr(first, text.find_last_not_of(blanks) + 1 - first);
+}
+
+std::vector<std::string_view> split(std::string_view text, std::string_view separators) {
+  std::vector<std::string_view> pieces;
+  for (std::size_t start = 0; start < text.size();) {
+    const auto end = std::min(text.find_first_of(separators, start), text.size());
+    if (const auto piece = trim(text.substr(start, end - start)); !piece.empty()) pieces.push_back(piece);
+    start = end + 1;
+  }
+  return pieces;
+}
+
+std::size_t parse_count(std::string_view text, Limits limits) {
+  const auto count = whole_number(text);
+  if (!count || *count < limits.min || *count > limits.max) {
+    throw Mistake(fmt::format("{} is not a number from {} to {}", quote(text), limits.min, limits.max));
+  }
+  return *count;
+}
+
+std::size_t parse_size(std::string_view text, std::size_t bare_unit, Limits limits) {
+  const auto digits = text.substr(0, text.find_first_not_of("0123456789"));
+  const auto suffix = trim(text.substr(digits.size()));
+  const auto unit = suffix.empty() ? bare_unit : bytes_in(suffix);
+  if (digits.empty() || !unit) {
+    throw Mistake(fmt::format("{} is not a size: give a whole number, with k, m or g if you like", quote(text)));
+  }
+  const auto count = whole_number(digits);
+  if (!count || *count > limits.max / *unit || *count * *unit < limits.min) {
+    throw Mistake(
+        fmt::format("{} is not a size from {} to {}", quote(text), format_size(limits.min), format_size(limits.max)));
+  }
+  return *count * *unit;
+}
+
+std::string format_size(std::size_t bytes) {
+  for (const auto& unit : units) {
+    if (bytes >= unit.bytes && bytes % unit.bytes == 0) return fmt::format("{} {}", bytes / unit.bytes, unit.name);
+  }
+  return "0 bytes";
+}
+
+bool parse_switch(std::string_view text) {
+  const auto word = lower_case(text);
+  if (word == "true" || word == "yes" || word == "on" || word == "1") return true;
+  if (word == "false" || word == "no" || word == "off" || word == "0") return false;
+  throw Mistake(fmt::format("{} is neither true nor false", quote(text)));
+}
+
+}  // namespace skerry::config

@@ -1,0 +1,33 @@
+// Numbers, sizes and lists as people write them. Each parser takes the whole text or throws a Mistake.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace skerry::config {
+
+// Both ends are allowed.
+struct Limits {
+  std::size_t min;
+  std::size_t max;
+};
+
+std::string_view trim(std::string_view text);
+
+// The trimmed pieces between any of `separators`, but for the empty ones.
+std::vector<std::string_view> split(std::string_view text, std::string_view separators);
+
+std::size_t parse_count(std::string_view text, Limits limits);
+
+// Bytes, from such as 512k, 64m, 64MB or 2GiB: all powers of 1024. A bare number counts `bare_unit`s.
+std::size_t parse_size(std::string_view text, std::size_t bare_unit, Limits limits);
+
+// In the largest unit that is exact, such as "64 MiB".
+std::string format_size(std::size_t bytes);
+
+// true, yes, on or 1; false, no, off or 0.
+bool parse_switch(std::string_view text);
+
+}  // namespace skerry::config

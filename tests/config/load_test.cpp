@@ -1,0 +1,196 @@
+#include "config/load.hpp"
+
+#include <algorithm>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "config/flags.hpp"
+#include "config/version.hpp"
+#include "tests/support/catch.hpp"
+
+namespace skerry::config {
+namespace {
+
+using Catch::Matchers::ContainsSubstring;
+using storage::IndexKind;
+using storage::mebibyte;
+using Endpoints = std::vector<Endpoint>;
+using Words = std::vector<const char*>;
+
+Settings accepted(const Words& arguments, const Words& environment = {}) {
+  const auto result = load(arguments, environment);
+  if (const auto* exit = std::get_if<Exit>(&result)) FAIL(exit->text);
+  return std::get<Settings>(result);
+}
+
+Exit ended(const Words& arguments, const Words& environment = {}) {
+  const auto result = load(arguments, environment);
+  REQUIRE(std::holds_alternative<Exit>(result));
+  return std::get<Exit>(result);
+}
+
+// Holds every refusal to the same form: status 64, and one short line of printable text.
+std::string refusal(const Words& arguments, const Words& environment = {}) {
+  const auto exit = ended(arguments, environment);
+  CAPTURE(exit.text);
+  CHECK(exit.status == 64);
+  CHECK(exit.text.size() < 250);
+  CHECK(std::ranges::all_of(exit.text, [](char c) { return c >= ' ' && c <= '~'; }));
+  return exit.text;
+}
+
+TEST_CASE("the defaults are memcached's, but on loopback only", "[config]") {
+  const auto settings = accepted({});
+  CHECK(settings.listen == Endpoints{{"127.0.0.1", 11211}});
+  CHECK(settings.listen_is_default);
+  CHECK_FALSE(settings.threads.has_value());
+  CHECK(settings.pin.mode == Pinning::Mode::automatic);
+  CHECK(settings.max_connections == 1024);
+  CHECK(settings.store.memory == 64 * mebibyte);
+  CHECK(settings.store.max_item_size == mebibyte);
+  CHECK(settings.store.evict);
+  CHECK(settings.store.index == IndexKind::clht_lf);
+}
+
+TEST_CASE("short flags, long flags and variables say the same", "[config]") {
+  const auto settings = GENERATE(
+      accepted({"-l", "::1", "-p", "99", "-m", "128", "-t", "3", "-c", "7", "-I", "2m", "-u", "nobody", "-Mvv", "--pin",
+                "off", "--index", "clht-lb"}),
+      accepted({"--listen=::1", "--port=99", "--memory-limit=128", "--threads=3", "--conn-limit=7",
+                "--max-item-size=2m", "--user=nobody", "--disable-evictions", "--verbose", "--verbose", "--pin=off",
+                "--index=clht-lb"}),
+      accepted({}, {"SKERRYD_LISTEN=::1", "SKERRYD_PORT=99", "SKERRYD_MEMORY_LIMIT=128", "SKERRYD_THREADS=3",
+                    "SKERRYD_CONN_LIMIT=7", "SKERRYD_MAX_ITEM_SIZE=2m", "SKERRYD_USER=nobody",
+                    "SKERRYD_DISABLE_EVICTIONS=Yes", "SKERRYD_VERBOSE=2", "SKERRYD_PIN=off", "SKERRYD_INDEX=clht-lb"}));
+  CHECK(settings.listen == Endpoints{{"::1", 99}});
+  CHECK_FALSE(settings.listen_is_default);
+  CHECK(settings.port == 99);
+  CHECK(settings.threads == 3U);
+  CHECK(settings.pin.mode == Pinning::Mode::off);
+  CHECK(settings.max_connections == 7);
+  CHECK(settings.user == "nobody");
+  CHECK(settings.verbosity == 2);
+  CHECK(settings.store.memory == 128 * mebibyte);
+  CHECK(settings.store.max_item_size == 2 * mebibyte);
+  CHECK_FALSE(settings.store.evict);
+  CHECK(settings.store.index == IndexKind::clht_lb);
+}
+
+TEST_CASE("a value may be attached, apart or repeated, and have a unit", "[config]") {
+  const auto arguments = GENERATE(Words{"-m1024"}, Words{"-m 1024"}, Words{"-Mm1024"}, Words{"--memory-limit", "1024"},
+                                  Words{"--memory-limit 1024"}, Words{"-m", "8", "-m", "1024"}, Words{"-m", "1g"},
+                                  Words{"-m", "1024MB"}, Words{"-m", "1 GiB"}, Words{"", "-m", "1048576k", "--"});
+  CAPTURE(arguments);
+  CHECK(accepted(arguments).store.memory == 1024 * mebibyte);
+}
+
+TEST_CASE("addresses add up, and take the port of -p wherever it stands", "[config]") {
+  CHECK(accepted({"-p", "5"}).listen == Endpoints{{"127.0.0.1", 5}});
+  CHECK(accepted({"-p", "-1"}).listen == Endpoints{{"127.0.0.1", 0}});
+  CHECK(accepted({"-l", "a, b:6;c", "-l", "a:5", "-l d", "-p", "5"}).listen ==
+        Endpoints{{"a", 5}, {"b", 6}, {"c", 5}, {"d", 5}});
+  CHECK(accepted({"-p5", "-l", "::,[::1],[::1]:6,fe80::1%lo", "-l", "[::2]"}).listen ==
+        Endpoints{{"::", 5}, {"::1", 5}, {"::1", 6}, {"fe80::1%lo", 5}, {"::2", 5}});
+  CHECK(accepted({"-l", "*:6"}).listen == Endpoints{{"", 6}});
+}
+
+TEST_CASE("a malformed address is refused", "[config]") {
+  const auto* address = GENERATE("", ",", ":5", "a:", "a:b", "a:65536", "[::1", "::1]", "[::1]5", "[]", "[", "a b",
+                                 "a:b:5", "::1%", "-M");
+  CAPTURE(address);
+  CHECK_THAT(refusal({"-l", address}), ContainsSubstring("-l/--listen: "));
+}
+
+TEST_CASE("--pin takes a mode or a list of CPUs", "[config]") {
+  CHECK(accepted({"--pin", "on"}).pin.mode == Pinning::Mode::on);
+  CHECK(accepted({"--pin", "3", "--pin", "auto"}).pin == Pinning{});
+  CHECK(accepted({"--pin", "6,0,2-4"}).pin == Pinning{.mode = Pinning::Mode::listed, .cpus = {6, 0, 2, 3, 4}});
+}
+
+TEST_CASE("a flag replaces its variable and no other", "[config]") {
+  const auto settings = accepted({"-l", "::1", "-m", "8", "-v"}, {"SKERRYD_LISTEN=0.0.0.0", "SKERRYD_MEMORY_LIMIT=lots",
+                                                                  "SKERRYD_VERBOSE=2", "SKERRYD_PORT=5"});
+  CHECK(settings.listen == Endpoints{{"::1", 5}});
+  CHECK(settings.store.memory == 8 * mebibyte);
+  CHECK(settings.verbosity == 1);
+}
+
+TEST_CASE("variables that are empty, unknown or from Kubernetes change nothing", "[config]") {
+  const auto settings =
+      accepted({}, {"SKERRYD_PORT=tcp://127.0.0.1:5", "SKERRYD_PORT_5_TCP_PORT=5", "SKERRYD_LISTEN=", "SKERRYD_USER",
+                    "SKERRYD_VERSION=1", "SKERRYD_HELP=1", "SKERRYD_DISABLE_EVICTIONS=0", "PORT=5"});
+  CHECK(settings.listen == Endpoints{{"127.0.0.1", 11211}});
+  CHECK(settings.store.evict);
+}
+
+TEST_CASE("the limits themselves are allowed", "[config]") {
+  CHECK(accepted({"-m2", "-I1024", "-t1", "-c1", "-p0", "--pin=0"}).store.max_item_size == 1024);
+  CHECK(accepted({"-m4t", "-I1g", "-t1024", "-c100000000", "-p65535", "--pin=1023"}).port == 65535);
+  CHECK(accepted({"-I32m"}).store.max_item_size == 32 * mebibyte);
+}
+
+TEST_CASE("a mistake is refused with its cause", "[config]") {
+  struct Case {
+    Words arguments;
+    const char* cause;
+  };
+  const std::vector<Case> cases{
+      {{"-m1"}, "-m/--memory-limit: '1' is not a size from 2 MiB to 4 TiB"},
+      {{"-m4097g"}, "from 2 MiB to 4 TiB"},
+      {{"-m17592186044480"}, "from 2 MiB to 4 TiB"},  // 64 MiB, if the product were let wrap.
+      {{"-m99999999999999999999"}, "from 2 MiB to 4 TiB"},
+      {{"-m1.5g"}, "give a whole number"},
+      {{"-m", "-64"}, "'-64' is not a size"},
+      {{"-I1023"}, "from 1 KiB to 1 GiB"},
+      {{"-m4g", "-I1025m"}, "from 1 KiB to 1 GiB"},
+      {{"-I32769k"}, "(-I, 32769 KiB) may be at most half of the memory (-m, 64 MiB)"},
+      {{"-t0"}, "from 1 to 1024"},
+      {{"-t1025"}, "from 1 to 1024"},
+      {{"-t4x"}, "'4x' is not a number"},
+      {{"-c0"}, "from 1 to 100000000"},
+      {{"-p65536"}, "from 0 to 65535"},
+      {{"--index=hash"}, "--index: 'hash' is not one of clht, clht-lf, clht-lb"},
+      {{"--pin=yes"}, "not auto, on, off or a list"},
+      {{"--pin=3-1"}, "runs backwards"},
+      {{"--pin=0-2,1"}, "CPU 1 is listed twice"},
+      {{"--pin=0-1024"}, "from 0 to 1023"},
+      {{"--disable-evictions=maybe"}, "neither true nor false"},
+      {{"--user=", "nobody"}, "unexpected argument 'nobody'"},
+      {{"-u", "-M"}, "'-M' is not a user's name"},
+      {{"-v", "-m"}, "'-m' needs a value"},
+      {{"--memroy=5"}, "unknown flag '--memroy=5'"},
+      {{"-vQ"}, "unknown flag '-Q'"},
+      {{"-m", "64", "128"}, "unexpected argument '128'"},
+  };
+  for (const auto& [arguments, cause] : cases) CHECK_THAT(refusal(arguments), ContainsSubstring(cause));
+  CHECK(refusal({}, {"SKERRYD_THREADS=many"}) == "SKERRYD_THREADS: 'many' is not a number from 1 to 1024");
+}
+
+TEST_CASE("a user's text reaches no message as control codes, nor at any length", "[config]") {
+  const std::string long_word(100'000, '!');
+  const auto garbled = "a\x1b[2J\n\x9b" + long_word;
+  for (const auto& flag : flags()) {
+    const auto argument = std::string("--").append(flag.name).append("=").append(garbled);
+    CHECK_THAT(refusal({argument.c_str()}), ContainsSubstring(R"('a\x1b[2J\x0a\x9b!!!)"));
+  }
+  CHECK_THAT(refusal({garbled.c_str()}), ContainsSubstring("!!!...'"));
+  CHECK_THAT(refusal({"--a\x1b"}), ContainsSubstring(R"('--a\x1b')"));
+}
+
+TEST_CASE("the help lists every flag and index, whatever else is wrong", "[config]") {
+  const auto exit = ended({"-m0", "--nonsense", GENERATE("-h", "--help")}, {"SKERRYD_PORT=x"});
+  CHECK(exit.status == 0);
+  for (const auto& flag : flags()) CHECK_THAT(exit.text, ContainsSubstring(std::string("--").append(flag.name)));
+  for (const auto& index : storage::index_kinds) CHECK_THAT(exit.text, ContainsSubstring(std::string(index.name)));
+}
+
+TEST_CASE("the version names the release", "[config]") {
+  const auto exit = ended({GENERATE("-V", "--version")});
+  CHECK(exit.status == 0);
+  CHECK(exit.text == std::string("skerryd ").append(release));
+  CHECK(protocol_version == std::string("1.6.45-skerry-").append(release));
+}
+
+}  // namespace
+}  // namespace skerry::config
