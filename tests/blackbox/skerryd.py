@@ -1,0 +1,89 @@
+"""Runs the real program. SKERRY_BIN names the folder that holds it, which is build/bin unless set."""
+import contextlib
+import os
+import re
+import socket
+import subprocess
+from pathlib import Path
+
+from wire import PATIENCE, Connection, eventually
+
+PROGRAM = Path(os.environ.get("SKERRY_BIN", Path(__file__).parents[2] / "build" / "bin")) / "skerryd"
+LOOPBACK = "127.0.0.1"
+SANITIZER_REPORT = re.compile(r"Sanitizer|runtime error:")
+TCP_LISTEN = "0A"
+
+
+def environment(variables):
+    return {name: value for name, value in os.environ.items() if not name.startswith("SKERRYD_")} | variables
+
+
+def run_to_exit(*flags):
+    """For a command line that starts no server. Returns its exit status and all that it printed."""
+    done = subprocess.run([PROGRAM, *map(str, flags)], env=environment({}), timeout=PATIENCE, text=True,
+                          stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    assert not SANITIZER_REPORT.search(done.stdout), done.stdout
+    return done.returncode, done.stdout
+
+
+@contextlib.contextmanager
+def reserved_port():
+    """Bound but not listening: the system gives the port to nobody else, yet a server may bind it by number."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind((LOOPBACK, 0))
+        yield holder.getsockname()[1]
+
+
+class Server:
+    def __init__(self, port, flags, variables, log_path):
+        self.port = port
+        self._log_path = log_path
+        self._connections = []
+        with log_path.open("wb") as log:
+            self.process = subprocess.Popen([PROGRAM, "-p", str(port), *map(str, flags)], env=environment(variables),
+                                            stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        self._proc = Path(f"/proc/{self.process.pid}")
+
+    def wait_until_listening(self):
+        eventually(lambda: self.process.poll() is not None or self.addresses(), "the server listens")
+        assert self.process.poll() is None, self.log()
+
+    def addresses(self):
+        """The IPv4 addresses that this very process listens on. Asking /proc leaves its counters untouched."""
+        descriptors = set()
+        with contextlib.suppress(OSError):  # It may be exiting, or closing files.
+            for descriptor in (self._proc / "fd").iterdir():
+                descriptors.add(os.readlink(descriptor))
+        addresses = set()
+        for row in Path("/proc/net/tcp").read_text().splitlines()[1:]:
+            _, local, _, state, _, _, _, _, _, inode, *_ = row.split()
+            if state == TCP_LISTEN and f"socket:[{inode}]" in descriptors:
+                host, port = (int(part, 16) for part in local.split(":"))
+                addresses.add((socket.inet_ntoa(socket.ntohl(host).to_bytes(4, "big")), port))
+        return addresses
+
+    def affinities(self):
+        """For each of its threads, the CPUs that it may run on."""
+        return [os.sched_getaffinity(int(task.name)) for task in (self._proc / "task").iterdir()]
+
+    def resident_bytes(self):
+        return int((self._proc / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+    def log(self):
+        return self._log_path.read_text(errors="replace")
+
+    def connect(self, host=LOOPBACK):
+        self._connections.append(Connection(host, self.port))
+        return self._connections[-1]
+
+    def stop(self):
+        """Sends SIGTERM, with connections still open, and insists on a clean exit."""
+        self.process.terminate()
+        try:
+            status = self.process.wait(PATIENCE)
+        finally:
+            self.process.kill()
+            for connection in self._connections:
+                connection.close()
+        assert status == 0 and not SANITIZER_REPORT.search(self.log()), f"exit status {status}\n{self.log()}"

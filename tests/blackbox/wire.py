@@ -1,0 +1,87 @@
+"""A plain connection that speaks the text protocol, and waiting that does not depend on the machine's speed."""
+import socket
+import time
+
+KIB = 1024
+MIB = 1024 * KIB
+PATIENCE = 60  # Seconds. Only a failing test waits this long.
+
+
+def eventually(condition, what):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting until {what}"
+        time.sleep(0.01)
+    return result
+
+
+def value_for(key, size):
+    """A value that shows which key it belongs to."""
+    return ((key + b".") * (size // len(key) + 1))[:size]
+
+
+def store_request(verb, key, value, exptime=0, noreply=False):
+    return b"%b %b 0 %d %d%b\r\n%b\r\n" % (verb, key, exptime, len(value), b" noreply" * noreply, value)
+
+
+class Connection:
+    def __init__(self, host, port):
+        self.socket = socket.create_connection((host, port), PATIENCE)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._replies = self.socket.makefile("rb")
+
+    def close(self):
+        self._replies.close()
+        self.socket.close()
+
+    def send(self, data):
+        self.socket.sendall(data)
+
+    def line(self):
+        line = self._replies.readline()
+        if not line:
+            raise ConnectionError("the server closed the connection")
+        assert line.endswith(b"\r\n")
+        return line[:-2]
+
+    def rest(self):
+        """Everything up to the end of the connection."""
+        return self._replies.read()
+
+    def ask(self, request):
+        self.send(request + b"\r\n")
+        return self.line()
+
+    def set(self, key, value, exptime=0, verb=b"set"):
+        self.send(store_request(verb, key, value, exptime))
+        return self.line()
+
+    def values(self):
+        """Reads the reply to one get."""
+        values = {}
+        while (line := self.line()) != b"END":
+            assert line.startswith(b"VALUE ")
+            _, key, _, size, *_ = line.split()
+            values[key] = self._replies.read(int(size))
+            assert self.line() == b""
+        return values
+
+    def get_many(self, keys):
+        self.send(b"get %b\r\n" % b" ".join(keys))
+        return self.values()
+
+    def get(self, key):
+        return self.get_many([key]).get(key)
+
+    def stats(self):
+        self.send(b"stats\r\n")
+        stats = {}
+        while (line := self.line()) != b"END":
+            word, name, value = line.decode().split(" ")
+            assert word == "STAT" and name not in stats
+            stats[name] = int(value) if value.isdigit() else value
+        return stats
+
+    def is_in_step(self):
+        """Whether the connection is usable, with no stray reply on its way."""
+        return self.ask(b"version").startswith(b"VERSION ")
