@@ -9,7 +9,7 @@ from pathlib import Path
 ALLOWED = {
     "storage/sync/": (),
     "storage/containers/": ("storage/sync/",),
-    "storage/memory/": ("storage/sync/", "storage/options.hpp"),
+    "storage/memory/": ("storage/sync/", "storage/clock.hpp", "storage/options.hpp"),
     "storage/index/": ("storage/sync/", "storage/memory/", "storage/options.hpp"),
     "storage/": (),
     "protocol/": (),
