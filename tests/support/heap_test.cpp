@@ -12,7 +12,7 @@ namespace skerry::test {
 namespace {
 
 constexpr std::size_t size = 100;
-constexpr std::align_val_t wide{256};
+constexpr std::align_val_t wide{4096};
 
 }  // namespace
 
@@ -42,7 +42,7 @@ TEST_CASE("every form of new is counted, and every form of delete poisons", "[he
 }
 
 TEST_CASE("an aligned block is aligned", "[heap]") {
-  void* block = operator new(size, wide);
+  void* volatile block = operator new(size, wide);  // Volatile, or the compiler takes the answer for granted.
   CHECK(reinterpret_cast<std::uintptr_t>(block) % static_cast<std::size_t>(wide) == 0);
   operator delete(block, wide);
 }
