@@ -10,7 +10,7 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
-add_compile_options(-Wall -Wextra -Wconversion -Werror)
+add_compile_options(-Wall -Wextra -Wconversion -Werror $<$<CXX_COMPILER_ID:Clang>:-Wno-sign-conversion>)
 include_directories(${PROJECT_SOURCE_DIR})
 
 if(SKERRY_SANITIZERS)

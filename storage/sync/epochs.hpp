@@ -1,0 +1,102 @@
+// Epochs: decide when unlinked memory may be reused.
+//
+// Threads: each has one Participant, which no other thread touches. Any thread may use the Epochs.
+// Progress: pinning never waits. A stalled pin delays reuse, so garbage can grow.
+// Invariants:
+//   unlinked-first  Memory is stamped once, after no structure leads to it any more.
+//   grace           It is reused three epochs after its stamp. Two would outlast the pins alive at the stamp, but a
+//                   DCAS helper borrows pointers from a thread that may be one epoch older than itself.
+//   short-pins      No pin lives across a wait for a socket or for memory.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <vector>
+
+#include "storage/sync/atomic.hpp"
+
+namespace skerry::sync {
+
+using Stamp = std::uint64_t;
+
+class Epochs {
+ public:
+  static constexpr Stamp grace = 3;
+
+  explicit Epochs(std::size_t threads) : pins_(threads) {}
+
+  [[nodiscard]] Stamp stamp() const { return epoch_.load(); }
+  [[nodiscard]] static bool outlived(Stamp stamp, Stamp now) { return now >= stamp + grace; }
+
+  // Advances as far as the pins allow, but no further than `stamp` needs. True if its grace is over.
+  bool outlive(Stamp stamp);
+
+ private:
+  friend class Participant;
+  static constexpr Stamp unpinned = 0;
+
+  struct alignas(cache_line) Announcement {
+    Atomic<Stamp> epoch{unpinned};
+  };
+
+  alignas(cache_line) Atomic<Stamp> epoch_{1};
+  std::vector<Announcement> pins_;
+};
+
+class Participant {
+ public:
+  using Deleter = void (*)(void* garbage, void* owner);
+
+  Participant(Epochs& epochs, std::uint32_t id) : epochs_(epochs), announced_(epochs.pins_.at(id).epoch), id_(id) {}
+  Participant(const Participant&) = delete;
+  Participant& operator=(const Participant&) = delete;
+  // Frees all garbage, so every other thread must be done.
+  ~Participant();
+
+  [[nodiscard]] std::uint32_t id() const { return id_; }
+  // A number that this thread has not been given before. Never 0.
+  std::uint64_t next_ticket() { return ++tickets_; }
+
+  void pin() { announced_.store(epochs_.stamp()); }
+  // [pin-ended] Release, for the load in Epochs::outlive(): this thread's reads come before any reuse.
+  void unpin() { announced_.store(Epochs::unpinned, std::memory_order_release); }
+
+  void retire(void* garbage, Deleter deleter, void* owner);
+  template <class T>
+  void retire(T* garbage) {
+    retire(garbage, [](void* object, void* /*owner*/) { delete static_cast<T*>(object); }, nullptr);
+  }
+
+  [[nodiscard]] std::size_t garbage() const { return limbo_.size(); }
+  // Frees what has outlived its grace. Call it unpinned.
+  void collect();
+
+ private:
+  struct Retired {
+    Stamp stamp;
+    void* garbage;
+    Deleter deleter;
+    void* owner;
+  };
+
+  Epochs& epochs_;
+  Atomic<Stamp>& announced_;
+  std::uint32_t id_;
+  std::uint64_t tickets_ = 0;
+  std::deque<Retired> limbo_;
+};
+
+// Pins for a scope. Pins do not nest.
+class [[nodiscard]] Guard {
+ public:
+  explicit Guard(Participant& thread) : thread_(thread) { thread_.pin(); }
+  Guard(const Guard&) = delete;
+  Guard& operator=(const Guard&) = delete;
+  ~Guard() { thread_.unpin(); }
+
+ private:
+  Participant& thread_;
+};
+
+}  // namespace skerry::sync
