@@ -35,7 +35,7 @@ struct Options {
   bool cas = true;          // False gives every item the CAS value 0.
   std::size_t threads = 1;  // How many Accessors there may be.
   IndexKind index = IndexKind::clht_lf;
-  std::vector<NamespaceOptions> namespaces = {};      // Beside the default one.
+  std::vector<NamespaceOptions> namespaces = {};     // Beside the default one.
   std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
 };
 

@@ -1,0 +1,82 @@
+// The one mapping that holds everything which counts against the memory limit, cut into equal pages.
+//
+// Items, hash tables, tree branches and the ghost all take pages from here, so memory passes freely between them
+// and the resident size cannot pass the limit. Pages are touched on first use, in huge pages where Linux allows.
+//
+// Threads: any. take() and give() hold a lock for a few instructions.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <mutex>
+
+#include "storage/clock.hpp"
+#include "storage/memory/geometry.hpp"
+#include "storage/sync/atomic.hpp"
+#include "storage/sync/epochs.hpp"
+
+namespace skerry::storage {
+
+class Budget;
+
+enum class Queue : std::uint8_t { small, main };
+
+// What is known about a page, kept apart from it so that all of its bytes are of use.
+struct alignas(sync::cache_line) Page {
+  char* data = nullptr;
+
+  // While it is a segment of a Log.
+  sync::Atomic<std::uint64_t> fill{0};
+  std::atomic<std::uint32_t> dead{0};  // Bytes that hold nothing live.
+  std::atomic<Time> due{end_of_time};  // When it is next worth a sweep for expired items.
+  std::atomic<Time> written{never};    // When an item was last put in it.
+  Queue queue = Queue::small;
+  bool busy = false;               // A thread is walking it.
+  std::uint32_t flushes_seen = 0;  // It holds nothing that these first flushes dropped.
+  std::uint32_t position = 0;      // In its Log's or NodePool's list.
+  sync::Stamp sealed_at = 0;
+  Page* older = nullptr;
+  Page* newer = nullptr;
+
+  // For its Budget. The pages of a large value form a chain, from the last back to the first.
+  Budget* owner = nullptr;
+  Page* previous = nullptr;  // This page is one of its holders. In the Arena, the next free page.
+  std::uint32_t depth = 1;   // Pages in the chain that ends here.
+  std::atomic<std::uint32_t> holders{1};
+  bool charged = false;
+};
+
+class Arena {
+ public:
+  // Reserves address space for `most` bytes, or failing that for `least`. Throws std::system_error if it cannot.
+  Arena(std::size_t least, std::size_t most);
+  Arena(const Arena&) = delete;
+  Arena& operator=(const Arena&) = delete;
+  ~Arena();
+
+  [[nodiscard]] std::size_t capacity() const { return capacity_; }
+
+  // The Budgets see to it that there is one. Its bytes are arbitrary.
+  Page& take();
+  void give(Page& page, bool return_to_system);
+
+  [[nodiscard]] Page& page_of(const void* address) const {
+    return pages_[static_cast<std::size_t>(static_cast<const char*>(address) - base_) / page_size];
+  }
+
+ private:
+  bool map(std::size_t pages);
+
+  char* base_ = nullptr;
+  Page* pages_ = nullptr;
+  void* mapping_ = nullptr;
+  std::size_t mapped_ = 0;
+  std::size_t capacity_ = 0;
+
+  alignas(sync::cache_line) std::mutex mutex_;
+  std::size_t touched_ = 0;
+  Page* free_ = nullptr;
+};
+
+}  // namespace skerry::storage

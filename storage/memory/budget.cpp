@@ -1,0 +1,91 @@
+#include "storage/memory/budget.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace skerry::storage {
+
+Budget::Budget(Arena& arena, sync::Epochs& epochs, std::size_t bytes, bool evicts)
+    : arena_(arena), epochs_(epochs), evicts_(evicts), limit_(bytes / page_size) {}
+
+// Without eviction, one segment's survivors must always fit: with the items that straddle its ends, three pages.
+std::size_t Budget::reserve() const { return evicts_ ? 2 + limit() / 1024 : 4; }
+
+std::ptrdiff_t Budget::spare() const { return static_cast<std::ptrdiff_t>(limit() - reserve() - used()); }
+
+std::size_t Budget::capacity(Priority priority) const {
+  if (priority == Priority::reclaiming) return std::numeric_limits<std::size_t>::max();
+  const std::size_t share = evicts_ ? 0 : limit() / 32;
+  const std::size_t room_to_compact = reserve() + 2 + share;
+  const std::size_t headroom = priority == Priority::ordinary ? 1 + share : 0;
+  return (limit() - std::min(limit(), room_to_compact + headroom)) * page_size;
+}
+
+Page* Budget::take_segment(Priority priority) {
+  const std::lock_guard lock(mutex_);
+  if (used() + (priority == Priority::reclaiming ? 0 : reserve()) >= limit()) return nullptr;
+  used_.store(used() + 1, std::memory_order_relaxed);
+  Page& page = arena_.take();
+  page.owner = this;
+  return &page;
+}
+
+Page* Budget::take(Priority priority) {
+  if (!charge(page_size, priority)) return nullptr;
+  Page* page = take_segment(priority);
+  if (page == nullptr) {
+    discharge(page_size);
+    return nullptr;
+  }
+  page->charged = true;
+  return page;
+}
+
+void Budget::discharge(Page& page) {
+  if (page.charged) discharge(page_size);
+  page.charged = false;
+}
+
+void Budget::release(Page& last) {
+  const std::lock_guard lock(mutex_);
+  release_locked(&last);
+}
+
+void Budget::release_locked(Page* last) {
+  while (last != nullptr && last->holders.fetch_sub(1) == 1) {
+    Page* previous = last->previous;
+    discharge(*last);
+    arena_.give(*last, used() > limit());
+    used_.store(used() - 1, std::memory_order_relaxed);
+    last = previous;
+  }
+}
+
+void Budget::retire(Page& last) {
+  const sync::Stamp stamp = epochs_.stamp();
+  const std::lock_guard lock(mutex_);
+  std::size_t pages = 0;
+  for (Page* page = &last; page != nullptr && page->holders.load() == 1; page = page->previous) {
+    discharge(*page);
+    ++pages;
+  }
+  limbo_.push_back({.stamp = stamp, .last = &last, .pages = pages});
+  leaving_.store(leaving() + pages, std::memory_order_relaxed);
+}
+
+void Budget::collect() {
+  std::unique_lock lock(mutex_);
+  if (limbo_.empty()) return;
+  const sync::Stamp newest = limbo_.back().stamp;
+  lock.unlock();
+  epochs_.outlive(newest);
+  const sync::Stamp now = epochs_.stamp();
+  lock.lock();
+  while (!limbo_.empty() && sync::Epochs::outlived(limbo_.front().stamp, now)) {
+    leaving_.store(leaving() - limbo_.front().pages, std::memory_order_relaxed);
+    release_locked(limbo_.front().last);
+    limbo_.pop_front();
+  }
+}
+
+}  // namespace skerry::storage

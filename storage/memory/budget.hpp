@@ -1,0 +1,91 @@
+// A share of the Arena: how many pages its users may hold, and who may have the last of them.
+//
+// A Budget that evicts gives out pages until only its reserve is left, and its owner reclaims more. One that does not
+// evict also counts live bytes, and refuses by those: enough is always left dead or free for compaction to make
+// progress, so that whether a store fits never depends on where the dead bytes lie.
+//
+// Threads: any. A lock is held for a few instructions a page, and never across an access that others wait on.
+// Invariant: a retired page is reused only after its grace period, and after its last holder has released it.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <mutex>
+
+#include "storage/memory/arena.hpp"
+#include "storage/sync/epochs.hpp"
+
+namespace skerry::storage {
+
+enum class Priority : std::uint8_t {
+  ordinary,     // New data.
+  rearranging,  // A copy that replaces its original. May use the headroom of a Budget that does not evict.
+  reclaiming,   // Work that frees memory. May use the reserve.
+};
+
+class Budget {
+ public:
+  Budget(Arena& arena, sync::Epochs& epochs, std::size_t bytes, bool evicts);
+
+  [[nodiscard]] Arena& arena() const { return arena_; }
+  [[nodiscard]] sync::Epochs& epochs() const { return epochs_; }
+  [[nodiscard]] bool evicts() const { return evicts_; }
+  [[nodiscard]] std::size_t limit() const { return limit_.load(std::memory_order_relaxed); }
+  [[nodiscard]] std::size_t used() const { return used_.load(std::memory_order_relaxed); }
+  // Pages that are retired and will come back after their grace.
+  [[nodiscard]] std::size_t leaving() const { return leaving_.load(std::memory_order_relaxed); }
+  // Pages that can be had without the reserve. Negative while it is dipped into.
+  [[nodiscard]] std::ptrdiff_t spare() const;
+  [[nodiscard]] std::size_t reserve() const;
+  void set_limit(std::size_t bytes) { limit_.store(bytes / page_size, std::memory_order_relaxed); }
+
+  // Null when memory is short. A segment's bytes are charged item by item; any other page is charged whole.
+  Page* take_segment(Priority priority);
+  Page* take(Priority priority);
+
+  // Each gives up one hold on a chain: now, or after a grace period.
+  void release(Page& last);
+  void retire(Page& last);
+  // Takes back the retired pages whose grace can be brought to an end. Call it unpinned.
+  void collect();
+
+  [[nodiscard]] bool admits(std::size_t bytes, Priority priority) const {
+    return evicts_ || held_.load(std::memory_order_relaxed) + bytes <= capacity(priority);
+  }
+  bool charge(std::size_t bytes, Priority priority) {
+    if (evicts_) return true;
+    if (held_.fetch_add(bytes, std::memory_order_relaxed) + bytes <= capacity(priority)) return true;
+    discharge(bytes);
+    return false;
+  }
+  void discharge(std::size_t bytes) {
+    if (!evicts_) held_.fetch_sub(bytes, std::memory_order_relaxed);
+  }
+  // The most live bytes that it can hold.
+  [[nodiscard]] std::size_t capacity(Priority priority) const;
+
+ private:
+  struct Retired {
+    sync::Stamp stamp;
+    Page* last;
+    std::size_t pages;  // That no one else held at the time.
+  };
+
+  void discharge(Page& page);
+  void release_locked(Page* last);
+
+  Arena& arena_;
+  sync::Epochs& epochs_;
+  const bool evicts_;
+  // The counts guide policy and publish nothing, so they are relaxed. used_ and leaving_ change under the lock.
+  std::atomic<std::size_t> limit_;
+  alignas(sync::cache_line) std::atomic<std::size_t> held_{0};
+  alignas(sync::cache_line) std::mutex mutex_;
+  std::atomic<std::size_t> used_{0};
+  std::atomic<std::size_t> leaving_{0};
+  std::deque<Retired> limbo_;
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,27 @@
+// The sizes that shape memory. The simulation shrinks them, so that a handful of keys overflows buckets, grows
+// tables and fills segments.
+#pragma once
+
+#include <cstddef>
+#include <cstring>
+
+namespace skerry::storage {
+
+#ifndef SKERRY_SIMULATION
+inline constexpr std::size_t page_size = std::size_t{64} * 1024;
+inline constexpr std::size_t slots_per_bucket = 6;
+inline constexpr unsigned shard_bits = 10;     // A shard of a hash table is one page of buckets.
+inline constexpr unsigned tidy_interval = 64;  // Keys that a thread adds or removes between steps of resizing.
+
+inline void poison(void* /*memory*/, std::size_t /*size*/) {}
+#else
+inline constexpr std::size_t page_size = 1024;
+inline constexpr std::size_t slots_per_bucket = 2;
+inline constexpr unsigned shard_bits = 1;
+inline constexpr unsigned tidy_interval = 1;
+
+// Makes a late reader of freed memory fail.
+inline void poison(void* memory, std::size_t size) { std::memset(memory, 0xDD, size); }
+#endif
+
+}  // namespace skerry::storage

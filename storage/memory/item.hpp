@@ -1,0 +1,163 @@
+// An Item: a key and its value, as one record in a segment.
+//
+//   0      3 4     5          6    7 8   15
+//   [ state | marks | key size | size | CAS ] key [client flags] [Extension] value bytes, padded to 4
+//
+//   state  expiry: 30, sealed: 1, dead: 1
+//   marks  frequency: 2, fetched: 1; and fixed at birth: has flags, extended, stale, won
+//
+// A value that does not fit has an Extension, which names its whole pages and the record that continues it. That
+// continuation has no key, and names its head where the CAS would be.
+//
+// Threads: everything is immutable once published, but for `state` and the first three bits of `marks`.
+// Invariants:
+//   sealed-is-final  A sealed Item's expiry never changes. Whoever copies or relies on an expiry seals it first.
+//   dead-once        Of all who find an Item unlinked, the one that sets `dead` accounts for its memory.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+
+#include "storage/clock.hpp"
+#include "storage/memory/value.hpp"
+#include "storage/sync/atomic.hpp"
+
+namespace skerry::storage {
+
+// What an Item is made from.
+struct Draft {
+  std::string_view key;
+  Value value = {};
+  Value suffix = {};  // Follows the value.
+  std::uint32_t flags = 0;
+  Time expiry = never;
+  std::uint64_t cas = 0;
+  std::uint8_t frequency = 0;
+  bool fetched = false;
+  bool stale = false;  // The meta protocol's: invalidated, but still served.
+  bool won = false;    // The meta protocol's: a client has been told to refresh it.
+};
+
+class Item {
+ public:
+  static constexpr std::uint8_t max_frequency = 3;
+
+  [[nodiscard]] std::string_view key() const { return {body(), key_size_}; }
+  [[nodiscard]] std::uint64_t cas() const { return load<std::uint64_t>(cas_.data()); }
+  [[nodiscard]] std::uint32_t flags() const { return has(has_flags) ? load<std::uint32_t>(body() + key_size_) : 0; }
+  [[nodiscard]] bool stale() const { return has(is_stale); }
+  [[nodiscard]] bool won() const { return has(is_won); }
+
+  [[nodiscard]] Value value() const {
+    const std::uint8_t bits = marks();
+    const std::string_view own(body() + prefix_size(key_size_, bits), stored_);
+    if ((bits & extended) == 0) return {.first = own};
+    const Extension more = extension();
+    if (more.continuation == nullptr) return {.pages = more.pages, .first = own};
+    return {.pages = more.pages, .first = own, .second = {more.continuation->body(), more.continuation->stored_}};
+  }
+
+  // Bytes of this record alone, and of all that the Item takes.
+  [[nodiscard]] std::size_t record_size() const { return record_size(key_size_, marks(), stored_); }
+  [[nodiscard]] std::size_t footprint() const {
+    if (!has(extended)) return record_size();
+    const Item* continuation = extension().continuation;
+    return record_size() + value().paged_size() + (continuation == nullptr ? 0 : continuation->record_size());
+  }
+
+  [[nodiscard]] Time expiry() const { return state_.load() & end_of_time; }
+  Time seal() { return state_.fetch_or(is_sealed) & end_of_time; }
+  [[nodiscard]] bool sealed() const { return (state_.load() & is_sealed) != 0; }
+  // False if it is sealed, or its expiry is no longer `from`.
+  bool retime(Time from, Time to) { return sync::cas(state_, from, to); }
+
+  [[nodiscard]] std::uint8_t frequency() const { return marks() & max_frequency; }
+  [[nodiscard]] bool fetched() const { return has(was_fetched); }
+  // Writes only if that changes something, so that a hot Item's line stays shared. A lost count does no harm.
+  void note_hit() {
+    const std::uint8_t before = marks();
+    const auto after = static_cast<std::uint8_t>((before | was_fetched) + (frequency_is_full(before) ? 0 : 1));
+    if (after != before) marks_.store(after, std::memory_order_relaxed);
+  }
+
+  // A copy with the given expiry, which the caller got from seal() or chose.
+  [[nodiscard]] Draft draft(Time expiry) const {
+    return {.key = key(),
+            .value = value(),
+            .flags = flags(),
+            .expiry = expiry,
+            .cas = cas(),
+            .frequency = frequency(),
+            .fetched = fetched(),
+            .stale = stale(),
+            .won = won()};
+  }
+
+  [[nodiscard]] bool dead() const { return (state_.load() & is_dead) != 0; }
+  // The Item that this record belongs to.
+  [[nodiscard]] Item* head() { return key_size_ != 0 ? this : load<Item*>(cas_.data()); }
+
+ private:
+  friend class Log;
+
+  struct Extension {
+    Page* pages;
+    Item* continuation;
+  };
+
+  static constexpr std::uint32_t is_sealed = 1U << 30;
+  static constexpr std::uint32_t is_dead = 1U << 31;
+  static constexpr std::uint8_t was_fetched = 1U << 2;
+  static constexpr std::uint8_t has_flags = 1U << 3;
+  static constexpr std::uint8_t extended = 1U << 4;
+  static constexpr std::uint8_t is_stale = 1U << 5;
+  static constexpr std::uint8_t is_won = 1U << 6;
+
+  Item(std::uint32_t state, std::uint8_t marks, std::size_t key_size, std::size_t stored, std::uint64_t cas)
+      : state_(state),
+        marks_(marks),
+        key_size_(static_cast<std::uint8_t>(key_size)),
+        stored_(static_cast<std::uint16_t>(stored)) {
+    std::memcpy(cas_.data(), &cas, sizeof cas);
+  }
+
+  template <class T>
+  static T load(const char* unaligned) {
+    T value;
+    std::memcpy(static_cast<void*>(&value), unaligned, sizeof(T));  // NOLINT(bugprone-sizeof-expression)
+    return value;
+  }
+  static bool frequency_is_full(std::uint8_t marks) { return (marks & max_frequency) == max_frequency; }
+  static std::size_t prefix_size(std::size_t key_size, std::uint8_t marks) {
+    return key_size + ((marks & has_flags) != 0 ? sizeof(std::uint32_t) : 0) +
+           ((marks & extended) != 0 ? sizeof(Extension) : 0);
+  }
+  static std::size_t record_size(std::size_t key_size, std::uint8_t marks, std::size_t stored) {
+    return (sizeof(Item) + prefix_size(key_size, marks) + stored + 3) & ~std::size_t{3};
+  }
+
+  // Relaxed: the fixed bits were published with the Item, and the others are only hints.
+  [[nodiscard]] std::uint8_t marks() const { return marks_.load(std::memory_order_relaxed); }
+  [[nodiscard]] bool has(std::uint8_t mark) const { return (marks() & mark) != 0; }
+  [[nodiscard]] const char* body() const { return reinterpret_cast<const char*>(this + 1); }
+  [[nodiscard]] Extension extension() const {
+    return load<Extension>(body() + prefix_size(key_size_, marks()) - sizeof(Extension));
+  }
+  // True for the one caller that made it so. A dead Item is sealed too.
+  bool mark_dead() { return (state_.fetch_or(is_dead | is_sealed) & is_dead) == 0; }
+
+  sync::Atomic<std::uint32_t> state_;
+  std::atomic<std::uint8_t> marks_;
+  std::uint8_t key_size_;
+  std::uint16_t stored_;
+  std::array<char, sizeof(std::uint64_t)> cas_{};
+};
+
+static_assert(sizeof(Item) == 16 && alignof(Item) == 4);
+
+}  // namespace skerry::storage

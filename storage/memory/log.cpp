@@ -1,0 +1,224 @@
+#include "storage/memory/log.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <new>
+
+namespace skerry::storage {
+namespace {
+
+// Page::fill is [sealed: 1][items: 31][bytes: 32].
+constexpr std::uint64_t fill_sealed = std::uint64_t{1} << 63;
+constexpr std::uint64_t one_item = std::uint64_t{1} << 32;
+std::size_t bytes_in(std::uint64_t fill) { return fill % one_item; }
+std::size_t items_in(std::uint64_t fill) { return (fill & ~fill_sealed) / one_item; }
+
+// Enough for the longest head and some of its value, so that the continuation fits in one segment.
+constexpr std::size_t least_split = 512;
+// An open segment is half empty on average, so lanes cost under 1% of memory.
+constexpr std::size_t segments_per_lane = 128;
+
+std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+
+}  // namespace
+
+// The bytes of a Draft that lie in no whole page, read from the front.
+class Log::Source {
+ public:
+  explicit Source(const Draft& draft)
+      : pieces_{draft.value.first, draft.value.second, draft.suffix.first, draft.suffix.second} {}
+
+  [[nodiscard]] std::size_t size() const {
+    return pieces_[0].size() + pieces_[1].size() + pieces_[2].size() + pieces_[3].size();
+  }
+  void move_to(char* destination, std::size_t count) {
+    for (auto* piece = pieces_.begin(); count > 0; ++piece) {
+      const std::size_t copied = piece->copy(destination, count);
+      piece->remove_prefix(copied);
+      destination += copied;
+      count -= copied;
+    }
+  }
+
+ private:
+  std::array<std::string_view, 4> pieces_;
+};
+
+Log::Log(Budget& budget, std::size_t threads)
+    : budget_(budget),
+      arena_(budget.arena()),
+      lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))} {}
+
+std::uint8_t Log::marks_of(const Draft& draft) {
+  return static_cast<std::uint8_t>(draft.frequency | (draft.fetched ? Item::was_fetched : 0) |
+                                   (draft.flags != 0 ? Item::has_flags : 0) | (draft.stale ? Item::is_stale : 0) |
+                                   (draft.won ? Item::is_won : 0) |
+                                   (draft.value.pages != nullptr ? Item::extended : 0));
+}
+
+// Returns where the value's bytes go. The Extension, if any, goes just before them.
+char* Log::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored) {
+  new (record) Item(draft.expiry, marks, draft.key.size(), stored, draft.cas);
+  char* body = record + sizeof(Item);
+  std::memcpy(body, draft.key.data(), draft.key.size());
+  if (draft.flags != 0) std::memcpy(body + draft.key.size(), &draft.flags, sizeof draft.flags);
+  return body + Item::prefix_size(draft.key.size(), marks);
+}
+
+Item* Log::append(const Draft& draft, const Placement& placement) {
+  Source source(draft);
+  const std::uint8_t marks = marks_of(draft);
+  const std::size_t stored = source.size();
+  const std::size_t size = Item::record_size(draft.key.size(), marks, stored);
+  if (!budget_.charge(size, placement.priority)) return nullptr;
+
+  const std::span<char> head = reserve(size, true, placement);
+  auto* item = reinterpret_cast<Item*>(head.data());
+  if (head.size() == size) {
+    char* bytes = write_head(head.data(), draft, marks, stored);
+    const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
+    if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
+    source.move_to(bytes, stored);
+  } else {
+    budget_.discharge(size);
+    if (head.empty() || append_split(draft, source, head, placement) == nullptr) return nullptr;
+  }
+
+  if (const Page* pages = Chain::share(draft.value.pages).detach()) {
+    chained_pages_[index_of(placement.queue)].fetch_add(pages->depth, std::memory_order_relaxed);
+  }
+  if (draft.expiry != never) note_expiry(*item, draft.expiry);
+  return item;
+}
+
+Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head, const Placement& placement) {
+  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
+  const std::size_t in_head = head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
+  const std::size_t in_tail = source.size() - in_head;
+  const std::span<char> tail = reserve(Item::record_size(0, 0, in_tail), false, placement);
+  budget_.charge(head.size() + tail.size(), Priority::reclaiming);
+  if (tail.empty()) {
+    bury(*new (head.data()) Item(Item::is_dead, 0, 0, head.size() - sizeof(Item), 0));
+    return nullptr;
+  }
+
+  const Item::Extension extension{
+      .pages = draft.value.pages,
+      .continuation = new (tail.data()) Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(head.data()))};
+  char* bytes = write_head(head.data(), draft, marks, in_head);
+  std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
+  source.move_to(bytes, in_head);
+  source.move_to(tail.data() + sizeof(Item), in_tail);
+  return reinterpret_cast<Item*>(head.data());
+}
+
+std::span<char> Log::reserve(std::size_t size, bool is_item, const Placement& placement) {
+  // Relaxed: any lane will do.
+  Lane& lane = lanes_[index_of(placement.queue)][placement.thread & lane_mask_.load(std::memory_order_relaxed)];
+  for (;;) {
+    Page* segment = lane.open.load();
+    if (segment != nullptr) {
+      for (std::uint64_t fill = segment->fill.load(); (fill & fill_sealed) == 0;) {
+        const std::size_t granted = std::min(size, page_size - bytes_in(fill));
+        if (granted < size && (!is_item || granted < least_split)) break;
+        if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
+          segment->written.store(placement.now, std::memory_order_relaxed);
+          return {segment->data + bytes_in(fill), granted};
+        }
+      }
+      seal(lane, *segment);
+    }
+    if (!open(lane, segment, placement)) return {};
+  }
+}
+
+// False only when memory is short: losing to another opener is as good as winning.
+bool Log::open(Lane& lane, Page* full, const Placement& placement) {
+  if (full != nullptr) sync::cas(lane.open, full, nullptr);
+  Page* segment = budget_.take_segment(placement.priority);
+  if (segment == nullptr) return lane.open.load() != nullptr;
+  segment->queue = placement.queue;
+  segment->flushes_seen = flushes_.load();
+  segments_.fetch_add(1, std::memory_order_relaxed);
+  if (sync::cas(lane.open, nullptr, segment)) {
+    opened_.fetch_add(1, std::memory_order_relaxed);
+    const auto mask = static_cast<std::uint32_t>(lanes_in_use() - 1);
+    if (mask != lane_mask_.load(std::memory_order_relaxed)) lane_mask_.store(mask, std::memory_order_relaxed);
+  } else {
+    segments_.fetch_sub(1, std::memory_order_relaxed);
+    budget_.release(*segment);
+  }
+  return true;
+}
+
+std::size_t Log::lanes_in_use() const {
+  return std::min(lanes_[0].size(), std::bit_floor(1 + segments() / segments_per_lane));
+}
+
+void Log::seal(Lane& lane, Page& segment) {
+  const std::uint64_t fill = segment.fill.fetch_or(fill_sealed);
+  if ((fill & fill_sealed) != 0) return;
+  sync::cas(lane.open, &segment, nullptr);
+  segment.dead.fetch_add(static_cast<std::uint32_t>(page_size - bytes_in(fill)), std::memory_order_relaxed);
+  segment.sealed_at = budget_.epochs().stamp();
+  sealed_.add(segment, items_in(fill));
+}
+
+void Log::seal_open(Queue queue) {
+  for (Lane& lane : lanes_[index_of(queue)]) {
+    if (Page* segment = lane.open.load()) seal(lane, *segment);
+  }
+}
+
+void Log::seal_open(Horizon horizon) {
+  const std::size_t in_use = lane_mask_.load(std::memory_order_relaxed) + std::size_t{1};
+  for (auto& lanes : lanes_) {
+    for (std::size_t number = 0; number < lanes.size(); ++number) {
+      Page* segment = lanes[number].open.load();
+      if (segment != nullptr && (number >= in_use || horizon.wants(*segment))) seal(lanes[number], *segment);
+    }
+  }
+}
+
+void Log::discard(Item& item) {
+  if (!item.mark_dead()) return;
+  bury(item);
+  if (!item.has(Item::extended)) return;
+  const auto [pages, continuation] = item.extension();
+  if (continuation != nullptr && continuation->mark_dead()) bury(*continuation);
+  if (pages != nullptr) {
+    chained_pages_[index_of(segment_of(item).queue)].fetch_sub(pages->depth, std::memory_order_relaxed);
+    budget_.retire(*pages);
+  }
+}
+
+void Log::bury(const Item& record) {
+  const std::size_t size = record.record_size();
+  segment_of(record).dead.fetch_add(static_cast<std::uint32_t>(size), std::memory_order_relaxed);
+  budget_.discharge(size);
+}
+
+void Log::lower_due(Page& segment, Time time) {
+  Time due = segment.due.load();
+  while (time != never && time < due && !segment.due.compare_exchange_weak(due, time)) {
+  }
+}
+
+Log::Usage Log::usage() {
+  const Segments::Census census = sealed_.census();
+  const auto pages = [&](Queue queue) {
+    return census.pages[index_of(queue)] + chained_pages_[index_of(queue)].load(std::memory_order_relaxed);
+  };
+  return {.small_pages = pages(Queue::small), .pages = pages(Queue::small) + pages(Queue::main), .items = census.items};
+}
+
+std::span<char> Log::records(const Page& segment) { return {segment.data, bytes_in(segment.fill.load())}; }
+
+void Log::drop(Page& segment) {
+  sealed_.remove(segment, items_in(segment.fill.load()));
+  budget_.retire(segment);
+  segments_.fetch_sub(1, std::memory_order_relaxed);
+}
+
+}  // namespace skerry::storage

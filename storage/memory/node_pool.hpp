@@ -1,0 +1,55 @@
+// Small nodes of one size, such as tree branches, in pages that go back to the Budget as they empty.
+//
+// Threads: any. allocate() needs a pin; free() does not.
+// Progress: lock-free within a page. Changing page takes a short lock, at most once in a sixteenth of a page.
+// Invariant: a thread that has raised a page's count is owed a clear bit in it, and the page cannot close meanwhile.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <mutex>
+#include <vector>
+
+#include "storage/memory/budget.hpp"
+#include "storage/sync/epochs.hpp"
+
+namespace skerry::storage {
+
+class NodePool {
+ public:
+  static constexpr std::size_t least_node_size = 24;
+
+  NodePool(Budget& budget, std::size_t node_size);
+
+  // Null when memory is short.
+  void* allocate(Priority priority);
+  void free(void* node);
+  void retire(sync::Participant& thread, void* node);
+
+  // Whether moving the stragglers out of nearly empty pages would give many back, as of the last survey().
+  [[nodiscard]] bool sparse() const { return sparse_.load(std::memory_order_relaxed); }
+  void survey();
+  [[nodiscard]] bool straggles(const void* node) const;
+  // Counts every page, so it is for tests and audits.
+  [[nodiscard]] std::size_t live_nodes();
+
+ private:
+  struct Header;
+
+  static Header& header_of(const Page& page);
+  void* allocate_in(Page& page) const;
+  bool change_page(const Page* full, Priority priority);
+  void close(Page& page);
+
+  Budget& budget_;
+  std::size_t node_size_;
+  std::uint32_t capacity_;
+  std::atomic<Page*> current_{nullptr};
+  std::atomic<bool> sparse_{false};
+
+  alignas(sync::cache_line) std::mutex mutex_;
+  std::vector<Page*> pages_;
+  std::size_t cursor_ = 0;
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,53 @@
+// Everything that draws on one Budget. A namespace with a quota has a Pool of its own; the others share one.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+
+#include "storage/memory/budget.hpp"
+#include "storage/memory/ghost.hpp"
+#include "storage/memory/log.hpp"
+#include "storage/memory/node_pool.hpp"
+
+namespace skerry::storage {
+
+struct Pool {
+  static constexpr std::size_t bucket_size = sync::cache_line;
+  static constexpr std::size_t branch_size = 24;
+
+  Pool(Arena& arena, sync::Epochs& epochs, std::size_t bytes, std::size_t most_bytes, bool evicts, std::size_t threads)
+      : budget(arena, epochs, bytes, evicts),
+        log(budget, threads),
+        buckets(budget, bucket_size),
+        branches(budget, branch_size),
+        ghost(budget, most_bytes) {}
+
+  // Null when memory is short. Whole pages of the value are shared where they can be, and copied where not.
+  Item* make(const Draft& draft, const Placement& placement) {
+    return fits_log(draft) ? log.append(draft, placement) : make_paged(draft, placement);
+  }
+  // The bytes that make() needs.
+  [[nodiscard]] std::size_t cost(const Draft& draft) const;
+
+  Budget budget;
+  Log log;
+  NodePool buckets;
+  NodePool branches;
+  Ghost ghost;
+
+  // For those who reclaim.
+  std::atomic<bool> compacting{false};
+  std::atomic<unsigned> barren_evictions{0};
+
+ private:
+  [[nodiscard]] bool shares_pages(const Value& value) const {
+    return value.pages == nullptr || value.pages->owner == &budget;
+  }
+  [[nodiscard]] bool fits_log(const Draft& draft) const {
+    return shares_pages(draft.value) &&
+           draft.value.first.size() + draft.value.second.size() + draft.suffix.size() < page_size;
+  }
+  Item* make_paged(const Draft& draft, const Placement& placement);
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,117 @@
+#include "storage/memory/segments.hpp"
+
+#include <algorithm>
+
+namespace skerry::storage {
+namespace {
+
+constexpr std::size_t sample_size = 64;
+constexpr std::size_t sweep_stride = 256;
+
+std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+std::size_t dead_bytes(const Page& segment) { return segment.dead.load(std::memory_order_relaxed); }
+
+bool available(const Page& segment, sync::Stamp epoch) {
+  return !segment.busy && sync::Epochs::outlived(segment.sealed_at, epoch);
+}
+
+Page* hand_out(Page* segment) {
+  segment->busy = true;
+  return segment;
+}
+
+}  // namespace
+
+void Segments::add(Page& segment, std::size_t items) {
+  const std::lock_guard lock(mutex_);
+  segment.position = static_cast<std::uint32_t>(all_.size());
+  all_.push_back(&segment);
+  Ends& ends = queues_[index_of(segment.queue)];
+  segment.older = ends.newest;
+  (ends.newest == nullptr ? ends.oldest : ends.newest->newer) = &segment;
+  ends.newest = &segment;
+  ++census_.pages[index_of(segment.queue)];
+  census_.items += items;
+  last_sealed_.store(std::max(last_sealed_.load(), segment.sealed_at));
+  // The pass in hand would miss it, and one that is over did.
+  if (pass_.wants(segment)) pass_ = {};
+  if (swept_.wants(segment)) swept_ = {};
+}
+
+void Segments::put_back(Page& segment) {
+  const std::lock_guard lock(mutex_);
+  segment.busy = false;
+}
+
+void Segments::remove(Page& segment, std::size_t items) {
+  const std::lock_guard lock(mutex_);
+  all_.back()->position = segment.position;
+  all_[segment.position] = all_.back();
+  all_.pop_back();
+  unswept_ = std::min(unswept_, all_.size());
+  Ends& ends = queues_[index_of(segment.queue)];
+  (segment.older == nullptr ? ends.oldest : segment.older->newer) = segment.newer;
+  (segment.newer == nullptr ? ends.newest : segment.newer->older) = segment.older;
+  --census_.pages[index_of(segment.queue)];
+  census_.items -= items;
+}
+
+Segments::Census Segments::census() {
+  const std::lock_guard lock(mutex_);
+  return census_;
+}
+
+Page* Segments::oldest(Queue queue, sync::Stamp epoch) {
+  const std::lock_guard lock(mutex_);
+  Page* segment = queues_[index_of(queue)].oldest;
+  while (segment != nullptr && segment->busy) segment = segment->newer;
+  return segment != nullptr && available(*segment, epoch) ? hand_out(segment) : nullptr;
+}
+
+Page* Segments::emptiest(sync::Stamp epoch, std::size_t least, std::size_t least_mean) {
+  const std::lock_guard lock(mutex_);
+  const std::size_t count = std::min(sample_size, all_.size());
+  Page* best = nullptr;
+  std::size_t total = 0;
+  for (std::size_t drawn = 0; drawn < count; ++drawn) {
+    Page* segment = all_[count == all_.size() ? drawn : random_() % all_.size()];
+    const std::size_t dead = dead_bytes(*segment);
+    total += dead;
+    if (dead >= least && available(*segment, epoch)) {
+      best = segment;
+      least = dead;
+    }
+  }
+  return best != nullptr && total >= least_mean * count ? hand_out(best) : nullptr;
+}
+
+Page* Segments::any_with_dead(sync::Stamp epoch, std::size_t least) {
+  const std::lock_guard lock(mutex_);
+  const auto found = std::ranges::find_if(
+      all_, [&](const Page* segment) { return dead_bytes(*segment) >= least && available(*segment, epoch); });
+  return found == all_.end() ? nullptr : hand_out(*found);
+}
+
+Page* Segments::next_to_sweep(sync::Stamp epoch, Horizon horizon) {
+  const std::lock_guard lock(mutex_);
+  if (unswept_ == 0) {
+    if (pass_.covers(swept_)) swept_ = pass_;
+    if (swept_.covers(horizon)) return nullptr;
+    pass_ = horizon;
+    unswept_ = all_.size();
+  }
+  for (std::size_t examined = 0; examined < sweep_stride && unswept_ > 0; ++examined) {
+    Page* segment = all_[--unswept_];
+    if (segment->busy || !horizon.wants(*segment)) continue;
+    if (available(*segment, epoch)) return hand_out(segment);
+    pass_ = {};
+  }
+  return nullptr;
+}
+
+bool Segments::swept(Horizon horizon) {
+  const std::lock_guard lock(mutex_);
+  return swept_.covers(horizon);
+}
+
+}  // namespace skerry::storage

@@ -1,0 +1,79 @@
+// A value's bytes, wherever they lie, and the means to keep or gather a large one.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "storage/memory/budget.hpp"
+
+namespace skerry::storage {
+
+// A view: whole pages, then up to two runs of bytes.
+struct Value {
+  Page* pages = nullptr;  // The last of a chain.
+  std::string_view first = {};
+  std::string_view second = {};
+
+  [[nodiscard]] std::size_t paged_size() const { return pages == nullptr ? 0 : pages->depth * page_size; }
+  [[nodiscard]] std::size_t size() const { return paged_size() + first.size() + second.size(); }
+  // Every run of bytes, in order.
+  [[nodiscard]] std::vector<std::string_view> pieces() const;
+  [[nodiscard]] std::string to_string() const;
+};
+
+// A hold on a chain of pages, which keeps its bytes readable without a pin.
+class Chain {
+ public:
+  Chain() = default;
+  Chain(Chain&& other) noexcept : last_(other.detach()) {}
+  Chain& operator=(Chain&& other) noexcept {
+    std::swap(last_, other.last_);
+    return *this;
+  }
+  ~Chain() {
+    if (last_ != nullptr) last_->owner->release(*last_);
+  }
+
+  // The pages must be held already, or have been reached under the present pin.
+  static Chain share(Page* last) {
+    if (last != nullptr) last->holders.fetch_add(1);
+    return Chain(last);
+  }
+
+  [[nodiscard]] Page* last() const { return last_; }
+  Page* detach() { return std::exchange(last_, nullptr); }
+  // Takes over the only hold on `page`.
+  void extend(Chain page);
+
+ private:
+  friend class ValueBuilder;
+  explicit Chain(Page* last) : last_(last) {}
+
+  Page* last_ = nullptr;
+};
+
+// Gathers a value into pages as its bytes arrive. It needs no pin.
+class ValueBuilder {
+ public:
+  ValueBuilder(Budget& budget, Priority priority) : budget_(&budget), priority_(priority) {}
+
+  // Returns how many bytes it took: fewer than offered when memory is short.
+  std::size_t add(std::string_view bytes);
+  // False when memory is short. Pages at the very start are shared rather than copied, if they are this Budget's.
+  bool add(const Value& value);
+
+  [[nodiscard]] Value value() const;
+  [[nodiscard]] std::size_t footprint() const { return value().paged_size() + (filled_ > 0 ? page_size : 0); }
+
+ private:
+  Budget* budget_;
+  Priority priority_;
+  Chain whole_;
+  Chain partial_;
+  std::size_t filled_ = 0;
+};
+
+}  // namespace skerry::storage
