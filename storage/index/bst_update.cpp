@@ -1,0 +1,128 @@
+// The tree's plans, and the unlinking that follows a removal.
+
+#include <new>
+
+#include "storage/index/bst.hpp"
+
+namespace skerry::storage::bst {
+namespace {
+
+// Whether every frozen link at the end of the path has a hole beside it, so that one CAS above may bypass them all.
+// If not, its Branch is being moved in memory.
+bool only_removals_obstruct(const Path& path) {
+  for (std::size_t depth = path.anchor() + 1; depth <= path.depth(); ++depth) {
+    if (path[depth].word != hole && sync::read(path.sibling(depth)) != hole) return false;
+  }
+  return true;
+}
+
+Word thawed(Word word) { return word & ~frozen; }
+
+}  // namespace
+
+Attempt Bst::prepare(const Caller& caller, const Change& change, Plan& plan) {
+  const Position& found = change.found;
+  if (found.item == nullptr || is_frozen(found.seen)) return prepare_on_path(caller, change, plan);
+  plan.swap = {.word = found.word,
+               .expected = found.seen,
+               .desired = change.fresh == nullptr ? absence_at(found.word) : link_to(change.fresh)};
+  return Attempt::done;
+}
+
+Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& plan) {
+  const std::string_view key = change.key.text;
+  Path path(root_, key);
+  const Item* witness = path.top().word == hole ? any_leaf(path.sibling(path.depth())) : leaf_in(path.top().word);
+  const Bit difference = witness == nullptr ? 0 : first_difference(key, witness->key());
+  if ((difference == no_difference ? witness : nullptr) != change.found.item) return Attempt::lost;
+  sync::checkpoint("bst: searched");
+  if (witness != nullptr) path.cut(difference);
+
+  const std::size_t anchor = path.anchor();
+  if (anchor < path.depth()) {
+    if (caller.paired || witness == nullptr || !only_removals_obstruct(path)) {
+      sync::checkpoint("bst: helped");
+      return replace_branch(caller.thread, path[anchor]);
+    }
+    sync::checkpoint("bst: folded");
+  }
+  // What is left at the end of the path once the unfinished removals are out of the way.
+  Word survivor = path.top().word;
+  if (survivor == hole) survivor = sync::freeze(caller.thread, path.sibling(path.depth()), frozen);
+  survivor = thawed(survivor);
+
+  plan.bypassed = static_cast<std::uint32_t>(path.depth() - anchor);
+  plan.swap = {.word = path[anchor].link,
+               .expected = path[anchor].word,
+               .desired = change.fresh == nullptr ? absence_at(path[anchor].link) : link_to(change.fresh)};
+  if (change.found.item != nullptr || survivor == vacant) return Attempt::done;
+
+  const Word added = plan.swap.desired;
+  plan.node = side_of(key, difference) == 0 ? new_branch(caller.priority, difference, added, survivor)
+                                            : new_branch(caller.priority, difference, survivor, added);
+  plan.swap.desired = sync::pack(plan.node);
+  return plan.node == nullptr ? Attempt::no_memory : Attempt::done;
+}
+
+Branch* Bst::new_branch(Priority priority, Bit bit, Word left, Word right) {
+  void* memory = branches_.allocate(priority);
+  return memory == nullptr ? nullptr : new (memory) Branch{.child = {left, right}, .bit = bit};
+}
+
+void Bst::finish(const Caller& caller, const Change& change, const Plan& plan) {
+  Word word = plan.swap.expected;
+  for (std::uint32_t count = 0; count < plan.bypassed; ++count) {
+    Branch* branch = branch_in(word);
+    const Word left = branch->child[0].load();
+    word = left != hole ? left : branch->child[1].load();
+    branches_.retire(caller.thread, branch);
+  }
+  if (change.fresh != nullptr) return;
+
+  // One try is not enough: an insert above can defeat the CAS, and a removal beside can move the hole up.
+  for (;;) {
+    const Path path(root_, change.key.text);
+    if (path.top().word != hole) return;
+    if (replace_branch(caller.thread, path[path.anchor()]) == Attempt::no_memory) return;
+  }
+}
+
+void Bst::cancel(const Caller& /*caller*/, const Change& /*change*/, const Plan& plan) {
+  if (plan.node != nullptr) branches_.free(plan.node);
+}
+
+// The key is renamed to its own neighbour: the insert would put a Branch over the very leaf that is leaving.
+bool Bst::fuse(const Plan& removal, const Change& insertion, Plan& plan) {
+  if (plan.node == nullptr || plan.swap.expected != removal.swap.expected) return false;
+  sync::checkpoint("bst: fused");
+  branches_.free(std::exchange(plan.node, nullptr));
+  plan.swap.desired = link_to(insertion.fresh);
+  return true;
+}
+
+// Replaces the Branch that a link leads to by what is left of it: a hole, its one child, or a copy. Whoever calls this
+// has to search again, so it is `lost` at best.
+Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step) {
+  Branch* branch = branch_in(step.word);
+  const Word left = thawed(sync::freeze(thread, branch->child[0], frozen));
+  const Word right = thawed(sync::freeze(thread, branch->child[1], frozen));
+  Branch* copy = nullptr;
+  Word remains = left | right;
+  if (left != vacant && right != vacant) {
+    sync::checkpoint("bst: copied");
+    copy = new_branch(Priority::reclaiming, branch->bit, left, right);
+    if (copy == nullptr) return Attempt::no_memory;
+    remains = sync::pack(copy);
+  } else if (remains == vacant) {
+    remains = absence_at(step.link);
+  }
+  sync::checkpoint("bst: unlinking");
+  if (sync::commit(thread, {.word = step.link, .expected = step.word, .desired = remains})) {
+    branches_.retire(thread, branch);
+  } else if (copy != nullptr) {
+    branches_.free(copy);
+  }
+  return Attempt::lost;
+}
+
+}  // namespace skerry::storage::bst

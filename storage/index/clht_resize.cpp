@@ -1,0 +1,208 @@
+// How CLHT moves to a table of twice, half or the same size without a pause.
+//
+// A leader sweeps the buckets in order. It takes the new table's pages as it reaches them and retires the old one's
+// as it leaves them, so a resize needs little more memory than its result. Whoever meets a frozen word finishes that
+// chain's move. The same size is for shedding overflow buckets, which are never unlinked.
+
+#include <algorithm>
+#include <boost/container/small_vector.hpp>
+#include <memory>
+#include <new>
+
+#include "storage/index/clht.hpp"
+
+namespace skerry::storage::clht {
+namespace {
+
+// Two buckets a new key, so that a resize ends long before the next is due.
+constexpr std::size_t buckets_per_step = std::size_t{2} * tidy_interval;
+static_assert(buckets_per_shard % buckets_per_step == 0);
+
+using Words = boost::container::small_vector<Word, 4 * slots_per_bucket>;
+
+// Freezes in chain order, links too, or an insert could add a bucket behind the copy. Claims are dropped.
+void freeze_chain(sync::Participant& thread, Bucket* bucket, Words& items) {
+  while (bucket != nullptr) {
+    for (Slot& slot : bucket->slots) {
+      const Word word = sync::freeze(thread, slot, frozen) & ~frozen;
+      if (item_in(word) != nullptr) items.push_back(word);
+    }
+    bucket = sync::unpack<Bucket>(sync::freeze(thread, bucket->link, frozen));
+  }
+}
+
+void prefetch_keys(const Bucket& bucket) {
+  for (const Slot& slot : bucket.slots) __builtin_prefetch(sync::unpack<Item>(slot.load()));
+}
+
+}  // namespace
+
+Clht::~Clht() {
+  for (Table* table = table_.load(); table != nullptr;) delete std::exchange(table, table->next.load());
+}
+
+bool Clht::create_table(Priority priority) {
+  Page* page = pool_.budget.take(priority);
+  if (page == nullptr) return false;
+  auto* shard = reinterpret_cast<Bucket*>(page->data);
+  for (std::size_t index = 0; index < buckets_per_shard; ++index) Bucket::make_empty(shard + index);
+  auto* table = new Table(shard_bits);
+  table->shards[0].store(shard);
+  if (!sync::cas(table_, nullptr, table)) {
+    delete table;
+    pool_.budget.release(*page);
+  }
+  return true;
+}
+
+Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
+  sync::checkpoint("clht: helping a migration");
+  const Head head = head_of(hash);
+  // Only the leader begins a migration. This chain may be the frozen one's successor.
+  if ((sync::read(head.bucket->slots[0]) & frozen) == 0) return Attempt::lost;
+  return migrate(thread, *head.table, head.table->index_of(hash)) ? Attempt::lost : Attempt::no_memory;
+}
+
+// Any number of threads may do this at once, or late: they all compute the same children. False if memory is short.
+bool Clht::migrate(sync::Participant& thread, const Table& from, std::size_t index) {
+  const Table& to = *from.next.load();
+  const std::size_t parent_count = to.bits < from.bits ? 2 : 1;
+  Bucket* first = from.bucket(index - index % parent_count);
+  if (first == nullptr || (first[index % parent_count].control.load() & moved) != 0) return true;
+  const std::span parents(first, parent_count);
+
+  Words items;
+  for (Bucket& parent : parents) freeze_chain(thread, &parent, items);
+  sync::checkpoint("clht: frozen");
+  if (to.bits > from.bits) {
+    std::array<Words, 2> halves;
+    for (const Word word : items) halves[to.index_of(hash_of(item_in(word)->key(), seed_)) % 2].push_back(word);
+    for (std::size_t half = 0; half < 2; ++half) {
+      if (!fill(to.bucket(2 * index + half), {halves[half].data(), halves[half].size()})) return false;
+    }
+  } else if (!fill(to.bucket(index / parent_count), {items.data(), items.size()})) {
+    return false;
+  }
+  for (Bucket& parent : parents) parent.control.fetch_or(moved);
+  return true;
+}
+
+bool Clht::fill(Bucket* head, std::span<const Word> words) {
+  // The link is born last, and a shard goes only when all of it has been born and has moved on again.
+  if (head == nullptr || head->link.load() != unborn) return true;
+  const auto word_at = [&](std::size_t number) { return number < words.size() ? words[number] : empty; };
+
+  Word overflow = end;
+  for (std::size_t bucket = (std::max<std::size_t>(words.size(), 1) - 1) / slots_per_bucket; bucket > 0; --bucket) {
+    void* memory = pool_.buckets.allocate(Priority::reclaiming);
+    if (memory == nullptr) {
+      free_chain(sync::unpack<Bucket>(overflow));
+      return false;
+    }
+    // Relaxed: no other thread can reach it until the CAS on the link below.
+    auto* fresh = new (memory) Bucket;
+    for (std::size_t slot = 0; slot < slots_per_bucket; ++slot) {
+      fresh->slots[slot].store(word_at(bucket * slots_per_bucket + slot), std::memory_order_relaxed);
+    }
+    fresh->link.store(std::exchange(overflow, sync::pack(fresh)), std::memory_order_relaxed);
+  }
+  sync::checkpoint("clht: filling");
+  for (std::size_t slot = 0; slot < slots_per_bucket; ++slot) sync::cas(head->slots[slot], unborn, word_at(slot));
+  if (!sync::cas(head->link, unborn, overflow)) free_chain(sync::unpack<Bucket>(overflow));
+  return true;
+}
+
+void Clht::free_chain(Bucket* bucket) {
+  while (bucket != nullptr) pool_.buckets.free(std::exchange(bucket, bucket->next()));
+}
+
+std::optional<unsigned> Clht::wanted_bits(const Table& table, std::size_t keys) const {
+  const std::size_t slots = table.size() * slots_per_bucket;
+  // Where doubling would take a large share of memory, longer chains cost less than the items that it would displace.
+  const bool costly = table.shards.size() * 2 * 8 > pool_.budget.limit();
+  if (keys > (costly ? slots + slots / 8 : slots - slots / 4)) return table.bits + 1;
+  if (keys < slots / 8 && table.bits > shard_bits) return table.bits - 1;
+  if (table.overflows.load(std::memory_order_relaxed) > table.size() / 4) return table.bits;
+  return std::nullopt;
+}
+
+bool Clht::tidy(const Caller& caller, std::size_t keys) {
+  const Table* table = table_.load();
+  if (table == nullptr || (table->next.load() == nullptr && !wanted_bits(*table, keys))) return false;
+  if (resizing_.exchange(true)) return false;
+  const bool more = resize_step(caller, keys);
+  resizing_.store(false);
+  return more;
+}
+
+bool Clht::resize_step(const Caller& caller, std::size_t keys) {
+  Table& from = *table_.load();
+  if (from.next.load() == nullptr) {
+    const std::optional<unsigned> bits = wanted_bits(from, keys);
+    if (!bits) return false;
+    sync::checkpoint(*bits > from.bits ? "clht: doubling" : *bits < from.bits ? "clht: halving" : "clht: rebuilding");
+    from.next.store(new Table(*bits));
+  }
+  Table& to = *from.next.load();
+  // Only doubling ends with more memory than it began with.
+  const Priority priority = to.bits > from.bits ? caller.priority : Priority::reclaiming;
+  if (!provide_shards(to, swept_ * to.size() / from.size(), buckets_per_step * to.size() / from.size(), priority)) {
+    return false;
+  }
+
+  const std::span buckets(from.bucket(swept_), buckets_per_step);
+  if (to.bits > from.bits) std::ranges::for_each(buckets, prefetch_keys);
+  for (std::size_t index = swept_; index < swept_ + buckets_per_step; ++index) {
+    if (!migrate(caller.thread, from, index)) return false;
+  }
+  for (const Bucket& head : buckets) {
+    for (Bucket* bucket = head.next(); bucket != nullptr; bucket = bucket->next()) {
+      pool_.buckets.retire(caller.thread, bucket);
+    }
+  }
+
+  swept_ += buckets_per_step;
+  if (swept_ % buckets_per_shard == 0) {
+    pool_.budget.retire(pool_.budget.arena().page_of(from.shards[swept_ / buckets_per_shard - 1].exchange(nullptr)));
+  }
+  if (swept_ == from.size()) {
+    swept_ = 0;
+    table_.store(&to);
+    caller.thread.retire(&from);
+  }
+  return true;
+}
+
+bool Clht::provide_shards(Table& to, std::size_t first_bucket, std::size_t count, Priority priority) {
+  for (std::size_t index = first_bucket; index < first_bucket + count; index += buckets_per_shard) {
+    if (to.bucket(index) != nullptr) continue;
+    Page* page = pool_.budget.take(priority);
+    if (page == nullptr) return false;
+    auto* shard = reinterpret_cast<Bucket*>(page->data);
+    std::uninitialized_default_construct_n(shard, buckets_per_shard);
+    to.shards[index / buckets_per_shard].store(shard);
+  }
+  return true;
+}
+
+bool Clht::dismantle() {
+  Table* table = table_.load();
+  if (table == nullptr) return true;
+  if (Bucket* shard = table->shards.back().load()) {
+    const std::size_t first = (table->shards.size() - 1) * buckets_per_shard;
+    // The leader has retired the overflow of the buckets that it swept.
+    for (std::size_t index = std::max(first, swept_); index < first + buckets_per_shard; ++index) {
+      free_chain(shard[index - first].next());
+    }
+    pool_.budget.release(pool_.budget.arena().page_of(shard));
+  }
+  table->shards.pop_back();
+  if (table->shards.empty()) {
+    table_.store(table->next.load());
+    swept_ = 0;
+    delete table;
+  }
+  return false;
+}
+
+}  // namespace skerry::storage::clht

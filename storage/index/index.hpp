@@ -1,0 +1,122 @@
+// An index maps keys to immutable Items. It knows nothing of expiry, values or protocols.
+//
+// Every update is prepare(), one CAS, then finish() or cancel(). Preparing changes no key's value, so two plans, from
+// one index or from two, can take effect together through a DCAS.
+//
+// Threads: any, under a pin that lasts from find() to finish().
+// Invariants:
+//   once   An Item enters an index once. Whoever's CAS displaces it disposes of it.
+//   reads  find(), prefetch() and scan() never write, help or wait.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/index/key.hpp"
+#include "storage/index/kinds.hpp"
+#include "storage/memory/item.hpp"
+#include "storage/memory/pool.hpp"
+#include "storage/sync/dcas.hpp"
+
+namespace skerry::storage {
+
+inline constexpr std::size_t max_batch = 64;
+
+// Where a search ended.
+struct Position {
+  Item* item = nullptr;
+  sync::Atomic<sync::Word>* word = nullptr;  // That held the item.
+  sync::Word seen = 0;
+};
+
+// Makes `key` lead to `fresh` instead of what was found. Either may be null: an insert, or a removal.
+struct Change {
+  const Key& key;
+  const Position& found;
+  const Item* fresh;
+};
+
+struct Caller {
+  sync::Participant& thread;
+  Priority priority;
+  bool paired = false;  // The plan is one half of a DCAS, so it must do nothing on behalf of others.
+};
+
+struct Plan {
+  sync::Swap swap;
+  void* node = nullptr;        // The index's own: made for this plan, and not yet reachable.
+  std::uint32_t bypassed = 0;  // The index's own: nodes that this plan's CAS unlinks in passing.
+};
+
+enum class Attempt : std::uint8_t {
+  done,
+  lost,  // Another thread got in between. Search again.
+  no_memory,
+};
+
+class Index {
+ public:
+  Index() = default;
+  Index(const Index&) = delete;
+  Index& operator=(const Index&) = delete;
+  virtual ~Index() = default;
+
+  [[nodiscard]] virtual Position find(const Key& key) const = 0;
+  // Only warms the cache, for up to max_batch keys, overlapping their misses.
+  virtual void prefetch(std::span<const Key> keys) const = 0;
+
+  virtual Attempt prepare(const Caller& caller, const Change& change, Plan& plan) = 0;
+  virtual void finish(const Caller& caller, const Change& change, const Plan& plan) = 0;
+  virtual void cancel(const Caller& caller, const Change& change, const Plan& plan) = 0;
+  // For a removal and an insert that name one word: rewrites the insert to do both, if it can.
+  virtual bool fuse(const Plan& /*removal*/, const Change& /*insertion*/, Plan& /*plan*/) { return false; }
+
+  // Appends at most `limit` Items whose keys start with `prefix`, doing bounded work. An empty cursor starts a scan,
+  // and none returned ends it. A key that stays throughout is listed exactly once. Any bytes are a safe cursor.
+  virtual std::optional<std::string> scan(std::string_view prefix, std::string_view cursor, std::size_t limit,
+                                          std::vector<Item*>& items) const = 0;
+
+  // A short step towards the shape that suits about this many keys. True if another is wanted.
+  virtual bool tidy(const Caller& caller, std::size_t keys) = 0;
+  // A short step of giving back its memory, once no thread can reach it. True when that is over.
+  virtual bool dismantle() = 0;
+
+  Attempt update(const Caller& caller, const Change& change) {
+    Plan plan;
+    if (const Attempt prepared = prepare(caller, change, plan); prepared != Attempt::done) return prepared;
+    sync::checkpoint("index: prepared");
+    if (!sync::commit(caller.thread, plan.swap)) {
+      cancel(caller, change, plan);
+      return Attempt::lost;
+    }
+    sync::checkpoint("index: committed");
+    finish(caller, change, plan);
+    return Attempt::done;
+  }
+};
+
+// Its scans are in byte order.
+class OrderedIndex : public Index {
+ public:
+  // The Item with the smallest key that starts with `prefix`. It passes over no key that stays throughout.
+  [[nodiscard]] virtual Item* first(std::string_view prefix) const = 0;
+};
+
+// An empty index holds no memory from the Pool.
+std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, std::uint64_t seed);
+
+// Removes from one index and inserts or replaces in another, or the same, at one instant.
+Attempt transfer(const Caller& caller, Index& from, const Change& removal, Index& to, const Change& insertion);
+
+// For the lines of an Item that most requests read.
+inline void prefetch_item(const void* item) {
+  for (std::size_t line = 0; line < 3; ++line) __builtin_prefetch(static_cast<const char*>(item) + line * 64);
+}
+
+}  // namespace skerry::storage
