@@ -1,0 +1,15 @@
+set(sources
+  accessor.cpp clock.cpp editor.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp store.cpp walker.cpp
+  writes.cpp
+  index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
+  index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
+  memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/log.cpp memory/node_pool.cpp memory/pool.cpp
+  memory/segments.cpp memory/value.cpp
+  sync/dcas.cpp sync/epochs.cpp)
+
+add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
+target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
+
+# The tests compile these once more, against the seeded scheduler.
+list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+set(SKERRY_STORAGE_SOURCES ${sources} PARENT_SCOPE)

@@ -1,0 +1,75 @@
+// What the families of commands have in common, and the commands that name no key.
+
+#include "storage/accessor.hpp"
+
+#include "storage/store.hpp"
+
+namespace skerry::storage {
+
+Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
+  accessor_.editor_.pin();
+  accessor_.cas_.catch_up();
+}
+
+Accessor::Accessor(Store& store, std::uint32_t id)
+    : store_(store),
+      editor_(store.keyspace_, store.epochs_, store.clock_, id),
+      reclaimer_(editor_, store.pools()),
+      cas_(store.unissued_cas_, store.options_.cas) {}
+
+std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
+  if (stored.attempt == Attempt::lost) return std::nullopt;
+  if (stored.attempt == Attempt::no_memory) return Result{.outcome = Outcome::needs_room};
+  return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
+}
+
+std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
+  if (!found.seal()) return std::nullopt;
+  return result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+}
+
+// An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
+Draft Accessor::new_draft(const Found& found, std::optional<std::uint64_t> chosen_cas) {
+  return {.key = found.key.text,
+          .cas = cas_.next(found.item, chosen_cas),
+          .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+}
+
+void Accessor::flush_all(Time at) {
+  editor_.count({}, Event::flush);
+  if (at > now()) {
+    editor_.keyspace().flush_all_at(editor_.thread(), at);
+  } else {
+    editor_.keyspace().flush_all(editor_.thread());
+  }
+}
+
+sync::Stamp Accessor::flush(std::uint32_t space) {
+  editor_.keyspace().flush_one(editor_.thread(), space);
+  return store_.epochs_.stamp();
+}
+
+bool Accessor::settled(sync::Stamp flush) { return store_.epochs_.outlive(flush); }
+
+Contents Accessor::contents(std::uint32_t space) const {
+  Contents contents;
+  for (const Space::Share& share : editor_.keyspace().root().spaces[space]->shares) {
+    contents.items += share.items.value();
+    contents.bytes += share.bytes.value();
+  }
+  // The shares are read one by one, so a removal can be seen without the insert that it undid.
+  const auto at_least_zero = [](std::uint64_t sum) { return static_cast<std::int64_t>(sum) < 0 ? 0 : sum; };
+  return {.items = at_least_zero(contents.items), .bytes = at_least_zero(contents.bytes)};
+}
+
+ValueBuilder Accessor::start_upload(const Key& key) const {
+  return {store_.namespaces()[key.space].pool->budget, Priority::ordinary};
+}
+
+Room Accessor::make_room(const Key& key, std::size_t whole_size) {
+  Pool* pool = store_.namespaces()[key.space].pool;
+  if (whole_size > pool->budget.capacity(Priority::ordinary)) return Room::none;
+  return reclaimer_.make_room({.pool = pool, .bytes = page_size});
+}
+
+}  // namespace skerry::storage

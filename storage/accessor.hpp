@@ -1,0 +1,175 @@
+// One thread's way into a Store. Each command is one call here.
+//
+//   Accessor& store = shared.accessor(thread_number);
+//   {
+//     const auto pin = store.pin();
+//     if (const Item* item = store.get(store.locate("greeting"))) use(item->value());
+//   }
+//
+// Commands need a Pin, and what they return lives as long as it does. One Pin may serve a batch, but must not be held
+// while waiting for anything. A command never waits for memory: it answers needs_room, and the caller ends the Pin,
+// calls make_room(), and asks again.
+//
+// Every single-key command and move() is linearizable. Progress is that of the namespace's index, while memory is free.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/commands.hpp"
+#include "storage/editor.hpp"
+#include "storage/reclaimer.hpp"
+
+namespace skerry::storage {
+
+class Store;
+
+// Hands out CAS values: unique, and rising for each key. Threads take them in blocks, so as to share no line.
+class CasSource {
+ public:
+  CasSource(std::atomic<std::uint64_t>& unissued, bool enabled) : unissued_(unissued), enabled_(enabled) {}
+
+  // The next value will be above all that any thread has issued so far.
+  void catch_up() { suspect_ = true; }
+
+  std::uint64_t next(const Item* replaced, std::optional<std::uint64_t> chosen) {
+    if (!enabled_ || chosen) return enabled_ ? *chosen : 0;
+    // Relaxed: a block is unique by the fetch_add alone.
+    const bool behind = std::exchange(suspect_, false) && unissued_.load(std::memory_order_relaxed) != end_;
+    if (behind || next_ == end_ || (replaced != nullptr && replaced->cas() >= next_)) {
+      next_ = unissued_.fetch_add(block, std::memory_order_relaxed);
+      end_ = next_ + block;
+    }
+    return next_++;
+  }
+
+ private:
+  static constexpr std::uint64_t block = 1024;
+
+  std::atomic<std::uint64_t>& unissued_;
+  bool enabled_;
+  bool suspect_ = false;
+  std::uint64_t next_ = 0;
+  std::uint64_t end_ = 0;
+};
+
+// A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
+struct Range {
+  std::uint32_t space = 0;
+  std::string prefix = {};
+  std::optional<std::string> cursor = "";  // None once it is over.
+};
+
+struct Contents {
+  std::uint64_t items = 0;
+  std::uint64_t bytes = 0;
+};
+
+class alignas(sync::cache_line) Accessor {
+ public:
+  class [[nodiscard]] Pin {
+   public:
+    explicit Pin(Accessor& accessor);
+    Pin(const Pin&) = delete;
+    Pin& operator=(const Pin&) = delete;
+    ~Pin() { accessor_.editor_.unpin(); }
+
+   private:
+    Accessor& accessor_;
+  };
+
+  Accessor(Store& store, std::uint32_t id);
+
+  // The text must have 1 to max_key_size bytes, and outlive the Key.
+  [[nodiscard]] Key locate(std::string_view text) const { return editor_.keyspace().locate(text); }
+  [[nodiscard]] Range range(std::string_view prefix) const;
+  Pin pin() { return Pin(*this); }
+
+  // Pinned.
+
+  [[nodiscard]] Time now() const { return editor_.now(); }
+  // Overlaps the cache misses of up to max_batch keys.
+  void prefetch(std::span<const Key> keys) const { editor_.prefetch(keys); }
+
+  const Item* get(const Key& key) {
+    const Found found = Editor::peek(editor_.space_of(key), key);
+    if (is_past(found.expiry, now())) return fetch(key, {}).item;
+    editor_.count(key, found.item != nullptr ? Event::get_hit : Event::get_miss);
+    if (found.item != nullptr) found.item->note_hit();
+    return found.item;
+  }
+  Result fetch(const Key& key, const Fetch& fetch);
+  // As get(), but leaves no trace in counters or eviction.
+  Result inspect(const Key& key);
+  // When the Item's segment last took a write: no earlier than the Item itself was written.
+  [[nodiscard]] Time written_at(const Item& item) const;
+
+  Result write(const Key& key, const Write& write);
+  // For a write that will not happen, as it is too large or there is no room. If it was to replace the key's value
+  // whatever that was, the outdated value goes, unless its namespace never drops one.
+  void refuse(const Key& key, Event why, bool outdates);
+  Result adjust(const Key& key, const Adjustment& adjustment);
+  Result remove(const Key& key, const Removal& removal = {});
+
+  Result move(const Key& from, const Key& to, const Move& move = {});
+  // Moves the smallest key with the source prefix to the target prefix plus the rest of that key.
+  Result claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry);
+
+  // Each does one slice of bounded work, which may find nothing though the range goes on.
+  void scan(Range& range, std::size_t limit, std::vector<Item*>& items);
+  // Its Result's number is how many it removed.
+  Result remove_range(Range& range);
+
+  void flush_all(Time at = never);
+  // A move that began before this may yet bring an item out. Once settled() is true, none can.
+  sync::Stamp flush(std::uint32_t space);
+
+  [[nodiscard]] Contents contents(std::uint32_t space) const;
+
+  // Unpinned.
+
+  bool settled(sync::Stamp flush);
+  // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
+  [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
+  // For the last command that answered needs_room, or for an upload with so many bytes of so many to go.
+  Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
+  Room make_room(const Key& key, std::size_t whole_size);
+  // Call it after a batch that wrote.
+  void replenish() { reclaimer_.replenish(); }
+  // Call it a few times a second, and again soon while it answers true.
+  bool keep_house() { return reclaimer_.keep_house(); }
+
+  [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return editor_.counters(space); }
+
+ private:
+  // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
+  template <class Step>
+  Result update(const Key& key, Step step) {
+    for (;;) {
+      if (std::optional<Result> result = step(editor_.look(key))) return *result;
+    }
+  }
+  std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
+  static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
+  Draft new_draft(const Found& found, std::optional<std::uint64_t> chosen_cas);
+
+  std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
+  std::optional<Result> try_write(const Found& found, const Write& write);
+  std::optional<Result> try_join(const Found& found, const Write& write);
+  std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);
+  std::optional<Result> try_remove(const Found& found, const Removal& removal);
+  std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move);
+
+  Store& store_;
+  Editor editor_;
+  Reclaimer reclaimer_;
+  CasSource cas_;
+};
+
+}  // namespace skerry::storage

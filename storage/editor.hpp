@@ -1,0 +1,107 @@
+// The few steps that every command and every kind of housekeeping is made of: look, make, swap, account.
+//
+// Threads: one Editor a thread, used under its pin.
+// Invariants:
+//   expired-means-gone  A key is reported absent for having expired only once its Item has been unlinked, so a
+//                       racing touch cannot bring it back.
+//   seal-first          A swap that copies or relies on an expiry seals the Item, and is lost if the expiry has
+//   changed.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "storage/commands.hpp"
+#include "storage/counters.hpp"
+#include "storage/keyspace.hpp"
+
+namespace skerry::storage {
+
+// What a look-up saw.
+struct Found {
+  Space& space;
+  const Key& key;
+  Position position;
+  Item* item;  // Null if there is none, or it has expired.
+  Time expiry;
+
+  // False if a touch has come since.
+  [[nodiscard]] bool seal() const { return item == nullptr || item->seal() == expiry; }
+};
+
+// The memory that the last refused step was short of.
+struct Shortage {
+  Pool* pool = nullptr;
+  std::size_t bytes = 0;
+  Priority priority = Priority::ordinary;
+};
+
+struct Stored {
+  Attempt attempt;
+  Item* item = nullptr;
+};
+
+class Editor {
+ public:
+  Editor(Keyspace& keyspace, sync::Epochs& epochs, const Clock& clock, std::uint32_t id);
+
+  // Pins, reads the clock, and carries out a delayed flush that has fallen due.
+  void pin();
+  void unpin() { thread_.unpin(); }
+
+  [[nodiscard]] sync::Participant& thread() { return thread_; }
+  [[nodiscard]] Keyspace& keyspace() const { return keyspace_; }
+  [[nodiscard]] Time now() const { return now_; }
+  [[nodiscard]] Space& space_of(const Key& key) const { return *keyspace_.root().spaces[key.space]; }
+  void count(const Key& key, Event event) { counters_[key.space][event].add(); }
+  [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return counters_[space]; }
+
+  void prefetch(std::span<const Key> keys) const;
+
+  Found look(Space& space, const Key& key) {
+    const Found found = peek(space, key);
+    return is_past(found.expiry, now_) ? look_past_expired(found) : found;
+  }
+  Found look(const Key& key) { return look(space_of(key), key); }
+  // As look(), but an expired Item is returned as it is.
+  static Found peek(Space& space, const Key& key) {
+    const Position position = space.index->find(key);
+    const Time expiry = position.item == nullptr ? never : position.item->expiry();
+    return {.space = space, .key = key, .position = position, .item = position.item, .expiry = expiry};
+  }
+
+  // Each takes effect only if the key still leads to what was found.
+  Stored put(const Found& found, const Draft& draft, Priority priority);
+  // As put(), into a given queue.
+  Stored put(const Found& found, const Draft& draft, Priority priority, Queue queue);
+  Attempt drop(const Found& found);
+  Attempt drop_expired(const Found& found);
+  Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
+
+  // Tells the index how many keys it has. True if it wants more steps of tidying.
+  bool tidy(Space& space);
+
+  [[nodiscard]] const Shortage& shortage() const { return shortage_; }
+  void note_shortage(const Shortage& shortage) { shortage_ = shortage; }
+  // The Pools that have been written to since this was last cleared.
+  std::vector<Pool*>& written_pools() { return written_pools_; }
+
+ private:
+  Found look_past_expired(const Found& expired);
+  static Queue queue_for(const Found& found);
+  Item* make(const Found& found, const Draft& draft, Priority priority, Queue queue);
+  Stored give_up(const Found& found, Item* fresh, Attempt attempt, Priority priority);
+  void account(const Found& found, const Item* fresh);
+
+  Keyspace& keyspace_;
+  const Clock& clock_;
+  sync::Participant thread_;
+  Time now_ = start_time;
+  Shortage shortage_;
+  std::vector<Pool*> written_pools_;
+  std::vector<Counters<Event>> counters_;  // By namespace.
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,108 @@
+// The namespaces: which one a key belongs to, and the index that each has now.
+//
+// A flush swaps one Root for another with new, empty Spaces, so it takes constant time and no item can slip into an
+// index that has already been flushed. The old indexes are dismantled later, and the sweeper finds their items.
+//
+// Threads: any. A Root and its Spaces stay valid for the pin under which root() was read.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "storage/counters.hpp"
+#include "storage/index/index.hpp"
+#include "storage/memory/pool.hpp"
+#include "storage/options.hpp"
+
+namespace skerry::storage {
+
+struct Namespace {
+  NamespaceOptions options;
+  Pool* pool;
+};
+
+// A namespace's contents from one flush to the next.
+struct Space {
+  // One thread's share of the totals.
+  struct alignas(sync::cache_line) Share {
+    Counter items;
+    Counter bytes;
+    std::uint64_t reported_items = 0;  // Its part of `rough_items`.
+    unsigned unreported_changes = 0;
+  };
+
+  Space(const Namespace& name, std::uint64_t seed, std::size_t threads)
+      : pool(*name.pool),
+        index(make_index(name.options.index, pool, seed)),
+        ordered(dynamic_cast<OrderedIndex*>(index.get())),
+        shares(threads) {}
+
+  Pool& pool;
+  const std::unique_ptr<Index> index;
+  const OrderedIndex* const ordered;  // The same index, if it keeps order.
+  std::vector<Share> shares;
+  alignas(sync::cache_line) std::atomic<std::int64_t> rough_items{0};  // For resizing, so relaxed.
+};
+
+struct Root {
+  std::vector<Space*> spaces;  // By namespace number.
+  Time flush_at = never;
+};
+
+class Keyspace {
+ public:
+  // The first namespace is the default one.
+  Keyspace(std::vector<Namespace> namespaces, sync::Epochs& epochs, std::uint64_t seed, std::size_t threads);
+  Keyspace(const Keyspace&) = delete;
+  Keyspace& operator=(const Keyspace&) = delete;
+  ~Keyspace();
+
+  [[nodiscard]] const std::vector<Namespace>& namespaces() const { return namespaces_; }
+  [[nodiscard]] std::optional<std::uint32_t> number_of(std::string_view name) const;
+  [[nodiscard]] Key locate(std::string_view text) const {
+    return {.text = text, .hash = hash_of(text, seed_), .space = namespaces_.size() == 1 ? 0 : space_of(text)};
+  }
+
+  [[nodiscard]] const Root& root() const { return *root_.load(); }
+
+  // Each cancels or replaces a flush_all that is waiting, but for flush_one().
+  void flush_all(sync::Participant& thread);
+  void flush_all_at(sync::Participant& thread, Time time);
+  void flush_one(sync::Participant& thread, std::uint32_t number);
+  void flush_if_due(sync::Participant& thread, Time now);
+
+  [[nodiscard]] bool has_ruins() const { return ruin_count_.load() != 0; }
+  // A short step of dismantling flushed indexes. False if there was nothing to do yet. Call it unpinned.
+  bool clear_ruins();
+
+ private:
+  struct Ruin {
+    sync::Stamp stamp;
+    std::unique_ptr<Space> space;
+  };
+
+  [[nodiscard]] std::uint32_t space_of(std::string_view text) const;
+  // Replaces `old` by a Root whose Spaces from `first` up to `last` are empty. False if `old` is no longer the root.
+  bool replace(sync::Participant& thread, const Root& old, std::size_t first, std::size_t last, Time flush_at);
+
+  const std::vector<Namespace> namespaces_;
+  std::vector<std::uint32_t> by_name_;  // Numbers, sorted by name.
+  sync::Epochs& epochs_;
+  const std::uint64_t seed_;
+  const std::size_t threads_;
+  sync::Atomic<const Root*> root_;
+
+  alignas(sync::cache_line) std::mutex mutex_;
+  std::deque<Ruin> ruins_;
+  std::atomic<std::size_t> ruin_count_{0};  // Includes one that a thread has in hand.
+};
+
+}  // namespace skerry::storage

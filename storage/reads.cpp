@@ -1,0 +1,64 @@
+// The commands that read, and may touch, vivify or win on the way.
+
+#include "storage/accessor.hpp"
+#include "storage/store.hpp"
+
+namespace skerry::storage {
+
+Result Accessor::fetch(const Key& key, const Fetch& fetch) {
+  const std::uint64_t expired_before = counters(key.space)[Event::expiry].value();
+  const Result result = update(key, [&](const Found& found) { return try_fetch(found, fetch); });
+  if (counters(key.space)[Event::expiry].value() != expired_before) editor_.count(key, Event::get_expired);
+  if (result.outcome == Outcome::done) editor_.count(key, fetch.touch ? Event::touch_hit : Event::get_hit);
+  if (result.outcome == Outcome::absent) editor_.count(key, fetch.touch ? Event::touch_miss : Event::get_miss);
+  return result;
+}
+
+std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch) {
+  Item* item = found.item;
+  if (item == nullptr && !fetch.vivify) return Result{.outcome = Outcome::absent};
+
+  Draft draft;
+  bool wins = true;
+  if (item == nullptr) {
+    draft = new_draft(found, fetch.vivify_cas);
+    draft.expiry = *fetch.vivify;
+  } else {
+    const Time expiry = fetch.touch.value_or(found.expiry);
+    const Time judged = fetch.refresh_sees_touch ? expiry : found.expiry;
+    wins = fetch.contends && !item->won() && (item->stale() || (judged != never && judged < fetch.refresh_before));
+    const bool retimes = expiry != found.expiry;
+    if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
+      if (retimes) found.space.pool.log.note_expiry(*item, expiry);
+      const Result result{
+          .item = item, .expiry = expiry, .earlier_expiry = found.expiry, .fetched_before = item->fetched()};
+      if (fetch.counts_as_use) item->note_hit();
+      return result;
+    }
+    if (!wins && !item->sealed()) return std::nullopt;
+    draft = item->draft(expiry);
+  }
+
+  // Winning, and touching a sealed Item, both take a copy with the same CAS value.
+  draft.won = draft.won || wins;
+  draft.fetched = draft.fetched || fetch.counts_as_use;
+  std::optional<Result> result = replace(found, draft, item == nullptr ? Priority::ordinary : Priority::rearranging);
+  if (result && result->outcome == Outcome::done) {
+    if (item == nullptr) editor_.count(found.key, Event::item_stored);
+    result->fetched_before = item != nullptr && item->fetched();
+    result->won = wins;
+  }
+  return result;
+}
+
+Result Accessor::inspect(const Key& key) {
+  const Found found = editor_.look(key);
+  if (found.item == nullptr) return {.outcome = Outcome::absent};
+  return {.item = found.item, .expiry = found.expiry, .fetched_before = found.item->fetched()};
+}
+
+Time Accessor::written_at(const Item& item) const {
+  return store_.arena_.page_of(&item).written.load(std::memory_order_relaxed);
+}
+
+}  // namespace skerry::storage

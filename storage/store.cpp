@@ -1,0 +1,92 @@
+#include "storage/store.hpp"
+
+#include <algorithm>
+#include <random>
+
+namespace skerry::storage {
+namespace {
+
+std::uint64_t random_seed() {
+  std::random_device device;
+  return std::uint64_t{device()} << 32 | device();
+}
+
+}  // namespace
+
+Store::Store(Options options, const Clock& clock)
+    : options_(std::move(options)),
+      clock_(clock),
+      arena_(options_.memory, options_.memory_ceiling),
+      epochs_(options_.threads),
+      keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
+      memory_(options_.memory),
+      totals_at_reset_(namespaces().size()) {
+  for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(*this, id));
+}
+
+std::vector<Namespace> Store::make_namespaces() {
+  const auto add_pool = [&](std::size_t bytes, std::size_t most_bytes, bool evicts) {
+    return pools_.emplace_back(std::make_unique<Pool>(arena_, epochs_, bytes, most_bytes, evicts, options_.threads))
+        .get();
+  };
+  Pool* shared = add_pool(options_.memory - quotas(), arena_.capacity() * page_size, options_.evict);
+  std::vector<Namespace> all{
+      {.options = {.name = std::string(default_namespace), .index = options_.index}, .pool = shared}};
+  for (const NamespaceOptions& name : options_.namespaces) {
+    Pool* pool = name.quota ? add_pool(*name.quota, *name.quota, options_.evict && name.evict) : shared;
+    all.push_back({.options = name, .pool = pool});
+  }
+  return all;
+}
+
+std::vector<Pool*> Store::pools() const {
+  std::vector<Pool*> all(pools_.size());
+  std::ranges::transform(pools_, all.begin(), [](const auto& pool) { return pool.get(); });
+  return all;
+}
+
+std::size_t Store::quotas() const {
+  std::size_t total = 0;
+  for (const NamespaceOptions& name : options_.namespaces) total += name.quota.value_or(0);
+  return total;
+}
+
+std::size_t Store::memory_in_use() const {
+  std::size_t pages = 0;
+  for (const auto& pool : pools_) pages += pool->budget.used();
+  return pages * page_size;
+}
+
+bool Store::set_memory(std::size_t bytes) {
+  if (bytes < quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
+  const std::lock_guard lock(mutex_);
+  pools_.front()->budget.set_limit(bytes - quotas());
+  memory_.store(bytes);
+  return true;
+}
+
+Totals<Event> Store::totals_ever(std::size_t space) const {
+  Totals<Event> totals;
+  for (const auto& accessor : accessors_) totals.add(accessor->counters(space));
+  return totals;
+}
+
+Totals<Event> Store::totals(std::size_t space) {
+  const std::lock_guard lock(mutex_);
+  Totals<Event> totals = totals_ever(space);
+  totals.add(totals_at_reset_[space], -1);
+  return totals;
+}
+
+Totals<Event> Store::totals() {
+  Totals<Event> all;
+  for (std::size_t space = 0; space < namespaces().size(); ++space) all.add(totals(space));
+  return all;
+}
+
+void Store::reset_totals() {
+  const std::lock_guard lock(mutex_);
+  for (std::size_t space = 0; space < namespaces().size(); ++space) totals_at_reset_[space] = totals_ever(space);
+}
+
+}  // namespace skerry::storage

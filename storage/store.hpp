@@ -1,0 +1,70 @@
+// A Store: the memory, namespaces and counters that all threads share. Each thread works through its own Accessor,
+// whose header is the one to read next.
+//
+// Threads: any may call these. Every Accessor must be idle before the Store is destroyed.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "storage/accessor.hpp"
+#include "storage/clock.hpp"
+#include "storage/keyspace.hpp"
+#include "storage/options.hpp"
+
+namespace skerry::storage {
+
+class Store {
+ public:
+  // The quotas must leave some memory for the rest. Throws std::system_error if the memory cannot be reserved.
+  Store(Options options, const Clock& clock);
+
+  [[nodiscard]] Accessor& accessor(std::size_t thread) { return *accessors_.at(thread); }
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] const Clock& clock() const { return clock_; }
+  // By number. The first is the default one.
+  [[nodiscard]] const std::vector<Namespace>& namespaces() const { return keyspace_.namespaces(); }
+  [[nodiscard]] const Keyspace& keyspace() const { return keyspace_; }
+
+  // Counts memcached's overhead rather than Skerry's, so that -I accepts and refuses the very same items.
+  [[nodiscard]] bool fits(std::size_t key_size, std::uint32_t flags, std::size_t value_size) const {
+    constexpr std::size_t memcached_overhead = 59;
+    return memcached_overhead + key_size + (flags != 0 ? sizeof flags : 0) + value_size <= options_.max_item_size;
+  }
+
+  [[nodiscard]] std::size_t memory() const { return memory_.load(); }
+  [[nodiscard]] std::size_t memory_in_use() const;
+  // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
+  bool set_memory(std::size_t bytes);
+
+  // Since the start or the last reset.
+  [[nodiscard]] Totals<Event> totals(std::size_t space);
+  [[nodiscard]] Totals<Event> totals();
+  void reset_totals();
+
+ private:
+  friend class Accessor;
+
+  std::vector<Namespace> make_namespaces();
+  [[nodiscard]] std::vector<Pool*> pools() const;
+  [[nodiscard]] std::size_t quotas() const;
+  [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
+
+  const Options options_;
+  const Clock& clock_;
+  Arena arena_;
+  sync::Epochs epochs_;
+  std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
+  Keyspace keyspace_;
+  alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
+  alignas(sync::cache_line) std::atomic<std::size_t> memory_;
+  std::mutex mutex_;
+  std::vector<Totals<Event>> totals_at_reset_;
+  std::vector<std::unique_ptr<Accessor>> accessors_;  // Last, as their garbage goes back to the Pools.
+};
+
+}  // namespace skerry::storage
