@@ -1,0 +1,149 @@
+// Framing: where lines, key lists and values begin and end.
+
+#include "protocol/parser.hpp"
+
+#include <algorithm>
+
+#include "protocol/text.hpp"
+#include "protocol/words.hpp"
+
+namespace skerry::protocol {
+namespace {
+
+constexpr std::size_t npos = std::string_view::npos;
+
+std::string_view without_return(std::string_view text) { return text.substr(0, text.size() - text.ends_with('\r')); }
+
+bool has_overlong_word(std::string_view line) {
+  while (line.size() > max_key_size) {
+    const std::size_t space = line.rfind(' ', max_key_size);
+    if (space == npos) return true;
+    line.remove_prefix(space + 1);
+  }
+  return false;
+}
+
+// The size of "get ", "gets ", "gat " or "gats ", or 0.
+std::size_t key_list_name_size(std::string_view input) {
+  if (input.size() < 5 || input[0] != 'g' || (input[1] != 'e' && input[1] != 'a') || input[2] != 't') return 0;
+  return input[3] == ' ' ? 4 : input[3] == 's' && input[4] == ' ' ? 5 : 0;
+}
+
+}  // namespace
+
+Parsed Parser::parse(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
+  if (state_ == State::in_key_list) return next_key(input, request);
+
+  std::size_t skipped = std::min<std::size_t>(skipping_, input.size());
+  skipping_ -= static_cast<std::uint32_t>(skipped);
+  if (state_ == State::in_bad_line) {
+    const std::size_t end = input.find('\n');
+    skipped = end == npos ? input.size() : end + 1;
+    if (end != npos) state_ = State::between_requests;
+  }
+  input.remove_prefix(skipped);
+  if (input.empty()) return {.consumed = skipped};
+
+  const std::size_t name_size = key_list_name_size(input);
+  Parsed parsed =
+      name_size != 0 ? start_key_list(input, name_size, request) : parse_line(input, rules, request, scratch);
+  parsed.consumed += skipped;
+  return parsed;
+}
+
+Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
+  const std::size_t end = input.substr(0, max_line_size).find('\n');
+  if (end == npos && input.size() < max_line_size) return {};
+  request = {};
+  if (end == npos) {
+    reject(request, "CLIENT_ERROR line too long");
+    request.manner.closes = true;
+    return {.consumed = input.size(), .complete = true};
+  }
+  if (!text::parse(without_return(input.substr(0, end)), request, scratch)) {
+    return {.consumed = end + 1, .complete = true};
+  }
+  return attach_value(input, end + 1, rules, request);
+}
+
+Parsed Parser::attach_value(std::string_view input, std::size_t head_size, const Rules& rules, Request& request) {
+  Arguments& arguments = request.arguments;
+  const std::size_t size = arguments.value_size + terminator_size(request);
+  arguments.oversized = arguments.value_size > rules.max_value_size;
+  if (request.command == Command::reject || arguments.oversized) {
+    skip(size);
+    return {.consumed = head_size, .complete = true};
+  }
+  if (input.size() < head_size + size) {
+    arguments.value_follows = arguments.value_size > max_waiting_value;
+    return arguments.value_follows ? Parsed{.consumed = head_size, .complete = true} : Parsed{};
+  }
+  arguments.value = input.substr(head_size, arguments.value_size);
+  finish_value(request, input.substr(head_size + arguments.value_size, terminator_size(request)));
+  return {.consumed = head_size + size, .complete = true};
+}
+
+void Parser::finish_value(Request& request, std::string_view terminator) {
+  if (!terminator.empty() && terminator != "\r\n") reject(request, "CLIENT_ERROR bad data chunk");
+}
+
+Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Request& request) {
+  with_cas_ = name_size == 5;
+  exptime_.reset();
+  std::size_t start = name_size;
+  const std::size_t first_end = start + word_end(input.substr(start));
+  const bool lone_key =
+      input[1] == 'e' && first_end > start + 1 && first_end < input.size() && input[first_end] == '\n';
+
+  if (!lone_key) {
+    // A line that is all here is checked first, so that a bad one gets its error and nothing else.
+    const std::size_t end = input.find('\n', first_end);
+    if (end == npos && input.size() < max_line_size) return {};
+    Words words(without_return(input.substr(start, end - start)));
+    const std::string_view exptime = input[1] == 'a' ? words.next() : "";
+    if (const auto number = exptime_in(exptime)) exptime_ = static_cast<std::int32_t>(*number);
+    const bool bad_keys = words.empty() || (end != npos && has_overlong_word(words.rest()));
+    if (bad_keys || (input[1] == 'a' && !exptime_)) {
+      request = {};
+      reject(request, words.empty() || input[1] == 'e' || exptime_ ? bad_format : bad_exptime);
+      state_ = State::in_bad_line;
+      return {.consumed = start, .complete = true};
+    }
+    start = static_cast<std::size_t>(words.rest().data() - input.data());
+  }
+  state_ = State::in_key_list;
+  Parsed parsed = next_key(input.substr(start), request);
+  parsed.consumed += start;
+  return parsed;
+}
+
+Parsed Parser::next_key(std::string_view input, Request& request) {
+  std::size_t start = 0;
+  while (start < input.size() && input[start] == ' ') ++start;
+  const std::size_t end = start + word_end(input.substr(start));
+  const bool last = end < input.size() && input[end] == '\n';
+  std::string_view key = input.substr(start, end - start);
+  if (end == input.size() || last) key = without_return(key);
+
+  if (key.size() > max_key_size) {
+    request = {};
+    reject(request, bad_format);
+    state_ = State::in_bad_line;
+    return {.consumed = end, .complete = true};
+  }
+  if (end == input.size()) return {.consumed = start};
+  if (last) state_ = State::between_requests;
+
+  request.command = Command::get;
+  request.key = key;
+  request.manner = {.with_value = true, .with_cas = with_cas_, .ends_list = last};
+  if (key.empty()) {
+    request = {.command = Command::noop, .manner = {.text = "END"}};
+  } else if (exptime_) {
+    request.command = Command::fetch;
+    request.arguments = {.exptime = exptime_};
+  }
+  return {.consumed = end + 1, .complete = true};
+}
+
+}  // namespace skerry::protocol

@@ -1,0 +1,62 @@
+// Turns a connection's bytes into Requests. It has no socket and keeps no bytes: the caller offers again whatever was
+// not consumed. It is a small value, so a caller that cannot carry a Request out yet goes back to an earlier copy.
+//
+// Bad input becomes a Request too, a `reject`, and the stream goes on wherever memcached's would.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "protocol/request.hpp"
+
+namespace skerry::protocol {
+
+// A caller must have room for this much unconsumed input, and one byte more.
+inline constexpr std::size_t max_waiting_value = std::size_t{48} * 1024;
+inline constexpr std::size_t max_unconsumed = max_waiting_value + max_line_size + 2;
+
+struct Rules {
+  std::size_t max_value_size = std::size_t{1} << 20;  // A larger one is skipped as it arrives.
+};
+
+// Room for the keys and cursors that one Request has to decode.
+using Scratch = std::array<std::array<char, 272>, 2>;
+
+struct Parsed {
+  std::size_t consumed = 0;
+  bool complete = false;  // There is a Request. If not, more input is needed.
+};
+
+class Parser {
+ public:
+  Parsed parse(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
+
+  // After a Request with `value_follows`, the caller takes the value's bytes itself, then hands in so many more.
+  [[nodiscard]] static std::size_t terminator_size(const Request& request) {
+    return request.manner.dialect == Dialect::binary ? 0 : 2;
+  }
+  // Turns the Request into a `reject` if they are wrong.
+  static void finish_value(Request& request, std::string_view terminator);
+  // For a caller that gives up on a value.
+  void skip(std::size_t bytes) { skipping_ = static_cast<std::uint32_t>(bytes); }
+
+ private:
+  enum class State : std::uint8_t { between_requests, in_key_list, in_bad_line };
+
+  Parsed parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
+  Parsed start_key_list(std::string_view input, std::size_t name_size, Request& request);
+  Parsed next_key(std::string_view input, Request& request);
+  Parsed attach_value(std::string_view input, std::size_t head_size, const Rules& rules, Request& request);
+
+  std::uint32_t skipping_ = 0;
+  State state_ = State::between_requests;
+  // Of the key list in hand.
+  bool with_cas_ = false;
+  std::optional<std::int32_t> exptime_;
+};
+
+}  // namespace skerry::protocol

@@ -1,0 +1,76 @@
+// The words that the classic text protocol answers in.
+
+#include "protocol/text.hpp"
+
+namespace skerry::protocol::text {
+namespace {
+
+std::string_view word_for_success(const Request& request, const Reply& reply) {
+  switch (request.command) {
+    case Command::store:
+    case Command::authenticate: return "STORED";
+    case Command::fetch: return "TOUCHED";
+    case Command::remove: return "DELETED";
+    case Command::move: return "MOVED";
+    case Command::noop: return request.manner.text;
+    default: return reply.text.empty() ? "OK" : reply.text;
+  }
+}
+
+std::string_view word_for(const Request& request, const Reply& reply) {
+  const bool conditional_store = request.command == Command::store && !request.arguments.expected_cas;
+  switch (reply.status) {
+    case Status::ok: return word_for_success(request, reply);
+    case Status::absent: return conditional_store ? "NOT_STORED" : "NOT_FOUND";
+    case Status::present: return conditional_store ? "NOT_STORED" : "EXISTS";
+    case Status::cas_mismatch: return "EXISTS";
+    case Status::not_stored: return "NOT_STORED";
+    default: return error_line(request, reply);
+  }
+}
+
+}  // namespace
+
+std::string_view error_line(const Request& request, const Reply& reply) {
+  switch (reply.status) {
+    case Status::not_a_number: return "CLIENT_ERROR cannot increment or decrement non-numeric value";
+    case Status::too_large: return "SERVER_ERROR object too large for cache";
+    case Status::no_memory:
+      return request.command == Command::adjust ? "SERVER_ERROR out of memory"
+                                                : "SERVER_ERROR out of memory storing object";
+    case Status::unknown_command: return "ERROR";
+    default: return reply.text;
+  }
+}
+
+bool encode(const Request& request, const Reply& reply, Buffer& out) {
+  const Manner& manner = request.manner;
+  if (manner.quiet) return false;
+  if (manner.with_value && reply.status == Status::ok) {
+    const std::string_view key = request.command == Command::claim ? reply.text : request.key;
+    out.commit(put_value_line(out.reserve(max_value_line), key, reply.flags, reply.size,
+                              manner.with_cas ? std::optional(reply.cas) : std::nullopt));
+    return true;
+  }
+  // An error in the middle of a key list would leave the client out of step, so a key that fails is a miss.
+  if (manner.with_value && (reply.status == Status::absent || request.command == Command::fetch)) {
+    if (manner.ends_list) out.append("END\r\n");
+    return false;
+  }
+
+  if (reply.status != Status::ok) {
+    out.append(word_for(request, reply));
+  } else if (request.command == Command::adjust) {
+    out.append_number(reply.number);
+  } else if (request.command == Command::delete_prefix) {
+    out.append("DELETED ");
+    out.append_number(reply.number);
+  } else {
+    if (request.command == Command::version) out.append("VERSION ");
+    out.append(word_for(request, reply));
+  }
+  out.append("\r\n");
+  return false;
+}
+
+}  // namespace skerry::protocol::text
