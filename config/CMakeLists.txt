@@ -7,6 +7,7 @@ add_library(skerry_config STATIC
   flags.cpp
   load.cpp
   mistake.cpp
+  namespaces.cpp
   pinning.cpp
   values.cpp)
 target_include_directories(skerry_config PUBLIC ${PROJECT_BINARY_DIR}/generated)

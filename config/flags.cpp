@@ -1,7 +1,6 @@
 #include "config/flags.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>
@@ -9,9 +8,9 @@
 
 #include "config/endpoints.hpp"
 #include "config/mistake.hpp"
+#include "config/namespaces.hpp"
 #include "config/pinning.hpp"
 #include "config/values.hpp"
-#include "storage/index/kinds.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::config {
@@ -20,7 +19,6 @@ namespace {
 using storage::mebibyte;
 constexpr std::size_t kibibyte = 1024;
 constexpr std::size_t gibibyte = 1024 * mebibyte;
-constexpr std::size_t tebibyte = 1024 * gibibyte;
 
 void set_port(Settings& settings, std::string_view value) { settings.port = parse_port(value); }
 
@@ -32,7 +30,7 @@ void add_addresses(Settings& settings, std::string_view value) {
 }
 
 void set_memory(Settings& settings, std::string_view value) {
-  settings.store.memory = parse_size(value, mebibyte, {.min = 2 * mebibyte, .max = 4 * tebibyte});
+  settings.store.memory = parse_size(value, mebibyte, {.min = 2 * mebibyte, .max = storage::max_memory});
 }
 
 void set_max_item_size(Settings& settings, std::string_view value) {
@@ -41,14 +39,13 @@ void set_max_item_size(Settings& settings, std::string_view value) {
 
 void disable_evictions(Settings& settings, std::string_view value) { settings.store.evict = !parse_switch(value); }
 
-void set_index(Settings& settings, std::string_view value) {
-  const auto kind = storage::index_kind_named(value);
-  if (!kind) {
-    std::array<std::string_view, storage::index_kinds.size()> names;
-    std::ranges::transform(storage::index_kinds, names.begin(), &storage::IndexDescription::name);
-    throw Mistake(fmt::format("{} is not one of {}", quote(value), fmt::join(names, ", ")));
-  }
-  settings.store.index = *kind;
+void set_index(Settings& settings, std::string_view value) { settings.store.index = parse_index_kind(value); }
+
+// A variable cannot be repeated, so it may hold several with spaces or semicolons between.
+void add_namespaces(Settings& settings, std::string_view value) {
+  const auto declarations = split(value, "; ");
+  if (declarations.empty()) throw Mistake("a name is missing");
+  for (const std::string_view declaration : declarations) declare_namespace(settings.store, declaration);
 }
 
 void set_max_connections(Settings& settings, std::string_view value) {
@@ -105,6 +102,10 @@ constexpr std::array table{
          .value_name = "KIND",
          .help = "clht, clht-lf, clht-lb or bst (default clht, which is clht-lf)",
          .apply = set_index},
+    Flag{.name = "namespace",
+         .value_name = "NAME[,index=KIND][,memory=SIZE][,evict=no]",
+         .help = "a namespace, for the keys that begin with NAME and a colon; repeat it for more",
+         .apply = add_namespaces},
     Flag{.letter = "c",
          .name = "conn-limit",
          .value_name = "COUNT",

@@ -10,6 +10,7 @@
 #include "config/environment.hpp"
 #include "config/flags.hpp"
 #include "config/mistake.hpp"
+#include "config/namespaces.hpp"
 #include "config/values.hpp"
 #include "config/version.hpp"
 
@@ -42,6 +43,7 @@ Settings merge(std::span<const Layer> layers) {
 // The rules that no flag can check alone.
 void check(const Settings& settings) {
   const auto& store = settings.store;
+  check_quotas(store);
   if (store.max_item_size > store.memory / 2) {
     throw Mistake(fmt::format("the largest item (-I, {}) may be at most half of the memory (-m, {})",
                               format_size(store.max_item_size), format_size(store.memory)));

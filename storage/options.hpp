@@ -13,6 +13,7 @@
 namespace skerry::storage {
 
 inline constexpr std::size_t mebibyte = std::size_t{1} << 20;
+inline constexpr std::size_t max_memory = mebibyte << 22;
 inline constexpr std::size_t max_key_size = 250;
 inline constexpr std::size_t max_threads = 1024;
 inline constexpr std::size_t max_namespaces = 1024;
@@ -37,6 +38,12 @@ struct Options {
   IndexKind index = IndexKind::clht_lf;
   std::vector<NamespaceOptions> namespaces = {};     // Beside the default one.
   std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
+
+  [[nodiscard]] std::size_t quotas() const {
+    std::size_t total = 0;
+    for (const NamespaceOptions& name : namespaces) total += name.quota.value_or(0);
+    return total;
+  }
 };
 
 }  // namespace skerry::storage

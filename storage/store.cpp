@@ -29,7 +29,7 @@ std::vector<Namespace> Store::make_namespaces() {
     return pools_.emplace_back(std::make_unique<Pool>(arena_, epochs_, bytes, most_bytes, evicts, options_.threads))
         .get();
   };
-  Pool* shared = add_pool(options_.memory - quotas(), arena_.capacity() * page_size, options_.evict);
+  Pool* shared = add_pool(options_.memory - options_.quotas(), arena_.capacity() * page_size, options_.evict);
   std::vector<Namespace> all{
       {.options = {.name = std::string(default_namespace), .index = options_.index}, .pool = shared}};
   for (const NamespaceOptions& name : options_.namespaces) {
@@ -45,12 +45,6 @@ std::vector<Pool*> Store::pools() const {
   return all;
 }
 
-std::size_t Store::quotas() const {
-  std::size_t total = 0;
-  for (const NamespaceOptions& name : options_.namespaces) total += name.quota.value_or(0);
-  return total;
-}
-
 std::size_t Store::memory_in_use() const {
   std::size_t pages = 0;
   for (const auto& pool : pools_) pages += pool->budget.used();
@@ -58,9 +52,9 @@ std::size_t Store::memory_in_use() const {
 }
 
 bool Store::set_memory(std::size_t bytes) {
-  if (bytes < quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
+  if (bytes < options_.quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
   const std::lock_guard lock(mutex_);
-  pools_.front()->budget.set_limit(bytes - quotas());
+  pools_.front()->budget.set_limit(bytes - options_.quotas());
   memory_.store(bytes);
   return true;
 }

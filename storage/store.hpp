@@ -51,7 +51,6 @@ class Store {
 
   std::vector<Namespace> make_namespaces();
   [[nodiscard]] std::vector<Pool*> pools() const;
-  [[nodiscard]] std::size_t quotas() const;
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
 
   const Options options_;

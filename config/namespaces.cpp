@@ -1,0 +1,84 @@
+#include "config/namespaces.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <array>
+#include <cctype>
+#include <set>
+
+#include "config/mistake.hpp"
+#include "config/values.hpp"
+
+namespace skerry::config {
+namespace {
+
+// Names appear in stats and in metrics, so they keep to what is plain everywhere.
+void check_name(const storage::Options& store, std::string_view name) {
+  const auto plain = [](unsigned char c) {
+    return c < 128 && (std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.');
+  };
+  if (name.empty() || name.size() > storage::max_namespace_name || name.starts_with('-') ||
+      !std::ranges::all_of(name, plain)) {
+    throw Mistake(fmt::format("{} is not a name of 1 to {} letters, digits, dots, dashes and underscores", quote(name),
+                              storage::max_namespace_name));
+  }
+  if (name == storage::default_namespace)
+    throw Mistake("the default namespace is always there; --index sets its index");
+  if (std::ranges::count(store.namespaces, name, &storage::NamespaceOptions::name) != 0) {
+    throw Mistake(fmt::format("{} is declared twice", quote(name)));
+  }
+  if (store.namespaces.size() == storage::max_namespaces) {
+    throw Mistake(fmt::format("there may be at most {} namespaces", storage::max_namespaces));
+  }
+}
+
+void set_property(storage::NamespaceOptions& space, std::string_view name, std::string_view value) {
+  if (name == "index") {
+    space.index = parse_index_kind(value);
+  } else if (name == "memory") {
+    space.quota = parse_size(value, storage::mebibyte, {.min = storage::min_quota, .max = storage::max_memory});
+  } else if (name == "evict") {
+    space.evict = parse_switch(value);
+  } else {
+    throw Mistake(fmt::format("{} is not one of index, memory, evict", quote(name)));
+  }
+}
+
+}  // namespace
+
+storage::IndexKind parse_index_kind(std::string_view text) {
+  if (const auto kind = storage::index_kind_named(text)) return *kind;
+  std::array<std::string_view, storage::index_kinds.size()> names;
+  std::ranges::transform(storage::index_kinds, names.begin(), &storage::IndexDescription::name);
+  throw Mistake(fmt::format("{} is not one of {}", quote(text), fmt::join(names, ", ")));
+}
+
+void declare_namespace(storage::Options& store, std::string_view declaration) {
+  const std::size_t comma = std::min(declaration.find(','), declaration.size());
+  storage::NamespaceOptions space{.name = std::string(trim(declaration.substr(0, comma)))};
+  check_name(store, space.name);
+  try {
+    std::set<std::string_view> seen;
+    for (const std::string_view property : split(declaration.substr(comma), ",")) {
+      const std::size_t equals = property.find('=');
+      if (equals == std::string_view::npos) throw Mistake(fmt::format("{} is not PROPERTY=VALUE", quote(property)));
+      const std::string_view name = trim(property.substr(0, equals));
+      set_property(space, name, trim(property.substr(equals + 1)));
+      if (!seen.insert(name).second) throw Mistake(fmt::format("{} is given twice", name));
+    }
+    if (!space.evict && !space.quota) throw Mistake("evict=no needs memory=SIZE");
+  } catch (const Mistake& mistake) {
+    throw Mistake(fmt::format("{}: {}", space.name, mistake.what()));
+  }
+  store.namespaces.push_back(std::move(space));
+}
+
+void check_quotas(const storage::Options& store) {
+  if (store.quotas() + storage::min_quota <= store.memory) return;
+  throw Mistake(fmt::format("the namespaces' quotas ({}) must leave at least {} of the memory (-m, {}) for the rest",
+                            format_size(store.quotas()), format_size(storage::min_quota), format_size(store.memory)));
+}
+
+}  // namespace skerry::config
