@@ -82,6 +82,7 @@ struct Manner {
   bool with_value = false;
   bool with_cas = false;
   bool with_key = false;
+  bool with_idle = false;
   bool base64 = false;
   bool ends_list = false;  // The last key of a get line.
   bool closes = false;     // The input cannot be followed any further.

@@ -1,0 +1,70 @@
+#include "server/connection.hpp"
+
+#include <array>
+#include <cstdlib>
+
+namespace skerry::server {
+namespace {
+
+Wait wait_for(Session::Next next) {
+  switch (next) {
+    case Session::Next::read: return Wait::readable;
+    case Session::Next::yield: return Wait::others;
+    case Session::Next::wait: return Wait::memory;
+    case Session::Next::close: return Wait::ever;
+  }
+  std::abort();  // Not a valid Next.
+}
+
+}  // namespace
+
+Wait Connection::take_turn(Buffers& buffers) {
+  if (unsent_) {
+    if (const Wait wait = send(*unsent_); wait != Wait::nothing) return wait;
+    unsent_.reset();
+    return wait_for(next_);
+  }
+
+  std::string_view input = std::string_view(kept_).substr(kept_from_);
+  const bool reads = next_ == Session::Next::read;
+  if (reads) {
+    const Transfer transfer = transport_.read({buffers.input.data() + input.size(), Buffers::read_size});
+    if (transfer.bytes == 0) return transfer.wait;
+    traffic_[Traffic::bytes_read].add(transfer.bytes);
+    protocol::put(buffers.input.data(), input);
+    input = {buffers.input.data(), input.size() + transfer.bytes};
+  }
+
+  const Session::Turn turn = session_.take_turn(input, buffers.output);
+  next_ = turn.next;
+  if (reads || next_ == Session::Next::read) {
+    keep(input.substr(turn.consumed));
+  } else {
+    kept_from_ += turn.consumed;
+  }
+
+  const Wait wait = send(buffers.output);
+  if (wait == Wait::nothing) return wait_for(next_);
+  unsent_ = std::make_unique<Output>(buffers.output.take_rest());
+  return wait;
+}
+
+// In a string of just that size, or none.
+void Connection::keep(std::string_view unconsumed) {
+  if (unconsumed.empty() && kept_.empty()) return;
+  std::string(unconsumed).swap(kept_);
+  kept_from_ = 0;
+}
+
+// Writes once: a socket that took only a part is full, and one with much to take must let others have a turn.
+Wait Connection::send(Output& output) {
+  if (output.empty()) return Wait::nothing;
+  std::array<iovec, 32> pieces;  // NOLINT(cppcoreguidelines-pro-type-member-init): gather() fills what is used
+  const Transfer transfer = transport_.write(output.gather(pieces));
+  if (transfer.bytes == 0) return transfer.wait;
+  traffic_[Traffic::bytes_written].add(transfer.bytes);
+  output.consume(transfer.bytes);
+  return output.empty() ? Wait::nothing : Wait::writable;
+}
+
+}  // namespace skerry::server

@@ -1,0 +1,90 @@
+#include "server/cores.hpp"
+
+#include <pthread.h>
+#include <sched.h>
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <cmath>
+#include <fstream>
+#include <stdexcept>
+#include <system_error>
+
+namespace skerry::server {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Version 2 says "max" for no quota, which reads as no number. Version 1 says -1.
+std::optional<double> quota_in(const fs::path& group) {
+  double quota = 0;
+  double period = 0;
+  if (!(std::ifstream(group / "cpu.max") >> quota >> period)) {
+    std::ifstream(group / "cpu.cfs_quota_us") >> quota;
+    std::ifstream(group / "cpu.cfs_period_us") >> period;
+  }
+  return quota > 0 && period > 0 ? std::optional(quota / period) : std::nullopt;
+}
+
+}  // namespace
+
+std::optional<double> cgroup_quota(const fs::path& root) {
+  std::optional<double> tightest;
+  std::ifstream memberships(root / "proc/self/cgroup");
+  // Each line is NUMBER:CONTROLLERS:PATH. In a container the mount may begin part of the way down that path.
+  for (std::string number, controllers, path; std::getline(memberships, number, ':') &&
+                                              std::getline(memberships, controllers, ':') &&
+                                              std::getline(memberships, path);) {
+    const fs::path mount = root / "sys/fs/cgroup" / controllers;
+    for (fs::path group = fs::path(path).relative_path();; group = group.parent_path()) {
+      if (const auto quota = quota_in(mount / group)) tightest = std::min(*quota, tightest.value_or(*quota));
+      if (group.empty()) break;
+    }
+  }
+  return tightest;
+}
+
+Cores available_cores() {
+  Cores cores{.allowed = {}, .quota = cgroup_quota()};
+  cpu_set_t set;
+  if (sched_getaffinity(0, sizeof set, &set) != 0) {
+    throw std::system_error(errno, std::generic_category(), "cannot read the CPU affinity");
+  }
+  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
+    if (CPU_ISSET(cpu, &set)) cores.allowed.push_back(cpu);
+  }
+  return cores;
+}
+
+std::vector<std::optional<unsigned>> place_workers(const config::Settings& settings, const Cores& cores) {
+  using Mode = config::Pinning::Mode;
+  const Mode mode = settings.pin.mode;
+  const std::vector<unsigned>& cpus = mode == Mode::listed ? settings.pin.cpus : cores.allowed;
+  for (const unsigned cpu : cpus) {
+    if (std::ranges::count(cores.allowed, cpu) == 0) {
+      throw std::runtime_error(fmt::format("--pin: CPU {} is not one that this process may use", cpu));
+    }
+  }
+  const auto by_quota = cores.quota ? static_cast<std::size_t>(std::ceil(*cores.quota)) : cpus.size();
+  std::vector<std::optional<unsigned>> places(settings.threads.value_or(std::min(cpus.size(), by_quota)));
+
+  // Under a quota the cores are shared with other containers, which might all pin to the same ones.
+  const bool pins = mode == Mode::automatic ? places.size() <= cpus.size() && !cores.quota : mode != Mode::off;
+  for (std::size_t worker = 0; pins && worker < places.size(); ++worker) places[worker] = cpus[worker % cpus.size()];
+  return places;
+}
+
+void pin_thread(std::thread& thread, unsigned cpu) {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  CPU_SET(cpu, &set);
+  if (const int error = pthread_setaffinity_np(thread.native_handle(), sizeof set, &set)) {
+    spdlog::warn("cannot pin a worker to CPU {}: {}", cpu, std::generic_category().message(error));
+  }
+}
+
+void name_thread(std::thread& thread, const std::string& name) {
+  pthread_setname_np(thread.native_handle(), name.c_str());
+}
+
+}  // namespace skerry::server

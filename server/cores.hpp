@@ -1,0 +1,29 @@
+// Which cores the process may use, and how workers are placed on them.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "config/settings.hpp"
+
+namespace skerry::server {
+
+struct Cores {
+  std::vector<unsigned> allowed;  // By the affinity mask.
+  std::optional<double> quota;    // In cores, by the cgroup.
+};
+
+Cores available_cores();
+// The tightest CPU quota on a process's cgroup or any above it, in either version. Tests give another root.
+std::optional<double> cgroup_quota(const std::filesystem::path& root = "/");
+
+// The CPU of each worker, if it is pinned. Throws std::runtime_error if a listed CPU is not allowed.
+std::vector<std::optional<unsigned>> place_workers(const config::Settings& settings, const Cores& cores);
+
+void pin_thread(std::thread& thread, unsigned cpu);
+void name_thread(std::thread& thread, const std::string& name);
+
+}  // namespace skerry::server

@@ -1,0 +1,72 @@
+// Carries out Requests of every protocol. It only translates: meaning belongs to the Store, wording to the encoders.
+//
+// Threads: one Dispatcher a worker. Its calls need the Accessor's pin.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "protocol/request.hpp"
+#include "server/jobs.hpp"
+#include "server/output.hpp"
+#include "server/service.hpp"
+
+namespace skerry::server {
+
+class Dispatcher {
+ public:
+  enum class Step : std::uint8_t {
+    done,
+    needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
+    unfinished,  // Likewise, but it only needs another turn.
+    started,     // It goes on as the Job from take_job().
+  };
+
+  Dispatcher(Service& service, std::size_t worker);
+
+  [[nodiscard]] storage::Accessor& store() const { return store_; }
+
+  // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
+  Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
+               const storage::Value* upload = nullptr) {
+    if (request.command != protocol::Command::get) return execute_other(request, key, output, upload);
+    get(request, key, output);
+    return Step::done;
+  }
+  // Answers that there is no memory for it.
+  void refuse(const protocol::Request& request, const storage::Key& key, Output& output);
+
+  std::unique_ptr<Job> take_job() { return std::move(job_); }
+  // Bytes written into the Store, ever: a measure of work that replies do not show.
+  [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
+
+ private:
+  // dispatcher.cpp
+  void get(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step execute_other(const protocol::Request& request, const storage::Key& key, Output& output,
+                     const storage::Value* upload);
+  Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
+  Step claim(const protocol::Request& request, Output& output);
+  [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
+  [[nodiscard]] storage::Time expiry_of(std::int64_t exptime) const { return clock_.expiry(exptime, store_.now()); }
+  [[nodiscard]] std::optional<storage::Time> expiry_of(std::optional<std::int64_t> exptime) const {
+    return exptime ? std::optional(expiry_of(*exptime)) : std::nullopt;
+  }
+  Step answer(const protocol::Request& request, const storage::Result& result, Output& output);
+  static Step answer(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
+  // administration.cpp
+  Step administer(const protocol::Request& request, Output& output);
+  Step flush(const protocol::Request& request, Output& output);
+  Step start(std::unique_ptr<Job> job);
+
+  Service& service_;
+  storage::Accessor& store_;
+  const storage::Clock& clock_;
+  std::unique_ptr<Job> job_;
+  std::size_t bytes_stored_ = 0;
+};
+
+}  // namespace skerry::server

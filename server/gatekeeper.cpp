@@ -1,0 +1,122 @@
+#include "server/gatekeeper.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/signal_set.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <csignal>
+#include <list>
+#include <utility>
+
+namespace skerry::server {
+namespace {
+
+namespace asio = boost::asio;
+using namespace std::chrono_literals;
+
+constexpr std::array stopping_signals{SIGTERM, SIGINT, SIGUSR1};
+constexpr unsigned accepts_per_turn = 64;
+constexpr auto rest_without_descriptors = 50ms;
+
+void mask_signals(int how) {
+  sigset_t set;
+  sigemptyset(&set);
+  for (const int signal : stopping_signals) sigaddset(&set, signal);
+  pthread_sigmask(how, &set, nullptr);
+}
+
+class Gate {
+ public:
+  Gate(asio::io_context& context, Listener listener, Service& service, std::span<const std::unique_ptr<Worker>> workers)
+      : socket_(context, listener.socket.release()),
+        rest_(context),
+        service_(service),
+        traffic_(service.traffic(workers.size())),
+        workers_(workers) {
+    await_clients();
+  }
+
+ private:
+  // NOLINTBEGIN(misc-no-recursion): each of these only schedules the next
+
+  void await_clients() {
+    socket_.async_wait(asio::posix::stream_descriptor::wait_read,
+                       [this](const boost::system::error_code& /*error*/) { accept_some(); });
+  }
+
+  void accept_some() {
+    for (unsigned count = 0; count < accepts_per_turn; ++count) {
+      File client(accept4(socket_.native_handle(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+      if (client.get() >= 0) {
+        admit(std::move(client));
+      } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+        return rest(errno);
+      } else {
+        break;
+      }
+    }
+    starved_ = false;
+    await_clients();
+  }
+
+  // The clients stay queued, so waiting on the socket would spin.
+  void rest(int error) {
+    if (!std::exchange(starved_, true)) {
+      spdlog::warn("cannot accept connections for now: {}", std::generic_category().message(error));
+    }
+    rest_.expires_after(rest_without_descriptors);
+    rest_.async_wait([this](const boost::system::error_code& /*error*/) { accept_some(); });
+  }
+
+  // NOLINTEND(misc-no-recursion)
+
+  void admit(File client) {
+    if (service_.connections.load() >= service_.settings().max_connections) {
+      constexpr std::string_view refusal = "ERROR Too many open connections\r\n";
+      traffic_[Traffic::rejected_connection].add();
+      send(client.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
+      spdlog::debug("refused a connection: {} are open, which is the limit (-c)", service_.settings().max_connections);
+      return;
+    }
+    traffic_[Traffic::connection].add();
+    (*std::ranges::min_element(workers_, {}, &Worker::connections))->adopt(client.release());
+  }
+
+  asio::posix::stream_descriptor socket_;
+  asio::steady_timer rest_;
+  Service& service_;
+  storage::Counters<Traffic>& traffic_;
+  std::span<const std::unique_ptr<Worker>> workers_;
+  bool starved_ = false;
+};
+
+}  // namespace
+
+void hold_signals() {
+  mask_signals(SIG_BLOCK);
+  std::ignore = std::signal(SIGPIPE, SIG_IGN);
+  std::ignore = std::signal(SIGHUP, SIG_IGN);
+}
+
+void keep_gate(Service& service, std::vector<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
+  asio::io_context context(1);
+  asio::signal_set signals(context);
+  for (const int signal : stopping_signals) signals.add(signal);
+  signals.async_wait([&](const boost::system::error_code& /*error*/, int signal) {
+    spdlog::info("stopping on signal {}", signal);
+    context.stop();
+  });
+  std::list<Gate> gates;
+  for (Listener& listener : listeners) gates.emplace_back(context, std::move(listener), service, workers);
+
+  mask_signals(SIG_UNBLOCK);
+  context.run();
+  mask_signals(SIG_BLOCK);
+}
+
+}  // namespace skerry::server

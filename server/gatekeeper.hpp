@@ -1,0 +1,20 @@
+// The main thread's loop: accepts connections, deals them out to the workers, and waits for the signal to stop.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "server/listeners.hpp"
+#include "server/service.hpp"
+#include "server/worker.hpp"
+
+namespace skerry::server {
+
+// Keeps the stopping signals from every thread started afterwards, and holds them until keep_gate() can take them.
+void hold_signals();
+
+// Returns when the server is to stop.
+void keep_gate(Service& service, std::vector<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers);
+
+}  // namespace skerry::server

@@ -1,0 +1,32 @@
+// Commands that take more than one slice, so that other connections are served in between.
+//
+// A Job owns all that it needs, since its Request is gone by its first step. It is stepped unpinned.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "protocol/request.hpp"
+#include "server/output.hpp"
+#include "storage/accessor.hpp"
+
+namespace skerry::server {
+
+class Job {
+ public:
+  enum class Progress : std::uint8_t { done, more, waiting };
+
+  Job() = default;
+  Job(const Job&) = delete;
+  Job& operator=(const Job&) = delete;
+  virtual ~Job() = default;
+
+  virtual Progress step(storage::Accessor& store, Output& output) = 0;
+};
+
+std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit);
+std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner);
+// Answers once no move can bring an item out of the flushed namespace.
+std::unique_ptr<Job> make_flush_reply(sync::Stamp flush, const protocol::Manner& manner);
+
+}  // namespace skerry::server

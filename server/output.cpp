@@ -1,0 +1,66 @@
+#include "server/output.hpp"
+
+#include <algorithm>
+
+namespace skerry::server {
+
+void Output::append(const storage::Value& value) {
+  if (value.pages != nullptr) {
+    for (const std::string_view page : storage::Value{.pages = value.pages}.pieces()) {
+      insertions_.push_back({.at = buffer_.size(), .bytes = page, .hold = {}});
+    }
+    insertions_.back().hold = storage::Chain::share(value.pages);
+    paged_size_ += value.paged_size();
+  }
+  buffer_.append(value.first);
+  buffer_.append(value.second);
+}
+
+std::span<iovec> Output::gather(std::span<iovec> pieces) const {
+  std::size_t count = 0;
+  const auto add = [&](std::string_view bytes) {
+    if (bytes.empty() || count == pieces.size()) return;
+    pieces[count++] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
+  };
+  std::size_t at = sent_;
+  for (std::size_t next = sent_insertions_; next < insertions_.size() && count < pieces.size(); ++next) {
+    add(buffer_.view().substr(at, insertions_[next].at - at));
+    add(insertions_[next].bytes);
+    at = insertions_[next].at;
+  }
+  add(buffer_.view().substr(at));
+  return pieces.first(count);
+}
+
+void Output::consume(std::size_t bytes) {
+  for (; sent_insertions_ < insertions_.size(); ++sent_insertions_) {
+    Insertion& insertion = insertions_[sent_insertions_];
+    const std::size_t before = std::min(bytes, insertion.at - sent_);
+    const std::size_t within = std::min(bytes - before, insertion.bytes.size());
+    sent_ += before;
+    insertion.bytes.remove_prefix(within);
+    paged_size_ -= within;
+    bytes -= before + within;
+    if (!insertion.bytes.empty()) return;
+    insertion.hold = storage::Chain();
+  }
+  sent_ += bytes;
+  if (sent_ < buffer_.size()) return;
+  buffer_.clear();
+  insertions_.clear();
+  sent_ = sent_insertions_ = 0;
+}
+
+Output Output::take_rest() {
+  Output rest;
+  rest.buffer_.append(buffer_.view().substr(sent_));
+  for (Insertion& insertion : std::span(insertions_).subspan(sent_insertions_)) {
+    rest.insertions_.push_back(
+        {.at = insertion.at - sent_, .bytes = insertion.bytes, .hold = std::move(insertion.hold)});
+  }
+  rest.paged_size_ = paged_size_;
+  consume(size());
+  return rest;
+}
+
+}  // namespace skerry::server

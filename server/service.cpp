@@ -1,0 +1,36 @@
+#include "server/service.hpp"
+
+#include <spdlog/spdlog.h>
+
+namespace skerry::server {
+
+Service::Service(config::Settings settings, const storage::Clock& clock)
+    : settings_(std::move(settings)), store_(settings_.store, clock), traffic_(workers() + 1) {
+  set_verbosity(settings_.verbosity);
+}
+
+storage::Totals<Traffic> Service::traffic_ever() const {
+  storage::Totals<Traffic> totals;
+  for (const ThreadTraffic& thread : traffic_) totals.add(thread.counters);
+  return totals;
+}
+
+storage::Totals<Traffic> Service::traffic_totals() {
+  const std::lock_guard lock(mutex_);
+  storage::Totals<Traffic> totals = traffic_ever();
+  totals.add(traffic_at_reset_, -1);
+  return totals;
+}
+
+void Service::reset_totals() {
+  store_.reset_totals();
+  const std::lock_guard lock(mutex_);
+  traffic_at_reset_ = traffic_ever();
+}
+
+void Service::set_verbosity(unsigned level) {
+  verbosity_.store(level);
+  spdlog::set_level(level == 0 ? spdlog::level::info : level == 1 ? spdlog::level::debug : spdlog::level::trace);
+}
+
+}  // namespace skerry::server

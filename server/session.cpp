@@ -1,0 +1,170 @@
+#include "server/session.hpp"
+
+namespace skerry::server {
+namespace {
+
+using protocol::Command;
+using Step = Dispatcher::Step;
+
+// A turn ends at the first of these, so that one client cannot keep a worker from the others for long.
+constexpr std::size_t most_output = std::size_t{128} * 1024;
+constexpr std::size_t most_stored = std::size_t{1024} * 1024;
+constexpr std::size_t most_effort = 2048;
+// What a slice of a Job, or of reclaiming, counts for.
+constexpr std::size_t effort_of_slice = 512;
+
+// Whether what follows it can only be parsed once it has run.
+bool ends_batch(const protocol::Request& request) {
+  return request.command != Command::get && (request.arguments.value_follows || request.manner.closes);
+}
+
+}  // namespace
+
+Workspace::Workspace(Service& shared, std::size_t worker)
+    : service(shared),
+      traffic(shared.traffic(worker)),
+      dispatcher(shared, worker),
+      rules{.max_value_size = shared.settings().store.max_item_size} {}
+
+Session::Turn Session::take_turn(std::string_view input, Output& output) {
+  Pass pass{.input = input, .output = output, .stored_at_start = workspace_.dispatcher.bytes_stored()};
+  Verdict verdict;
+  while (!verdict) {
+    verdict = job_ ? run_job(pass) : upload_ ? run_upload(pass) : run_batch(pass);
+    if (!verdict && !job_ && !upload_ && pass.offset == input.size()) verdict = Next::read;
+    if (!verdict && has_had_enough(pass)) verdict = Next::yield;
+  }
+  return {.consumed = pass.offset, .next = *verdict};
+}
+
+bool Session::has_had_enough(const Pass& pass) const {
+  return pass.output.size() >= most_output || pass.effort >= most_effort ||
+         workspace_.dispatcher.bytes_stored() - pass.stored_at_start >= most_stored;
+}
+
+// Leaves the entry after the last one marking where the batch ends.
+std::size_t Session::parse_batch(Pass& pass) {
+  const storage::Accessor& store = workspace_.dispatcher.store();
+  std::size_t count = 0;
+  for (bool more = true;; ++count) {
+    Workspace::Entry& entry = workspace_.entries[count];
+    entry.parser = parser_;
+    entry.offset = pass.offset;
+    if (!more || count == Workspace::batch_size || pass.offset == pass.input.size()) return count;
+    const protocol::Parsed parsed =
+        parser_.parse(pass.input.substr(pass.offset), workspace_.rules, entry.request, workspace_.scratch[count]);
+    pass.offset += parsed.consumed;
+    if (!parsed.complete) {
+      entry.parser = parser_;
+      entry.offset = pass.offset;
+      return count;
+    }
+    workspace_.keys[count] = names_key(entry.request.command) ? store.locate(entry.request.key) : storage::Key();
+    more = !ends_batch(entry.request);
+  }
+}
+
+Session::Verdict Session::run_batch(Pass& pass) {
+  const std::size_t count = parse_batch(pass);
+  if (count == 0) return Next::read;
+  const protocol::Request& last = workspace_.entries[count - 1].request;
+  const bool uploads = last.command == Command::store && last.arguments.value_follows;
+  const std::size_t runnable = count - (uploads ? 1 : 0);
+
+  Dispatcher& dispatcher = workspace_.dispatcher;
+  std::size_t index = 0;
+  Step step = Step::done;
+  {
+    const auto pin = dispatcher.store().pin();
+    if (runnable > 1) dispatcher.store().prefetch({workspace_.keys.data(), runnable});
+    for (; index < runnable && (index == 0 || !has_had_enough(pass)); ++index) {
+      step = dispatcher.execute(workspace_.entries[index].request, workspace_.keys[index], pass.output);
+      if (step != Step::done) break;
+      ++pass.effort;
+    }
+  }
+  if (index < runnable) return after(step, index, pass);
+  dispatcher.store().replenish();
+  if (uploads) upload_ = std::make_unique<Upload>(last, dispatcher.store());
+  return last.manner.closes ? Verdict(Next::close) : std::nullopt;
+}
+
+// The batch stopped at this entry.
+Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
+  Dispatcher& dispatcher = workspace_.dispatcher;
+  pass.effort += effort_of_slice;
+  resume_at(index, pass);
+  if (step == Step::started) {
+    job_ = dispatcher.take_job();
+    resume_at(index + 1, pass);
+  } else if (step == Step::needs_room) {
+    const storage::Room room = dispatcher.store().make_room();
+    if (room == storage::Room::soon) return Next::wait;
+    if (room == storage::Room::none) {
+      const auto pin = dispatcher.store().pin();
+      dispatcher.refuse(workspace_.entries[index].request, workspace_.keys[index], pass.output);
+      resume_at(index + 1, pass);
+    }
+    return std::nullopt;
+  }
+  dispatcher.store().replenish();
+  return std::nullopt;
+}
+
+void Session::resume_at(std::size_t index, Pass& pass) {
+  parser_ = workspace_.entries[index].parser;
+  pass.offset = workspace_.entries[index].offset;
+}
+
+Session::Verdict Session::run_upload(Pass& pass) {
+  Dispatcher& dispatcher = workspace_.dispatcher;
+  storage::Accessor& store = dispatcher.store();
+  Upload& upload = *upload_;
+  const std::size_t terminator_size = protocol::Parser::terminator_size(upload.request);
+  const std::string_view offered = pass.input.substr(pass.offset, upload.missing);
+  const std::size_t taken = upload.value.add(offered);
+  pass.offset += taken;
+  upload.missing -= taken;
+
+  storage::Room room = storage::Room::made;
+  if (taken < offered.size()) {
+    room = store.make_room(upload.key, upload.request.arguments.value_size);
+  } else if (upload.missing > 0 || pass.input.size() - pass.offset < terminator_size) {
+    return Next::read;
+  } else {
+    protocol::Parser::finish_value(upload.request, pass.input.substr(pass.offset, terminator_size));
+    const storage::Value value = upload.value.value();
+    const auto execute = [&] {
+      const auto pin = store.pin();
+      return dispatcher.execute(upload.request, upload.key, pass.output, &value);
+    };
+    if (execute() == Step::done) {
+      pass.offset += terminator_size;
+      upload_.reset();
+      store.replenish();
+      return std::nullopt;
+    }
+    room = store.make_room();
+  }
+
+  pass.effort += effort_of_slice;
+  if (room == storage::Room::soon) return Next::wait;
+  if (room == storage::Room::none) {
+    const auto pin = store.pin();
+    dispatcher.refuse(upload.request, upload.key, pass.output);
+    parser_.skip(upload.missing + terminator_size);
+    upload_.reset();
+  }
+  return std::nullopt;
+}
+
+Session::Verdict Session::run_job(Pass& pass) {
+  storage::Accessor& store = workspace_.dispatcher.store();
+  const Job::Progress progress = job_->step(store, pass.output);
+  store.replenish();
+  pass.effort += effort_of_slice;
+  if (progress == Job::Progress::done) job_.reset();
+  return progress == Job::Progress::waiting ? Verdict(Next::wait) : std::nullopt;
+}
+
+}  // namespace skerry::server

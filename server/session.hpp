@@ -1,0 +1,89 @@
+// One client's conversation: bytes in, bytes out. It has no socket, so tests can feed it any split of any input.
+//
+// This is the fast path. Requests are parsed in batches, as views into the input; their keys are hashed and
+// prefetched together, so that the cache misses overlap; then they run in order under one pin.
+//
+// Threads: a Session stays on one worker, whose Workspace it borrows for the length of a turn.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "protocol/parser.hpp"
+#include "server/dispatcher.hpp"
+#include "server/upload.hpp"
+
+namespace skerry::server {
+
+// What a worker's Sessions share, so that an idle one holds next to nothing.
+struct Workspace {
+  static constexpr std::size_t batch_size = 32;
+  static_assert(batch_size <= storage::max_batch);
+
+  // Enough to run a Request, or to go back to just before it.
+  struct Entry {
+    protocol::Request request;
+    protocol::Parser parser;
+    std::size_t offset = 0;
+  };
+
+  Workspace(Service& shared, std::size_t worker);
+
+  Service& service;
+  storage::Counters<Traffic>& traffic;
+  Dispatcher dispatcher;
+  protocol::Rules rules;
+  std::array<Entry, batch_size + 1> entries;  // The one after a batch's last marks its end.
+  std::array<storage::Key, batch_size> keys;
+  std::array<protocol::Scratch, batch_size> scratch{};
+};
+
+class Session {
+ public:
+  enum class Next : std::uint8_t {
+    read,   // It needs more input.
+    yield,  // It has more to do, and has had its share for now.
+    wait,   // It is waiting for other threads to let memory go.
+    close,
+  };
+
+  struct Turn {
+    std::size_t consumed;  // The rest must be offered again.
+    Next next;
+  };
+
+  explicit Session(Workspace& workspace) : workspace_(workspace) {}
+
+  // Does a bounded amount of work. Send the output before the next turn.
+  Turn take_turn(std::string_view input, Output& output);
+
+ private:
+  // One turn's state. Each stage gives what should happen next, or nothing to carry on.
+  struct Pass {
+    std::string_view input;
+    Output& output;
+    std::size_t offset = 0;
+    std::size_t stored_at_start = 0;
+    std::size_t effort = 0;  // In requests.
+  };
+  using Verdict = std::optional<Next>;
+
+  [[nodiscard]] bool has_had_enough(const Pass& pass) const;
+  Verdict run_batch(Pass& pass);
+  std::size_t parse_batch(Pass& pass);
+  Verdict after(Dispatcher::Step step, std::size_t index, Pass& pass);
+  Verdict run_upload(Pass& pass);
+  Verdict run_job(Pass& pass);
+  void resume_at(std::size_t index, Pass& pass);
+
+  Workspace& workspace_;
+  protocol::Parser parser_;
+  std::unique_ptr<Upload> upload_;
+  std::unique_ptr<Job> job_;
+};
+
+}  // namespace skerry::server

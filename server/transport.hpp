@@ -1,0 +1,31 @@
+// Reads and writes on a connected socket, without ever blocking.
+#pragma once
+
+#include <sys/uio.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+namespace skerry::server {
+
+// What a connection must wait for before it can go on.
+enum class Wait : std::uint8_t { nothing, readable, writable, others, memory, ever };
+
+struct Transfer {
+  std::size_t bytes = 0;
+  Wait wait = Wait::nothing;  // If no bytes moved. `ever` means that the connection is over.
+};
+
+class Transport {
+ public:
+  explicit Transport(int socket) : socket_(socket) {}
+
+  Transfer read(std::span<char> room) const;
+  [[nodiscard]] Transfer write(std::span<iovec> pieces) const;
+
+ private:
+  int socket_;
+};
+
+}  // namespace skerry::server

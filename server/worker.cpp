@@ -1,0 +1,151 @@
+#include "server/worker.hpp"
+
+#include <spdlog/spdlog.h>
+#include <unistd.h>
+
+#include <boost/asio/basic_waitable_timer.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
+#include <boost/asio/post.hpp>
+#include <chrono>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "server/connection.hpp"
+#include "server/cores.hpp"
+
+namespace skerry::server {
+namespace {
+
+namespace asio = boost::asio;
+using namespace std::chrono_literals;
+using Executor = asio::io_context::executor_type;
+using Descriptor = asio::posix::basic_stream_descriptor<Executor>;
+using Timer =
+    asio::basic_waitable_timer<std::chrono::steady_clock, asio::wait_traits<std::chrono::steady_clock>, Executor>;
+
+constexpr auto housekeeping_interval = 250ms;
+constexpr auto housekeeping_pause = 500us;  // Between slices, while there is more to do.
+// Memory usually comes back within another worker's batch. If not, that worker has lost its core: sleep.
+constexpr unsigned eager_retries = 32;
+constexpr auto parking_time = 500us;
+
+}  // namespace
+
+class Worker::Loop {
+ public:
+  Loop(Service& service, std::size_t number, std::optional<unsigned> cpu) : workspace_(service, number) {
+    keep_house(housekeeping_interval);
+    thread_ = std::thread([this] { context_.run(); });
+    name_thread(thread_, fmt::format("skerry-{}", number));
+    if (cpu) pin_thread(thread_, *cpu);
+  }
+  Loop(const Loop&) = delete;
+  Loop& operator=(const Loop&) = delete;
+  ~Loop() {
+    context_.stop();
+    thread_.join();
+  }
+
+  void adopt(int socket) {
+    connections_.fetch_add(1);
+    workspace_.service.connections.fetch_add(1);
+    asio::post(context_, [this, socket] {
+      auto client = std::make_unique<Client>(*this, socket);
+      boost::system::error_code error;
+      if (client->descriptor.assign(socket, error)) {
+        spdlog::warn("cannot watch a new connection: {}", error.message());
+        close(socket);
+        return;
+      }
+      wait(std::move(client), Wait::readable);
+    });
+  }
+
+  [[nodiscard]] std::size_t connections() const { return connections_.load(); }
+
+ private:
+  // Owned by whatever it is waiting on.
+  struct Client {
+    Client(Loop& owner, int socket) : loop(owner), descriptor(owner.context_), connection(socket, owner.workspace_) {
+      spdlog::trace("connection {} opened", socket);
+    }
+    Client(const Client&) = delete;
+    Client& operator=(const Client&) = delete;
+    ~Client() {
+      spdlog::trace("connection {} closed", descriptor.native_handle());
+      loop.connections_.fetch_sub(1);
+      loop.workspace_.service.connections.fetch_sub(1);
+    }
+
+    Loop& loop;
+    Descriptor descriptor;
+    Connection connection;
+    unsigned memory_waits = 0;  // In a row.
+  };
+  using ClientPointer = std::unique_ptr<Client>;
+
+  // NOLINTBEGIN(misc-no-recursion): each of these only schedules the next
+
+  void serve(ClientPointer client) {
+    const Wait next = client->connection.take_turn(buffers_);
+    client->memory_waits = next == Wait::memory ? client->memory_waits + 1 : 0;
+    wait(std::move(client), next);
+  }
+
+  void wait(ClientPointer client, Wait wait) {
+    if (wait == Wait::readable || wait == Wait::writable) {
+      Descriptor& descriptor = client->descriptor;
+      descriptor.async_wait(wait == Wait::readable ? Descriptor::wait_read : Descriptor::wait_write,
+                            [this, client = std::move(client)](const boost::system::error_code& error) mutable {
+                              if (!error) serve(std::move(client));
+                            });
+    } else if (wait == Wait::memory && client->memory_waits > eager_retries) {
+      park(std::move(client));
+    } else if (wait != Wait::ever) {
+      if (wait == Wait::others) workspace_.traffic[Traffic::yield].add();
+      asio::post(context_, [this, client = std::move(client)]() mutable { serve(std::move(client)); });
+    }
+  }
+
+  void park(ClientPointer client) {
+    workspace_.traffic[Traffic::memory_wait].add();
+    parked_.push_back(std::move(client));
+    if (parked_.size() > 1) return;
+    parking_timer_.expires_after(parking_time);
+    parking_timer_.async_wait([this](const boost::system::error_code& /*error*/) {
+      for (ClientPointer& parked : std::exchange(parked_, {})) serve(std::move(parked));
+    });
+  }
+
+  void keep_house(std::chrono::microseconds delay) {
+    housekeeping_timer_.expires_after(delay);
+    housekeeping_timer_.async_wait([this](const boost::system::error_code& /*error*/) {
+      keep_house(workspace_.dispatcher.store().keep_house() ? housekeeping_pause : housekeeping_interval);
+    });
+  }
+
+  // NOLINTEND(misc-no-recursion)
+
+  Workspace workspace_;
+  Buffers buffers_;
+  std::atomic<std::size_t> connections_{0};
+  // Only posting comes from another thread, so the sockets need no locks.
+  asio::io_context context_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
+  Timer housekeeping_timer_{context_};
+  Timer parking_timer_{context_};
+  std::vector<ClientPointer> parked_;
+  std::thread thread_;
+};
+
+Worker::Worker(Service& service, std::size_t number, std::optional<unsigned> cpu)
+    : loop_(std::make_unique<Loop>(service, number, cpu)) {}
+
+Worker::~Worker() = default;
+
+void Worker::adopt(int socket) { loop_->adopt(socket); }
+
+std::size_t Worker::connections() const { return loop_->connections(); }
+
+}  // namespace skerry::server

@@ -1,0 +1,31 @@
+// A thread with its own event loop, its share of the connections, and its Accessor to the Store.
+//
+// Threads: the public calls are for the thread that accepts connections. All else happens on the worker's own.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+
+#include "server/service.hpp"
+
+namespace skerry::server {
+
+class Worker {
+ public:
+  Worker(Service& service, std::size_t number, std::optional<unsigned> cpu);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  // Stops it and closes its connections.
+  ~Worker();
+
+  // Takes over a connected, non-blocking socket.
+  void adopt(int socket);
+  [[nodiscard]] std::size_t connections() const;
+
+ private:
+  class Loop;  // Keeps Asio out of this header.
+  std::unique_ptr<Loop> loop_;
+};
+
+}  // namespace skerry::server
