@@ -11,9 +11,31 @@
 
 namespace skerry::config {
 
+// What a prefix on an address asks for, when TLS is on: notls:, btls: or mtls:.
+enum class Security : std::uint8_t { standard, plain, no_certificates, certificates };
+
+enum class Protocols : std::uint8_t { both, text, binary };
+
+struct Tls {
+  // Whether a client is asked for a certificate. The order is that of memcached's ssl_verify_mode, from 0.
+  enum class Verification : std::uint8_t { none, if_given, required, required_once };
+
+  bool enabled = false;
+  std::string chain_file = {};
+  std::string key_file = {};  // The chain file, unless another was named.
+  bool key_is_der = false;
+  std::string ca_file = {};
+  std::string ciphers = {};
+  Verification verification = Verification::none;
+  unsigned min_minor_version = 2;  // Of TLS 1.x.
+  bool session_cache = false;
+  bool kernel = false;
+};
+
 struct Endpoint {
   std::string host;        // A name or a numeric address, with no brackets. Empty for every interface.
   std::uint16_t port = 0;  // 0 lets the system pick a free one.
+  Security security = Security::standard;
 
   bool operator==(const Endpoint&) const = default;
 };
@@ -28,15 +50,37 @@ struct Pinning {
 };
 
 struct Settings {
-  std::vector<Endpoint> listen;     // At least one, none twice, each with its port filled in.
-  bool listen_is_default = true;    // Nobody named an address, so `listen` is loopback.
-  std::uint16_t port = 11211;       // For the addresses that were given without one.
+  std::vector<Endpoint> listen;   // None twice, each with its port. Empty only if there is a Unix socket.
+  bool listen_is_default = true;  // Nobody named an address, so `listen` is loopback, or empty.
+  std::uint16_t port = 11211;     // For the addresses that were given without one.
+  std::string unix_socket;
+  unsigned unix_mode = 0700;
+  unsigned backlog = 1024;
+  std::size_t max_connections = 1024;
+  unsigned idle_timeout = 0;              // Seconds. 0 is none.
+  Protocols protocols = Protocols::both;  // -Y makes it text, and -S binary.
+
+  std::string auth_file;           // -Y.
+  std::string sasl_password_file;  // With -S, from MEMCACHED_SASL_PWDB. Empty without -S.
+  Tls tls;
+  bool allow_flush = true;
+  bool allow_dump = true;
+  bool allow_shutdown = false;
+
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;
-  std::size_t max_connections = 1024;
+  std::optional<unsigned> requests_per_turn;  // Unset: the server picks.
+
   std::string user;  // Whom root becomes. Empty: stay root.
+  bool daemon = false;
+  std::string pid_file;
+  std::string log_file;  // Empty: standard error.
+  bool lock_memory = false;
+  bool core_dumps = false;
   unsigned verbosity = 0;
-  storage::Options store;  // Its `threads` is left for the server to fill in.
+  std::vector<std::string> without_effect;  // The tuning flags that were given, such as "-f" and "-o modern".
+
+  storage::Options store;  // Its `threads` and `memory_ceiling` are left for the server to fill in.
 };
 
 }  // namespace skerry::config
