@@ -1,3 +1,4 @@
 add_library(skerry_protocol STATIC
-  base64.cpp encoder.cpp parser.cpp text_administration.cpp text_encode.cpp text_parse.cpp)
-target_link_libraries(skerry_protocol PRIVATE Boost::headers)
+  authentication.cpp base64.cpp binary_encode.cpp binary_parse.cpp dump.cpp encoder.cpp meta_encode.cpp meta_parse.cpp
+  parser.cpp text_administration.cpp text_encode.cpp text_parse.cpp)
+target_link_libraries(skerry_protocol PUBLIC Boost::headers PRIVATE fmt::fmt)

@@ -26,4 +26,10 @@ bool is_printable_key(std::string_view key) {
   return std::ranges::none_of(key, [](unsigned char byte) { return byte <= ' ' || byte == 127; });
 }
 
+void append_any_key(Buffer& out, std::string_view key) {
+  if (is_printable_key(key)) return out.append(key);
+  append_base64(out, key);
+  out.append(" b");
+}
+
 }  // namespace skerry::protocol

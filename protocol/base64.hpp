@@ -16,5 +16,7 @@ std::optional<std::string_view> decode_base64(std::string_view text, std::span<c
 
 // Whether the text protocol can carry it as a key, and a terminal show it.
 bool is_printable_key(std::string_view key);
+// As it is if it is printable, or else in base64 and followed by the flag that says so.
+void append_any_key(Buffer& out, std::string_view key);
 
 }  // namespace skerry::protocol

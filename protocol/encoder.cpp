@@ -1,26 +1,30 @@
 #include "protocol/encoder.hpp"
 
 #include "protocol/base64.hpp"
+#include "protocol/binary.hpp"
+#include "protocol/meta.hpp"
 #include "protocol/text.hpp"
 
 namespace skerry::protocol {
 
-bool encode(const Request& request, const Reply& reply, Buffer& out) { return text::encode(request, reply, out); }
+bool encode(const Request& request, const Reply& reply, Buffer& out) {
+  if (request.manner.dialect == Dialect::text) return text::encode(request, reply, out);
+  if (request.manner.dialect == Dialect::meta) return meta::encode(request, reply, out);
+  return binary::encode(request, reply, out);
+}
 
-void encode_stat(const Manner& /*manner*/, std::string_view name, std::string_view value, Buffer& out) {
+void encode_stat(const Manner& manner, std::string_view name, std::string_view value, Buffer& out) {
+  if (manner.dialect == Dialect::binary) return binary::encode_stat(manner, name, value, out);
   for (const std::string_view part : {{"STAT "}, name, {" "}, value, std::string_view("\r\n")}) out.append(part);
 }
 
-void encode_stats_end(const Manner& /*manner*/, Buffer& out) { out.append("END\r\n"); }
+void encode_stats_end(const Manner& manner, Buffer& out) {
+  manner.dialect == Dialect::binary ? binary::encode_stat(manner, {}, {}, out) : out.append("END\r\n");
+}
 
 void encode_scanned_key(std::string_view key, Buffer& out) {
   out.append("KEY ");
-  if (is_printable_key(key)) {
-    out.append(key);
-  } else {
-    append_base64(out, key);
-    out.append(" b");
-  }
+  append_any_key(out, key);
   out.append("\r\n");
 }
 

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "protocol/binary.hpp"
+#include "protocol/meta.hpp"
 #include "protocol/text.hpp"
 #include "protocol/words.hpp"
 
@@ -39,15 +41,43 @@ Parsed Parser::parse(std::string_view input, const Rules& rules, Request& reques
   if (state_ == State::in_bad_line) {
     const std::size_t end = input.find('\n');
     skipped = end == npos ? input.size() : end + 1;
-    if (end != npos) state_ = State::between_requests;
+    if (end != npos) state_ = State::between_lines;
   }
   input.remove_prefix(skipped);
   if (input.empty()) return {.consumed = skipped};
 
-  const std::size_t name_size = key_list_name_size(input);
-  Parsed parsed =
-      name_size != 0 ? start_key_list(input, name_size, request) : parse_line(input, rules, request, scratch);
+  Parsed parsed = parse_next(input, rules, request, scratch);
   parsed.consumed += skipped;
+  return parsed;
+}
+
+Parsed Parser::parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
+  if (state_ == State::unstarted) {
+    const bool looks_binary = static_cast<std::uint8_t>(input[0]) == binary::request_magic;
+    state_ =
+        rules.speaks_binary && (looks_binary || !rules.speaks_text) ? State::between_packets : State::between_lines;
+  }
+  if (state_ == State::between_packets) return parse_packet(input, rules, request);
+  if (rules.needs_login && !admitted_) return parse_text_login(input, request);
+  const std::size_t name_size = key_list_name_size(input);
+  return name_size != 0 ? start_key_list(input, name_size, request) : parse_line(input, rules, request, scratch);
+}
+
+Parsed Parser::parse_packet(std::string_view input, const Rules& rules, Request& request) {
+  if (static_cast<std::uint8_t>(input[0]) != binary::request_magic) {
+    request = {.command = Command::quit, .manner = {.quiet = true, .closes = true}};
+    return {.complete = true};
+  }
+  if (input.size() < sizeof(binary::Header)) return {};
+  const auto header = binary::Header::at(input);
+  // An overlong key is waited for too, within reason: closing on unread input could lose the client its error.
+  const std::size_t head_size = std::min(header.head_size(), max_line_size);
+  if (input.size() < head_size) return {};
+
+  const bool has_value = binary::parse(header, input.substr(0, head_size), request);
+  if (!screen_packet(rules, request) || !has_value) return {.consumed = head_size, .complete = true};
+  const Parsed parsed = attach_value(input, head_size, rules, request);
+  if (parsed.complete && request.command == Command::authenticate) read_sasl(request);
   return parsed;
 }
 
@@ -60,17 +90,18 @@ Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& r
     request.manner.closes = true;
     return {.consumed = input.size(), .complete = true};
   }
-  if (!text::parse(without_return(input.substr(0, end)), request, scratch)) {
-    return {.consumed = end + 1, .complete = true};
-  }
+  const std::string_view line = without_return(input.substr(0, end));
+  const bool has_value =
+      meta::is_meta(line) ? meta::parse(line, request, scratch) : text::parse(line, request, scratch);
+  if (!has_value) return {.consumed = end + 1, .complete = true};
   return attach_value(input, end + 1, rules, request);
 }
 
 Parsed Parser::attach_value(std::string_view input, std::size_t head_size, const Rules& rules, Request& request) {
   Arguments& arguments = request.arguments;
   const std::size_t size = arguments.value_size + terminator_size(request);
-  arguments.oversized = arguments.value_size > rules.max_value_size;
-  if (request.command == Command::reject || arguments.oversized) {
+  if (request.command == Command::reject ||
+      (request.command == Command::store && arguments.value_size > rules.max_value_size)) {
     skip(size);
     return {.consumed = head_size, .complete = true};
   }
@@ -132,7 +163,7 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
     return {.consumed = end, .complete = true};
   }
   if (end == input.size()) return {.consumed = start};
-  if (last) state_ = State::between_requests;
+  if (last) state_ = State::between_lines;
 
   request.command = Command::get;
   request.key = key;

@@ -21,6 +21,9 @@ inline constexpr std::size_t max_unconsumed = max_waiting_value + max_line_size 
 
 struct Rules {
   std::size_t max_value_size = std::size_t{1} << 20;  // A larger one is skipped as it arrives.
+  bool speaks_text = true;                            // With meta. If both are spoken, the first byte decides.
+  bool speaks_binary = true;
+  bool needs_login = false;  // Until admit(), the only Requests are those that read and change nothing.
 };
 
 // Room for the keys and cursors that one Request has to decode.
@@ -43,17 +46,27 @@ class Parser {
   static void finish_value(Request& request, std::string_view terminator);
   // For a caller that gives up on a value.
   void skip(std::size_t bytes) { skipping_ = static_cast<std::uint32_t>(bytes); }
+  void admit() { admitted_ = true; }
 
  private:
-  enum class State : std::uint8_t { between_requests, in_key_list, in_bad_line };
+  enum class State : std::uint8_t { unstarted, between_packets, between_lines, in_key_list, in_bad_line };
 
+  Parsed parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
+  Parsed parse_packet(std::string_view input, const Rules& rules, Request& request);
   Parsed parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
   Parsed start_key_list(std::string_view input, std::size_t name_size, Request& request);
   Parsed next_key(std::string_view input, Request& request);
   Parsed attach_value(std::string_view input, std::size_t head_size, const Rules& rules, Request& request);
 
+  // authentication.cpp
+  static Parsed parse_text_login(std::string_view input, Request& request);
+  // Rejects what may not be asked. False if the rest of the packet is not worth reading.
+  bool screen_packet(const Rules& rules, Request& request) const;
+  static void read_sasl(Request& request);
+
   std::uint32_t skipping_ = 0;
-  State state_ = State::between_requests;
+  State state_ = State::unstarted;
+  bool admitted_ = false;
   // Of the key list in hand.
   bool with_cas_ = false;
   std::optional<std::int32_t> exptime_;

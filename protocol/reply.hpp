@@ -20,7 +20,6 @@ enum class Status : std::uint8_t {
   unknown_command,
   invalid,  // This and those below come with a message.
   forbidden,
-  failed,
 };
 
 constexpr bool is_error(Status status) { return status >= Status::not_a_number; }
@@ -38,6 +37,7 @@ struct Reply {
   std::int64_t ttl = no_expiry;
   std::int64_t earlier_ttl = no_expiry;  // Before this request touched it.
   std::uint32_t idle = 0;                // Seconds.
+  bool created = false;
   bool fetched = false;
   bool stale = false;
   bool won = false;

@@ -71,7 +71,6 @@ struct Arguments {
   bool invalidate = false;
   bool keep_key = false;
   bool leave_unused = false;   // The read does not count as a use.
-  bool oversized = false;      // The value is being skipped unread.
   bool value_follows = false;  // It is too large to wait for in a buffer. See Parser::finish_value().
 };
 

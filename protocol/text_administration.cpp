@@ -1,10 +1,13 @@
 // The text commands that operators and their tools send.
 
+#include "protocol/dump.hpp"
 #include "protocol/text.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol::text {
 namespace {
+
+constexpr std::uint32_t class_count = 64;
 
 void parse_flush_all(Words& words, Request& request) {
   request.command = Command::flush_all;
@@ -21,10 +24,58 @@ void parse_with_number(Command command, Words& words, Request& request) {
   request.arguments.number = *number;
 }
 
+void parse_cachedump(Words& words, Request& request) {
+  const auto number = number_in<std::uint32_t>(words.next());
+  if (words.empty()) return reject(request, "CLIENT_ERROR bad command line");
+  const auto limit = number_in<std::uint32_t>(words.next());
+  if (!number || !limit) return reject(request, bad_format);
+  if (*number >= class_count) return reject(request, "CLIENT_ERROR Illegal slab id");
+  request.command = Command::dump;
+  request.arguments = {.number = *number != only_class ? 0
+                                 : *limit == 0         ? UINT64_MAX
+                                                       : *limit,
+                       .format = DumpFormat::cachedump};
+}
+
 void parse_stats(Words& words, Request& request) {
-  request.command = Command::stats;
-  request.key = words.next();
-  request.arguments.target = words.rest();
+  request = {.command = Command::stats, .key = words.rest()};
+  if (words.next() == "cachedump") parse_cachedump(words, request);
+}
+
+// `all`, `hash`, or class numbers with commas between.
+void parse_dump(DumpFormat format, std::string_view classes, Request& request) {
+  request = {.command = Command::dump, .arguments = {.number = UINT64_MAX, .format = format}};
+  if (classes == "all" || classes == "hash") return;
+  request.arguments.number = 0;
+  for (std::size_t start = 0, end = 0; start <= classes.size(); start = end + 1) {
+    end = std::min(classes.find(',', start), classes.size());
+    const auto number = number_in<std::uint32_t>(classes.substr(start, end - start));
+    if (!number || *number == 0 || *number >= class_count) return reject(request, "BADCLASS invalid class id");
+    if (*number == only_class) request.arguments.number = UINT64_MAX;
+  }
+}
+
+// There are no slabs and no LRU to tune, so a script that tunes them is told that all is well.
+void parse_tuning(std::string_view name, Words& words, Request& request) {
+  const std::string_view action = words.next();
+  if (name == "lru_crawler" && (action == "metadump" || action == "mgdump") && !words.empty()) {
+    return parse_dump(action == "metadump" ? DumpFormat::metadump : DumpFormat::mgdump, words.next(), request);
+  }
+  const std::string_view known = name == "slabs" ? "reassign automove"
+                                 : name == "lru" ? "tune mode temp_ttl"
+                                                 : "enable disable crawl tocrawl sleep";
+  for (Words actions(known); !actions.empty();) {
+    if (actions.next() != action) continue;
+    request.command = Command::noop;
+    request.manner.text = "OK";
+    return;
+  }
+  reject(request, {}, Status::unknown_command);
+}
+
+void parse_shutdown(Words& words, Request& request) {
+  request = {.command = Command::shutdown};
+  if (!words.empty() && words.rest() != "graceful") reject(request, "CLIENT_ERROR invalid shutdown mode");
 }
 
 }  // namespace
@@ -36,8 +87,15 @@ bool parse_administration(std::string_view name, std::string_view rest, Request&
   } else if (name == "verbosity") {
     parse_with_number(Command::verbosity, words, request);
   } else if (name == "stats") {
-    request.manner.quiet = false;
     parse_stats(words, request);
+  } else if (name == "cache_memlimit") {
+    parse_with_number(Command::memory_limit, words, request);
+  } else if (name == "lru_crawler" || name == "lru" || name == "slabs") {
+    parse_tuning(name, words, request);
+  } else if (name == "shutdown") {
+    parse_shutdown(words, request);
+  } else if (name == "refresh_certs") {
+    request.command = Command::refresh_certificates;
   } else if (name == "version") {
     request = {.command = Command::version};
   } else if (name == "quit") {

@@ -1,8 +1,10 @@
 # All but the event loops, so that tests can drive it without them.
 add_library(skerry_server STATIC
-  administration.cpp connection.cpp cores.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp process.cpp
-  service.cpp session.cpp stats.cpp transport.cpp)
-target_link_libraries(skerry_server PUBLIC skerry_config skerry_protocol skerry_storage spdlog::spdlog fmt::fmt)
+  administration.cpp connection.cpp cores.cpp credentials.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp
+  prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp)
+target_link_libraries(skerry_server
+  PUBLIC skerry_config skerry_protocol skerry_storage spdlog::spdlog fmt::fmt
+  PRIVATE OpenSSL::SSL)
 
 add_executable(skerryd gatekeeper.cpp main.cpp worker.cpp)
 target_link_libraries(skerryd PRIVATE skerry_server Boost::headers)

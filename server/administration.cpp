@@ -1,5 +1,7 @@
 // The commands that concern the server, a namespace or a prefix rather than one item.
 
+#include <spdlog/spdlog.h>
+
 #include <cstdlib>
 
 #include "config/version.hpp"
@@ -14,23 +16,48 @@ using protocol::Reply;
 using protocol::Request;
 using protocol::Status;
 
+namespace {
+
+Reply forbidden(std::string_view line) { return {.status = Status::forbidden, .text = line}; }
+
+std::string_view refusal_to_list(const Request& request) {
+  if (request.command == Command::scan) return "CLIENT_ERROR scan not allowed";
+  if (request.arguments.format == protocol::DumpFormat::cachedump) return "CLIENT_ERROR stats cachedump not allowed";
+  return request.arguments.format == protocol::DumpFormat::metadump ? "ERROR metadump not allowed"
+                                                                    : "ERROR key dump not allowed";
+}
+
+std::string_view refusal_to_flush(Command command) {
+  if (command == Command::flush_all) return "CLIENT_ERROR flush_all not allowed";
+  return command == Command::delete_prefix ? "CLIENT_ERROR delete_prefix not allowed"
+                                           : "CLIENT_ERROR flush_namespace not allowed";
+}
+
+}  // namespace
+
 Dispatcher::Step Dispatcher::administer(const Request& request, Output& output) {
   const protocol::Arguments& arguments = request.arguments;
   switch (request.command) {
     case Command::reject:
       return answer(request, Reply{.status = request.manner.fault, .text = request.manner.text}, output);
     case Command::noop:
+    case Command::list_mechanisms:
     case Command::quit: return answer(request, Reply{}, output);
     case Command::version: return answer(request, Reply{.text = config::protocol_version}, output);
     case Command::verbosity:
       service_.set_verbosity(static_cast<unsigned>(std::min<std::uint64_t>(arguments.number, 2)));
       return answer(request, Reply{}, output);
     case Command::stats: report_stats(service_, store_, request, output.buffer()); return Step::done;
-    case Command::scan: {
-      storage::Range range = store_.range(request.key);
-      range.cursor = arguments.target;
-      return start(make_scan(std::move(range), arguments.number));
-    }
+    case Command::scan:
+    case Command::dump: return list(request, output);
+    case Command::authenticate: return log_in(request, output);
+    case Command::memory_limit: return answer(request, limit_memory(arguments.number), output);
+    case Command::refresh_certificates: return refresh_certificates(request, output);
+    case Command::shutdown:
+      if (!service_.settings().allow_shutdown)
+        return answer(request, forbidden("SERVER_ERROR: shutdown not enabled"), output);
+      service_.stop();
+      return Step::done;
     case Command::flush_all:
     case Command::flush_namespace:
     case Command::delete_prefix: return flush(request, output);
@@ -38,7 +65,50 @@ Dispatcher::Step Dispatcher::administer(const Request& request, Output& output) 
   }
 }
 
+Dispatcher::Step Dispatcher::list(const Request& request, Output& output) {
+  const protocol::Arguments& arguments = request.arguments;
+  if (!service_.settings().allow_dump) return answer(request, forbidden(refusal_to_list(request)), output);
+  if (request.command == Command::dump) return start(make_dump(service_.store(), arguments.format, arguments.number));
+  storage::Range range = store_.range(request.key);
+  range.cursor = arguments.target;
+  return start(make_scan(std::move(range), arguments.number));
+}
+
+Dispatcher::Step Dispatcher::log_in(const Request& request, Output& output) {
+  traffic_[Traffic::login].add();
+  if (service_.credentials()->accepts(request.key, request.arguments.value)) {
+    answer(request, Reply{}, output);
+    return Step::admitted;
+  }
+  traffic_[Traffic::failed_login].add();
+  // Not even the name: people type passwords into the wrong field.
+  spdlog::debug("a client failed to authenticate");
+  return answer(request, forbidden("CLIENT_ERROR authentication failure"), output);
+}
+
+Reply Dispatcher::limit_memory(std::uint64_t mebibytes) {
+  if (mebibytes < 8) return forbidden("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m");
+  if (mebibytes > 1'000'000'000) return forbidden("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes");
+  if (!service_.store().set_memory(mebibytes * storage::mebibyte)) {
+    return forbidden("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust");
+  }
+  spdlog::info("the memory limit is now {} MiB", mebibytes);
+  return {};
+}
+
+Dispatcher::Step Dispatcher::refresh_certificates(const Request& request, Output& output) {
+  if (service_.tls() == nullptr) return answer(request, forbidden("ERROR TLS is not enabled"), output);
+  try {
+    service_.tls()->refresh();
+    return answer(request, Reply{}, output);
+  } catch (const std::runtime_error& error) {
+    spdlog::warn("keeping the old certificates: {}", error.what());
+    return answer(request, forbidden(fmt::format("SERVER_ERROR {}", error.what())), output);
+  }
+}
+
 Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
+  if (!service_.settings().allow_flush) return answer(request, forbidden(refusal_to_flush(request.command)), output);
   if (request.command == Command::delete_prefix) return start(make_deletion(store_.range(request.key), request.manner));
   if (request.command == Command::flush_all) {
     store_.flush_all(expiry_of(request.arguments.exptime.value_or(0)));

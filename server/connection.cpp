@@ -4,11 +4,10 @@
 #include <cstdlib>
 
 namespace skerry::server {
-namespace {
 
-Wait wait_for(Session::Next next) {
-  switch (next) {
-    case Session::Next::read: return Wait::readable;
+Wait Connection::next_wait() const {
+  switch (next_) {
+    case Session::Next::read: return transport_->has_buffered_input() ? Wait::others : Wait::readable;
     case Session::Next::yield: return Wait::others;
     case Session::Next::wait: return Wait::memory;
     case Session::Next::close: return Wait::ever;
@@ -16,19 +15,17 @@ Wait wait_for(Session::Next next) {
   std::abort();  // Not a valid Next.
 }
 
-}  // namespace
-
 Wait Connection::take_turn(Buffers& buffers) {
   if (unsent_) {
     if (const Wait wait = send(*unsent_); wait != Wait::nothing) return wait;
     unsent_.reset();
-    return wait_for(next_);
+    return next_wait();
   }
 
   std::string_view input = std::string_view(kept_).substr(kept_from_);
   const bool reads = next_ == Session::Next::read;
   if (reads) {
-    const Transfer transfer = transport_.read({buffers.input.data() + input.size(), Buffers::read_size});
+    const Transfer transfer = transport_->read({buffers.input.data() + input.size(), Buffers::read_size});
     if (transfer.bytes == 0) return transfer.wait;
     traffic_[Traffic::bytes_read].add(transfer.bytes);
     protocol::put(buffers.input.data(), input);
@@ -44,7 +41,7 @@ Wait Connection::take_turn(Buffers& buffers) {
   }
 
   const Wait wait = send(buffers.output);
-  if (wait == Wait::nothing) return wait_for(next_);
+  if (wait == Wait::nothing) return next_wait();
   unsent_ = std::make_unique<Output>(buffers.output.take_rest());
   return wait;
 }
@@ -60,7 +57,7 @@ void Connection::keep(std::string_view unconsumed) {
 Wait Connection::send(Output& output) {
   if (output.empty()) return Wait::nothing;
   std::array<iovec, 32> pieces;  // NOLINT(cppcoreguidelines-pro-type-member-init): gather() fills what is used
-  const Transfer transfer = transport_.write(output.gather(pieces));
+  const Transfer transfer = transport_->write(output.gather(pieces));
   if (transfer.bytes == 0) return transfer.wait;
   traffic_[Traffic::bytes_written].add(transfer.bytes);
   output.consume(transfer.bytes);

@@ -26,15 +26,17 @@ struct Buffers {
 
 class Connection {
  public:
-  Connection(int socket, Workspace& workspace) : transport_(socket), traffic_(workspace.traffic), session_(workspace) {}
+  Connection(std::unique_ptr<Transport> transport, Workspace& workspace)
+      : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace) {}
 
   Wait take_turn(Buffers& buffers);
 
  private:
+  [[nodiscard]] Wait next_wait() const;
   Wait send(Output& output);
   void keep(std::string_view unconsumed);
 
-  Transport transport_;
+  std::unique_ptr<Transport> transport_;
   storage::Counters<Traffic>& traffic_;
   Session session_;
   Session::Next next_ = Session::Next::read;

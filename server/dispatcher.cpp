@@ -67,8 +67,17 @@ std::string unordered_message() {
 
 }  // namespace
 
+inline bool Dispatcher::encode(const Request& request, const Reply& reply, Output& output) {
+  if (service_.prefix_stats.enabled()) service_.prefix_stats.count(request, reply.status == Status::ok);
+  if (request.manner.dialect == protocol::Dialect::meta) traffic_[Traffic::meta_request].add();
+  return protocol::encode(request, reply, output.buffer());
+}
+
 Dispatcher::Dispatcher(Service& service, std::size_t worker)
-    : service_(service), store_(service.store().accessor(worker)), clock_(service.store().clock()) {}
+    : service_(service),
+      traffic_(service.traffic(worker)),
+      store_(service.store().accessor(worker)),
+      clock_(service.store().clock()) {}
 
 void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
   const storage::Item* item = store_.get(key);
@@ -77,7 +86,7 @@ void Dispatcher::get(const Request& request, const storage::Key& key, Output& ou
     return;
   }
   const storage::Value value = item->value();
-  if (protocol::encode(request, {.size = value.size(), .cas = item->cas(), .flags = item->flags()}, output.buffer())) {
+  if (encode(request, {.size = value.size(), .cas = item->cas(), .flags = item->flags()}, output)) {
     output.append(value);
     output.buffer().append(protocol::after_value(request.manner));
   }
@@ -185,12 +194,13 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
       .ttl = ttl_of(result.expiry),
       .earlier_ttl = ttl_of(result.earlier_expiry),
       .idle = request.manner.with_idle ? store_.now() - std::min(store_.now(), store_.written_at(*item)) : 0,
+      .created = result.created,
       .fetched = result.fetched_before,
       .stale = item->stale(),
       .won = result.won,
       .lost = item->won() && !result.won,
       .number = request.command == Command::inspect ? item->footprint() : result.number};
-  if (protocol::encode(request, reply, output.buffer())) {
+  if (encode(request, reply, output)) {
     output.append(value);
     output.buffer().append(protocol::after_value(request.manner));
   }
@@ -198,7 +208,7 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
 }
 
 Dispatcher::Step Dispatcher::answer(const Request& request, const Reply& reply, Output& output) {
-  protocol::encode(request, reply, output.buffer());
+  encode(request, reply, output);
   return Step::done;
 }
 

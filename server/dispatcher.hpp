@@ -22,6 +22,7 @@ class Dispatcher {
     needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
     unfinished,  // Likewise, but it only needs another turn.
     started,     // It goes on as the Job from take_job().
+    admitted,    // It is done, and the client has logged in.
   };
 
   Dispatcher(Service& service, std::size_t worker);
@@ -55,14 +56,22 @@ class Dispatcher {
     return exptime ? std::optional(expiry_of(*exptime)) : std::nullopt;
   }
   Step answer(const protocol::Request& request, const storage::Result& result, Output& output);
-  static Step answer(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+  Step answer(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
+  // True if the item's value must follow.
+  bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
   // administration.cpp
   Step administer(const protocol::Request& request, Output& output);
   Step flush(const protocol::Request& request, Output& output);
+  Step list(const protocol::Request& request, Output& output);
+  Step log_in(const protocol::Request& request, Output& output);
+  protocol::Reply limit_memory(std::uint64_t mebibytes);
+  Step refresh_certificates(const protocol::Request& request, Output& output);
   Step start(std::unique_ptr<Job> job);
 
   Service& service_;
+  storage::Counters<Traffic>& traffic_;
   storage::Accessor& store_;
   const storage::Clock& clock_;
   std::unique_ptr<Job> job_;

@@ -19,21 +19,23 @@ namespace {
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
 
-constexpr std::array stopping_signals{SIGTERM, SIGINT, SIGUSR1};
+constexpr std::array handled_signals{SIGTERM, SIGINT, SIGUSR1, SIGHUP};
 constexpr unsigned accepts_per_turn = 64;
 constexpr auto rest_without_descriptors = 50ms;
 
 void mask_signals(int how) {
   sigset_t set;
   sigemptyset(&set);
-  for (const int signal : stopping_signals) sigaddset(&set, signal);
+  for (const int signal : handled_signals) sigaddset(&set, signal);
   pthread_sigmask(how, &set, nullptr);
 }
 
 class Gate {
  public:
-  Gate(asio::io_context& context, Listener listener, Service& service, std::span<const std::unique_ptr<Worker>> workers)
+  Gate(asio::io_context& context, Listener& listener, Service& service,
+       std::span<const std::unique_ptr<Worker>> workers)
       : socket_(context, listener.socket.release()),
+        security_(listener.security),
         rest_(context),
         service_(service),
         traffic_(service.traffic(workers.size())),
@@ -60,13 +62,14 @@ class Gate {
         break;
       }
     }
-    starved_ = false;
+    service_.accepting.store(true);
     await_clients();
   }
 
   // The clients stay queued, so waiting on the socket would spin.
   void rest(int error) {
-    if (!std::exchange(starved_, true)) {
+    if (service_.accepting.exchange(false)) {
+      traffic_[Traffic::accept_pause].add();
       spdlog::warn("cannot accept connections for now: {}", std::generic_category().message(error));
     }
     rest_.expires_after(rest_without_descriptors);
@@ -84,35 +87,54 @@ class Gate {
       return;
     }
     traffic_[Traffic::connection].add();
-    (*std::ranges::min_element(workers_, {}, &Worker::connections))->adopt(client.release());
+    (*std::ranges::min_element(workers_, {}, &Worker::connections))->adopt(client.release(), security_);
   }
 
   asio::posix::stream_descriptor socket_;
+  config::Security security_;
   asio::steady_timer rest_;
   Service& service_;
   storage::Counters<Traffic>& traffic_;
   std::span<const std::unique_ptr<Worker>> workers_;
-  bool starved_ = false;
 };
+
+void reload_passwords(Service& service) {
+  if (service.credentials() == nullptr) return;
+  try {
+    service.credentials()->reload();
+    spdlog::info("read the passwords again");
+  } catch (const std::runtime_error& error) {
+    spdlog::warn("keeping the old passwords: {}", error.what());
+  }
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
+void await_signal(asio::signal_set& signals, asio::io_context& context, Service& service) {
+  signals.async_wait([&](const boost::system::error_code& /*error*/, int signal) {
+    if (signal == SIGHUP) {
+      reload_passwords(service);
+      await_signal(signals, context, service);
+    } else {
+      spdlog::info("stopping on signal {}", signal);
+      context.stop();
+    }
+  });
+}
 
 }  // namespace
 
 void hold_signals() {
   mask_signals(SIG_BLOCK);
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
-  std::ignore = std::signal(SIGHUP, SIG_IGN);
 }
 
-void keep_gate(Service& service, std::vector<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
+void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
   asio::io_context context(1);
   asio::signal_set signals(context);
-  for (const int signal : stopping_signals) signals.add(signal);
-  signals.async_wait([&](const boost::system::error_code& /*error*/, int signal) {
-    spdlog::info("stopping on signal {}", signal);
-    context.stop();
-  });
+  for (const int signal : handled_signals) signals.add(signal);
+  await_signal(signals, context, service);
   std::list<Gate> gates;
-  for (Listener& listener : listeners) gates.emplace_back(context, std::move(listener), service, workers);
+  for (Listener& listener : listeners) gates.emplace_back(context, listener, service, workers);
 
   mask_signals(SIG_UNBLOCK);
   context.run();

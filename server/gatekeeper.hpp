@@ -3,7 +3,6 @@
 
 #include <memory>
 #include <span>
-#include <vector>
 
 #include "server/listeners.hpp"
 #include "server/service.hpp"
@@ -11,10 +10,10 @@
 
 namespace skerry::server {
 
-// Keeps the stopping signals from every thread started afterwards, and holds them until keep_gate() can take them.
+// Keeps signals from every thread started afterwards, and holds them until keep_gate() can take them.
 void hold_signals();
 
 // Returns when the server is to stop.
-void keep_gate(Service& service, std::vector<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers);
+void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers);
 
 }  // namespace skerry::server

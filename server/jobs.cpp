@@ -2,7 +2,9 @@
 
 #include <vector>
 
+#include "protocol/dump.hpp"
 #include "protocol/encoder.hpp"
+#include "storage/store.hpp"
 
 namespace skerry::server {
 namespace {
@@ -27,6 +29,48 @@ class Scan final : public Job {
   storage::Range range_;
   std::uint64_t wanted_;
   unsigned slices_left_ = 256;  // Bounds one call's work where few keys match.
+  std::vector<storage::Item*> items_;
+};
+
+class Dump final : public Job {
+ public:
+  Dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit)
+      : spaces_(store.namespaces().size()),
+        unix_offset_(store.clock().unix_offset()),
+        format_(format),
+        wanted_(limit) {}
+
+  Progress step(storage::Accessor& store, Output& output) override {
+    const auto pin = store.pin();
+    store.scan(range_, wanted_, items_);
+    for (const storage::Item* item : items_)
+      protocol::encode_listing(format_, listing_of(*item, store), output.buffer());
+    wanted_ -= items_.size();
+    if (!range_.cursor) range_ = {.space = range_.space + 1};
+    if (range_.space < spaces_ && wanted_ > 0) return Progress::more;
+    protocol::encode_dump_end(format_, output.buffer());
+    return Progress::done;
+  }
+
+ private:
+  [[nodiscard]] protocol::Listing listing_of(const storage::Item& item, const storage::Accessor& store) const {
+    const auto unix_time = [&](storage::Time time) { return static_cast<std::uint64_t>(time + unix_offset_); };
+    const storage::Time expiry = item.expiry();
+    return {.key = item.key(),
+            .expiry = expiry == storage::never ? std::nullopt : std::optional(unix_time(expiry)),
+            .written = unix_time(store.written_at(item)),
+            .cas = item.cas(),
+            .flags = item.flags(),
+            .value_size = item.value().size(),
+            .footprint = item.footprint(),
+            .fetched = item.fetched()};
+  }
+
+  std::size_t spaces_;
+  std::int64_t unix_offset_;
+  protocol::DumpFormat format_;
+  std::uint64_t wanted_;
+  storage::Range range_;
   std::vector<storage::Item*> items_;
 };
 
@@ -77,6 +121,10 @@ class FlushReply final : public Job {
 
 std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit) {
   return std::make_unique<Scan>(std::move(range), limit);
+}
+
+std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit) {
+  return std::make_unique<Dump>(store, format, limit);
 }
 
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner) {

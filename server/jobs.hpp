@@ -25,6 +25,8 @@ class Job {
 };
 
 std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit);
+// Lists up to `limit` items of all namespaces.
+std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit);
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner);
 // Answers once no move can bring an item out of the flushed namespace.
 std::unique_ptr<Job> make_flush_reply(sync::Stamp flush, const protocol::Manner& manner);

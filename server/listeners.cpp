@@ -4,18 +4,20 @@
 #include <netdb.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
-#include <unistd.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 
 #include <algorithm>
 #include <array>
 #include <memory>
+#include <span>
 #include <stdexcept>
 #include <system_error>
 
+#include "config/mistake.hpp"
+
 namespace skerry::server {
 namespace {
-
-constexpr int backlog = 1024;
 
 std::string join(std::string_view host, std::string_view port) {
   return host.find(':') == std::string_view::npos ? fmt::format("{}:{}", host, port)
@@ -23,6 +25,9 @@ std::string join(std::string_view host, std::string_view port) {
 }
 
 std::string describe(const sockaddr* address, socklen_t size) {
+  if (address->sa_family == AF_UNIX) {
+    return fmt::format("unix:{}", static_cast<const char*>(reinterpret_cast<const sockaddr_un*>(address)->sun_path));
+  }
   std::array<char, NI_MAXHOST> host{};
   std::array<char, NI_MAXSERV> port{};
   getnameinfo(address, size, host.data(), host.size(), port.data(), port.size(), NI_NUMERICHOST | NI_NUMERICSERV);
@@ -35,7 +40,7 @@ void enable(const File& socket, int level, int option) {
 }
 
 // Accepted sockets inherit the options.
-std::error_code listen_at(const addrinfo& address, std::vector<Listener>& listeners) {
+std::error_code listen_at(const addrinfo& address, int backlog, std::vector<Listener>& listeners) {
   File socket(::socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (socket.get() < 0) return {errno, std::generic_category()};
   enable(socket, SOL_SOCKET, SO_REUSEADDR);
@@ -50,7 +55,7 @@ std::error_code listen_at(const addrinfo& address, std::vector<Listener>& listen
   return {};
 }
 
-void listen_at(const config::Endpoint& endpoint, std::vector<Listener>& listeners) {
+void listen_at(const config::Endpoint& endpoint, int backlog, std::vector<Listener>& listeners) {
   const std::string port = std::to_string(endpoint.port);
   addrinfo hints{};
   hints.ai_flags = AI_PASSIVE | AI_NUMERICSERV;
@@ -66,7 +71,7 @@ void listen_at(const config::Endpoint& endpoint, std::vector<Listener>& listener
   for (const addrinfo* address = found; address != nullptr; address = address->ai_next) {
     const std::string name = describe(address->ai_addr, address->ai_addrlen);
     if (std::ranges::count(listeners, name, &Listener::address) != 0) continue;
-    const std::error_code error = listen_at(*address, listeners);
+    const std::error_code error = listen_at(*address, backlog, listeners);
     // A name may stand for an IPv6 address too, on a machine that has none.
     const bool lacking = error == std::errc::address_family_not_supported || error == std::errc::address_not_available;
     const bool others_may_do = listeners.size() > before || address->ai_next != nullptr;
@@ -74,23 +79,61 @@ void listen_at(const config::Endpoint& endpoint, std::vector<Listener>& listener
   }
 }
 
-}  // namespace
-
-File::~File() {
-  if (descriptor_ >= 0) close(descriptor_);
+std::string address_of(int socket, decltype(&getsockname) ask) {
+  sockaddr_storage address{};
+  socklen_t size = sizeof address;
+  ask(socket, reinterpret_cast<sockaddr*>(&address), &size);
+  return describe(reinterpret_cast<sockaddr*>(&address), size);
 }
 
-std::vector<Listener> listen_on(const config::Settings& settings) {
+// One that a dead server left behind. Anything else in the way makes the bind fail.
+void remove_stale_socket(const sockaddr_un& address) {
+  const char* path = static_cast<const char*>(address.sun_path);
+  struct stat status{};
+  if (lstat(path, &status) != 0 || !S_ISSOCK(status.st_mode)) return;
+  const File probe(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  const bool refused = connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0;
+  if (refused && errno == ECONNREFUSED) unlink(path);
+}
+
+}  // namespace
+
+std::vector<Listener> listen_on_tcp(const config::Settings& settings) {
   std::vector<Listener> listeners;
-  for (const config::Endpoint& endpoint : settings.listen) listen_at(endpoint, listeners);
+  for (const config::Endpoint& endpoint : settings.listen) {
+    const std::size_t before = listeners.size();
+    listen_at(endpoint, static_cast<int>(settings.backlog), listeners);
+    if (!settings.tls.enabled) continue;
+    for (Listener& listener : std::span(listeners).subspan(before)) listener.security = endpoint.security;
+  }
   return listeners;
 }
 
-std::string local_address(int socket) {
-  sockaddr_storage address{};
-  socklen_t size = sizeof address;
-  getsockname(socket, reinterpret_cast<sockaddr*>(&address), &size);
-  return describe(reinterpret_cast<sockaddr*>(&address), size);
+Listener listen_on_unix(const config::Settings& settings) {
+  const std::string& path = settings.unix_socket;
+  const auto failure = [&](int error) {
+    return std::system_error(error, std::generic_category(), "cannot listen on " + config::quote(path));
+  };
+  sockaddr_un address{.sun_family = AF_UNIX, .sun_path = {}};
+  if (path.size() >= sizeof address.sun_path) throw failure(ENAMETOOLONG);
+  path.copy(static_cast<char*>(address.sun_path), path.size());
+  remove_stale_socket(address);
+
+  File socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  // Through the mask, so that it is never more open than was asked.
+  const mode_t mask = umask(~settings.unix_mode & 0777);
+  const int bound = bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address);
+  umask(mask);
+  if (bound != 0 || listen(socket.get(), static_cast<int>(settings.backlog)) != 0) throw failure(errno);
+  return {.socket = std::move(socket), .address = "unix:" + path, .file = OwnedPath(path)};
+}
+
+std::string local_address(int socket) { return address_of(socket, getsockname); }
+
+// The other end of a Unix socket has no name.
+std::string peer_address(int socket) {
+  std::string peer = address_of(socket, getpeername);
+  return peer == "unix:" ? local_address(socket) : peer;
 }
 
 }  // namespace skerry::server

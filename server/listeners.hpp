@@ -2,40 +2,26 @@
 #pragma once
 
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "config/settings.hpp"
+#include "server/file.hpp"
 
 namespace skerry::server {
-
-// Owns a file descriptor.
-class File {
- public:
-  explicit File(int descriptor) : descriptor_(descriptor) {}
-  File(File&& other) noexcept : descriptor_(other.release()) {}
-  File& operator=(File&& other) noexcept {
-    std::swap(descriptor_, other.descriptor_);
-    return *this;
-  }
-  ~File();
-
-  [[nodiscard]] int get() const { return descriptor_; }
-  int release() { return std::exchange(descriptor_, -1); }
-
- private:
-  int descriptor_;
-};
 
 struct Listener {
   File socket;  // Non-blocking.
   std::string address;
+  config::Security security = config::Security::plain;  // Plain whenever TLS is off.
+  OwnedPath file = OwnedPath();                         // Of a Unix socket.
 };
 
-// Throws std::runtime_error with a line that names the address and the cause.
-std::vector<Listener> listen_on(const config::Settings& settings);
+// Each throws std::runtime_error with a line that names the address and the cause.
+std::vector<Listener> listen_on_tcp(const config::Settings& settings);
+Listener listen_on_unix(const config::Settings& settings);
 
-// As HOST:PORT, with an IPv6 host in brackets.
+// As HOST:PORT, with an IPv6 host in brackets, or as unix:PATH.
 std::string local_address(int socket);
+std::string peer_address(int socket);
 
 }  // namespace skerry::server

@@ -1,9 +1,12 @@
 // skerryd: reads its settings, opens its sockets, starts the workers, and serves until it is told to stop.
 
+#include <fmt/ranges.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sysexits.h>
+#include <unistd.h>
 
+#include <csignal>
 #include <cstdio>
 #include <exception>
 
@@ -24,31 +27,47 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
   spdlog::info("skerryd {}: {} MiB, {} {} workers, index {}", config::release,
                settings.store.memory / storage::mebibyte, settings.store.threads, pinned ? "pinned" : "unpinned",
                storage::describe(settings.store.index).name);
+  if (!settings.without_effect.empty()) {
+    spdlog::info("accepted, but without effect, as Skerry has no slabs or LRU to tune: {}",
+                 fmt::join(settings.without_effect, ", "));
+  }
   for (const Listener& listener : listeners) {
-    spdlog::info("listening on {}{}", listener.address,
-                 settings.listen_is_default ? ", which only this machine can reach: -l chooses another address" : "");
+    const bool by_default = settings.listen_is_default && !listener.file;
+    spdlog::info("listening on {}{}{}", listener.address,
+                 listener.security == config::Security::plain ? "" : " with TLS",
+                 by_default ? ", which only this machine can reach: -l chooses another address" : "");
   }
 }
 
-void serve(config::Settings settings) {
+// Whatever can fail comes before the fork, so that -d still shows the reason and exits with it.
+void serve(config::Settings given) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt("skerryd"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%e %l: %v");
   hold_signals();
 
-  const auto places = place_workers(settings, available_cores());
-  settings.store.threads = places.size();
-  std::vector<Listener> listeners = listen_on(settings);
-  allow_descriptors(settings.max_connections + descriptors_per_worker * places.size() + listeners.size() +
-                    spare_descriptors);
-  become_user(settings.user);
-
+  const auto places = place_workers(given, available_cores());
+  given.store.threads = places.size();
+  given.store.memory_ceiling = physical_memory();
   const storage::SystemClock clock;
-  Service service(std::move(settings), clock);
+  Service service(std::move(given), clock);
+  service.stop = [] { kill(getpid(), SIGTERM); };
+  const config::Settings& settings = service.settings();
+
+  std::vector<Listener> listeners = listen_on_tcp(settings);
+  raise_limits(settings, settings.max_connections + descriptors_per_worker * places.size() + listeners.size() +
+                             spare_descriptors);
+  Residence residence(settings);
+  become_user(settings.user);
+  if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
+  for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
+  residence.settle();
+  if (settings.lock_memory) lock_memory();
+
   std::vector<std::unique_ptr<Worker>> workers;
   workers.reserve(places.size());
   for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
-  announce(service.settings(), listeners, places.front().has_value());
-  keep_gate(service, std::move(listeners), workers);
+  announce(settings, listeners, places.front().has_value());
+  keep_gate(service, listeners, workers);
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment) {

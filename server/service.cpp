@@ -2,10 +2,15 @@
 
 #include <spdlog/spdlog.h>
 
+#include "server/process.hpp"
+
 namespace skerry::server {
 
 Service::Service(config::Settings settings, const storage::Clock& clock)
-    : settings_(std::move(settings)), store_(settings_.store, clock), traffic_(workers() + 1) {
+    : settings_(std::move(settings)), store_(settings_.store, clock), rosters_(workers()), traffic_(workers() + 1) {
+  if (!settings_.auth_file.empty()) credentials_.emplace(settings_.auth_file, "");
+  if (!settings_.sasl_password_file.empty()) credentials_.emplace(settings_.sasl_password_file, host_name());
+  if (settings_.tls.enabled) tls_.emplace(settings_.tls);
   set_verbosity(settings_.verbosity);
 }
 
@@ -24,6 +29,7 @@ storage::Totals<Traffic> Service::traffic_totals() {
 
 void Service::reset_totals() {
   store_.reset_totals();
+  prefix_stats.clear();
   const std::lock_guard lock(mutex_);
   traffic_at_reset_ = traffic_ever();
 }

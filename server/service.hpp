@@ -6,33 +6,36 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <mutex>
+#include <optional>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "config/settings.hpp"
+#include "server/credentials.hpp"
+#include "server/prefix_stats.hpp"
+#include "server/roster.hpp"
+#include "server/tls.hpp"
+#include "server/traffic.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::server {
 
-enum class Traffic : std::uint8_t {
-  connection,
-  rejected_connection,
-  bytes_read,
-  bytes_written,
-  yield,
-  memory_wait,
-  count,
-};
-
 class Service {
  public:
-  // `settings.store.threads` is the number of workers.
+  // `settings.store.threads` is the number of workers. Throws if a file that the settings name cannot be used.
   Service(config::Settings settings, const storage::Clock& clock);
 
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
   [[nodiscard]] storage::Store& store() { return store_; }
   [[nodiscard]] std::size_t workers() const { return settings_.store.threads; }
+  // Each is null if it is off.
+  [[nodiscard]] Credentials* credentials() { return credentials_ ? &*credentials_ : nullptr; }
+  [[nodiscard]] Tls* tls() { return tls_ ? &*tls_ : nullptr; }
 
+  Roster& roster(std::size_t worker) { return rosters_.at(worker); }
   // The thread that accepts connections counts as the one after the last worker.
   storage::Counters<Traffic>& traffic(std::size_t thread) { return traffic_.at(thread).counters; }
   // Since the start or the last reset.
@@ -42,7 +45,13 @@ class Service {
   void set_verbosity(unsigned level);
   [[nodiscard]] unsigned verbosity() const { return verbosity_.load(); }
 
+  // Set before the workers start.
+  std::function<void()> stop = [] {};
+  std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses.
+
+  PrefixStats prefix_stats;
   std::atomic<std::size_t> connections{0};
+  std::atomic<bool> accepting{true};
 
  private:
   struct alignas(sync::cache_line) ThreadTraffic {
@@ -53,6 +62,9 @@ class Service {
 
   const config::Settings settings_;
   storage::Store store_;
+  std::optional<Credentials> credentials_;
+  std::optional<Tls> tls_;
+  std::vector<Roster> rosters_;
   std::vector<ThreadTraffic> traffic_;
   std::atomic<unsigned> verbosity_{0};
   std::mutex mutex_;

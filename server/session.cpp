@@ -6,16 +6,17 @@ namespace {
 using protocol::Command;
 using Step = Dispatcher::Step;
 
-// A turn ends at the first of these, so that one client cannot keep a worker from the others for long.
+// A turn ends at the first of these or after so many requests, so that one client cannot keep a worker from the others
+// for long.
 constexpr std::size_t most_output = std::size_t{128} * 1024;
 constexpr std::size_t most_stored = std::size_t{1024} * 1024;
-constexpr std::size_t most_effort = 2048;
 // What a slice of a Job, or of reclaiming, counts for.
 constexpr std::size_t effort_of_slice = 512;
 
 // Whether what follows it can only be parsed once it has run.
 bool ends_batch(const protocol::Request& request) {
-  return request.command != Command::get && (request.arguments.value_follows || request.manner.closes);
+  if (request.command == Command::store) return request.arguments.value_follows;
+  return request.manner.closes || request.command == Command::authenticate;
 }
 
 }  // namespace
@@ -24,7 +25,11 @@ Workspace::Workspace(Service& shared, std::size_t worker)
     : service(shared),
       traffic(shared.traffic(worker)),
       dispatcher(shared, worker),
-      rules{.max_value_size = shared.settings().store.max_item_size} {}
+      rules{.max_value_size = shared.settings().store.max_item_size,
+            .speaks_text = shared.settings().protocols != config::Protocols::binary,
+            .speaks_binary = shared.settings().protocols != config::Protocols::text,
+            .needs_login = shared.credentials() != nullptr},
+      requests_per_turn(shared.settings().requests_per_turn.value_or(default_requests_per_turn)) {}
 
 Session::Turn Session::take_turn(std::string_view input, Output& output) {
   Pass pass{.input = input, .output = output, .stored_at_start = workspace_.dispatcher.bytes_stored()};
@@ -38,7 +43,7 @@ Session::Turn Session::take_turn(std::string_view input, Output& output) {
 }
 
 bool Session::has_had_enough(const Pass& pass) const {
-  return pass.output.size() >= most_output || pass.effort >= most_effort ||
+  return pass.output.size() >= most_output || pass.effort >= workspace_.requests_per_turn ||
          workspace_.dispatcher.bytes_stored() - pass.stored_at_start >= most_stored;
 }
 
@@ -97,6 +102,9 @@ Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
   if (step == Step::started) {
     job_ = dispatcher.take_job();
     resume_at(index + 1, pass);
+  } else if (step == Step::admitted) {
+    resume_at(index + 1, pass);
+    parser_.admit();
   } else if (step == Step::needs_room) {
     const storage::Room room = dispatcher.store().make_room();
     if (room == storage::Room::soon) return Next::wait;

@@ -22,6 +22,7 @@ namespace skerry::server {
 // What a worker's Sessions share, so that an idle one holds next to nothing.
 struct Workspace {
   static constexpr std::size_t batch_size = 32;
+  static constexpr unsigned default_requests_per_turn = 2048;
   static_assert(batch_size <= storage::max_batch);
 
   // Enough to run a Request, or to go back to just before it.
@@ -37,6 +38,7 @@ struct Workspace {
   storage::Counters<Traffic>& traffic;
   Dispatcher dispatcher;
   protocol::Rules rules;
+  std::size_t requests_per_turn;
   std::array<Entry, batch_size + 1> entries;  // The one after a batch's last marks its end.
   std::array<storage::Key, batch_size> keys;
   std::array<protocol::Scratch, batch_size> scratch{};

@@ -4,144 +4,222 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <utility>
+
 #include "config/version.hpp"
-#include "protocol/encoder.hpp"
+#include "protocol/words.hpp"
+#include "server/listeners.hpp"
+#include "server/report.hpp"
 
 namespace skerry::server {
 namespace {
 
+using protocol::Reply;
+using protocol::Status;
 using storage::Event;
 
-class Report {
- public:
-  Report(Service& service, const storage::Accessor& store, const protocol::Manner& manner, protocol::Buffer& out)
-      : service_(service), settings_(service.settings()), store_(store), manner_(manner), out_(out) {}
+template <class Enum>
+using Names = std::initializer_list<std::pair<std::string_view, Enum>>;
 
-  // False if there is no such group.
-  bool write(std::string_view group) {
-    if (group.empty()) {
-      process();
-      connections();
-      commands();
-      items();
-    } else if (group == "namespaces") {
-      namespaces();
-    } else {
-      return false;
-    }
-    protocol::encode_stats_end(manner_, out_);
-    return true;
+template <class Enum>
+void add_all(const Report& report, const storage::Totals<Enum>& totals, std::type_identity_t<Names<Enum>> names) {
+  for (const auto& [name, which] : names) report.add(name, totals[which]);
+}
+
+void report_process(const Report& report) {
+  const auto seconds = [](timeval time) { return fmt::format("{}.{:06}", time.tv_sec, time.tv_usec); };
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  report.add("pid", static_cast<std::uint64_t>(getpid()));
+  // As memcached's, it does not start at 0, since tools divide by it.
+  report.add("uptime", report.store.now());
+  report.add("time", static_cast<std::uint64_t>(report.store.now() + report.service.store().clock().unix_offset()));
+  report.add("version", config::protocol_version);
+  report.add("pointer_size", 8 * sizeof(void*));
+  report.add("rusage_user", seconds(usage.ru_utime));
+  report.add("rusage_system", seconds(usage.ru_stime));
+  report.add("threads", report.service.workers());
+}
+
+void report_traffic(const Report& report) {
+  Service& service = report.service;
+  const auto traffic = service.traffic_totals();
+  report.add("max_connections", service.settings().max_connections);
+  report.add("curr_connections", service.connections.load());
+  report.add("connection_structures", service.connections.load());
+  report.add("accepting_conns", service.accepting.load() ? 1U : 0U);
+  add_all(report, traffic,
+          {{"total_connections", Traffic::connection},
+           {"rejected_connections", Traffic::rejected_connection},
+           {"listen_disabled_num", Traffic::accept_pause},
+           {"idle_kicks", Traffic::idle_kick},
+           {"conn_yields", Traffic::yield},
+           {"memory_waits", Traffic::memory_wait},
+           {"bytes_read", Traffic::bytes_read},
+           {"bytes_written", Traffic::bytes_written},
+           {"cmd_meta", Traffic::meta_request},
+           {"auth_cmds", Traffic::login},
+           {"auth_errors", Traffic::failed_login}});
+  if (service.tls() == nullptr) return;
+  if (service.settings().tls.session_cache) report.add("ssl_new_sessions", traffic[Traffic::tls_session]);
+  report.add("ssl_handshake_errors", traffic[Traffic::tls_handshake_error]);
+  report.add("time_since_server_cert_refresh", static_cast<std::uint64_t>(service.tls()->age().count()));
+}
+
+void report_commands(const Report& report) {
+  const auto events = report.service.store().totals();
+  report.add("cmd_get", events[Event::get_hit] + events[Event::get_miss]);
+  report.add("cmd_touch", events[Event::touch_hit] + events[Event::touch_miss]);
+  report.add("get_flushed", 0U);  // A flush replaces the index, so no get ever meets a flushed item.
+  add_all(report, events,
+          {{"cmd_set", Event::store_request},
+           {"cmd_flush", Event::flush},
+           {"get_hits", Event::get_hit},
+           {"get_misses", Event::get_miss},
+           {"get_expired", Event::get_expired},
+           {"delete_misses", Event::delete_miss},
+           {"delete_hits", Event::delete_hit},
+           {"incr_misses", Event::incr_miss},
+           {"incr_hits", Event::incr_hit},
+           {"decr_misses", Event::decr_miss},
+           {"decr_hits", Event::decr_hit},
+           {"cas_misses", Event::cas_miss},
+           {"cas_hits", Event::cas_hit},
+           {"cas_badval", Event::cas_mismatch},
+           {"touch_hits", Event::touch_hit},
+           {"touch_misses", Event::touch_miss},
+           {"store_too_large", Event::too_large},
+           {"store_no_memory", Event::no_memory},
+           {"moves", Event::move},
+           {"total_items", Event::item_stored},
+           {"evictions", Event::eviction},
+           {"evicted_unfetched", Event::unfetched_eviction},
+           {"reclaimed", Event::expiry},
+           {"expired_unfetched", Event::unfetched_expiry},
+           {"relocations", Event::relocation}});
+}
+
+void report_general(const Report& report) {
+  report_process(report);
+  report_traffic(report);
+  report_commands(report);
+  const storage::Store& store = report.service.store();
+  storage::Contents all;
+  for (std::uint32_t space = 0; space < store.namespaces().size(); ++space) {
+    const storage::Contents contents = report.store.contents(space);
+    all.items += contents.items;
+    all.bytes += contents.bytes;
   }
+  report.add("curr_items", all.items);
+  report.add("bytes", all.bytes);
+  report.add("bytes_allocated", store.memory_in_use());
+  report.add("limit_maxbytes", store.memory());
+}
 
- private:
-  void add(std::string_view name, std::string_view value) { protocol::encode_stat(manner_, name, value, out_); }
-  void add(std::string_view name, std::uint64_t value) { add(name, fmt::format_int(value).str()); }
-  void add(std::string_view name, timeval time) { add(name, fmt::format("{}.{:06}", time.tv_sec, time.tv_usec)); }
-
-  void process() {
-    rusage usage{};
-    getrusage(RUSAGE_SELF, &usage);
-    add("pid", static_cast<std::uint64_t>(getpid()));
-    add("uptime", store_.now() - storage::start_time);
-    add("time", static_cast<std::uint64_t>(store_.now() + service_.store().clock().unix_offset()));
-    add("version", config::protocol_version);
-    add("pointer_size", 8 * sizeof(void*));
-    add("rusage_user", usage.ru_utime);
-    add("rusage_system", usage.ru_stime);
-    add("threads", service_.workers());
+void report_namespaces(const Report& report) {
+  storage::Store& store = report.service.store();
+  for (std::uint32_t space = 0; space < store.namespaces().size(); ++space) {
+    const storage::Namespace& name = store.namespaces()[space];
+    const auto field = [&](std::string_view what) { return fmt::format("{}:{}", name.options.name, what); };
+    const storage::Contents contents = report.store.contents(space);
+    const auto events = store.totals(space);
+    report.add(field("index"), storage::describe(name.options.index).name);
+    report.add(field("items"), contents.items);
+    report.add(field("bytes"), contents.bytes);
+    report.add(field("limit"), name.pool->budget.limit() * storage::page_size);
+    report.add(field("hits"), events[Event::get_hit]);
+    report.add(field("misses"), events[Event::get_miss]);
+    report.add(field("evictions"), events[Event::eviction]);
+    report.add(field("moves"), events[Event::move]);
   }
+}
 
-  void connections() {
-    const auto traffic = service_.traffic_totals();
-    add("max_connections", settings_.max_connections);
-    add("curr_connections", service_.connections.load());
-    add("total_connections", traffic[Traffic::connection]);
-    add("rejected_connections", traffic[Traffic::rejected_connection]);
-    add("conn_yields", traffic[Traffic::yield]);
-    add("memory_waits", traffic[Traffic::memory_wait]);
-    add("bytes_read", traffic[Traffic::bytes_read]);
-    add("bytes_written", traffic[Traffic::bytes_written]);
+void report_connections(const Report& report) {
+  const auto add = [&](int socket, std::string_view what, const auto& value) {
+    report.add(fmt::format("{}:{}", socket, what), value);
+  };
+  const auto with_scheme = [](const std::string& address) {
+    return (address.starts_with("unix:") ? "" : address.starts_with('[') ? "tcp6:" : "tcp:") + address;
+  };
+  for (const auto& [socket, address] : report.service.listening) {
+    add(socket, "addr", with_scheme(address));
+    add(socket, "state", "conn_listening");
   }
-
-  void commands() {
-    const auto events = service_.store().totals();
-    add("cmd_get", events[Event::get_hit] + events[Event::get_miss]);
-    add("cmd_set", events[Event::store_request]);
-    add("cmd_flush", events[Event::flush]);
-    add("cmd_touch", events[Event::touch_hit] + events[Event::touch_miss]);
-    for (const auto& [name, event] : std::initializer_list<std::pair<std::string_view, Event>>{
-             {"get_hits", Event::get_hit},
-             {"get_misses", Event::get_miss},
-             {"get_expired", Event::get_expired},
-             {"delete_misses", Event::delete_miss},
-             {"delete_hits", Event::delete_hit},
-             {"incr_misses", Event::incr_miss},
-             {"incr_hits", Event::incr_hit},
-             {"decr_misses", Event::decr_miss},
-             {"decr_hits", Event::decr_hit},
-             {"cas_misses", Event::cas_miss},
-             {"cas_hits", Event::cas_hit},
-             {"cas_badval", Event::cas_mismatch},
-             {"touch_hits", Event::touch_hit},
-             {"touch_misses", Event::touch_miss},
-             {"store_too_large", Event::too_large},
-             {"store_no_memory", Event::no_memory},
-             {"moves", Event::move},
-             {"total_items", Event::item_stored},
-             {"evictions", Event::eviction},
-             {"evicted_unfetched", Event::unfetched_eviction},
-             {"reclaimed", Event::expiry},
-             {"expired_unfetched", Event::unfetched_expiry},
-             {"relocations", Event::relocation},
-         }) {
-      add(name, events[event]);
-    }
+  for (std::size_t worker = 0; worker < report.service.workers(); ++worker) {
+    report.service.roster(worker).visit([&](const Roster::Member& member) {
+      const Wait wait = member.waiting.load(std::memory_order_relaxed);
+      const storage::Time now = report.store.now();
+      add(member.socket, "addr", with_scheme(peer_address(member.socket)));
+      add(member.socket, "listen_addr", with_scheme(local_address(member.socket)));
+      add(member.socket, "state",
+          wait == Wait::readable   ? "conn_waiting"
+          : wait == Wait::writable ? "conn_mwrite"
+                                   : "conn_parse_cmd");
+      add(member.socket, "secs_since_last_cmd",
+          now - std::min(now, member.last_active.load(std::memory_order_relaxed)));
+    });
   }
+}
 
-  void items() {
-    storage::Contents all;
-    for (std::uint32_t space = 0; space < service_.store().namespaces().size(); ++space) {
-      const storage::Contents contents = store_.contents(space);
-      all.items += contents.items;
-      all.bytes += contents.bytes;
-    }
-    add("curr_items", all.items);
-    add("bytes", all.bytes);
-    add("bytes_allocated", service_.store().memory_in_use());
-    add("limit_maxbytes", service_.store().memory());
+// False if there is no such group.
+bool report_group(const Report& report, std::string_view group) {
+  if (group.empty()) {
+    report_general(report);
+  } else if (group == "settings") {
+    report_settings(report);
+  } else if (group == "namespaces") {
+    report_namespaces(report);
+  } else if (group == "conns") {
+    report_connections(report);
+  } else if (group == "slabs") {
+    report.add("active_slabs", 0U);
+    report.add("total_malloced", report.service.store().memory_in_use());
+  } else if (group == "sizes") {
+    report.add("sizes_status", "disabled");
+  } else {
+    return group == "items";
   }
+  return true;
+}
 
-  void namespaces() {
-    for (std::uint32_t space = 0; space < service_.store().namespaces().size(); ++space) {
-      const storage::Namespace& name = service_.store().namespaces()[space];
-      const auto field = [&](std::string_view what) { return fmt::format("{}:{}", name.options.name, what); };
-      const storage::Contents contents = store_.contents(space);
-      const auto events = service_.store().totals(space);
-      add(field("index"), storage::describe(name.options.index).name);
-      add(field("items"), contents.items);
-      add(field("bytes"), contents.bytes);
-      add(field("limit"), name.pool->budget.limit() * storage::page_size);
-      add(field("hits"), events[Event::get_hit]);
-      add(field("misses"), events[Event::get_miss]);
-      add(field("evictions"), events[Event::eviction]);
-      add(field("moves"), events[Event::move]);
-    }
+// None if it has written the reply itself.
+std::optional<Reply> handle_detail(const Report& report, std::string_view action) {
+  PrefixStats& prefixes = report.service.prefix_stats;
+  if (!report.service.settings().allow_dump) {
+    return Reply{.status = Status::forbidden, .text = "CLIENT_ERROR stats detail not allowed"};
   }
-
-  Service& service_;
-  const config::Settings& settings_;
-  const storage::Accessor& store_;
-  const protocol::Manner& manner_;
-  protocol::Buffer& out_;
-};
+  if (action == "on" || action == "off") {
+    prefixes.enable(action == "on");
+    return Reply{};
+  }
+  if (action != "dump") return Reply{.status = Status::invalid, .text = "CLIENT_ERROR usage: stats detail on|off|dump"};
+  if (report.manner.dialect == protocol::Dialect::binary) {
+    protocol::encode_stat(report.manner, "detailed", prefixes.report(), report.out);
+    return Reply{};
+  }
+  report.out.append(prefixes.report());
+  return std::nullopt;
+}
 
 }  // namespace
 
 void report_stats(Service& service, const storage::Accessor& store, const protocol::Request& request,
                   protocol::Buffer& out) {
-  if (!Report(service, store, request.manner, out).write(request.key)) {
-    protocol::encode(request, {.status = protocol::Status::unknown_command}, out);
+  const Report report{.service = service, .store = store, .manner = request.manner, .out = out};
+  protocol::Words words(request.key);
+  const std::string_view group = words.next();
+  std::optional<Reply> reply;
+  if (group == "reset") {
+    service.reset_totals();
+    reply = {.text = "RESET"};
+  } else if (group == "detail") {
+    reply = handle_detail(report, words.next());
+  } else if (report_group(report, group)) {
+    protocol::encode_stats_end(request.manner, out);
+  } else {
+    reply = {.status = Status::unknown_command};
   }
+  if (reply) protocol::encode(request, *reply, out);
 }
 
 }  // namespace skerry::server

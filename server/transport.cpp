@@ -14,11 +14,11 @@ Transfer transfer_of(ssize_t result, Wait if_blocked) {
 
 }  // namespace
 
-Transfer Transport::read(std::span<char> room) const {
+Transfer Transport::read(std::span<char> room) {
   return transfer_of(recv(socket_, room.data(), room.size(), 0), Wait::readable);
 }
 
-Transfer Transport::write(std::span<iovec> pieces) const {
+Transfer Transport::write(std::span<iovec> pieces) {
   if (pieces.size() == 1) {
     return transfer_of(send(socket_, pieces[0].iov_base, pieces[0].iov_len, MSG_NOSIGNAL), Wait::writable);
   }

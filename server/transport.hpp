@@ -17,12 +17,18 @@ struct Transfer {
   Wait wait = Wait::nothing;  // If no bytes moved. `ever` means that the connection is over.
 };
 
+// Plain, unless overridden for TLS.
 class Transport {
  public:
   explicit Transport(int socket) : socket_(socket) {}
+  Transport(const Transport&) = delete;
+  Transport& operator=(const Transport&) = delete;
+  virtual ~Transport() = default;
 
-  Transfer read(std::span<char> room) const;
-  [[nodiscard]] Transfer write(std::span<iovec> pieces) const;
+  virtual Transfer read(std::span<char> room);
+  virtual Transfer write(std::span<iovec> pieces);
+  // Whether there is more to read though the socket will not say so.
+  [[nodiscard]] virtual bool has_buffered_input() const { return false; }
 
  private:
   int socket_;

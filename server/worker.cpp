@@ -1,6 +1,7 @@
 #include "server/worker.hpp"
 
 #include <spdlog/spdlog.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include <boost/asio/basic_waitable_timer.hpp>
@@ -14,6 +15,7 @@
 
 #include "server/connection.hpp"
 #include "server/cores.hpp"
+#include "server/listeners.hpp"
 
 namespace skerry::server {
 namespace {
@@ -35,7 +37,8 @@ constexpr auto parking_time = 500us;
 
 class Worker::Loop {
  public:
-  Loop(Service& service, std::size_t number, std::optional<unsigned> cpu) : workspace_(service, number) {
+  Loop(Service& service, std::size_t number, std::optional<unsigned> cpu)
+      : workspace_(service, number), roster_(service.roster(number)) {
     keep_house(housekeeping_interval);
     thread_ = std::thread([this] { context_.run(); });
     name_thread(thread_, fmt::format("skerry-{}", number));
@@ -48,11 +51,11 @@ class Worker::Loop {
     thread_.join();
   }
 
-  void adopt(int socket) {
+  void adopt(int socket, config::Security security) {
     connections_.fetch_add(1);
     workspace_.service.connections.fetch_add(1);
-    asio::post(context_, [this, socket] {
-      auto client = std::make_unique<Client>(*this, socket);
+    asio::post(context_, [this, socket, security] {
+      auto client = std::make_unique<Client>(*this, socket, security);
       boost::system::error_code error;
       if (client->descriptor.assign(socket, error)) {
         spdlog::warn("cannot watch a new connection: {}", error.message());
@@ -68,7 +71,11 @@ class Worker::Loop {
  private:
   // Owned by whatever it is waiting on.
   struct Client {
-    Client(Loop& owner, int socket) : loop(owner), descriptor(owner.context_), connection(socket, owner.workspace_) {
+    Client(Loop& owner, int socket, config::Security security)
+        : loop(owner),
+          descriptor(owner.context_),
+          member(owner.roster_, socket, owner.workspace_.service.store().clock().now()),
+          connection(owner.transport_for(socket, security), owner.workspace_) {
       spdlog::trace("connection {} opened", socket);
     }
     Client(const Client&) = delete;
@@ -81,15 +88,40 @@ class Worker::Loop {
 
     Loop& loop;
     Descriptor descriptor;
+    Roster::Member member;
     Connection connection;
     unsigned memory_waits = 0;  // In a row.
   };
   using ClientPointer = std::unique_ptr<Client>;
 
+  std::unique_ptr<Transport> transport_for(int socket, config::Security security) {
+    if (security == config::Security::plain) return std::make_unique<Transport>(socket);
+    return workspace_.service.tls()->secure(socket, security, workspace_.traffic);
+  }
+
+  // As of this worker's last batch or housekeeping.
+  [[nodiscard]] storage::Time now() const { return workspace_.dispatcher.store().now(); }
+
+  // Shutting a socket down wakes its Client, which finds it closed.
+  void kick_idle_clients() {
+    const unsigned limit = workspace_.service.settings().idle_timeout;
+    if (limit == 0 || std::exchange(last_round_, now()) == now()) return;
+    roster_.visit([&](const Roster::Member& member) {
+      if (member.last_active.load(std::memory_order_relaxed) + limit >= now()) return;
+      spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(member.socket), limit);
+      workspace_.traffic[Traffic::idle_kick].add();
+      shutdown(member.socket, SHUT_RDWR);
+    });
+  }
+
   // NOLINTBEGIN(misc-no-recursion): each of these only schedules the next
 
   void serve(ClientPointer client) {
+    client->member.waiting.store(Wait::nothing, std::memory_order_relaxed);
+    client->member.last_active.store(now(), std::memory_order_relaxed);
     const Wait next = client->connection.take_turn(buffers_);
+    client->member.waiting.store(next, std::memory_order_relaxed);
+    client->member.last_active.store(now(), std::memory_order_relaxed);
     client->memory_waits = next == Wait::memory ? client->memory_waits + 1 : 0;
     wait(std::move(client), next);
   }
@@ -123,12 +155,14 @@ class Worker::Loop {
     housekeeping_timer_.expires_after(delay);
     housekeeping_timer_.async_wait([this](const boost::system::error_code& /*error*/) {
       keep_house(workspace_.dispatcher.store().keep_house() ? housekeeping_pause : housekeeping_interval);
+      kick_idle_clients();
     });
   }
 
   // NOLINTEND(misc-no-recursion)
 
   Workspace workspace_;
+  Roster& roster_;
   Buffers buffers_;
   std::atomic<std::size_t> connections_{0};
   // Only posting comes from another thread, so the sockets need no locks.
@@ -136,6 +170,7 @@ class Worker::Loop {
   Timer housekeeping_timer_{context_};
   Timer parking_timer_{context_};
   std::vector<ClientPointer> parked_;
+  storage::Time last_round_ = storage::never;
   std::thread thread_;
 };
 
@@ -144,7 +179,7 @@ Worker::Worker(Service& service, std::size_t number, std::optional<unsigned> cpu
 
 Worker::~Worker() = default;
 
-void Worker::adopt(int socket) { loop_->adopt(socket); }
+void Worker::adopt(int socket, config::Security security) { loop_->adopt(socket, security); }
 
 std::size_t Worker::connections() const { return loop_->connections(); }
 

@@ -20,7 +20,7 @@ class Worker {
   ~Worker();
 
   // Takes over a connected, non-blocking socket.
-  void adopt(int socket);
+  void adopt(int socket, config::Security security);
   [[nodiscard]] std::size_t connections() const;
 
  private:

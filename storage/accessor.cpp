@@ -25,7 +25,10 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
 
 std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
   if (!found.seal()) return std::nullopt;
-  return result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+  auto result =
+      result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+  if (result) result->created = found.item == nullptr;
+  return result;
 }
 
 // An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.

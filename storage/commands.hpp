@@ -26,6 +26,7 @@ struct Result {
   const Item* item = nullptr;   // What was read or written. Valid until the pin ends.
   Time expiry = never;          // Its expiry after the command...
   Time earlier_expiry = never;  // ...and before it.
+  bool created = false;         // There was no item before.
   bool fetched_before = false;  // It had been read since it was stored.
   bool won = false;             // This client is the one that should refresh it.
   std::uint64_t number = 0;     // A counter's new value.

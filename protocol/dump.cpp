@@ -1,0 +1,43 @@
+#include "protocol/dump.hpp"
+
+#include <fmt/format.h>
+
+#include <cctype>
+
+#include "protocol/base64.hpp"
+
+namespace skerry::protocol {
+
+std::string escape(std::string_view text, std::string_view plain) {
+  std::string escaped;
+  for (const char byte : text) {
+    const auto code = static_cast<unsigned char>(byte);
+    const bool keeps = code < 128 && (std::isalnum(code) != 0 || plain.find(byte) != std::string_view::npos);
+    keeps ? escaped += byte : escaped += fmt::format("%{:02X}", code);
+  }
+  return escaped;
+}
+
+void encode_listing(DumpFormat format, const Listing& item, Buffer& out) {
+  switch (format) {
+    case DumpFormat::metadump:
+      out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n", escape(item.key, "~-._"),
+                             item.expiry ? static_cast<std::int64_t>(*item.expiry) : no_expiry, item.written, item.cas,
+                             item.fetched ? "yes" : "no", only_class, item.footprint, item.flags));
+      break;
+    case DumpFormat::mgdump:
+      out.append("mg ");
+      append_any_key(out, item.key);
+      out.append("\r\n");
+      break;
+    case DumpFormat::cachedump:
+      if (!is_printable_key(item.key)) break;
+      out.append(fmt::format("ITEM {} [{} b; {} s]\r\n", item.key, item.value_size, item.expiry.value_or(0)));
+  }
+}
+
+void encode_dump_end(DumpFormat format, Buffer& out) {
+  out.append(format == DumpFormat::mgdump ? "EN\r\n" : "END\r\n");
+}
+
+}  // namespace skerry::protocol

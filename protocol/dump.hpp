@@ -1,0 +1,35 @@
+// The lines of `lru_crawler metadump`, `lru_crawler mgdump` and `stats cachedump`.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "protocol/buffer.hpp"
+#include "protocol/request.hpp"
+
+namespace skerry::protocol {
+
+// Tools ask for keys by slab class. Skerry has none, so this one holds every key.
+inline constexpr std::uint32_t only_class = 1;
+
+struct Listing {
+  std::string_view key;
+  std::optional<std::uint64_t> expiry;  // Unix time, as is `written`.
+  std::uint64_t written;
+  std::uint64_t cas;
+  std::uint32_t flags;
+  std::size_t value_size;
+  std::size_t footprint;
+  bool fetched;
+};
+
+void encode_listing(DumpFormat format, const Listing& item, Buffer& out);
+void encode_dump_end(DumpFormat format, Buffer& out);
+
+// Percent-encodes all but letters, digits and the characters in `plain`.
+std::string escape(std::string_view text, std::string_view plain);
+
+}  // namespace skerry::protocol

@@ -1,0 +1,27 @@
+// What the server counts about connections. The Store counts the rest.
+#pragma once
+
+#include <cstdint>
+
+#include "storage/counters.hpp"
+
+namespace skerry::server {
+
+enum class Traffic : std::uint8_t {
+  connection,
+  rejected_connection,
+  accept_pause,
+  idle_kick,
+  bytes_read,
+  bytes_written,
+  yield,
+  memory_wait,
+  meta_request,
+  login,
+  failed_login,
+  tls_session,
+  tls_handshake_error,
+  count,
+};
+
+}  // namespace skerry::server
