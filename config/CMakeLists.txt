@@ -2,13 +2,26 @@ configure_file(version.hpp.in ${PROJECT_BINARY_DIR}/generated/config/version.hpp
 
 add_library(skerry_config STATIC
   command_line.cpp
+  debian_file.cpp
   endpoints.cpp
   environment.cpp
+  extended.cpp
+  file.cpp
   flags.cpp
+  help.cpp
   load.cpp
   mistake.cpp
   namespaces.cpp
   pinning.cpp
+  report.cpp
+  rules.cpp
+  setters.cpp
+  sources.cpp
+  spelling.cpp
+  toml_file.cpp
   values.cpp)
 target_include_directories(skerry_config PUBLIC ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(skerry_config PRIVATE CLI11::CLI11 fmt::fmt)
+# Only the headers of toml++: its shared library would take memory in every server, with a file or without.
+target_include_directories(skerry_config SYSTEM PRIVATE
+  $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)

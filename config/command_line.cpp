@@ -5,38 +5,59 @@
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
+#include <array>
 #include <string_view>
 #include <vector>
 
 #include "config/mistake.hpp"
+#include "config/spelling.hpp"
 #include "config/values.hpp"
 
 namespace skerry::config {
 namespace {
 
+constexpr std::array request_table{
+    Flag{.letter = "h", .name = "help", .help = "print this help", .apply = nullptr},
+    Flag{.letter = "V", .name = "version", .help = "print the version", .apply = nullptr},
+    Flag{.letter = "i", .name = "license", .help = "say where the licence is", .apply = nullptr},
+    Flag{.name = "check-config", .help = "check the settings, and print them as TOML", .apply = nullptr},
+};
+
 std::string long_form(const Flag& flag) { return fmt::format("--{}", flag.name); }
 
-// "-m", `separator`, "--memory-limit".
-std::string both_forms(const Flag& flag, std::string_view separator) {
-  return flag.letter.empty() ? long_form(flag) : fmt::format("-{}{}--{}", flag.letter, separator, flag.name);
+// "--port", of "--port=80" or "--port 80".
+std::string_view without_value(std::string_view word) { return word.substr(0, word.find_first_of("= \t")); }
+
+// The flags that a long form, whole or cut short, may stand for.
+std::vector<const Flag*> meanings(std::string_view word) {
+  std::vector<const Flag*> found;
+  if (!word.starts_with("--") || word == "--") return found;
+  for (const auto table : {flags(), requests()}) {
+    for (const auto& flag : table) {
+      if (flag.name == word.substr(2)) return {&flag};
+      if (flag.name.starts_with(word.substr(2))) found.push_back(&flag);
+    }
+  }
+  // Skerry's own flags must not spoil an abbreviation that memcached takes, such as --con.
+  const auto is_own = [](const Flag* flag) { return flag->letter.empty(); };
+  if (!std::ranges::all_of(found, is_own)) std::erase_if(found, is_own);
+  return found;
 }
 
-bool takes_value(std::string_view word) {
-  return std::ranges::any_of(flags(),
-                             [&](const Flag& flag) { return !flag.value_name.empty() && word == long_form(flag); });
-}
-
-// The arguments as CLI11 wants them, last first. A long flag is parted from its value, or CLI11 would not know
-// "--port 80" in one argument, and would fill an empty "--user=" from the next.
+// The arguments as CLI11 wants them, last first. A long flag is spelt out and parted from its value, or CLI11 would
+// not know "--port 80" in one argument, and would fill an empty "--user=" from the next.
 std::vector<std::string> words_for_cli11(std::span<const char* const> arguments) {
   std::vector<std::string> words;
   for (const std::string_view argument : arguments) {
-    const auto gap = argument.find_first_of("= \t");
-    if (gap != std::string_view::npos && takes_value(argument.substr(0, gap))) {
-      words.emplace_back(argument.substr(0, gap));
-      words.emplace_back(argument.substr(gap + 1));
-    } else {
+    const auto found = meanings(without_value(argument));
+    const auto rest = argument.substr(without_value(argument).size());
+    if (found.size() != 1) {
       words.emplace_back(argument);
+    } else if (rest.empty() || found.front()->value_name.empty()) {
+      words.push_back(long_form(*found.front()).append(rest));
+    } else {
+      words.push_back(long_form(*found.front()));
+      words.emplace_back(rest.substr(1));
     }
   }
   std::ranges::reverse(words);
@@ -46,27 +67,29 @@ std::vector<std::string> words_for_cli11(std::span<const char* const> arguments)
 void declare_flags(CLI::App& app) {
   app.allow_extras();  // To word the refusal ourselves.
   app.set_help_flag();
-  app.add_flag("-h,--help");
-  app.add_flag("-V,--version");
-  for (const auto& flag : flags()) {
-    const auto names = both_forms(flag, ",");
-    (flag.value_name.empty() ? app.add_flag(names) : app.add_option(names))->take_all();
+  for (const auto table : {flags(), requests()}) {
+    for (const auto& flag : table) {
+      const auto names = both_forms(flag, ",");
+      (flag.value_name.empty() ? app.add_flag(names) : app.add_option(names))->take_all();
+    }
   }
 }
 
-void refuse_leftovers(const CLI::App& app) {
-  for (const auto& word : app.remaining()) {
-    if (word.empty() || word == "--") continue;  // Templates leave these behind, and memcached passes over them.
-    const std::string_view what = word.starts_with('-') ? "unknown flag" : "unexpected argument";
-    throw Mistake(fmt::format("{} {}; --help lists the flags", what, quote(word)));
+std::string fault_of(std::string_view word) {
+  if (!word.starts_with('-')) return fmt::format("unexpected argument {}; --help lists the flags", quote(word));
+  const auto written = without_value(word);
+  if (const auto found = meanings(written); found.size() > 1) {
+    return fmt::format("{} could be --{} or --{}", quote(written), found[0]->name, found[1]->name);
   }
-}
-
-std::string help_line(std::string_view usage, std::string_view text) {
-  return fmt::format("  {:<26}{}\n", usage, text);
+  auto names = advertised_names();
+  for (const auto& request : requests()) names.push_back(request.name);
+  const auto hint = suggestion(written.substr(written.starts_with("--") ? 2 : 1), names, "--");
+  return fmt::format("unknown flag {}{}", quote(word), hint.empty() ? "; --help lists the flags" : hint);
 }
 
 }  // namespace
+
+std::span<const Flag> requests() { return request_table; }
 
 CommandLine read_command_line(std::span<const char* const> arguments) {
   CLI::App app;
@@ -80,8 +103,15 @@ CommandLine read_command_line(std::span<const char* const> arguments) {
     throw Mistake(fmt::format("cannot read the command line: {}", quote(error.what())));
   }
 
-  CommandLine line{.layer = {}, .wants_help = app.count("--help") != 0, .wants_version = app.count("--version") != 0};
-  if (!line.wants_help) refuse_leftovers(app);
+  CommandLine line;
+  for (const auto& request : requests()) {
+    if (line.request.empty() && app.count(long_form(request)) != 0) line.request = request.name;
+  }
+  if (line.request == "help") return line;
+  for (const auto& word : app.remaining()) {
+    // Templates leave the others behind, and memcached passes over them.
+    if (!word.empty() && word != "--") throw Mistake(fault_of(word));
+  }
   for (const auto& flag : flags()) {
     for (const auto& value : app.get_option(long_form(flag))->results()) {
       line.layer.push_back({.flag = &flag, .value = std::string(trim(value)), .origin = both_forms(flag, "/")});
@@ -90,15 +120,8 @@ CommandLine read_command_line(std::span<const char* const> arguments) {
   return line;
 }
 
-std::string help() {
-  std::string text = "Usage: skerryd [FLAGS]\nA key-value server to run in place of memcached.\n\n";
-  for (const auto& flag : flags()) {
-    const std::string_view indent = flag.letter.empty() ? "    " : "";
-    text += help_line(fmt::format("{}{} {}", indent, both_forms(flag, ", "), flag.value_name), flag.help);
-  }
-  text += help_line("-h, --help", "print this help");
-  text += help_line("-V, --version", "print the version");
-  return text + "\nEach setting is also a variable, such as SKERRYD_MEMORY_LIMIT=1024. Flags beat variables.";
+std::string both_forms(const Flag& flag, std::string_view separator) {
+  return flag.letter.empty() ? long_form(flag) : fmt::format("-{}{}--{}", flag.letter, separator, flag.name);
 }
 
 }  // namespace skerry::config

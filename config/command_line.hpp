@@ -1,23 +1,27 @@
-// The command line, and the help that describes it.
+// The command line, as getopt_long would read it for memcached.
 #pragma once
 
 #include <span>
 #include <string>
+#include <string_view>
 
-#include "config/flags.hpp"
+#include "config/sources.hpp"
 
 namespace skerry::config {
 
-// Help and the version are not in flags(), as no variable may ask for them: images often set SKERRYD_VERSION.
+// The flags that print something and end the program, the strongest first. They are not in flags(), as no variable
+// may ask for them: images often set SKERRYD_VERSION.
+std::span<const Flag> requests();
+
 struct CommandLine {
   Layer layer;
-  bool wants_help = false;
-  bool wants_version = false;
+  std::string_view request;  // The name of one of requests(), or empty.
 };
 
 // Throws a Mistake for an unknown flag, a stray word or a missing value. The values are not judged here.
 CommandLine read_command_line(std::span<const char* const> arguments);
 
-std::string help();
+// "-m", `separator`, "--memory-limit".
+std::string both_forms(const Flag& flag, std::string_view separator);
 
 }  // namespace skerry::config

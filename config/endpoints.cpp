@@ -5,6 +5,7 @@
 #include <netinet/in.h>
 
 #include <algorithm>
+#include <array>
 #include <string>
 
 #include "config/mistake.hpp"
@@ -12,6 +13,9 @@
 
 namespace skerry::config {
 namespace {
+
+// In the order of Security.
+constexpr std::array<std::string_view, 4> prefixes{"", "notls:", "btls:", "mtls:"};
 
 // A host's or an interface's name, or an IPv4 address.
 bool is_name(std::string_view text) {
@@ -31,7 +35,7 @@ bool is_ipv6(std::string_view text) {
   return inet_pton(AF_INET6, std::string(text.substr(0, zone)).c_str(), &address) == 1;
 }
 
-Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
+Endpoint parse_address(std::string_view text, std::uint16_t default_port) {
   // Without brackets, an IPv6 address's last colon starts no port.
   if (is_ipv6(text)) return {.host = std::string(text), .port = default_port};
 
@@ -48,10 +52,22 @@ Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
           .port = colon == std::string_view::npos ? default_port : parse_port(text.substr(colon + 1))};
 }
 
+Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
+  std::size_t prefix = prefixes.size() - 1;
+  while (!text.starts_with(prefixes[prefix])) --prefix;
+  text.remove_prefix(prefixes[prefix].size());
+  if (text.starts_with("proto[") || text.starts_with("tag[")) {
+    throw Mistake(fmt::format("{}: Skerry has no protocol or tag for one address", quote(text)));
+  }
+  auto endpoint = parse_address(text, default_port);
+  endpoint.security = static_cast<Security>(prefix);
+  return endpoint;
+}
+
 }  // namespace
 
 std::uint16_t parse_port(std::string_view text) {
-  if (text == "-1") return 0;  // memcached's way to ask for any free port.
+  if (text == "-1") return 0;
   return static_cast<std::uint16_t>(parse_count(text, {.min = 0, .max = 65535}));
 }
 
@@ -60,6 +76,12 @@ std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t defau
   for (const auto piece : split(text, ",;")) endpoints.push_back(parse_endpoint(piece, default_port));
   if (endpoints.empty()) throw Mistake(fmt::format("{} names no address", quote(text)));
   return endpoints;
+}
+
+std::string format_endpoint(const Endpoint& endpoint) {
+  auto host = endpoint.host.empty() ? "*" : endpoint.host;
+  if (is_ipv6(host)) host = fmt::format("[{}]", host);
+  return fmt::format("{}{}:{}", prefixes[static_cast<std::size_t>(endpoint.security)], host, endpoint.port);
 }
 
 }  // namespace skerry::config

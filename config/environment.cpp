@@ -19,17 +19,21 @@ bool is_from_kubernetes(std::string_view value) { return value.starts_with("tcp:
 
 }  // namespace
 
+std::string_view read_variable(std::span<const char* const> environment, std::string_view name) {
+  for (const std::string_view entry : environment) {
+    if (entry.starts_with(name) && entry.substr(name.size()).starts_with('='))
+      return trim(entry.substr(name.size() + 1));
+  }
+  return {};
+}
+
 Layer read_environment(std::span<const char* const> environment) {
   Layer layer;
   for (const auto& flag : flags()) {
     const auto variable = variable_for(flag);
-    const auto prefix = variable + '=';
-    for (const std::string_view entry : environment) {
-      if (!entry.starts_with(prefix)) continue;
-      const auto value = trim(entry.substr(prefix.size()));
-      if (value.empty() || is_from_kubernetes(value)) continue;
-      layer.push_back({.flag = &flag, .value = std::string(value), .origin = variable});
-    }
+    const auto value = read_variable(environment, variable);
+    if (value.empty() || is_from_kubernetes(value)) continue;
+    layer.push_back({.flag = &flag, .value = std::string(value), .origin = variable});
   }
   return layer;
 }

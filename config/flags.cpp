@@ -1,89 +1,76 @@
 #include "config/flags.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <array>
-#include <cstddef>
 
-#include "config/endpoints.hpp"
-#include "config/mistake.hpp"
-#include "config/namespaces.hpp"
-#include "config/pinning.hpp"
-#include "config/values.hpp"
-#include "storage/options.hpp"
+#include "config/extended.hpp"
+#include "config/setters.hpp"
 
 namespace skerry::config {
 namespace {
 
-using storage::mebibyte;
-constexpr std::size_t kibibyte = 1024;
-constexpr std::size_t gibibyte = 1024 * mebibyte;
-
-void set_port(Settings& settings, std::string_view value) { settings.port = parse_port(value); }
-
-void add_addresses(Settings& settings, std::string_view value) {
-  settings.listen_is_default = false;
-  for (const auto& endpoint : parse_endpoints(value, settings.port)) {
-    if (std::ranges::count(settings.listen, endpoint) == 0) settings.listen.push_back(endpoint);
-  }
-}
-
-void set_memory(Settings& settings, std::string_view value) {
-  settings.store.memory = parse_size(value, mebibyte, {.min = 2 * mebibyte, .max = storage::max_memory});
-}
-
-void set_max_item_size(Settings& settings, std::string_view value) {
-  settings.store.max_item_size = parse_size(value, 1, {.min = kibibyte, .max = gibibyte});
-}
-
-void disable_evictions(Settings& settings, std::string_view value) { settings.store.evict = !parse_switch(value); }
-
-void set_index(Settings& settings, std::string_view value) { settings.store.index = parse_index_kind(value); }
-
-// A variable cannot be repeated, so it may hold several with spaces or semicolons between.
-void add_namespaces(Settings& settings, std::string_view value) {
-  const auto declarations = split(value, "; ");
-  if (declarations.empty()) throw Mistake("a name is missing");
-  for (const std::string_view declaration : declarations) declare_namespace(settings.store, declaration);
-}
-
-void set_max_connections(Settings& settings, std::string_view value) {
-  settings.max_connections = parse_count(value, {.min = 1, .max = 100'000'000});
-}
-
-void set_threads(Settings& settings, std::string_view value) {
-  settings.threads = static_cast<unsigned>(parse_count(value, {.min = 1, .max = storage::max_threads}));
-}
-
-void set_pinning(Settings& settings, std::string_view value) { settings.pin = parse_pinning(value); }
-
-void set_user(Settings& settings, std::string_view value) {
-  const auto printable = [](char c) { return c > ' ' && c <= '~'; };
-  // A leading dash is the next flag, after a name that a script left out.
-  if (value.empty() || value.starts_with('-') || !std::ranges::all_of(value, printable)) {
-    throw Mistake(fmt::format("{} is not a user's name", quote(value)));
-  }
-  settings.user = value;
-}
-
-// Each -v adds one. A variable cannot be repeated, so it may give a number.
-void raise_verbosity(Settings& settings, std::string_view value) {
-  const bool number = value.find_first_of("0123456789") == 0;
-  settings.verbosity += static_cast<unsigned>(number ? parse_count(value, {.min = 0, .max = 3}) : parse_switch(value));
-}
-
 constexpr std::array table{
+    Flag{.letter = "Z",
+         .name = "enable-ssl",
+         .help = "speak TLS on TCP; needs -o ssl_chain_cert=FILE",
+         .apply = enable_tls},
     Flag{.letter = "p",
          .name = "port",
          .value_name = "PORT",
-         .help = "TCP port, or 0 for any free one (default 11211)",
+         .help = "TCP port: 0 for no TCP, -1 for any free one (default 11211)",
          .apply = set_port},
     Flag{.letter = "l",
          .name = "listen",
          .value_name = "ADDRESSES",
          .help = "HOST, HOST:PORT or [IPV6]:PORT; repeat it or use commas (default 127.0.0.1)",
+         .mentions = Mentions::add_up,
          .apply = add_addresses},
+    Flag{.letter = "s",
+         .name = "unix-socket",
+         .value_name = "PATH",
+         .help = "listen on a Unix socket, and without -l on no TCP port",
+         .apply = set_unix_socket},
+    Flag{.letter = "a",
+         .name = "unix-mask",
+         .value_name = "MODE",
+         .help = "that socket's permissions, in octal (default 700)",
+         .apply = set_unix_mode},
+    Flag{.letter = "b",
+         .name = "listen-backlog",
+         .value_name = "COUNT",
+         .help = "connections that may wait to be accepted (default 1024)",
+         .apply = set_count<&Settings::backlog, 0>},
+    Flag{.letter = "c",
+         .name = "conn-limit",
+         .value_name = "COUNT",
+         .help = "connections at once: 1 to 100000000 (default 1024)",
+         .apply = set_count<&Settings::max_connections, 1, 100'000'000>},
+    Flag{.letter = "B",
+         .name = "protocol",
+         .value_name = "NAME",
+         .help = "auto, ascii or binary (default auto)",
+         .apply = set_protocols},
+    Flag{.letter = "Y",
+         .name = "auth-file",
+         .value_name = "FILE",
+         .help = "ask text clients for a USER:PASSWORD line of FILE",
+         .apply = set_path<&Settings::auth_file>},
+    Flag{.letter = "S",
+         .name = "enable-sasl",
+         .help = "ask binary clients for a password from the file in MEMCACHED_SASL_PWDB",
+         .apply = check_only<parse_switch>},
+    Flag{.letter = "A",
+         .name = "enable-shutdown",
+         .help = "allow the shutdown command",
+         .apply = set_switch<&Settings::allow_shutdown>},
+    Flag{.letter = "F",
+         .name = "disable-flush-all",
+         .help = "forbid flush_all, flush_namespace and delete_prefix",
+         .apply = set_switch<&Settings::allow_flush, false>},
+    Flag{.letter = "X",
+         .name = "disable-dumping",
+         .help = "forbid the commands that list keys",
+         .apply = set_switch<&Settings::allow_dump, false>},
     Flag{.letter = "m",
          .name = "memory-limit",
          .value_name = "SIZE",
@@ -98,6 +85,7 @@ constexpr std::array table{
          .name = "disable-evictions",
          .help = "refuse a store when memory is full, instead of evicting",
          .apply = disable_evictions},
+    Flag{.letter = "C", .name = "disable-cas", .help = "give every item the CAS value 0", .apply = disable_cas},
     Flag{.name = "index",
          .value_name = "KIND",
          .help = "clht, clht-lf, clht-lb or bst (default clht, which is clht-lf)",
@@ -105,31 +93,81 @@ constexpr std::array table{
     Flag{.name = "namespace",
          .value_name = "NAME[,index=KIND][,memory=SIZE][,evict=no]",
          .help = "a namespace, for the keys that begin with NAME and a colon; repeat it for more",
+         .mentions = Mentions::add_up,
          .apply = add_namespaces},
-    Flag{.letter = "c",
-         .name = "conn-limit",
-         .value_name = "COUNT",
-         .help = "connections at once: 1 to 100000000 (default 1024)",
-         .apply = set_max_connections},
     Flag{.letter = "t",
          .name = "threads",
          .value_name = "COUNT",
          .help = "workers: 1 to 1024 (default one for each core that may be used)",
-         .apply = set_threads},
+         .apply = set_count<&Settings::threads, 1, storage::max_threads>},
     Flag{.name = "pin",
          .value_name = "HOW",
          .help = "pin workers to cores: auto, on, off, or CPUs such as 0,2,4-7 (default auto)",
          .apply = set_pinning},
+    Flag{.letter = "R",
+         .name = "max-reqs-per-event",
+         .value_name = "COUNT",
+         .help = "requests served on one connection before the next has a turn",
+         .apply = set_count<&Settings::requests_per_turn, 1>},
     Flag{.letter = "u",
          .name = "user",
          .value_name = "NAME",
          .help = "the user to run as; ignored unless started as root",
          .apply = set_user},
+    Flag{.letter = "d", .name = "daemon", .help = "run in the background", .apply = set_switch<&Settings::daemon>},
+    Flag{.letter = "P",
+         .name = "pidfile",
+         .value_name = "FILE",
+         .help = "write the process's id to FILE",
+         .apply = set_path<&Settings::pid_file>},
+    Flag{.name = "logfile",
+         .value_name = "FILE",
+         .help = "append the log to FILE (default standard error)",
+         .apply = set_path<&Settings::log_file>},
+    Flag{.letter = "k",
+         .name = "lock-memory",
+         .help = "keep memory from being swapped out",
+         .apply = set_switch<&Settings::lock_memory>},
+    Flag{.letter = "r",
+         .name = "enable-coredumps",
+         .help = "raise the limit on core files",
+         .apply = set_switch<&Settings::core_dumps>},
     Flag{.letter = "v", .name = "verbose", .help = "log more; -vv logs more still", .apply = raise_verbosity},
+    Flag{.letter = "o",
+         .name = "extended",
+         .value_name = "OPTIONS",
+         .help = "the options below, with commas between",
+         .mentions = Mentions::merge,
+         .apply = apply_options},
+    Flag{.name = "config",
+         .value_name = "FILE",
+         .help = "read settings from FILE: TOML, or one flag a line as in memcached.conf",
+         .apply = check_only<parse_path>},
+    Flag{.letter = "f", .name = "slab-growth-factor", .value_name = "FACTOR", .apply = pass_over<'f'>},
+    Flag{.letter = "n", .name = "slab-min-size", .value_name = "BYTES", .apply = pass_over<'n'>},
+    Flag{.letter = "L", .name = "enable-largepages", .apply = pass_over<'L'>},
+    Flag{.letter = "D", .name = "prefix-delimiter", .value_name = "CHARACTER", .apply = pass_over<'D'>},
+    Flag{.letter = "W", .name = "disable-watch", .apply = pass_over<'W'>},
+    Flag{.letter = "N", .name = "napi-ids", .value_name = "COUNT", .apply = pass_over<'N'>},
+    Flag{.letter = "U", .name = "udp-port", .value_name = "PORT", .apply = refuse_udp},
+    Flag{.letter = "e", .name = "memory-file", .value_name = "FILE", .apply = refuse_memory_file},
 };
 
 }  // namespace
 
 std::span<const Flag> flags() { return table; }
+
+const Flag* flag_named(std::string_view name) {
+  const auto* const flag = std::ranges::find(table, name, &Flag::name);
+  return flag == table.end() ? nullptr : flag;
+}
+
+std::vector<std::string_view> advertised_names() {
+  std::vector<std::string_view> names;
+  for (const auto& flag : table) {
+    if (!flag.help.empty()) names.push_back(flag.name);
+  }
+  return names;
+}
 
 }  // namespace skerry::config

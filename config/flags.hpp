@@ -1,8 +1,8 @@
-// The one table of flags. The command line, the variables and the help are all made from it.
+// The one table of flags. The command line, the variables, the file's keys and the help are all made from it.
 #pragma once
 
+#include <cstdint>
 #include <span>
-#include <string>
 #include <string_view>
 #include <vector>
 
@@ -10,25 +10,29 @@
 
 namespace skerry::config {
 
+// What several mentions of one flag come to.
+enum class Mentions : std::uint8_t {
+  last_wins,
+  add_up,  // Within the strongest source that has any, so lists replace and never mix.
+  merge,   // Across all sources, the strongest last.
+};
+
 struct Flag {
-  std::string_view letter = {};      // The short form, if there is one.
+  std::string_view letter = {};      // The short form, which memcached's flags have and Skerry's own do not.
   std::string_view name;             // The long form, without its dashes.
   std::string_view value_name = {};  // For the help. Empty for a switch, whose value is "true" unless one is given.
-  std::string_view help;
+  std::string_view help = {};        // Empty for a flag that does nothing here, which is then never advertised.
+  Mentions mentions = Mentions::last_wins;
   void (*apply)(Settings&, std::string_view value);  // Called once for each mention. May throw a Mistake.
 };
 
 // In the order in which they are applied, so a flag may read what an earlier one has set.
 std::span<const Flag> flags();
 
-// One mention of a flag.
-struct Assignment {
-  const Flag* flag;
-  std::string value;
-  std::string origin;  // Where the user wrote it, to open a message: "-m/--memory-limit" or "SKERRYD_MEMORY_LIMIT".
-};
+// Null if there is none.
+const Flag* flag_named(std::string_view name);
 
-// All that one source says, such as the command line. Mentions of one flag keep their order.
-using Layer = std::vector<Assignment>;
+// The long forms that the help lists.
+std::vector<std::string_view> advertised_names();
 
 }  // namespace skerry::config

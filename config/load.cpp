@@ -3,51 +3,40 @@
 #include <fmt/format.h>
 #include <sysexits.h>
 
-#include <algorithm>
-#include <array>
-
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
-#include "config/flags.hpp"
+#include "config/file.hpp"
+#include "config/help.hpp"
 #include "config/mistake.hpp"
-#include "config/namespaces.hpp"
+#include "config/report.hpp"
+#include "config/rules.hpp"
+#include "config/sources.hpp"
 #include "config/values.hpp"
 #include "config/version.hpp"
 
 namespace skerry::config {
 namespace {
 
-void assign(Settings& settings, const Assignment& assignment) {
-  try {
-    assignment.flag->apply(settings, assignment.value);
-  } catch (const Mistake& mistake) {
-    throw Mistake(fmt::format("{}: {}", assignment.origin, mistake.what()));
+Settings settle(const Layer& command_line, std::span<const char* const> environment) {
+  Sources sources{.layers = {command_line, read_environment(environment)}};
+  if (const auto* file = sources.last("config")) {
+    const auto text = blaming(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
+    sources.layers.push_back(parse_file(text, file->value));
   }
-}
-
-// `layers` has the strongest first. Only the first to mention a flag is heard on it, so lists replace and never mix.
-Settings merge(std::span<const Layer> layers) {
-  Settings settings;
-  for (const auto& flag : flags()) {
-    const auto layer = std::ranges::find_if(
-        layers, [&](const Layer& each) { return std::ranges::count(each, &flag, &Assignment::flag) != 0; });
-    if (layer == layers.end()) continue;
-    for (const auto& assignment : *layer) {
-      if (assignment.flag == &flag) assign(settings, assignment);
-    }
-  }
-  if (settings.listen_is_default) settings.listen = {{.host = "127.0.0.1", .port = settings.port}};
+  auto settings = sources.merge();
+  reconcile(settings, sources, environment);
   return settings;
 }
 
-// The rules that no flag can check alone.
-void check(const Settings& settings) {
-  const auto& store = settings.store;
-  check_quotas(store);
-  if (store.max_item_size > store.memory / 2) {
-    throw Mistake(fmt::format("the largest item (-I, {}) may be at most half of the memory (-m, {})",
-                              format_size(store.max_item_size), format_size(store.memory)));
-  }
+void check_files(const Settings& settings) {
+  const auto check = [](std::string_view origin, const std::string& path) {
+    if (!path.empty()) blaming(origin, [&] { read_start(path, 1); });
+  };
+  check("auth-file", settings.auth_file);
+  check("MEMCACHED_SASL_PWDB", settings.sasl_password_file);
+  check("ssl_chain_cert", settings.tls.chain_file);
+  check("ssl_key", settings.tls.key_file);
+  check("ssl_ca_cert", settings.tls.ca_file);
 }
 
 }  // namespace
@@ -55,11 +44,15 @@ void check(const Settings& settings) {
 std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::span<const char* const> environment) {
   try {
     const auto line = read_command_line(arguments);
-    if (line.wants_help) return Exit{.status = EX_OK, .text = help()};
-    if (line.wants_version) return Exit{.status = EX_OK, .text = fmt::format("skerryd {}", release)};
-    auto settings = merge(std::array{line.layer, read_environment(environment)});
-    check(settings);
-    return settings;
+    if (line.request == "help") return Exit{.status = EX_OK, .text = help()};
+    if (line.request == "version") return Exit{.status = EX_OK, .text = fmt::format("skerryd {}", release)};
+    if (line.request == "license")
+      return Exit{.status = EX_OK,
+                  .text = "For the terms of use, see Skerry's source, or the package that this program came in."};
+    auto settings = settle(line.layer, environment);
+    if (line.request != "check-config") return settings;
+    check_files(settings);
+    return Exit{.status = EX_OK, .text = report(settings)};
   } catch (const Mistake& mistake) {
     return Exit{.status = EX_USAGE, .text = mistake.what()};
   }

@@ -1,4 +1,4 @@
-// From a command line and an environment to Settings. Reads no global state and prints nothing.
+// From a command line, an environment and the file that they name to Settings. Prints nothing.
 #pragma once
 
 #include <span>
@@ -9,14 +9,15 @@
 
 namespace skerry::config {
 
-// The program should print `text` and end with `status`: 0 for help and the version, which belong on stdout, and 64
-// for a mistake, which is one line for stderr.
+// The program should print `text` and end with `status`: 0 for what was asked for, such as help, which belongs on
+// stdout, and 64 for a mistake, which is one line for stderr.
 struct Exit {
   int status = 0;
   std::string text;  // With no final newline.
 };
 
-// `arguments` leaves out the program's name, and `environment` holds NAME=value. Flags beat variables.
+// `arguments` leaves out the program's name, and `environment` holds NAME=value.
+// Flags beat variables, which beat the file.
 std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::span<const char* const> environment);
 
 }  // namespace skerry::config

@@ -6,7 +6,7 @@
 
 namespace skerry::config {
 
-std::string quote(std::string_view text) {
+std::string printable(std::string_view text) {
   constexpr std::size_t max_shown = 100;
   std::string shown;
   for (const char c : text.substr(0, max_shown)) {
@@ -16,7 +16,9 @@ std::string quote(std::string_view text) {
       shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
     }
   }
-  return fmt::format("'{}{}'", shown, text.size() > max_shown ? "..." : "");
+  return text.size() > max_shown ? shown + "..." : shown;
 }
+
+std::string quote(std::string_view text) { return fmt::format("'{}'", printable(text)); }
 
 }  // namespace skerry::config

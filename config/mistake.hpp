@@ -13,8 +13,21 @@ class Mistake : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// A user's text as a message may hold it: in quotes, cut short if long, and in printable ASCII, so that it can neither
-// break the line nor steer a terminal.
+// A user's text as a message may hold it: cut short if long, and in printable ASCII, so that it can neither break the
+// line nor steer a terminal.
+std::string printable(std::string_view text);
+
+// The same, in quotes.
 std::string quote(std::string_view text);
+
+// Does `work`, and opens any Mistake of its with `origin`: where the user wrote what it reads.
+template <class Work>
+auto blaming(std::string_view origin, Work work) {
+  try {
+    return work();
+  } catch (const Mistake& mistake) {
+    throw Mistake(std::string(origin) + ": " + mistake.what());
+  }
+}
 
 }  // namespace skerry::config

@@ -49,7 +49,7 @@ void set_property(storage::NamespaceOptions& space, std::string_view name, std::
 }  // namespace
 
 storage::IndexKind parse_index_kind(std::string_view text) {
-  if (const auto kind = storage::index_kind_named(text)) return *kind;
+  if (const auto kind = storage::index_kind_named(lower_case(text))) return *kind;
   std::array<std::string_view, storage::index_kinds.size()> names;
   std::ranges::transform(storage::index_kinds, names.begin(), &storage::IndexDescription::name);
   throw Mistake(fmt::format("{} is not one of {}", quote(text), fmt::join(names, ", ")));

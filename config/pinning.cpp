@@ -1,8 +1,10 @@
 #include "config/pinning.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <vector>
 
 #include "config/mistake.hpp"
@@ -30,15 +32,26 @@ void add_range(std::vector<unsigned>& cpus, std::string_view range) {
 }  // namespace
 
 Pinning parse_pinning(std::string_view text) {
-  if (text == "auto") return {.mode = Pinning::Mode::automatic};
-  if (text == "on") return {.mode = Pinning::Mode::on};
-  if (text == "off") return {.mode = Pinning::Mode::off};
+  const auto word = lower_case(text);
+  if (word == "auto") return {.mode = Pinning::Mode::automatic};
+  if (word == "on") return {.mode = Pinning::Mode::on};
+  if (word == "off") return {.mode = Pinning::Mode::off};
   if (text.find_first_of("0123456789") != 0) {
     throw Mistake(fmt::format("{} is not auto, on, off or a list of CPUs such as 0,2,4-7", quote(text)));
   }
   Pinning pinning{.mode = Pinning::Mode::listed};
   for (const auto range : split(text, ",")) add_range(pinning.cpus, range);
   return pinning;
+}
+
+std::string format_pinning(const Pinning& pinning) {
+  switch (pinning.mode) {
+    case Pinning::Mode::automatic: return "auto";
+    case Pinning::Mode::on: return "on";
+    case Pinning::Mode::off: return "off";
+    case Pinning::Mode::listed: return fmt::format("{}", fmt::join(pinning.cpus, ","));
+  }
+  std::abort();  // Not a valid Mode.
 }
 
 }  // namespace skerry::config

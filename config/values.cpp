@@ -27,17 +27,9 @@ constexpr std::array units{
     Unit{.name = "bytes", .bytes = 1, .spellings = {"b", "byte", "bytes"}},
 };
 
-std::string lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& c : lower) {
-    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
-  }
-  return lower;
-}
-
-std::optional<std::size_t> whole_number(std::string_view text) {
+std::optional<std::size_t> whole_number(std::string_view text, int base = 10) {
   std::size_t number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number, base);
   if (error != std::errc{} || end != text.data() + text.size()) return std::nullopt;
   return number;
 }
@@ -59,6 +51,14 @@ std::string_view trim(std::string_view text) {
   return text.substr(first, text.find_last_not_of(blanks) + 1 - first);
 }
 
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) {
+    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+  }
+  return lower;
+}
+
 std::vector<std::string_view> split(std::string_view text, std::string_view separators) {
   std::vector<std::string_view> pieces;
   for (std::size_t start = 0; start < text.size();) {
@@ -75,6 +75,17 @@ std::size_t parse_count(std::string_view text, Limits limits) {
     throw Mistake(fmt::format("{} is not a number from {} to {}", quote(text), limits.min, limits.max));
   }
   return *count;
+}
+
+unsigned parse_mode(std::string_view text) {
+  const auto mode = whole_number(text.substr(text.starts_with("0o") ? 2 : 0), 8);
+  if (!mode || *mode > 0777) throw Mistake(fmt::format("{} is not an octal mode from 0 to 777", quote(text)));
+  return static_cast<unsigned>(*mode);
+}
+
+bool has_unit(std::string_view text) {
+  const auto suffix = text.find_first_not_of("0123456789");
+  return suffix != 0 && suffix != std::string_view::npos && bytes_in(trim(text.substr(suffix)));
 }
 
 std::size_t parse_size(std::string_view text, std::size_t bare_unit, Limits limits) {
@@ -105,5 +116,16 @@ bool parse_switch(std::string_view text) {
   if (word == "false" || word == "no" || word == "off" || word == "0") return false;
   throw Mistake(fmt::format("{} is neither true nor false", quote(text)));
 }
+
+std::string parse_text(std::string_view text, std::string_view what) {
+  const auto is_control = [](unsigned char c) { return c < ' ' || c == 0x7f; };
+  // A leading dash is the next flag, after a value that a script left out.
+  if (text.empty() || (text.starts_with('-') && text != "-") || std::ranges::any_of(text, is_control)) {
+    throw Mistake(fmt::format("{} is not {}", quote(text), what));
+  }
+  return std::string(text);
+}
+
+std::string parse_path(std::string_view text) { return parse_text(text, "a path"); }
 
 }  // namespace skerry::config

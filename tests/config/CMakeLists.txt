@@ -1,1 +1,3 @@
-skerry_test(config_test SOURCES load_test.cpp LIBRARIES skerry_config)
+skerry_test(config_test
+  SOURCES file_test.cpp load_test.cpp memcached_flags_test.cpp report_test.cpp
+  LIBRARIES skerry_config)

@@ -1,44 +1,14 @@
 #include "config/load.hpp"
 
-#include <algorithm>
 #include <string>
-#include <variant>
 #include <vector>
 
 #include "config/flags.hpp"
 #include "config/version.hpp"
-#include "tests/support/catch.hpp"
+#include "tests/config/loading.hpp"
 
 namespace skerry::config {
 namespace {
-
-using Catch::Matchers::ContainsSubstring;
-using storage::IndexKind;
-using storage::mebibyte;
-using Endpoints = std::vector<Endpoint>;
-using Words = std::vector<const char*>;
-
-Settings accepted(const Words& arguments, const Words& environment = {}) {
-  const auto result = load(arguments, environment);
-  if (const auto* exit = std::get_if<Exit>(&result)) FAIL(exit->text);
-  return std::get<Settings>(result);
-}
-
-Exit ended(const Words& arguments, const Words& environment = {}) {
-  const auto result = load(arguments, environment);
-  REQUIRE(std::holds_alternative<Exit>(result));
-  return std::get<Exit>(result);
-}
-
-// Holds every refusal to the same form: status 64, and one short line of printable text.
-std::string refusal(const Words& arguments, const Words& environment = {}) {
-  const auto exit = ended(arguments, environment);
-  CAPTURE(exit.text);
-  CHECK(exit.status == 64);
-  CHECK(exit.text.size() < 250);
-  CHECK(std::ranges::all_of(exit.text, [](char c) { return c >= ' ' && c <= '~'; }));
-  return exit.text;
-}
 
 TEST_CASE("the defaults are memcached's, but on loopback only", "[config]") {
   const auto settings = accepted({});
@@ -125,7 +95,7 @@ TEST_CASE("variables that are empty, unknown or from Kubernetes change nothing",
 }
 
 TEST_CASE("the limits themselves are allowed", "[config]") {
-  CHECK(accepted({"-m2", "-I1024", "-t1", "-c1", "-p0", "--pin=0"}).store.max_item_size == 1024);
+  CHECK(accepted({"-m2", "-I1024", "-t1", "-c1", "-p1", "--pin=0"}).store.max_item_size == 1024);
   CHECK(accepted({"-m4t", "-I1g", "-t1024", "-c100000000", "-p65535", "--pin=1023"}).port == 65535);
   CHECK(accepted({"-I32m"}).store.max_item_size == 32 * mebibyte);
 }
@@ -181,7 +151,7 @@ TEST_CASE("a user's text reaches no message as control codes, nor at any length"
 TEST_CASE("the help lists every flag and index, whatever else is wrong", "[config]") {
   const auto exit = ended({"-m0", "--nonsense", GENERATE("-h", "--help")}, {"SKERRYD_PORT=x"});
   CHECK(exit.status == 0);
-  for (const auto& flag : flags()) CHECK_THAT(exit.text, ContainsSubstring(std::string("--").append(flag.name)));
+  for (const auto name : advertised_names()) CHECK_THAT(exit.text, ContainsSubstring(std::string("--").append(name)));
   for (const auto& index : storage::index_kinds) CHECK_THAT(exit.text, ContainsSubstring(std::string(index.name)));
 }
 

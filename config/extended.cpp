@@ -1,0 +1,123 @@
+#include "config/extended.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "config/mistake.hpp"
+#include "config/setters.hpp"
+#include "config/spelling.hpp"
+#include "config/values.hpp"
+
+namespace skerry::config {
+namespace {
+
+template <auto field, auto parse>
+void set_tls(Settings& settings, std::string_view value) {
+  settings.tls.*field = parse(value);
+}
+
+template <class Level>
+Level parse_level(std::string_view text) {
+  return static_cast<Level>(parse_count(text, {.min = 0, .max = 3}));
+}
+
+std::string parse_ciphers(std::string_view text) { return parse_text(text, "a list of ciphers"); }
+
+// memcached's help gives the names, though it takes only OpenSSL's numbers for them.
+bool is_der(std::string_view text) {
+  const auto format = lower_case(text);
+  if (format == "1" || format == "pem") return false;
+  if (format == "2" || format == "der") return true;
+  throw Mistake(fmt::format("{} is neither PEM (1) nor DER (2)", quote(text)));
+}
+
+constexpr std::array table{
+    Option{.name = "idle_timeout",
+           .value_name = "SECONDS",
+           .help = "close a connection that is idle for so long (default 0, never)",
+           .apply = set_count<&Settings::idle_timeout, 0>},
+    Option{.name = "ssl_chain_cert",
+           .value_name = "FILE",
+           .help = "the server's certificate chain, in PEM",
+           .apply = set_tls<&Tls::chain_file, parse_path>},
+    Option{.name = "ssl_key",
+           .value_name = "FILE",
+           .help = "its private key, unless that is in the chain's file",
+           .apply = set_tls<&Tls::key_file, parse_path>},
+    Option{.name = "ssl_keyformat",
+           .value_name = "FORMAT",
+           .help = "PEM or DER (default PEM)",
+           .apply = set_tls<&Tls::key_is_der, is_der>},
+    Option{.name = "ssl_ca_cert",
+           .value_name = "FILE",
+           .help = "the authorities that sign clients' certificates",
+           .apply = set_tls<&Tls::ca_file, parse_path>},
+    Option{.name = "ssl_verify_mode",
+           .value_name = "MODE",
+           .help = "clients' certificates: 0 none, 1 if given, 2 required, 3 once (default 0)",
+           .apply = set_tls<&Tls::verification, parse_level<Tls::Verification>>},
+    Option{.name = "ssl_ciphers",
+           .value_name = "LIST",
+           .help = "the ciphers to allow, as OpenSSL lists them",
+           .apply = set_tls<&Tls::ciphers, parse_ciphers>},
+    Option{.name = "ssl_min_version",
+           .value_name = "MINOR",
+           .help = "the oldest TLS 1.x to accept: 0 to 3 (default 2)",
+           .apply = set_tls<&Tls::min_minor_version, parse_level<unsigned>>},
+    Option{.name = "ssl_session_cache",
+           .help = "let clients resume a TLS session",
+           .apply = set_tls<&Tls::session_cache, parse_switch>},
+    Option{.name = "ssl_kernel_tls",
+           .help = "let the kernel encrypt, where it can",
+           .apply = set_tls<&Tls::kernel, parse_switch>},
+};
+
+// These tune parts of memcached that Skerry does without, or turn off what it never had. Their values are not read.
+constexpr std::string_view tuning =
+    "hash_algorithm hashpower hot_lru_pct hot_max_factor inline_ascii_resp lru_crawler lru_crawler_sleep "
+    "lru_crawler_tocrawl lru_maintainer maxconns_fast modern no_chunked_items no_drop_privileges no_hashexpand "
+    "no_inline_ascii_resp no_lru_crawler no_lru_maintainer no_maxconns_fast no_modern no_slab_automove "
+    "no_slab_reassign read_buf_mem_limit relaxed_privileges resp_obj_mem_limit slab_automove slab_automove_freeratio "
+    "slab_automove_ratio slab_automove_window slab_chunk_max slab_reassign slab_sizes ssl_wbuf_size tail_repair_time "
+    "temporary_ttl track_sizes warm_lru_pct warm_max_factor watcher_logbuf_size worker_logbuf_size";
+
+// What an option would need that Skerry does not have.
+std::optional<std::string_view> lack(std::string_view name) {
+  if (name.starts_with("ext_")) return "external storage";
+  if (name.starts_with("proxy_")) return "proxy";
+  if (name == "drop_privileges") return "filter on system calls";
+  if (name == "sock_cookie_id") return "marks on sockets for a firewall";
+  return std::nullopt;
+}
+
+void apply_option(Settings& settings, std::string_view text) {
+  const auto equals = text.find('=');
+  const auto name = trim(text.substr(0, equals));
+  if (const auto what = lack(name)) throw Mistake(fmt::format("{}: Skerry has no {}", printable(name), *what));
+
+  auto names = split(tuning, " ");
+  for (const auto& option : table) names.push_back(option.name);
+  if (std::ranges::count(names, name) == 0) {
+    throw Mistake(fmt::format("unknown option {}{}", quote(name), suggestion(name, names)));
+  }
+  if (name.starts_with("ssl_") && !settings.tls.enabled) throw Mistake(fmt::format("{} needs -Z", name));
+
+  const auto* const option = std::ranges::find(table, name, &Option::name);
+  if (option == table.end()) return note_without_effect(settings, fmt::format("-o {}", name));
+  const bool bare = equals == std::string_view::npos;
+  if (bare && !option->value_name.empty()) throw Mistake(fmt::format("{} needs a value", name));
+  blaming(name, [&] { option->apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
+}
+
+}  // namespace
+
+std::span<const Option> options() { return table; }
+
+void apply_options(Settings& settings, std::string_view list) {
+  for (const auto option : split(list, ",")) apply_option(settings, option);
+}
+
+}  // namespace skerry::config

@@ -1,0 +1,67 @@
+#include "config/rules.hpp"
+
+#include <fmt/format.h>
+
+#include "config/environment.hpp"
+#include "config/mistake.hpp"
+#include "config/namespaces.hpp"
+#include "config/values.hpp"
+
+namespace skerry::config {
+namespace {
+
+// `name` is a flag that was given.
+Mistake fault(const Sources& sources, std::string_view name, std::string_view cause) {
+  return Mistake{fmt::format("{}: {}", sources.last(name)->origin, cause)};
+}
+
+void settle_addresses(Settings& settings, const Sources& sources) {
+  const bool port_off = settings.port == 0 && sources.last("port")->value != "-1";
+  // A weaker source's address does not count, or -s would leave open the 0.0.0.0 that an image's variable gives.
+  const bool socket_alone = sources.rank("unix-socket") < sources.rank("listen");
+  if (port_off || socket_alone) {
+    if (settings.unix_socket.empty())
+      throw fault(sources, "port", "0 turns TCP off, which leaves nothing to listen on; -1 is any free port");
+    settings.listen.clear();
+    settings.listen_is_default = true;
+  } else if (settings.listen_is_default) {
+    settings.listen = {{.host = "127.0.0.1", .port = settings.port}};
+  }
+}
+
+// Each way to authenticate belongs to one protocol, and the other must not be left open.
+void settle_authentication(Settings& settings, const Sources& sources, std::span<const char* const> environment) {
+  const auto imply = [&](Protocols only, std::string_view conflict) {
+    if (sources.last("protocol") != nullptr && settings.protocols != only) throw fault(sources, "protocol", conflict);
+    settings.protocols = only;
+  };
+  const auto* sasl = sources.last("enable-sasl");
+  if (sasl != nullptr && parse_switch(sasl->value)) {
+    if (!settings.auth_file.empty()) throw fault(sources, "enable-sasl", "cannot go with -Y, which is for text");
+    imply(Protocols::binary, "must be binary with -S");
+    settings.sasl_password_file = read_variable(environment, "MEMCACHED_SASL_PWDB");
+    if (settings.sasl_password_file.empty())
+      throw fault(sources, "enable-sasl", "needs MEMCACHED_SASL_PWDB to name a file of USER:PASSWORD lines");
+  } else if (!settings.auth_file.empty()) {
+    imply(Protocols::text, "must be ascii with -Y");
+  }
+}
+
+void settle_tls(Settings& settings, const Sources& sources) {
+  auto& tls = settings.tls;
+  if (!tls.enabled) return;
+  if (settings.listen.empty()) throw fault(sources, "enable-ssl", "TLS is for TCP, which is off");
+  if (tls.chain_file.empty()) throw fault(sources, "enable-ssl", "needs -o ssl_chain_cert=FILE");
+  if (tls.key_file.empty()) tls.key_file = tls.chain_file;
+}
+
+}  // namespace
+
+void reconcile(Settings& settings, const Sources& sources, std::span<const char* const> environment) {
+  settle_addresses(settings, sources);
+  settle_authentication(settings, sources, environment);
+  settle_tls(settings, sources);
+  if (const auto* last = sources.last("namespace")) blaming(last->origin, [&] { check_quotas(settings.store); });
+}
+
+}  // namespace skerry::config

@@ -1,0 +1,62 @@
+// --check-config.
+#include <string>
+#include <tuple>
+
+#include "tests/config/loading.hpp"
+
+namespace skerry::config {
+namespace {
+
+// Every field that a flag can set, but for without_effect.
+auto fields(const Settings& s) {
+  std::vector<std::tuple<std::string, IndexKind, std::optional<std::size_t>, bool>> spaces;
+  spaces.reserve(s.store.namespaces.size());
+  for (const auto& space : s.store.namespaces) spaces.emplace_back(space.name, space.index, space.quota, space.evict);
+  return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
+                    s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
+                    s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
+                    s.tls.min_minor_version, s.tls.session_cache, s.tls.kernel, s.allow_flush, s.allow_dump,
+                    s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file, s.log_file,
+                    s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size, s.store.evict,
+                    s.store.cas, s.store.index, spaces);
+}
+
+TEST_CASE("the report reads back to the same settings, and holds no secret", "[config]") {
+  const ScratchFile secret("user:sesame\n");
+  const std::string path = secret.path();
+  const auto variable = "MEMCACHED_SASL_PWDB=" + path;
+  const auto files = "ssl_chain_cert=/dev/null,ssl_key=" + path + ",ssl_ca_cert=" + path;
+  const std::vector<Words> lines{
+      {},
+      {"-p-1", "-S", "--pin=on", "-f2"},
+      {"-s", "s", "-Bascii"},
+      {"-s", "s", "-p0", "-la"},
+      {"-s", "a \"b\" \\ é \xff", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
+       "--logfile=l", "-AFXMCdkrvv", "-Y", secret.path()},
+      {"-m1g", "-I1025", "--index=clht-lb", "--namespace=z.y,index=bst,memory=1025k,evict=no", "--namespace=a"},
+      {"-Z", "-l", "a,notls:b,btls:c,mtls:[::1]:5", "-o", files.c_str(), "-o",
+       "idle_timeout=9,ssl_keyformat=der,ssl_ciphers=A:B,ssl_verify_mode=3,ssl_min_version=0", "-o",
+       "ssl_session_cache,ssl_kernel_tls"},
+  };
+  for (auto arguments : lines) {
+    const auto settings = accepted(arguments, {variable.c_str()});
+    arguments.push_back("--check-config");
+    const auto exit = ended(arguments, {variable.c_str()});
+    CAPTURE(exit.text);
+    CHECK(exit.status == 0);
+    CHECK_THAT(exit.text, !ContainsSubstring("sesame"));
+    const ScratchFile file(exit.text);
+    CHECK((fields(accepted({"--config", file.path()}, {variable.c_str()})) == fields(settings)));
+  }
+}
+
+TEST_CASE("the check fails for a file that cannot be read", "[config]") {
+  CHECK(refusal({"--check-config", "-Y/"}) == "auth-file: cannot read '/': Is a directory");
+  CHECK_THAT(refusal({"--check-config", "-S"}, {"MEMCACHED_SASL_PWDB=/"}), ContainsSubstring("PWDB: cannot read"));
+  const std::string option = GENERATE("ssl_chain_cert", "ssl_key", "ssl_ca_cert");
+  const auto list = "ssl_chain_cert=/dev/null," + option + "=/dev/null/absent";
+  CHECK_THAT(refusal({"--check-config", "-Z", "-o", list.c_str()}), ContainsSubstring(option + ": cannot read"));
+}
+
+}  // namespace
+}  // namespace skerry::config
