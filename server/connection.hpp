@@ -30,6 +30,11 @@ class Connection {
       : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace) {}
 
   Wait take_turn(Buffers& buffers);
+  [[nodiscard]] Activity activity() const {
+    if (unsent_) return Activity::sending;
+    if (next_ != Session::Next::read) return Activity::working;
+    return kept_.empty() && !session_.is_uploading() ? Activity::idle : Activity::receiving;
+  }
 
  private:
   [[nodiscard]] Wait next_wait() const;

@@ -5,13 +5,15 @@
 
 #include <atomic>
 #include <boost/intrusive/list.hpp>
+#include <cstdint>
 #include <mutex>
 
-#include "server/transport.hpp"
 #include "storage/clock.hpp"
 #include "storage/sync/atomic.hpp"
 
 namespace skerry::server {
+
+enum class Activity : std::uint8_t { idle, receiving, working, sending };
 
 class alignas(sync::cache_line) Roster {
  public:
@@ -31,7 +33,7 @@ class alignas(sync::cache_line) Roster {
     Roster& roster;
     const int socket;
     std::atomic<storage::Time> last_active;
-    std::atomic<Wait> waiting{Wait::readable};
+    std::atomic<Activity> activity{Activity::idle};
   };
 
   template <class Visit>

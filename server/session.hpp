@@ -62,6 +62,7 @@ class Session {
 
   // Does a bounded amount of work. Send the output before the next turn.
   Turn take_turn(std::string_view input, Output& output);
+  [[nodiscard]] bool is_uploading() const { return upload_ != nullptr; }
 
  private:
   // One turn's state. Each stage gives what should happen next, or nothing to carry on.

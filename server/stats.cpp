@@ -147,14 +147,11 @@ void report_connections(const Report& report) {
   }
   for (std::size_t worker = 0; worker < report.service.workers(); ++worker) {
     report.service.roster(worker).visit([&](const Roster::Member& member) {
-      const Wait wait = member.waiting.load(std::memory_order_relaxed);
+      const auto activity = static_cast<std::size_t>(member.activity.load(std::memory_order_relaxed));
       const storage::Time now = report.store.now();
       add(member.socket, "addr", with_scheme(peer_address(member.socket)));
       add(member.socket, "listen_addr", with_scheme(local_address(member.socket)));
-      add(member.socket, "state",
-          wait == Wait::readable   ? "conn_waiting"
-          : wait == Wait::writable ? "conn_mwrite"
-                                   : "conn_parse_cmd");
+      add(member.socket, "state", std::array{"conn_waiting", "conn_nread", "conn_parse_cmd", "conn_mwrite"}.at(activity));
       add(member.socket, "secs_since_last_cmd",
           now - std::min(now, member.last_active.load(std::memory_order_relaxed)));
     });

@@ -117,10 +117,10 @@ class Worker::Loop {
   // NOLINTBEGIN(misc-no-recursion): each of these only schedules the next
 
   void serve(ClientPointer client) {
-    client->member.waiting.store(Wait::nothing, std::memory_order_relaxed);
+    client->member.activity.store(Activity::working, std::memory_order_relaxed);
     client->member.last_active.store(now(), std::memory_order_relaxed);
     const Wait next = client->connection.take_turn(buffers_);
-    client->member.waiting.store(next, std::memory_order_relaxed);
+    client->member.activity.store(client->connection.activity(), std::memory_order_relaxed);
     client->member.last_active.store(now(), std::memory_order_relaxed);
     client->memory_waits = next == Wait::memory ? client->memory_waits + 1 : 0;
     wait(std::move(client), next);
