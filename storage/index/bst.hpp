@@ -4,7 +4,8 @@
 // help, and an update that meets an unfinished removal folds the unlink into its own CAS. It routes by the first bit
 // at which keys differ, not by midpoints, so its shape depends on the set of keys alone. docs/indexes.md has the rest.
 //
-// Progress, while memory is free: searches are wait-free; updates are lock-free.
+// Progress, while memory is free: searches are wait-free; updates are lock-free. Without memory, a removal's sweep may
+// wait for the thread that is gathering a Branch above it.
 // Invariants:
 //   prefix           All keys ever under a Branch agree before its bit. So any leaf speaks for every Branch above it,
 //                    and even a stale walk is in order and free of repeats.
@@ -47,8 +48,7 @@ class Bst final : public OrderedIndex {
   void seek(std::string_view from, Walk& walk) const;
   Attempt prepare_on_path(const Caller& caller, const Change& change, Plan& plan);
   [[nodiscard]] Word absence_at(const Link* link) const { return link == &root_ ? vacant : hole; }
-  Attempt replace_branch(sync::Participant& thread, const Path::Step& step);
-  Branch* new_branch(Priority priority, Bit bit, Word left, Word right);
+  Attempt replace_branch(sync::Participant& thread, const Path::Step& step, Spare& spare);
   bool gather_path(sync::Participant& thread, std::string_view key);
 
   NodePool& branches_;

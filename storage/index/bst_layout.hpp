@@ -42,6 +42,28 @@ struct Branch {
 
 static_assert(sizeof(Branch) == Pool::branch_size);
 
+// Memory for the copy of a Branch: taken when first asked for, and given back unless the copy is published.
+class Spare {
+ public:
+  explicit Spare(NodePool& branches) : branches_(branches) {}
+  Spare(const Spare&) = delete;
+  Spare& operator=(const Spare&) = delete;
+  ~Spare() {
+    if (memory_ != nullptr) branches_.free(memory_);
+  }
+
+  // Null when memory is short.
+  void* get() {
+    if (memory_ == nullptr) memory_ = branches_.allocate(Priority::reclaiming);
+    return memory_;
+  }
+  void release() { memory_ = nullptr; }
+
+ private:
+  NodePool& branches_;
+  void* memory_ = nullptr;
+};
+
 inline bool is_frozen(Word word) { return (word & frozen) != 0; }
 inline Item* leaf_in(Word word) { return (word & leaf) != 0 ? sync::unpack<Item>(word) : nullptr; }
 inline Branch* branch_in(Word word) { return (word & leaf) != 0 ? nullptr : sync::unpack<Branch>(word); }
@@ -68,7 +90,6 @@ class Path {
     Word word;
   };
 
-  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-member-init): only the steps taken are ever read
   Path(Link& root, std::string_view key) {
     for (Link* link = &root;;) {
       const Word word = sync::read(*link);
@@ -100,12 +121,12 @@ class Path {
   }
 
  private:
-  std::array<Step, max_depth> steps_;
+  std::array<Step, max_depth> steps_;  // Left uninitialised: most paths use a hundredth of it.
   std::size_t size_ = 0;
 };
 
 // Visits leaves from left to right, without recursion.
-class Walk {  // NOLINT(cppcoreguidelines-pro-type-member-init): as Path
+class Walk {
  public:
   // The last one added is visited first.
   void add(Word subtree) { pending_[size_++] = subtree; }

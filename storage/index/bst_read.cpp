@@ -27,7 +27,7 @@ void Bst::prefetch(std::span<const Key> keys) const {
   };
   const Branch* top = branch_in(sync::read(root_));
   if (top == nullptr) return;
-  std::array<Probe, max_batch> probes;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled up to `count`
+  std::array<Probe, max_batch> probes;  // Filled up to `count`.
   std::size_t count = 0;
   for (const Key& key : keys) probes[count++] = {.branch = top, .key = key.text};
   while (count > 0) {

@@ -18,6 +18,10 @@ bool only_removals_obstruct(const Path& path) {
 
 Word thawed(Word word) { return word & ~frozen; }
 
+Word make_branch(void* memory, Bit bit, Word left, Word right) {
+  return sync::pack(new (memory) Branch{.child = {left, right}, .bit = bit});
+}
+
 }  // namespace
 
 Attempt Bst::prepare(const Caller& caller, const Change& change, Plan& plan) {
@@ -42,7 +46,8 @@ Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& p
   if (anchor < path.depth()) {
     if (caller.paired || witness == nullptr || !only_removals_obstruct(path)) {
       sync::checkpoint("bst: helped");
-      return replace_branch(caller.thread, path[anchor]);
+      Spare spare(branches_);
+      return replace_branch(caller.thread, path[anchor], spare);
     }
     sync::checkpoint("bst: folded");
   }
@@ -57,16 +62,12 @@ Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& p
                .desired = change.fresh == nullptr ? absence_at(path[anchor].link) : link_to(change.fresh)};
   if (change.found.item != nullptr || survivor == vacant) return Attempt::done;
 
+  plan.node = branches_.allocate(caller.priority);
+  if (plan.node == nullptr) return Attempt::no_memory;
   const Word added = plan.swap.desired;
-  plan.node = side_of(key, difference) == 0 ? new_branch(caller.priority, difference, added, survivor)
-                                            : new_branch(caller.priority, difference, survivor, added);
-  plan.swap.desired = sync::pack(plan.node);
-  return plan.node == nullptr ? Attempt::no_memory : Attempt::done;
-}
-
-Branch* Bst::new_branch(Priority priority, Bit bit, Word left, Word right) {
-  void* memory = branches_.allocate(priority);
-  return memory == nullptr ? nullptr : new (memory) Branch{.child = {left, right}, .bit = bit};
+  plan.swap.desired = side_of(key, difference) == 0 ? make_branch(plan.node, difference, added, survivor)
+                                                    : make_branch(plan.node, difference, survivor, added);
+  return Attempt::done;
 }
 
 void Bst::finish(const Caller& caller, const Change& change, const Plan& plan) {
@@ -80,10 +81,11 @@ void Bst::finish(const Caller& caller, const Change& change, const Plan& plan) {
   if (change.fresh != nullptr) return;
 
   // One try is not enough: an insert above can defeat the CAS, and a removal beside can move the hole up.
-  for (;;) {
+  for (Spare spare(branches_);;) {
     const Path path(root_, change.key.text);
     if (path.top().word != hole) return;
-    if (replace_branch(caller.thread, path[path.anchor()]) == Attempt::no_memory) return;
+    // Only a Branch that is being gathered takes memory to replace, and its gatherer has some.
+    if (replace_branch(caller.thread, path[path.anchor()], spare) == Attempt::no_memory) sync::relax();
   }
 }
 
@@ -102,25 +104,26 @@ bool Bst::fuse(const Plan& removal, const Change& insertion, Plan& plan) {
 
 // Replaces the Branch that a link leads to by what is left of it: a hole, its one child, or a copy. Whoever calls this
 // has to search again, so it is `lost` at best.
-Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step) {
+Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step, Spare& spare) {
   Branch* branch = branch_in(step.word);
   const Word left = thawed(sync::freeze(thread, branch->child[0], frozen));
   const Word right = thawed(sync::freeze(thread, branch->child[1], frozen));
-  Branch* copy = nullptr;
+  const bool copies = left != vacant && right != vacant;
   Word remains = left | right;
-  if (left != vacant && right != vacant) {
+  if (copies) {
     sync::checkpoint("bst: copied");
-    copy = new_branch(Priority::reclaiming, branch->bit, left, right);
-    if (copy == nullptr) return Attempt::no_memory;
-    remains = sync::pack(copy);
+    void* memory = spare.get();
+    if (memory == nullptr) return Attempt::no_memory;
+    remains = make_branch(memory, branch->bit, left, right);
   } else if (remains == vacant) {
     remains = absence_at(step.link);
   }
   sync::checkpoint("bst: unlinking");
   if (sync::commit(thread, {.word = step.link, .expected = step.word, .desired = remains})) {
+    if (copies) spare.release();
     branches_.retire(thread, branch);
-  } else if (copy != nullptr) {
-    branches_.free(copy);
+  } else {
+    sync::checkpoint("bst: unlink lost");
   }
   return Attempt::lost;
 }
