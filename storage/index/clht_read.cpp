@@ -29,8 +29,8 @@ struct Reading {
     return slot;
   }
 
-  std::array<Word, slots_per_bucket> words;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled above
-  unsigned candidates = 0;                   // A bit for each slot with the tag or an unfinished DCAS.
+  std::array<Word, slots_per_bucket> words;
+  unsigned candidates = 0;  // A bit for each slot with the tag or an unfinished DCAS.
 };
 
 // Scans go in the order of (hash, key), which no resize changes. A cursor is the least pair not yet passed.
@@ -60,8 +60,11 @@ void list_chain(const Bucket* bucket, std::string_view prefix, std::uint64_t see
       if (item == nullptr || !item->key().starts_with(prefix)) continue;
       places.push_back({.hash = hash_of(item->key(), seed), .key = item->key(), .item = item});
     }
+    sync::checkpoint("clht: bucket listed");
   }
   std::sort(places.begin(), places.end());
+  // A key that is removed and added again can be seen in two slots.
+  places.erase(std::ranges::unique(places, {}, &Place::key).begin(), places.end());
 }
 
 }  // namespace
@@ -88,7 +91,7 @@ void Clht::prefetch(std::span<const Key> keys) const {
     const Bucket* bucket;
     Word tag;
   };
-  std::array<Probe, max_batch> probes;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled up to `count`
+  std::array<Probe, max_batch> probes;  // Filled up to `count`.
   std::size_t count = 0;
   for (const Key& key : keys) {
     const Bucket* bucket = table->bucket(table->index_of(key.hash));
@@ -120,7 +123,7 @@ std::optional<std::string> Clht::scan(std::string_view prefix, std::string_view 
     places.clear();
     list_chain(head.bucket, prefix, seed_, places);
     for (const Place& place : places) {
-      if (place < from || (!items.empty() && items.back()->key() == place.key)) continue;
+      if (place < from) continue;
       if (limit-- == 0) return place.to_cursor();
       items.push_back(place.item);
     }

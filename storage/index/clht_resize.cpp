@@ -108,7 +108,10 @@ bool Clht::fill(Bucket* head, std::span<const Word> words) {
   }
   sync::checkpoint("clht: filling");
   for (std::size_t slot = 0; slot < slots_per_bucket; ++slot) sync::cas(head->slots[slot], unborn, word_at(slot));
-  if (!sync::cas(head->link, unborn, overflow)) free_chain(sync::unpack<Bucket>(overflow));
+  if (!sync::cas(head->link, unborn, overflow)) {
+    sync::checkpoint("clht: filled by another");
+    free_chain(sync::unpack<Bucket>(overflow));
+  }
   return true;
 }
 

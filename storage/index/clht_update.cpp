@@ -18,6 +18,7 @@ struct Survey {
       for (Slot& slot : bucket->slots) {
         if (const Verdict verdict = examine(thread, slot, key); verdict != Verdict::clear) return verdict;
       }
+      sync::checkpoint("clht: slots passed");
       const Word link = bucket->link.load();
       if ((link & frozen) != 0) return Verdict::migrating;
       last = std::exchange(bucket, sync::unpack<Bucket>(link));

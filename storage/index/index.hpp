@@ -114,9 +114,12 @@ std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, std::uint64_t seed
 // Removes from one index and inserts or replaces in another, or the same, at one instant.
 Attempt transfer(const Caller& caller, Index& from, const Change& removal, Index& to, const Change& insertion);
 
-// For the lines of an Item that most requests read.
+// For the lines of an Item that most requests read. Any address will do, even null.
 inline void prefetch_item(const void* item) {
-  for (std::size_t line = 0; line < 3; ++line) __builtin_prefetch(static_cast<const char*>(item) + line * 64);
+  const auto address = reinterpret_cast<std::uintptr_t>(item);
+  for (std::size_t line = 0; line < 3; ++line) {
+    __builtin_prefetch(reinterpret_cast<const void*>(address + line * sync::cache_line));
+  }
 }
 
 }  // namespace skerry::storage

@@ -20,7 +20,7 @@ Word reference_to(const Descriptor& descriptor, Word mark) { return mark << high
 
 void settle(Atomic<Word>& word, Word reference) { cas(word, reference, resolve(reference)); }
 
-// NOLINTNEXTLINE(misc-no-recursion): helping climbs in address order, at most once for each other thread
+// Helping recurses only at the same or a higher address.
 void run(Participant& thread, Descriptor& descriptor) {
   Atomic<Word>& second = *descriptor.second.word;
   const Word mine = reference_to(descriptor, thread.id() + 1);
@@ -29,6 +29,7 @@ void run(Participant& thread, Descriptor& descriptor) {
     Word found = descriptor.second.expected;
     if (second.compare_exchange_strong(found, mine)) found = mine;
     if ((found & ref_bit) == 0) {
+      checkpoint("dcas: failed");
       cas(descriptor.result, undecided, failed);
     } else if (unpack<Descriptor>(found) == &descriptor) {
       checkpoint("dcas: decide");
@@ -54,7 +55,6 @@ Word resolve(Word reference) {
   return result == reference ? descriptor.second.desired : descriptor.second.expected;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): see run()
 void help(Participant& thread, Atomic<Word>& word, Word reference) {
   checkpoint("dcas: help");
   auto& descriptor = *unpack<Descriptor>(reference);

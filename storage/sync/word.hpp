@@ -22,7 +22,7 @@ inline Word pack(const void* pointer) { return reinterpret_cast<Word>(pointer) <
 
 template <class T>
 T* unpack(Word word) {
-  return reinterpret_cast<T*>((word & pointer_mask) >> 1);  // NOLINT(performance-no-int-to-ptr)
+  return reinterpret_cast<T*>((word & pointer_mask) >> 1);
 }
 
 }  // namespace skerry::sync
