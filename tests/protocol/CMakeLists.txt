@@ -1,0 +1,1 @@
+skerry_test(protocol_test SOURCES parser_test.cpp LIBRARIES skerry_protocol)
