@@ -1,0 +1,132 @@
+// Conversations with a Session over a real Store, in any protocol, with no socket, thread or real time.
+//
+//   Rig rig;
+//   CHECK(Client(rig).say("get k\r\n") == "END\r\n");
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "server/connection.hpp"
+#include "server/session.hpp"
+
+namespace skerry::test {
+
+class FakeClock final : public storage::Clock {
+ public:
+  static constexpr std::int64_t unix_start = 1'700'000'000;
+
+  [[nodiscard]] storage::Time now() const override { return now_; }
+  [[nodiscard]] std::int64_t unix_offset() const override { return unix_start - storage::start_time; }
+  void advance(storage::Time seconds) { now_ += seconds; }
+
+ private:
+  storage::Time now_ = storage::start_time;
+};
+
+// One worker. Rigs with equal options give equal replies.
+struct Rig {
+  explicit Rig(storage::Options options = {}) : service(settings_for(std::move(options)), clock) {}
+
+  // While this lives, another worker seems to have stalled in mid-batch.
+  storage::Accessor::Pin stall_another_worker() { return service.store().accessor(1).pin(); }
+
+  static config::Settings settings_for(storage::Options options) {
+    config::Settings settings;
+    settings.store = std::move(options);
+    settings.store.threads = 2;
+    settings.store.seed = 1;
+    return settings;
+  }
+
+  FakeClock clock;
+  server::Service service;
+  server::Workspace workspace{service, 0};
+};
+
+// Stands in for a Connection and its peer. Throws std::logic_error if the Session breaks a rule that they rely on.
+class Client {
+ public:
+  using Next = server::Session::Next;
+
+  explicit Client(Rig& rig) : session_(rig.workspace) {}
+
+  // Sends the bytes in pieces, lets the Session finish with each, and returns all that it has replied.
+  std::string say(std::string_view bytes, std::size_t piece_size = server::Buffers::read_size) {
+    finish();
+    for (std::size_t at = 0; at < bytes.size() && !closed(); at += piece_size) {
+      offer(bytes.substr(at, piece_size));
+      finish();
+    }
+    return take_replies();
+  }
+
+  // For going a turn at a time.
+  void offer(std::string_view bytes) {
+    unconsumed_ += bytes;
+    next_ = Next::yield;
+  }
+  Next take_turn() {
+    // The input lasts for one turn only, so a view that is kept for longer reads rubbish.
+    std::vector<char> input(unconsumed_.begin(), unconsumed_.end());
+    const server::Session::Turn turn = session_.take_turn({input.data(), input.size()}, output_);
+    std::ranges::fill(input, '#');
+    unconsumed_.erase(0, turn.consumed);
+    next_ = turn.next;
+    if (next_ == Next::read && unconsumed_.size() > protocol::max_unconsumed) {
+      throw std::logic_error("the Session lets too much input wait");
+    }
+    collect_output();
+    return next_;
+  }
+  std::string take_replies() { return std::exchange(replies_, {}); }
+
+  [[nodiscard]] bool closed() const { return next_ == Next::close; }
+
+ private:
+  void finish() {
+    for (int turns = 0; next_ == Next::yield || next_ == Next::wait; take_turn()) {
+      if (++turns > 100'000) throw std::logic_error("the Session never finishes");
+    }
+  }
+
+  void collect_output() {
+    std::array<iovec, 1> room{};
+    while (!output_.empty()) {
+      const iovec piece = output_.gather(room).front();
+      replies_.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
+      output_.consume(piece.iov_len);
+    }
+  }
+
+  server::Session session_;
+  server::Output output_;
+  Next next_ = Next::read;
+  std::string unconsumed_;
+  std::string replies_;
+};
+
+// Bytes that show where they belong, so that a piece which is lost or out of place is seen.
+inline std::string patterned(std::size_t size, std::uint64_t seed = 0) {
+  std::string bytes;
+  while (bytes.size() < size) bytes += std::to_string(seed) + '@' + std::to_string(bytes.size()) + ' ';
+  bytes.resize(size);
+  return bytes;
+}
+
+// Empty if they are equal. For texts too long to print whole.
+inline std::string difference(std::string_view actual, std::string_view expected) {
+  if (actual == expected) return {};
+  const auto at = static_cast<std::size_t>(std::ranges::mismatch(actual, expected).in1 - actual.begin());
+  return "at " + std::to_string(at) + ": [" + std::string(actual.substr(at, 80)) + "] instead of [" +
+         std::string(expected.substr(at, 80)) + "]";
+}
+
+}  // namespace skerry::test
