@@ -56,6 +56,10 @@ class Connection:
         self.send(store_request(verb, key, value, exptime))
         return self.line()
 
+    def set_many(self, keys, size=1):
+        self.send(b"".join(store_request(b"set", key, value_for(key, size), noreply=True) for key in keys))
+        assert self.is_in_step()
+
     def values(self):
         """Reads the reply to one get."""
         values = {}
@@ -73,8 +77,28 @@ class Connection:
     def get(self, key):
         return self.get_many([key]).get(key)
 
-    def stats(self):
-        self.send(b"stats\r\n")
+    def claim(self, *arguments):
+        self.send(b"claim %b\r\n" % b" ".join(arguments))
+        return self.values()
+
+    def scan_page(self, prefix, limit, cursor=b""):
+        """One call's keys, and the next cursor or None."""
+        self.send(b"scan %b %d %b\r\n" % (prefix, limit, cursor))
+        keys = []
+        while (words := self.line().split())[0] == b"KEY":
+            keys.append(words[1])
+        assert len(keys) <= limit and words[0] in (b"END", b"NEXT")
+        return keys, words[1] if words[0] == b"NEXT" else None
+
+    def scan(self, prefix, limit=1000, cursor=b""):
+        keys = []
+        while cursor is not None:
+            page, cursor = self.scan_page(prefix, limit, cursor)
+            keys += page
+        return keys
+
+    def stats(self, group=b""):
+        self.send(b"stats %b\r\n" % group if group else b"stats\r\n")
         stats = {}
         while (line := self.line()) != b"END":
             word, name, value = line.decode().split(" ")
