@@ -20,6 +20,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "storage/commands.hpp"
@@ -137,7 +138,8 @@ class alignas(sync::cache_line) Accessor {
   bool settled(sync::Stamp flush);
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
-  // For the last command that answered needs_room, or for an upload with so many bytes of so many to go.
+  // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
+  // `soon` may be waiting for another thread's pin to end, or for its keep_house().
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
   Room make_room(const Key& key, std::size_t whole_size);
   // Call it after a batch that wrote.

@@ -63,21 +63,30 @@ Queue Editor::queue_for(const Found& found) {
   return pool.ghost.recalls(found.key.hash) ? Queue::main : Queue::small;
 }
 
-Item* Editor::make(const Found& found, const Draft& draft, Priority priority, Queue queue) {
-  Pool& pool = found.space.pool;
-  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
-  Item* fresh = pool.make(draft, {.thread = thread_.id(), .queue = queue, .priority = priority, .now = now_});
-  if (fresh == nullptr) shortage_ = {.pool = &pool, .bytes = pool.cost(draft), .priority = priority};
-  return fresh;
+Placement Editor::placement(const Found& original, Priority priority, Queue queue) const {
+  const std::size_t credit = priority == Priority::ordinary ? 0 : original.item->unsplit_size();
+  return {.thread = thread_.id(), .queue = queue, .priority = priority, .now = now_, .credit = credit};
 }
 
-Stored Editor::give_up(const Found& found, Item* fresh, Attempt attempt, Priority priority) {
-  Pool& pool = found.space.pool;
-  if (attempt == Attempt::no_memory) {
-    shortage_ = {.pool = &pool, .bytes = fresh->footprint() + page_size, .priority = priority};
+Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
+  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
+  return pool.make(draft, placement);
+}
+
+Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed) {
+  if (failed.item != nullptr) pool.log.discard(*failed.item, placement.credit);
+  // What reclaiming runs short of must not hide what the command is waiting for.
+  if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
+    const std::size_t cost = pool.cost(draft);
+    // Credit lessens the charge, but not the number of pages to be found.
+    const std::size_t bytes = cost - std::min(placement.credit, cost % page_size);
+    shortage_ = {.pool = &pool, .bytes = bytes, .priority = placement.priority};
+    if (failed.item != nullptr) {
+      shortage_.bytes += page_size;
+      shortage_.recycled_nodes = pool.recycled_nodes();
+    }
   }
-  pool.log.discard(*fresh);
-  return {.attempt = attempt};
+  return {.attempt = failed.attempt};
 }
 
 Stored Editor::put(const Found& found, const Draft& draft, Priority priority) {
@@ -85,44 +94,48 @@ Stored Editor::put(const Found& found, const Draft& draft, Priority priority) {
 }
 
 Stored Editor::put(const Found& found, const Draft& draft, Priority priority, Queue queue) {
-  Item* fresh = make(found, draft, priority, queue);
-  if (fresh == nullptr) return {.attempt = Attempt::no_memory};
-  const Attempt attempt = found.space.index->update({.thread = thread_, .priority = priority},
-                                                    {.key = found.key, .found = found.position, .fresh = fresh});
-  if (attempt != Attempt::done) return give_up(found, fresh, attempt, priority);
-  account(found, fresh);
-  return {.attempt = attempt, .item = fresh};
+  Pool& pool = found.space.pool;
+  const Placement place = placement(found, priority, queue);
+  Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
+  if (stored.item != nullptr) {
+    stored.attempt = found.space.index->update({.thread = thread_, .priority = priority},
+                                               {.key = found.key, .found = found.position, .fresh = stored.item});
+  }
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
+  account(found, stored.item, place.credit);
+  return stored;
 }
 
 Attempt Editor::drop(const Found& found) {
   const Attempt attempt = found.space.index->update({.thread = thread_, .priority = Priority::reclaiming},
                                                     {.key = found.key, .found = found.position, .fresh = nullptr});
   if (attempt == Attempt::done) account(found, nullptr);
-  if (attempt == Attempt::no_memory) shortage_ = {.pool = &found.space.pool, .priority = Priority::rearranging};
   return attempt;
 }
 
 Stored Editor::transfer(const Found& from, const Found& to, const Draft& draft, Priority priority) {
-  const bool same_pool = &from.space.pool == &to.space.pool;
-  Item* fresh = make(to, draft, priority, queue_for(same_pool ? from : to));
-  if (fresh == nullptr) return {.attempt = Attempt::no_memory};
-  const Attempt attempt =
-      storage::transfer({.thread = thread_, .priority = priority},  //
-                        *from.space.index, {.key = from.key, .found = from.position, .fresh = nullptr}, *to.space.index,
-                        {.key = to.key, .found = to.position, .fresh = fresh});
-  if (attempt != Attempt::done) return give_up(to, fresh, attempt, priority);
-  account(to, fresh);
-  account(from, nullptr);
-  return {.attempt = attempt, .item = fresh};
+  Pool& pool = to.space.pool;
+  const Placement place = placement(from, priority, queue_for(&from.space.pool == &pool ? from : to));
+  Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
+  if (stored.item != nullptr) {
+    const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
+    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item};
+    stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
+                                       *to.space.index, insertion);
+  }
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
+  account(to, stored.item);
+  account(from, nullptr, place.credit);
+  return stored;
 }
 
-void Editor::account(const Found& found, const Item* fresh) {
+void Editor::account(const Found& found, const Item* fresh, std::size_t credit) {
   Space::Share& share = found.space.shares[thread_.id()];
   Item* old = found.position.item;
   if (fresh != nullptr) share.bytes.add(fresh->footprint());
   if (old != nullptr) {
     share.bytes.subtract(old->footprint());
-    found.space.pool.log.discard(*old);
+    found.space.pool.log.discard(*old, credit);
   }
   if (fresh != nullptr && old != nullptr) return;
   fresh != nullptr ? share.items.add() : share.items.subtract();

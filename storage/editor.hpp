@@ -4,12 +4,12 @@
 // Invariants:
 //   expired-means-gone  A key is reported absent for having expired only once its Item has been unlinked, so a
 //                       racing touch cannot bring it back.
-//   seal-first          A swap that copies or relies on an expiry seals the Item, and is lost if the expiry has
-//   changed.
+//   seal-first          A swap that copies or relies on an expiry seals the Item, and is lost if that has changed.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -31,11 +31,13 @@ struct Found {
   [[nodiscard]] bool seal() const { return item == nullptr || item->seal() == expiry; }
 };
 
-// The memory that the last refused step was short of.
+// The memory that the last refused command was short of.
 struct Shortage {
   Pool* pool = nullptr;
   std::size_t bytes = 0;
   Priority priority = Priority::ordinary;
+  // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
+  std::optional<std::size_t> recycled_nodes = std::nullopt;
 };
 
 struct Stored {
@@ -91,9 +93,10 @@ class Editor {
  private:
   Found look_past_expired(const Found& expired);
   static Queue queue_for(const Found& found);
-  Item* make(const Found& found, const Draft& draft, Priority priority, Queue queue);
-  Stored give_up(const Found& found, Item* fresh, Attempt attempt, Priority priority);
-  void account(const Found& found, const Item* fresh);
+  [[nodiscard]] Placement placement(const Found& original, Priority priority, Queue queue) const;
+  Item* make(Pool& pool, const Draft& draft, const Placement& placement);
+  Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed);
+  void account(const Found& found, const Item* fresh, std::size_t credit = 0);
 
   Keyspace& keyspace_;
   const Clock& clock_;

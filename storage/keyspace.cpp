@@ -69,7 +69,7 @@ bool Keyspace::replace(sync::Participant& thread, const Root& old, std::size_t f
   for (auto& space : spaces) std::ignore = space.release();
 
   const sync::Stamp stamp = epochs_.stamp();
-  thread.retire(const_cast<Root*>(&old));  // NOLINT(cppcoreguidelines-pro-type-const-cast): to delete it
+  thread.retire(const_cast<Root*>(&old));
   const std::lock_guard lock(mutex_);
   for (std::size_t number = first; number < last; ++number) {
     namespaces_[number].pool->log.note_flush();

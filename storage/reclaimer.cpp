@@ -8,6 +8,8 @@ namespace {
 constexpr unsigned segments_per_slice = 20;
 // Compacting a fuller segment copies too much; waiting for an emptier one evicts from data that would fit.
 constexpr std::size_t dead_worth_compacting = page_size / 4;
+// A little is always dead, beside the segment last reclaimed. Chasing that would only upset the order of eviction.
+constexpr std::size_t mean_dead_worth_compacting = page_size / 32;
 // Below this, dead bytes are not worth a thought while memory is free.
 constexpr std::size_t segments_worth_compacting = 64;
 
@@ -62,36 +64,53 @@ class Reclaimer::Pin {
 };
 
 Room Reclaimer::make_room(const Shortage& shortage) {
-  // A copy, as reclaiming notes shortages of its own.
-  const auto [pool, bytes, priority] = Shortage(shortage);
-  Budget& budget = pool->budget;
-  if (bytes > budget.capacity(priority)) return Room::none;
-  const auto pages = static_cast<std::ptrdiff_t>(bytes / page_size + 1);
+  Pool& pool = *shortage.pool;
+  const Budget& budget = pool.budget;
+  if (shortage.bytes > budget.capacity(shortage.priority)) return Room::none;
+  const auto pages = static_cast<std::ptrdiff_t>(shortage.bytes / page_size + 1);
 
-  for (unsigned step = 0; step < segments_per_slice; ++step) {
-    editor_.thread().collect();
-    const bool ruins = editor_.keyspace().clear_ruins() || editor_.keyspace().has_ruins();
-    budget.collect();
-    if (!budget.admits(bytes, priority)) {
-      if (sweep(*pool) && !ruins && !budget.admits(bytes, priority)) return Room::none;
-    } else if (budget.spare() >= pages) {
-      return Room::made;
-    } else if (expected_spare(budget) >= pages + pages / 4 + cushion(budget)) {
-      return Room::soon;
-    } else if (const Progress progress = free_a_segment(*pool); progress != Progress::made) {
-      budget.collect();
-      if (budget.spare() >= pages) return Room::made;
-      return progress == Progress::impossible && !ruins && budget.leaving() == 0 ? Room::none : Room::soon;
-    }
+  Progress progress = Progress::made;
+  for (unsigned step = 0; step <= segments_per_slice; ++step) {
+    collect(pool);
+    if (shortage.recycled_nodes && *shortage.recycled_nodes != pool.recycled_nodes()) return Room::made;
+    const bool admitted = budget.admits(shortage.bytes, shortage.priority);
+    if (admitted && budget.spare() >= pages) return Room::made;
+    if (admitted && expected_spare(budget) >= pages + pages / 4 + cushion(budget)) return Room::soon;
+    if (progress != Progress::made) return progress == Progress::blocked ? Room::soon : Room::none;
+    progress = admitted ? free_pages(pool) : free_bytes(shortage);
   }
   return Room::soon;
 }
 
+void Reclaimer::collect(Pool& pool) {
+  editor_.thread().collect();
+  editor_.keyspace().clear_ruins();
+  pool.budget.collect();
+}
+
+Reclaimer::Progress Reclaimer::free_bytes(const Shortage& shortage) {
+  Pool& pool = *shortage.pool;
+  // Asked on both sides of the sweep: the end of a ruin calls for a new sweep, and a sweep's pin may flush.
+  const bool had_ruins = editor_.keyspace().has_ruins();
+  if (!sweep(pool) || had_ruins || editor_.keyspace().has_ruins() || tidy(pool, 1)) return Progress::made;
+  if (!pool.log.sealed().idle() || (shortage.recycled_nodes && pool.has_retired_nodes())) return Progress::blocked;
+  return pool.budget.admits(shortage.bytes, shortage.priority) ? Progress::made : Progress::impossible;
+}
+
+Reclaimer::Progress Reclaimer::free_pages(Pool& pool) {
+  const std::size_t turnover = pool.budget.turnover();
+  const bool building = pool.building.load() != 0;
+  const Progress progress = free_a_segment(pool);
+  if (progress != Progress::impossible) return progress;
+  if (editor_.keyspace().has_ruins() || tidy(pool, 1)) return Progress::made;
+  const bool in_flux = building || pool.has_retired_nodes() || pool.budget.has_retired() || !pool.log.sealed().idle();
+  return in_flux || pool.budget.turnover() != turnover ? Progress::blocked : Progress::impossible;
+}
+
 void Reclaimer::replenish() {
-  // By number, since relocating items writes too.
-  std::vector<Pool*>& written = editor_.written_pools();
-  for (std::size_t number = 0; number < written.size(); ++number) replenish(*written[number]);  // NOLINT(modernize-*)
-  written.clear();
+  // Relocating writes only to the Pool in hand, which is on the list already.
+  for (Pool* pool : editor_.written_pools()) replenish(*pool);
+  editor_.written_pools().clear();
   if (editor_.thread().garbage() >= tidy_interval) editor_.thread().collect();
   editor_.keyspace().clear_ruins();
 }
@@ -110,19 +129,26 @@ void Reclaimer::replenish(Pool& pool) {
 Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
   const std::ptrdiff_t before = expected_spare(pool.budget);
   const bool swept = sweep(pool);
-  if (expected_spare(pool.budget) > before || compact(pool, dead_worth_compacting, 0)) return Progress::made;
-  const Progress progress = pool.budget.evicts() ? evict(pool) : compact_at_any_cost(pool);
+  if (expected_spare(pool.budget) > before) return Progress::made;
+  const bool evicts = pool.budget.evicts();
+  if (evicts && !pool.arrears.overdue() && compact(pool, dead_worth_compacting, mean_dead_worth_compacting)) {
+    return Progress::made;
+  }
+  const Progress progress = evicts ? evict(pool) : compact_at_any_cost(pool);
   return progress == Progress::impossible && !swept ? Progress::blocked : progress;
 }
 
 Reclaimer::Progress Reclaimer::evict(Pool& pool) {
   const Log::Usage usage = pool.log.usage();
   const Queue queue = usage.small_pages * 10 > usage.pages ? Queue::small : Queue::main;
-  if (pool.log.sealed().census().pages[static_cast<std::size_t>(queue)] == 0) {
+  const Segments::Census census = pool.log.sealed().census();
+  if (census.pages[static_cast<std::size_t>(queue)] == 0) {
     const Pin pin(editor_, pool);
     pool.log.seal_open(queue);
     if (usage.pages == 0) pool.log.seal_open(Queue::small);
-    return pool.log.segments() == 0 ? Progress::impossible : Progress::made;
+    if (pool.log.segments() == 0) return Progress::impossible;
+    if (pool.log.sealed().census().pages != census.pages) pool.arrears.note_waste();
+    return Progress::made;
   }
   const Pin pin(editor_, pool);
   Page* segment = pool.log.sealed().oldest(queue, pin.epoch);
@@ -167,6 +193,21 @@ bool Reclaimer::sweep(Pool& pool) {
   return pool.log.sealed().swept(horizon);
 }
 
+bool Reclaimer::tidy(Pool& pool, unsigned steps) {
+  const Pin pin(editor_, pool);
+  pool.buckets.trim();
+  pool.branches.trim();
+  pool.branches.survey();
+  bool more = false;
+  for (Space* space : editor_.keyspace().root().spaces) {
+    if (&space->pool != &pool) continue;
+    unsigned taken = 0;
+    while (taken < steps && editor_.tidy(*space)) ++taken;
+    more = more || taken == steps;
+  }
+  return more;
+}
+
 bool Reclaimer::keep_house() {
   bool more = false;
   for (unsigned step = 0; step < segments_per_slice && editor_.keyspace().clear_ruins(); ++step) more = true;
@@ -174,17 +215,10 @@ bool Reclaimer::keep_house() {
     unsigned steps = 0;
     while (steps < segments_per_slice && (!sweep(*pool) || compact_if_wasteful(*pool))) ++steps;
     more = more || steps == segments_per_slice;
-    pool->branches.survey();
     replenish(*pool);
+    more = tidy(*pool, segments_per_slice) || more;
     more = more || (pool->budget.evicts() && pool->budget.spare() < 0 && pool->log.segments() > 0);
   }
-  editor_.pin();
-  for (Space* space : editor_.keyspace().root().spaces) {
-    unsigned steps = 0;
-    while (steps < segments_per_slice && editor_.tidy(*space)) ++steps;
-    more = more || steps == segments_per_slice;
-  }
-  editor_.unpin();
   editor_.thread().collect();
   for (Pool* pool : pools_) pool->budget.collect();
   return more;

@@ -28,6 +28,11 @@ class Reclaimer {
   enum class Progress : std::uint8_t { made, blocked, impossible };
 
   void replenish(Pool& pool);
+  // Takes back what has been let go of already.
+  void collect(Pool& pool);
+  // One step towards being charged less, or towards a free page. `impossible` only if waiting would not help.
+  Progress free_bytes(const Shortage& shortage);
+  Progress free_pages(Pool& pool);
   Progress free_a_segment(Pool& pool);
   Progress evict(Pool& pool);
   Progress compact_at_any_cost(Pool& pool);
@@ -35,6 +40,8 @@ class Reclaimer {
   bool compact_if_wasteful(Pool& pool);
   // True once nothing expired or flushed is left to find.
   bool sweep(Pool& pool);
+  // A slice of resizing and gathering in the Pool's indexes. True if they want more.
+  bool tidy(Pool& pool, unsigned steps);
 
   Editor& editor_;
   Walker walker_;

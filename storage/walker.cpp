@@ -9,8 +9,6 @@ namespace {
 constexpr std::size_t items_per_prefetch = 32;
 // One segment can hold the heads of very many large values. Evicting them all at once would empty the cache.
 constexpr std::size_t most_evicted_at_once = 4 * page_size;
-// After this many segments that freed next to nothing, one is evicted outright, to bound the wait for memory.
-constexpr unsigned most_barren = 16;
 
 // When a segment is next worth sweeping: once a sixteenth of it has expired, or a little after anything has.
 class DueEstimate {
@@ -39,6 +37,7 @@ class DueEstimate {
 
 template <class Selects, class Visit>
 Walker::Then Walker::walk(Pool& pool, Page& segment, Selects selects, Visit visit) {
+  copied_ = 0;
   if (segment.dead.load(std::memory_order_relaxed) == page_size) return Then::go_on;
   std::array<Item*, items_per_prefetch> items{};
   std::array<Key, items_per_prefetch> keys;
@@ -76,7 +75,7 @@ Walker::Then Walker::settle(Pool& pool, Item& item, const Key& key, Visit& visit
 }
 
 void Walker::evict(Pool& pool, Page& segment, std::size_t mean_size) {
-  const bool ruthless = pool.barren_evictions.load(std::memory_order_relaxed) >= most_barren;
+  const bool ruthless = pool.arrears.overdue();
   std::size_t freed = segment.dead.load(std::memory_order_relaxed);
   const Then end = walk(
       pool, segment, [](const Item& /*item*/) { return true; },
@@ -89,8 +88,7 @@ void Walker::evict(Pool& pool, Page& segment, std::size_t mean_size) {
         freed += found.item->footprint();
         return evict(found, segment.queue);
       });
-  const unsigned barren = freed < page_size / 16 ? pool.barren_evictions.load(std::memory_order_relaxed) + 1 : 0;
-  pool.barren_evictions.store(barren, std::memory_order_relaxed);
+  ruthless ? pool.arrears.clear() : pool.arrears.note_walk(copied_);
   end == Then::go_on ? pool.log.drop(segment) : pool.log.sealed().put_back(segment);
 }
 
@@ -108,7 +106,9 @@ Attempt Walker::relocate(const Found& found, std::uint8_t frequency, Queue queue
   Draft draft = found.item->draft(found.expiry);
   draft.frequency = frequency;
   const Attempt attempt = editor_.put(found, draft, Priority::reclaiming, queue).attempt;
-  if (attempt == Attempt::done) editor_.count(found.key, Event::relocation);
+  if (attempt != Attempt::done) return attempt;
+  editor_.count(found.key, Event::relocation);
+  copied_ += found.item->unsplit_size();
   return attempt;
 }
 
@@ -125,6 +125,7 @@ bool Walker::compact(Pool& pool, Page& segment) {
   const Then end = walk(
       pool, segment, [](const Item& /*item*/) { return true; },
       [&](const Found& found) { return relocate(found, found.item->frequency(), segment.queue); });
+  pool.arrears.note_walk(copied_);
   end == Then::go_on ? pool.log.drop(segment) : pool.log.sealed().put_back(segment);
   return end == Then::go_on;
 }

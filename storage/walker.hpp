@@ -39,6 +39,7 @@ class Walker {
 
   Editor& editor_;
   std::minstd_rand random_;
+  std::size_t copied_ = 0;  // Bytes that the present walk has relocated.
 };
 
 }  // namespace skerry::storage

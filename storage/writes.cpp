@@ -143,7 +143,10 @@ std::optional<Result> Accessor::try_remove(const Found& found, const Removal& re
   if (old == nullptr) return Result{.outcome = Outcome::absent};
   if (differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
   if (!removal.invalidate && !removal.keep_key) {
-    return found.seal() ? result_of({.attempt = editor_.drop(found)}, never, found.expiry) : std::nullopt;
+    const Attempt attempt = found.seal() ? editor_.drop(found) : Attempt::lost;
+    if (attempt == Attempt::no_memory)
+      editor_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
+    return result_of({.attempt = attempt}, never, found.expiry);
   }
 
   Draft draft = old->draft(removal.expiry.value_or(found.expiry));

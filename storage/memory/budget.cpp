@@ -6,25 +6,48 @@
 namespace skerry::storage {
 
 Budget::Budget(Arena& arena, sync::Epochs& epochs, std::size_t bytes, bool evicts)
-    : arena_(arena), epochs_(epochs), evicts_(evicts), limit_(bytes / page_size) {}
+    : arena_(arena), epochs_(epochs), evicts_(evicts), limit_(bytes / page_size), ceiling_(limit()) {}
 
 // Without eviction, one segment's survivors must always fit: with the items that straddle its ends, three pages.
 std::size_t Budget::reserve() const { return evicts_ ? 2 + limit() / 1024 : 4; }
 
 std::ptrdiff_t Budget::spare() const { return static_cast<std::ptrdiff_t>(limit() - reserve() - used()); }
 
+void Budget::set_limit(std::size_t bytes) {
+  const std::lock_guard lock(mutex_);
+  limit_.store(bytes / page_size, std::memory_order_relaxed);
+  ceiling_ = std::max(limit(), std::min(ceiling_, used() + reserve()));
+}
+
+bool Budget::has_retired() {
+  const std::lock_guard lock(mutex_);
+  return !limbo_.empty();
+}
+
 std::size_t Budget::capacity(Priority priority) const {
   if (priority == Priority::reclaiming) return std::numeric_limits<std::size_t>::max();
   const std::size_t share = evicts_ ? 0 : limit() / 32;
-  const std::size_t room_to_compact = reserve() + 2 + share;
-  const std::size_t headroom = priority == Priority::ordinary ? 1 + share : 0;
-  return (limit() - std::min(limit(), room_to_compact + headroom)) * page_size;
+  const std::size_t room_to_compact = (reserve() + 2 + share) * page_size;
+  // Moves may need another page of index, and half a page lets their keys grow.
+  const std::size_t headroom = priority == Priority::ordinary ? (1 + share) * page_size + page_size / 2 : 0;
+  const std::size_t all = limit() * page_size;
+  return all - std::min(all, room_to_compact + headroom);
+}
+
+// Not a fetch_add that is undone, which could have another thread refused meanwhile.
+bool Budget::hold(std::size_t bytes, Priority priority, std::size_t credit) {
+  std::size_t held = held_.load(std::memory_order_relaxed);
+  do {
+    if (bytes > credit && held + bytes - credit > capacity(priority)) return false;
+  } while (!held_.compare_exchange_weak(held, held + bytes - credit, std::memory_order_relaxed));
+  return true;
 }
 
 Page* Budget::take_segment(Priority priority) {
   const std::lock_guard lock(mutex_);
-  if (used() + (priority == Priority::reclaiming ? 0 : reserve()) >= limit()) return nullptr;
+  if (priority == Priority::reclaiming ? used() >= ceiling_ : spare() <= 0) return nullptr;
   used_.store(used() + 1, std::memory_order_relaxed);
+  turnover_.store(turnover() + 1, std::memory_order_relaxed);
   Page& page = arena_.take();
   page.owner = this;
   return &page;
@@ -59,6 +82,7 @@ void Budget::release_locked(Page* last) {
     used_.store(used() - 1, std::memory_order_relaxed);
     last = previous;
   }
+  ceiling_ = std::max(limit(), std::min(ceiling_, used() + reserve()));
 }
 
 void Budget::retire(Page& last) {

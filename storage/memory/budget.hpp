@@ -39,7 +39,11 @@ class Budget {
   // Pages that can be had without the reserve. Negative while it is dipped into.
   [[nodiscard]] std::ptrdiff_t spare() const;
   [[nodiscard]] std::size_t reserve() const;
-  void set_limit(std::size_t bytes) { limit_.store(bytes / page_size, std::memory_order_relaxed); }
+  void set_limit(std::size_t bytes);
+  // How many pages have ever been taken.
+  [[nodiscard]] std::size_t turnover() const { return turnover_.load(std::memory_order_relaxed); }
+  // Whether any hold is waiting out its grace. leaving() misses a chain that has two such holds.
+  [[nodiscard]] bool has_retired();
 
   // Null when memory is short. A segment's bytes are charged item by item; any other page is charged whole.
   Page* take_segment(Priority priority);
@@ -54,14 +58,13 @@ class Budget {
   [[nodiscard]] bool admits(std::size_t bytes, Priority priority) const {
     return evicts_ || held_.load(std::memory_order_relaxed) + bytes <= capacity(priority);
   }
-  bool charge(std::size_t bytes, Priority priority) {
-    if (evicts_) return true;
-    if (held_.fetch_add(bytes, std::memory_order_relaxed) + bytes <= capacity(priority)) return true;
-    discharge(bytes);
-    return false;
+  // A copy has its original's bytes as credit, so that it is refused only for growing and crowds out no other.
+  // Whichever of the two is given up, it is discharged with the same credit.
+  bool charge(std::size_t bytes, Priority priority, std::size_t credit = 0) {
+    return evicts_ || hold(bytes, priority, credit);
   }
-  void discharge(std::size_t bytes) {
-    if (!evicts_) held_.fetch_sub(bytes, std::memory_order_relaxed);
+  void discharge(std::size_t bytes, std::size_t credit = 0) {
+    if (!evicts_) held_.fetch_sub(bytes - credit, std::memory_order_relaxed);
   }
   // The most live bytes that it can hold.
   [[nodiscard]] std::size_t capacity(Priority priority) const;
@@ -73,18 +76,21 @@ class Budget {
     std::size_t pages;  // That no one else held at the time.
   };
 
+  bool hold(std::size_t bytes, Priority priority, std::size_t credit);
   void discharge(Page& page);
   void release_locked(Page* last);
 
   Arena& arena_;
   sync::Epochs& epochs_;
   const bool evicts_;
-  // The counts guide policy and publish nothing, so they are relaxed. used_ and leaving_ change under the lock.
+  // The counts guide policy and publish nothing, so they are relaxed. All but held_ change under the lock.
   std::atomic<std::size_t> limit_;
   alignas(sync::cache_line) std::atomic<std::size_t> held_{0};
   alignas(sync::cache_line) std::mutex mutex_;
   std::atomic<std::size_t> used_{0};
   std::atomic<std::size_t> leaving_{0};
+  std::atomic<std::size_t> turnover_{0};
+  std::size_t ceiling_;  // For reclaiming. It follows a lowered limit down, so that compaction still has its reserve.
   std::deque<Retired> limbo_;
 };
 

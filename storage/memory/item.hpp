@@ -69,6 +69,13 @@ class Item {
     const Item* continuation = extension().continuation;
     return record_size() + value().paged_size() + (continuation == nullptr ? 0 : continuation->record_size());
   }
+  // The size of its record had that not been split, which is the same wherever it lies.
+  [[nodiscard]] std::size_t unsplit_size() const {
+    if (!has(extended)) return record_size();
+    const Value all = value();
+    const auto bits = static_cast<std::uint8_t>(all.pages != nullptr ? marks() : marks() & ~extended);
+    return record_size(key_size_, bits, all.first.size() + all.second.size());
+  }
 
   [[nodiscard]] Time expiry() const { return state_.load() & end_of_time; }
   Time seal() { return state_.fetch_or(is_sealed) & end_of_time; }
@@ -129,7 +136,7 @@ class Item {
   template <class T>
   static T load(const char* unaligned) {
     T value;
-    std::memcpy(static_cast<void*>(&value), unaligned, sizeof(T));  // NOLINT(bugprone-sizeof-expression)
+    std::memcpy(static_cast<void*>(&value), unaligned, sizeof(T));
     return value;
   }
   static bool frequency_is_full(std::uint8_t marks) { return (marks & max_frequency) == max_frequency; }

@@ -14,8 +14,10 @@ constexpr std::uint64_t one_item = std::uint64_t{1} << 32;
 std::size_t bytes_in(std::uint64_t fill) { return fill % one_item; }
 std::size_t items_in(std::uint64_t fill) { return (fill & ~fill_sealed) / one_item; }
 
-// Enough for the longest head and some of its value, so that the continuation fits in one segment.
-constexpr std::size_t least_split = 512;
+// Less than this at the end of a segment is left unused.
+constexpr std::size_t least_split = page_size / 128;
+// A head's header, flags and Extension, and enough of its value for the continuation to fit in one segment.
+constexpr std::size_t least_head_but_key = 52;
 // An open segment is half empty on average, so lanes cost under 1% of memory.
 constexpr std::size_t segments_per_lane = 128;
 
@@ -57,6 +59,11 @@ std::uint8_t Log::marks_of(const Draft& draft) {
                                    (draft.value.pages != nullptr ? Item::extended : 0));
 }
 
+std::size_t Log::record_size(const Draft& draft, std::size_t stored, bool paged) {
+  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | (paged ? Item::extended : 0));
+  return Item::record_size(draft.key.size(), marks, stored);
+}
+
 // Returns where the value's bytes go. The Extension, if any, goes just before them.
 char* Log::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored) {
   new (record) Item(draft.expiry, marks, draft.key.size(), stored, draft.cas);
@@ -71,18 +78,18 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   const std::uint8_t marks = marks_of(draft);
   const std::size_t stored = source.size();
   const std::size_t size = Item::record_size(draft.key.size(), marks, stored);
-  if (!budget_.charge(size, placement.priority)) return nullptr;
+  if (!budget_.charge(size, placement.priority, placement.credit)) return nullptr;
 
-  const std::span<char> head = reserve(size, true, placement);
+  const std::span<char> head = reserve(size, draft.key.size(), placement);
   auto* item = reinterpret_cast<Item*>(head.data());
   if (head.size() == size) {
     char* bytes = write_head(head.data(), draft, marks, stored);
     const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
     if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
     source.move_to(bytes, stored);
-  } else {
-    budget_.discharge(size);
-    if (head.empty() || append_split(draft, source, head, placement) == nullptr) return nullptr;
+  } else if (head.empty() || append_split(draft, source, head, placement) == nullptr) {
+    budget_.discharge(size, placement.credit);
+    return nullptr;
   }
 
   if (const Page* pages = Chain::share(draft.value.pages).detach()) {
@@ -96,8 +103,7 @@ Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
   const std::size_t in_head = head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
   const std::size_t in_tail = source.size() - in_head;
-  const std::span<char> tail = reserve(Item::record_size(0, 0, in_tail), false, placement);
-  budget_.charge(head.size() + tail.size(), Priority::reclaiming);
+  const std::span<char> tail = reserve(Item::record_size(0, 0, in_tail), 0, placement);
   if (tail.empty()) {
     bury(*new (head.data()) Item(Item::is_dead, 0, 0, head.size() - sizeof(Item), 0));
     return nullptr;
@@ -113,7 +119,8 @@ Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head
   return reinterpret_cast<Item*>(head.data());
 }
 
-std::span<char> Log::reserve(std::size_t size, bool is_item, const Placement& placement) {
+std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
+  const bool is_item = key_size != 0;
   // Relaxed: any lane will do.
   Lane& lane = lanes_[index_of(placement.queue)][placement.thread & lane_mask_.load(std::memory_order_relaxed)];
   for (;;) {
@@ -121,7 +128,7 @@ std::span<char> Log::reserve(std::size_t size, bool is_item, const Placement& pl
     if (segment != nullptr) {
       for (std::uint64_t fill = segment->fill.load(); (fill & fill_sealed) == 0;) {
         const std::size_t granted = std::min(size, page_size - bytes_in(fill));
-        if (granted < size && (!is_item || granted < least_split)) break;
+        if (granted < size && (!is_item || granted < std::max(least_split, least_head_but_key + key_size))) break;
         if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
           segment->written.store(placement.now, std::memory_order_relaxed);
           return {segment->data + bytes_in(fill), granted};
@@ -181,8 +188,10 @@ void Log::seal_open(Horizon horizon) {
   }
 }
 
-void Log::discard(Item& item) {
-  if (!item.mark_dead()) return;
+void Log::discard(Item& item, std::size_t credit) {
+  const bool first = item.mark_dead();
+  if (!budget_.evicts()) budget_.discharge(first ? item.unsplit_size() : 0, credit);
+  if (!first) return;
   bury(item);
   if (!item.has(Item::extended)) return;
   const auto [pages, continuation] = item.extension();
@@ -193,16 +202,15 @@ void Log::discard(Item& item) {
   }
 }
 
-void Log::bury(const Item& record) {
-  const std::size_t size = record.record_size();
-  segment_of(record).dead.fetch_add(static_cast<std::uint32_t>(size), std::memory_order_relaxed);
-  budget_.discharge(size);
+void Log::bury(const Item& record) const {
+  segment_of(record).dead.fetch_add(static_cast<std::uint32_t>(record.record_size()), std::memory_order_relaxed);
 }
 
-void Log::lower_due(Page& segment, Time time) {
-  Time due = segment.due.load();
-  while (time != never && time < due && !segment.due.compare_exchange_weak(due, time)) {
+bool Log::lower_due(Page& segment, Time time) {
+  for (Time due = segment.due.load(); time != never && time < due;) {
+    if (segment.due.compare_exchange_weak(due, time)) return true;
   }
+  return false;
 }
 
 Log::Usage Log::usage() {

@@ -24,6 +24,7 @@ struct Placement {
   Queue queue;
   Priority priority;
   Time now;
+  std::size_t credit = 0;  // See Budget::charge().
 };
 
 class Log {
@@ -39,11 +40,16 @@ class Log {
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
   // For an Item that no index leads to. Any number of threads may say so.
-  void discard(Item& item);
+  void discard(Item& item, std::size_t credit = 0);
+  // Of a record for this Draft with so many bytes of value.
+  static std::size_t record_size(const Draft& draft, std::size_t stored, bool paged);
 
   [[nodiscard]] Page& segment_of(const Item& item) const { return arena_.page_of(&item); }
-  void note_expiry(const Item& item, Time expiry) const { lower_due(segment_of(item), expiry); }
-  static void lower_due(Page& segment, Time time);
+  void note_expiry(const Item& item, Time expiry) {
+    if (lower_due(segment_of(item), expiry)) sealed_.note_due(expiry);
+  }
+  // False if it was due by then already.
+  static bool lower_due(Page& segment, Time time);
   // Any Item appended so far may be in no index.
   void note_flush() { flushes_.fetch_add(1); }
   [[nodiscard]] Horizon horizon(Time now) const { return {.now = now, .flushes = flushes_.load()}; }
@@ -70,11 +76,12 @@ class Log {
   Item* append_split(const Draft& draft, Source& source, std::span<char> head, const Placement& placement);
   static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored);
   static std::uint8_t marks_of(const Draft& draft);
-  // An Item may get less than it asked for, if that is worth splitting it for. A continuation gets all or nothing.
-  std::span<char> reserve(std::size_t size, bool is_item, const Placement& placement);
+  // An Item may get less than it asked for, if that is worth splitting it for.
+  // A continuation, which has no key, gets all or nothing.
+  std::span<char> reserve(std::size_t size, std::size_t key_size, const Placement& placement);
   bool open(Lane& lane, Page* full, const Placement& placement);
   void seal(Lane& lane, Page& segment);
-  void bury(const Item& record);
+  void bury(const Item& record) const;
   [[nodiscard]] std::size_t lanes_in_use() const;
 
   Budget& budget_;

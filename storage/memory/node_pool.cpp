@@ -60,21 +60,26 @@ void* NodePool::allocate_in(Page& page) const {
 
 bool NodePool::change_page(const Page* full, Priority priority) {
   const std::lock_guard lock(mutex_);
-  if (current_.load() != full) return true;
-  for (std::size_t tried = 0; tried < std::min(sample_size, pages_.size()); ++tried) {
-    Page* page = pages_[++cursor_ % pages_.size()];
-    if (header_of(*page).count.load() < capacity_ - capacity_ / 16) {
-      current_.store(page);
-      return true;
-    }
-  }
+  if (current_.load() != full || reuse_page(sample_size, capacity_ / 16 + 1)) return true;
   Page* page = budget_.take(priority);
-  if (page == nullptr) return false;
+  // Where nothing is evicted, one removal has to make way for one insert.
+  if (page == nullptr) return !budget_.evicts() && reuse_page(pages_.size(), 1);
   new (page->data) Header;
   page->position = static_cast<std::uint32_t>(pages_.size());
   pages_.push_back(page);
   current_.store(page);
   return true;
+}
+
+bool NodePool::reuse_page(std::size_t tries, std::uint32_t least_free) {
+  for (std::size_t tried = 0; tried < std::min(tries, pages_.size()); ++tried) {
+    Page* page = pages_[++cursor_ % pages_.size()];
+    if (header_of(*page).count.load() <= capacity_ - least_free) {
+      current_.store(page);
+      return true;
+    }
+  }
+  return false;
 }
 
 void NodePool::free(void* node) {
@@ -105,7 +110,19 @@ void NodePool::close(Page& page) {
 }
 
 void NodePool::retire(sync::Participant& thread, void* node) {
-  thread.retire(node, [](void* garbage, void* pool) { static_cast<NodePool*>(pool)->free(garbage); }, this);
+  const auto recycle = [](void* garbage, void* owner) {
+    auto& pool = *static_cast<NodePool*>(owner);
+    pool.free(garbage);
+    pool.recycled_.fetch_add(1);
+  };
+  retired_.fetch_add(1);
+  thread.retire(node, recycle, this);
+}
+
+void NodePool::trim() {
+  Page* page = current_.load();
+  std::uint32_t count = 0;
+  if (page != nullptr && header_of(*page).count.compare_exchange_strong(count, closed)) close(*page);
 }
 
 void NodePool::survey() {

@@ -25,6 +25,12 @@ class NodePool {
   void* allocate(Priority priority);
   void free(void* node);
   void retire(sync::Participant& thread, void* node);
+  // How many nodes have ever been retired, and how many of those have been freed.
+  [[nodiscard]] std::size_t retired() const { return retired_.load(); }
+  [[nodiscard]] std::size_t recycled() const { return recycled_.load(); }
+
+  // Gives back the page in use if it is empty, which free() never does. Needs a pin.
+  void trim();
 
   // Whether moving the stragglers out of nearly empty pages would give many back, as of the last survey().
   [[nodiscard]] bool sparse() const { return sparse_.load(std::memory_order_relaxed); }
@@ -39,6 +45,7 @@ class NodePool {
   static Header& header_of(const Page& page);
   void* allocate_in(Page& page) const;
   bool change_page(const Page* full, Priority priority);
+  bool reuse_page(std::size_t tries, std::uint32_t least_free);
   void close(Page& page);
 
   Budget& budget_;
@@ -50,6 +57,8 @@ class NodePool {
   alignas(sync::cache_line) std::mutex mutex_;
   std::vector<Page*> pages_;
   std::size_t cursor_ = 0;
+  std::atomic<std::size_t> retired_{0};
+  std::atomic<std::size_t> recycled_{0};
 };
 
 }  // namespace skerry::storage

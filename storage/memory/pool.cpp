@@ -2,16 +2,35 @@
 
 namespace skerry::storage {
 
+namespace {
+
+class Busy {
+ public:
+  explicit Busy(std::atomic<unsigned>& threads) : threads_(threads) { threads_.fetch_add(1); }
+  Busy(const Busy&) = delete;
+  Busy& operator=(const Busy&) = delete;
+  ~Busy() { threads_.fetch_sub(1); }
+
+ private:
+  std::atomic<unsigned>& threads_;
+};
+
+}  // namespace
+
 std::size_t Pool::cost(const Draft& draft) const {
-  constexpr std::size_t most_overhead = 48;  // Header, flags, Extension and padding.
   const std::size_t shared = shares_pages(draft.value) ? draft.value.paged_size() : 0;
-  const std::size_t scratch = fits_log(draft) ? 0 : page_size;
-  return most_overhead + draft.key.size() + draft.value.size() + draft.suffix.size() - shared + scratch;
+  const std::size_t copied = draft.value.size() + draft.suffix.size() - shared;
+  const std::size_t pages = fits_log(draft) ? 0 : (copied + page_size - 1) / page_size;
+  return pages * page_size + Log::record_size(draft, copied % page_size, pages > 0);
 }
 
 Item* Pool::make_paged(const Draft& draft, const Placement& placement) {
+  // Going as far as it can would have other threads refused meanwhile.
+  if (!budget.admits(cost(draft), placement.priority)) return nullptr;
+  const Busy busy(building);
   ValueBuilder builder(budget, placement.priority);
   if (!builder.add(draft.value) || !builder.add(draft.suffix)) return nullptr;
+  sync::checkpoint("store: pages built");
   Draft paged = draft;
   paged.value = builder.value();
   paged.suffix = {};

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstddef>
 
+#include "storage/memory/arrears.hpp"
 #include "storage/memory/budget.hpp"
 #include "storage/memory/ghost.hpp"
 #include "storage/memory/log.hpp"
@@ -26,8 +27,11 @@ struct Pool {
   Item* make(const Draft& draft, const Placement& placement) {
     return fits_log(draft) ? log.append(draft, placement) : make_paged(draft, placement);
   }
-  // The bytes that make() needs.
+  // Exactly what make() is charged at its peak.
   [[nodiscard]] std::size_t cost(const Draft& draft) const;
+
+  [[nodiscard]] std::size_t recycled_nodes() const { return buckets.recycled() + branches.recycled(); }
+  [[nodiscard]] bool has_retired_nodes() const { return recycled_nodes() != buckets.retired() + branches.retired(); }
 
   Budget budget;
   Log log;
@@ -37,7 +41,8 @@ struct Pool {
 
   // For those who reclaim.
   std::atomic<bool> compacting{false};
-  std::atomic<unsigned> barren_evictions{0};
+  Arrears arrears;
+  std::atomic<unsigned> building{0};  // Threads in make() that hold pages which will soon be evictable, or free.
 
  private:
   [[nodiscard]] bool shares_pages(const Value& value) const {

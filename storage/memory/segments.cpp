@@ -15,12 +15,13 @@ bool available(const Page& segment, sync::Stamp epoch) {
   return !segment.busy && sync::Epochs::outlived(segment.sealed_at, epoch);
 }
 
-Page* hand_out(Page* segment) {
+}  // namespace
+
+Page* Segments::hand_out(Page* segment) {
   segment->busy = true;
+  ++busy_;
   return segment;
 }
-
-}  // namespace
 
 void Segments::add(Page& segment, std::size_t items) {
   const std::lock_guard lock(mutex_);
@@ -41,6 +42,7 @@ void Segments::add(Page& segment, std::size_t items) {
 void Segments::put_back(Page& segment) {
   const std::lock_guard lock(mutex_);
   segment.busy = false;
+  --busy_;
 }
 
 void Segments::remove(Page& segment, std::size_t items) {
@@ -54,11 +56,23 @@ void Segments::remove(Page& segment, std::size_t items) {
   (segment.newer == nullptr ? ends.newest : segment.newer->older) = segment.older;
   --census_.pages[index_of(segment.queue)];
   census_.items -= items;
+  --busy_;
 }
 
 Segments::Census Segments::census() {
   const std::lock_guard lock(mutex_);
   return census_;
+}
+
+bool Segments::idle() {
+  const std::lock_guard lock(mutex_);
+  return busy_ == 0;
+}
+
+void Segments::note_due(Time time) {
+  const std::lock_guard lock(mutex_);
+  if (time <= pass_.now) pass_ = {};
+  if (time <= swept_.now) swept_ = {};
 }
 
 Page* Segments::oldest(Queue queue, sync::Stamp epoch) {
@@ -100,6 +114,8 @@ Page* Segments::next_to_sweep(sync::Stamp epoch, Horizon horizon) {
     pass_ = horizon;
     unswept_ = all_.size();
   }
+  // A thread whose view is behind the pass's overlooks segments that the pass wants.
+  if (!horizon.covers(pass_)) pass_ = {};
   for (std::size_t examined = 0; examined < sweep_stride && unswept_ > 0; ++examined) {
     Page* segment = all_[--unswept_];
     if (segment->busy || !horizon.wants(*segment)) continue;

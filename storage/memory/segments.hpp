@@ -44,6 +44,10 @@ class Segments {
   void put_back(Page& segment);
   void remove(Page& segment, std::size_t items);
   [[nodiscard]] Census census();
+  // Whether no segment is being walked.
+  [[nodiscard]] bool idle();
+  // A segment has become due at this time, which a sweep may have passed.
+  void note_due(Time time);
 
   // Whether every segment's grace is over by the given epoch.
   [[nodiscard]] bool ripe(sync::Stamp epoch) const { return sync::Epochs::outlived(last_sealed_.load(), epoch); }
@@ -65,12 +69,15 @@ class Segments {
     Page* newest = nullptr;
   };
 
+  Page* hand_out(Page* segment);
+
   std::mutex mutex_;
   std::array<Ends, 2> queues_{};
   std::vector<Page*> all_;
   Census census_;
+  std::size_t busy_ = 0;
   std::atomic<sync::Stamp> last_sealed_{0};
-  std::minstd_rand random_{1};  // NOLINT(cert-msc32-c,cert-msc51-cpp): sampling needs no secrecy
+  std::minstd_rand random_{1};
 
   // The pass runs from the back of all_, where removal takes its filler from, so that it skips nothing.
   std::size_t unswept_ = 0;
