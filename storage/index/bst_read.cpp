@@ -56,6 +56,7 @@ void Bst::seek(std::string_view from, Walk& walk) const {
   }
   const Bit difference = first_difference(from, witness->key());
   path.cut(difference);
+  // Holes were all that `from` led to. A key that has landed among them since may be less than it.
   const bool only_holes = path.depth() > 0 && path.owner(path.depth()).bit == difference;
 
   for (std::size_t depth = 1; depth <= path.depth(); ++depth) {
@@ -75,6 +76,7 @@ std::optional<std::string> Bst::scan(std::string_view prefix, std::string_view c
                                      std::vector<Item*>& items) const {
   Walk walk;
   seek(std::max(prefix, cursor), walk);
+  sync::checkpoint("bst: sought");
   for (Item* item = walk.next(); item != nullptr && item->key().starts_with(prefix); item = walk.next()) {
     if (limit-- == 0) return std::string(item->key());
     items.push_back(item);

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <boost/container/small_vector.hpp>
+#include <cassert>
 #include <memory>
 #include <new>
 
@@ -58,6 +59,7 @@ bool Clht::create_table(Priority priority) {
 Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
   sync::checkpoint("clht: helping a migration");
   const Head head = head_of(hash);
+  assert(head.bucket != nullptr);  // The caller met a frozen word, so there is a table.
   // Only the leader begins a migration. This chain may be the frozen one's successor.
   if ((sync::read(head.bucket->slots[0]) & frozen) == 0) return Attempt::lost;
   return migrate(thread, *head.table, head.table->index_of(hash)) ? Attempt::lost : Attempt::no_memory;

@@ -1,6 +1,6 @@
 #include "storage/sync/dcas.hpp"
 
-#include <functional>
+#include <algorithm>
 #include <new>
 
 namespace skerry::sync {
@@ -65,11 +65,10 @@ void help(Participant& thread, Atomic<Word>& word, Word reference) {
 
 Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
   if (one.word == other.word) return Swapped::neither;
-  const bool in_order = std::less{}(one.word, other.word);
-  auto* descriptor = new (std::nothrow) Descriptor{.first = in_order ? one : other, .second = in_order ? other : one};
+  const auto& [first, second] = std::ranges::minmax(one, other, {}, &Swap::word);
+  auto* descriptor = new (std::nothrow) Descriptor{.first = first, .second = second};
   if (descriptor == nullptr) return Swapped::no_memory;
 
-  const Swap& first = descriptor->first;
   if (!commit(thread, {.word = first.word, .expected = first.expected, .desired = reference_to(*descriptor, 0)})) {
     delete descriptor;
     return Swapped::neither;
