@@ -28,7 +28,7 @@ struct Tree {
     CHECK(rig.flaws_to_the_end() == "");
   }
 
-  Rig rig{{IndexKind::bst}};
+  Rig rig{{IndexKind::bst}, 5};
   int threads = 0;
   Simulation simulation;
 };
@@ -122,6 +122,18 @@ TEST_CASE_METHOD(Tree, "searches by prefix look past holes, and no further than 
   CHECK(rig.body().first("a") == "");
   CHECK(rig.body().list("", 9, "\xe1").empty());
   ends_with({{"x", 4}});
+}
+
+TEST_CASE_METHOD(Tree, "a scan does not go back for a key that lands among the holes before its cursor", "[bst]") {
+  rig.load({"a", "f", "g", "x"});
+  const int adder = stall("index: prepared", [](Client& client) { client.add({"d"}, 9); });
+  for (const char* key : {"a", "f", "g"}) stall_removal("index: committed", key);
+  std::vector<std::string> listed;
+  const int scanner = stall("bst: sought", [&](Client& client) { listed = client.list("", 9, "g"); });
+  simulation.finish(adder);
+  simulation.finish(scanner);
+  CHECK(listed == std::vector<std::string>{"x"});
+  ends_with({{"d", 9}, {"x", 4}});
 }
 
 TEST_CASE_METHOD(Tree, "an insert or a move that gets no branch changes nothing", "[bst][memory]") {

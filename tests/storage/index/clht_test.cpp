@@ -18,7 +18,7 @@ struct Script {
   int spawn_add(const std::string& key) {
     const int thread = threads++;
     return simulation.spawn([this, key, thread] {
-      found.at(static_cast<std::size_t>(thread)) = rig.client(thread).add({key}, static_cast<Mark>(10 + thread));
+      found.at(static_cast<std::size_t>(thread)) = rig.client(thread).add({key}, 10 + static_cast<Mark>(thread));
     });
   }
   int spawn(const std::function<void(Client&)>& body) {

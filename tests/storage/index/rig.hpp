@@ -95,7 +95,7 @@ class Client {
 
 class Rig {
  public:
-  explicit Rig(std::initializer_list<IndexKind> kinds, int threads = 3);
+  Rig(std::initializer_list<IndexKind> kinds, int threads = 3);
 
   Client& client(int thread) { return clients_.at(static_cast<std::size_t>(thread)); }
   // For the test's body.

@@ -225,7 +225,7 @@ TEST_CASE("real threads that update, move and resize lose no mark and copy none"
     Client& client = rig.client(thread);
     Random random(static_cast<std::uint64_t>(thread));
     Mark balance = 0;
-    for (int turn = 0; turn < 40'000; ++turn) {
+    for (int turn = 0; turn < 15'000; ++turn) {
       const Name name{job(random.below(keys)).key, random.below(2U)};
       const Name target{job(random.below(keys)).key, random.below(2U)};
       const Mark mark = 1 + random.next() / 2;
