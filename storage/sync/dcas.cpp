@@ -10,6 +10,8 @@ constexpr Word undecided = 0;
 constexpr Word failed = 2;
 
 struct Descriptor {
+  Descriptor(const Swap& lower, const Swap& higher) : first(lower), second(higher) {}
+
   Swap first;
   Swap second;
   Atomic<Word> result{undecided};  // Once it succeeds, the reference that is or was in the second word.
@@ -66,7 +68,7 @@ void help(Participant& thread, Atomic<Word>& word, Word reference) {
 Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
   if (one.word == other.word) return Swapped::neither;
   const auto& [first, second] = std::ranges::minmax(one, other, {}, &Swap::word);
-  auto* descriptor = new (std::nothrow) Descriptor{.first = first, .second = second};
+  auto* descriptor = new (std::nothrow) Descriptor(first, second);
   if (descriptor == nullptr) return Swapped::no_memory;
 
   if (!commit(thread, {.word = first.word, .expected = first.expected, .desired = reference_to(*descriptor, 0)})) {
