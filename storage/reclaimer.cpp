@@ -164,8 +164,10 @@ Reclaimer::Progress Reclaimer::compact_at_any_cost(Pool& pool) {
   const CompactionTurn turn(pool);
   if (!turn.granted()) return Progress::blocked;
   Segments& sealed = pool.log.sealed();
-  Page* segment = sealed.emptiest(pin.epoch, least_dead, 0);
-  if (segment == nullptr) segment = sealed.any_with_dead(pin.epoch, least_dead);
+  // The emptiest may be, time after time, the hole that the last straddler left. Going by age reaches every hole.
+  by_age_ = pool.arrears.overdue() && !by_age_;
+  Page* segment = by_age_ ? nullptr : sealed.emptiest(pin.epoch, least_dead, 0);
+  if (segment == nullptr) segment = sealed.oldest_with_dead(Queue::main, pin.epoch, least_dead);
   if (segment == nullptr) return sealed.ripe(pin.epoch) ? Progress::impossible : Progress::blocked;
   return walker_.compact(pool, *segment) ? Progress::made : Progress::impossible;
 }

@@ -46,6 +46,7 @@ class Reclaimer {
   Editor& editor_;
   Walker walker_;
   std::vector<Pool*> pools_;
+  bool by_age_ = false;  // How compact_at_any_cost() last chose.
 };
 
 }  // namespace skerry::storage

@@ -15,7 +15,7 @@ namespace skerry::storage {
 
 class Arrears {
  public:
-  // The next segment should be evicted outright.
+  // It is time to take the oldest segment, whatever it holds.
   [[nodiscard]] bool overdue() const { return bytes() >= 3 * page_size; }
 
   // The walk freed a page, having copied so many bytes.
@@ -26,7 +26,7 @@ class Arrears {
 
  private:
   [[nodiscard]] std::size_t bytes() const { return bytes_.load(std::memory_order_relaxed); }
-  void set(std::size_t bytes) { bytes_.store(bytes, std::memory_order_relaxed); }
+  void set(std::size_t bytes) { bytes_.store(std::min(bytes, 4 * page_size), std::memory_order_relaxed); }
 
   std::atomic<std::size_t> bytes_{0};
 };

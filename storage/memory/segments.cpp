@@ -99,11 +99,12 @@ Page* Segments::emptiest(sync::Stamp epoch, std::size_t least, std::size_t least
   return best != nullptr && total >= least_mean * count ? hand_out(best) : nullptr;
 }
 
-Page* Segments::any_with_dead(sync::Stamp epoch, std::size_t least) {
+Page* Segments::oldest_with_dead(Queue queue, sync::Stamp epoch, std::size_t least) {
   const std::lock_guard lock(mutex_);
-  const auto found = std::ranges::find_if(
-      all_, [&](const Page* segment) { return dead_bytes(*segment) >= least && available(*segment, epoch); });
-  return found == all_.end() ? nullptr : hand_out(*found);
+  for (Page* segment = queues_[index_of(queue)].oldest; segment != nullptr; segment = segment->newer) {
+    if (dead_bytes(*segment) >= least && available(*segment, epoch)) return hand_out(segment);
+  }
+  return nullptr;
 }
 
 Page* Segments::next_to_sweep(sync::Stamp epoch, Horizon horizon) {

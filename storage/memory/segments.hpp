@@ -56,8 +56,8 @@ class Segments {
   Page* oldest(Queue queue, sync::Stamp epoch);
   // The emptiest of a sample, if it has `least` dead bytes and the sample's mean is `least_mean`.
   Page* emptiest(sync::Stamp epoch, std::size_t least, std::size_t least_mean);
-  // The first with `least` dead bytes, however far it has to look.
-  Page* any_with_dead(sync::Stamp epoch, std::size_t least);
+  // The oldest with `least` dead bytes, however far it has to look.
+  Page* oldest_with_dead(Queue queue, sync::Stamp epoch, std::size_t least);
   // Continues a pass over all segments for a short way.
   Page* next_to_sweep(sync::Stamp epoch, Horizon horizon);
   // Whether a whole pass has dealt with all that the horizon wants.
