@@ -1,0 +1,241 @@
+// One scripted schedule for each shortcut that random ones could miss.
+#include "tests/storage/store/fixture.hpp"
+#include "tests/support/catch.hpp"
+#include "tests/support/simulation.hpp"
+
+namespace skerry::test {
+namespace {
+
+// Namespaces `a` and `b`. The test body is `client`, and each logical thread has a Client of its own.
+struct Script : Fixture {
+  explicit Script(IndexKind first, IndexKind second = IndexKind::bst, bool evict = true)
+      : Fixture({.memory = 31 * page_size,
+                 .evict = evict,
+                 .threads = 5,
+                 .namespaces = {{.name = "a", .index = first}, {.name = "b", .index = second}}}) {}
+
+  template <class Command>
+  int spawn(Command command) {
+    const int thread = spawned++;
+    return simulation.spawn([=, this] {
+      Client own(store, thread + 1);
+      answers[thread] = command(own);
+    });
+  }
+  Answer finish(int thread) {
+    simulation.finish(thread);
+    return answers[thread];
+  }
+
+  // Stores "a:hot", and returns a thread that is about to relocate it.
+  int relocate_hot_item() {
+    client.set("a:hot", "value");
+    client.get("a:hot");
+    const int thread = spawn([this](Client& own) {
+      for (int number = 0; total(Event::relocation) == 0; ++number) own.set(std::to_string(number), bytes_of(400));
+      return Answer{};
+    });
+    REQUIRE(simulation.run_until(thread, "store: relocating"));
+    return thread;
+  }
+
+  // With eviction off.
+  void fill(Time expiry = never) {
+    int number = 0;
+    for (std::size_t size = page_size * 7 / 8; size > 0; size /= 4) {
+      while (client.set(fmt::format("a:{}", number), bytes_of(size), expiry).done()) ++number;
+    }
+  }
+
+  // What a set that found no room is told.
+  Room room_for(std::size_t size) {
+    const std::string value = bytes_of(size);
+    const auto set = [&] {
+      return client.accessor.write(client.accessor.locate("a:new"), {.value = {.first = value}});
+    };
+    REQUIRE(client.attempt(set).refused());
+    return client.accessor.make_room();
+  }
+
+  Simulation simulation;
+  int spawned = 0;
+  std::array<Answer, 4> answers;
+};
+
+}  // namespace
+
+TEST_CASE("a touch that succeeds during a move goes with the item", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)));
+  script.client.set("a:key", "value", 10);
+  const int mover = script.spawn([](Client& own) { return own.move("a:key", "b:key"); });
+  REQUIRE(script.simulation.run_until(mover, GENERATE("move: source found", "move: sealed", "move: prepared")));
+
+  CHECK(script.client.touch("a:key", 99).done());
+  CHECK(script.finish(mover).done());
+  CHECK(script.client.get("b:key").expiry == 99);
+}
+
+TEST_CASE("a touch that succeeds during a relocation is kept", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  const int reclaimer = script.relocate_hot_item();
+  const std::uint64_t cas = script.client.get("a:hot").cas;
+
+  CHECK(script.client.touch("a:hot", 99).cas == cas);
+  script.finish(reclaimer);
+  CHECK(script.client.get("a:hot").expiry == 99);
+}
+
+TEST_CASE("a cas that meets a relocation succeeds", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  const int reclaimer = script.relocate_hot_item();
+  const std::uint64_t cas = script.client.get("a:hot").cas;
+  const int writer = script.spawn([=](Client& own) { return own.write("a:hot", "new", {.cas = {.expected = cas}}); });
+  REQUIRE(script.simulation.run_until(writer, "index: prepared"));
+  REQUIRE(script.simulation.run_until(reclaimer, "index: committed"));
+
+  script.simulation.run();
+  CHECK(script.finish(writer).done());
+  CHECK(script.client.get("a:hot").value == "new");
+}
+
+TEST_CASE("a move does not answer that the target exists unless the source did too", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)));
+  script.client.set("a:key", "value");
+  const int mover = script.spawn([](Client& own) { return own.move("a:key", "b:key"); });
+  REQUIRE(script.simulation.run_until(mover, "move: source found"));
+  script.client.remove("a:key");
+  script.client.set("b:key", "other");
+
+  CHECK(script.finish(mover).outcome == Outcome::absent);
+}
+
+TEST_CASE("a claim passes over no smaller key that was stored before the one it takes", "[store][simulated]") {
+  for (std::size_t steps = 0;; ++steps) {
+    CAPTURE(steps);
+    Script script(IndexKind::bst);
+    script.client.set("a:4", "early");
+    script.client.set("a:5", "early");
+    const int claimer = script.spawn([](Client& own) { return own.claim("a:", "b:"); });
+    if (!script.simulation.run_steps(claimer, steps)) break;
+    script.client.set("a:1", "smaller");
+    script.client.set("a:4", "late");
+
+    const Answer answer = script.finish(claimer);
+    REQUIRE((answer.value == "early" || answer.value == "smaller"));
+  }
+}
+
+TEST_CASE("a claim that meets a hole takes the key beyond it", "[store][simulated]") {
+  Script script(IndexKind::bst, GENERATE(from_range(all_kinds)));
+  for (const char* key : {"a:1", "a:2", "a:7"}) script.client.set(key, "value");
+  const int remover = script.spawn([](Client& own) { return own.remove("a:1"); });
+  REQUIRE(script.simulation.run_until(remover, "index: committed"));
+
+  CHECK(script.client.claim("a:", "b:").key == "b:2");
+  CHECK(script.finish(remover).done());
+  CHECK(script.client.scan("a:") == std::vector<std::string>{"a:7"});
+}
+
+TEST_CASE("a move brings nothing through a flush", "[store][simulated]") {
+  const auto first = GENERATE(from_range(all_kinds));
+  const auto second = GENERATE(from_range(all_kinds));
+  const std::string flushed = GENERATE("all", "source", "target");
+  for (std::size_t steps = 0;; ++steps) {
+    CAPTURE(first, second, flushed, steps);
+    Script script(first, second);
+    Client& client = script.client;
+    const std::string value = bytes_of(page_size * 3 / 2);
+    client.set("a:key", value);
+    const int mover = script.spawn([](Client& own) { return own.move("a:key", "b:key"); });
+    if (!script.simulation.run_steps(mover, steps)) break;
+
+    if (flushed == "all") client.flush_all();
+    const bool settled = flushed == "all" || client.accessor.settled(client.flush(flushed == "source" ? 1 : 2));
+    const bool arrived = client.has("b:key");
+    client.accessor.keep_house();
+    const Answer answer = script.finish(mover);
+    script.settle();
+
+    REQUIRE_FALSE(client.has("a:key"));
+    if (flushed == "target") REQUIRE(answer.done());
+    if (flushed != "target" && settled) REQUIRE(client.has("b:key") == arrived);
+    if (flushed == "all") REQUIRE_FALSE(arrived);
+    if (flushed == "source") REQUIRE(client.get("b:key").value == (answer.done() ? value : ""));
+  }
+}
+
+TEST_CASE("a move that cannot allocate loses nothing", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)), false);
+  Client& client = script.client;
+  Accessor& accessor = client.accessor;
+  const Answer stored = client.set("a:key", bytes_of(page_size * 3 / 2));
+  const auto move = [&] { return accessor.move(accessor.locate("a:key"), accessor.locate("b:key")); };
+  SECTION("its descriptor") {
+    const FailingAllocation failing(1);
+    CHECK(client.attempt(move).refused());
+  }
+  SECTION("its pages") {
+    auto upload = accessor.start_upload(accessor.locate("slow"));
+    upload.add(bytes_of(31 * page_size));
+    client.set("b:other", "");
+    script.fill();
+    CHECK(client.attempt(move).refused());
+  }
+
+  CHECK(client.get("a:key").cas == stored.cas);
+  CHECK_FALSE(client.has("b:key"));
+  CHECK(client.contents(2).items == client.scan("b:").size());
+  CHECK(client.run(move).value == stored.value);
+}
+
+TEST_CASE("moves in progress do not use up a full namespace's headroom", "[store][simulated]") {
+  Script script(IndexKind::bst, IndexKind::bst, false);
+  script.fill();
+  for (int number = 0; number < 2; ++number) {
+    const int mover = script.spawn(
+        [=](Client& own) { return own.move(fmt::format("a:{}", number), fmt::format("a:moved{}", number)); });
+    REQUIRE(script.simulation.run_until(mover, "move: prepared"));
+  }
+  script.simulation.run();
+  for (int mover = 0; mover < 2; ++mover) CHECK(script.finish(mover).done());
+}
+
+TEST_CASE("a store waits for an expired item that another thread is about to reap", "[store][simulated]") {
+  Script script(IndexKind::bst, IndexKind::bst, false);
+  script.fill();
+  script.client.touch("a:0", script.clock.now() + 1);
+  script.clock.tick();
+  const int sweeper = script.spawn([](Client& own) {
+    own.accessor.keep_house();
+    return Answer{};
+  });
+  REQUIRE(script.simulation.run_until(sweeper, "index: prepared"));
+
+  CHECK(script.room_for(page_size / 2) == Room::soon);
+  script.finish(sweeper);
+  CHECK(script.client.set("a:new", bytes_of(page_size / 2)).done());
+}
+
+TEST_CASE("a store waits for the pages of a value that another thread is building", "[store][simulated]") {
+  Script script(IndexKind::bst);
+  const int writer = script.spawn([](Client& own) { return own.set("a:large", bytes_of(20 * page_size)); });
+  REQUIRE(script.simulation.run_until(writer, "store: pages built"));
+
+  CHECK(script.room_for(20 * page_size) == Room::soon);
+  CHECK(script.finish(writer).done());
+  CHECK(script.client.set("a:new", bytes_of(20 * page_size)).done());
+}
+
+TEST_CASE("a store waits for the branches that another thread has yet to free", "[store][simulated]") {
+  Script script(IndexKind::bst);
+  for (int number = 0; number < 200; ++number) script.client.set(fmt::format("a:{}", number), "");
+  Client other(script.store, 1);
+  other.replenishes = false;
+  other.remove_range("a:");
+
+  CHECK(script.room_for(24 * page_size) == Room::soon);
+  other.accessor.keep_house();
+  CHECK(script.client.set("a:new", bytes_of(24 * page_size)).done());
+}
+
+}  // namespace skerry::test
