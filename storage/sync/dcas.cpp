@@ -1,6 +1,6 @@
 #include "storage/sync/dcas.hpp"
 
-#include <functional>
+#include <algorithm>
 #include <new>
 
 namespace skerry::sync {
@@ -10,6 +10,8 @@ constexpr Word undecided = 0;
 constexpr Word failed = 2;
 
 struct Descriptor {
+  Descriptor(const Swap& lower, const Swap& higher) : first(lower), second(higher) {}
+
   Swap first;
   Swap second;
   Atomic<Word> result{undecided};  // Once it succeeds, the reference that is or was in the second word.
@@ -20,7 +22,7 @@ Word reference_to(const Descriptor& descriptor, Word mark) { return mark << high
 
 void settle(Atomic<Word>& word, Word reference) { cas(word, reference, resolve(reference)); }
 
-// NOLINTNEXTLINE(misc-no-recursion): helping climbs in address order, at most once for each other thread
+// Helping recurses only at the same or a higher address.
 void run(Participant& thread, Descriptor& descriptor) {
   Atomic<Word>& second = *descriptor.second.word;
   const Word mine = reference_to(descriptor, thread.id() + 1);
@@ -29,6 +31,7 @@ void run(Participant& thread, Descriptor& descriptor) {
     Word found = descriptor.second.expected;
     if (second.compare_exchange_strong(found, mine)) found = mine;
     if ((found & ref_bit) == 0) {
+      checkpoint("dcas: failed");
       cas(descriptor.result, undecided, failed);
     } else if (unpack<Descriptor>(found) == &descriptor) {
       checkpoint("dcas: decide");
@@ -54,7 +57,6 @@ Word resolve(Word reference) {
   return result == reference ? descriptor.second.desired : descriptor.second.expected;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): see run()
 void help(Participant& thread, Atomic<Word>& word, Word reference) {
   checkpoint("dcas: help");
   auto& descriptor = *unpack<Descriptor>(reference);
@@ -65,11 +67,10 @@ void help(Participant& thread, Atomic<Word>& word, Word reference) {
 
 Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
   if (one.word == other.word) return Swapped::neither;
-  const bool in_order = std::less{}(one.word, other.word);
-  auto* descriptor = new (std::nothrow) Descriptor{.first = in_order ? one : other, .second = in_order ? other : one};
+  const auto& [first, second] = std::ranges::minmax(one, other, {}, &Swap::word);
+  auto* descriptor = new (std::nothrow) Descriptor(first, second);
   if (descriptor == nullptr) return Swapped::no_memory;
 
-  const Swap& first = descriptor->first;
   if (!commit(thread, {.word = first.word, .expected = first.expected, .desired = reference_to(*descriptor, 0)})) {
     delete descriptor;
     return Swapped::neither;
