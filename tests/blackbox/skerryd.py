@@ -73,8 +73,8 @@ class Server:
     def log(self):
         return self._log_path.read_text(errors="replace")
 
-    def connect(self, host=LOOPBACK):
-        self._connections.append(Connection(host, self.port))
+    def connect(self, host=LOOPBACK, tls=None):
+        self._connections.append(Connection(host, self.port, tls))
         return self._connections[-1]
 
     def stop(self):

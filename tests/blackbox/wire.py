@@ -25,9 +25,17 @@ def store_request(verb, key, value, exptime=0, noreply=False):
 
 
 class Connection:
-    def __init__(self, host, port):
-        self.socket = socket.create_connection((host, port), PATIENCE)
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def __init__(self, host, port=None, tls=None):
+        """With no port, `host` is the path of a Unix socket. `tls` is an SSLContext."""
+        if port is None:
+            self.socket = socket.socket(socket.AF_UNIX)
+            self.socket.settimeout(PATIENCE)
+            self.socket.connect(str(host))
+        else:
+            self.socket = socket.create_connection((host, port), PATIENCE)
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
         self._replies = self.socket.makefile("rb")
 
     def close(self):
@@ -43,6 +51,20 @@ class Connection:
             raise ConnectionError("the server closed the connection")
         assert line.endswith(b"\r\n")
         return line[:-2]
+
+    def read(self, size):
+        if len(data := self._replies.read(size)) < size:
+            raise ConnectionError("the server closed the connection")
+        return data
+
+    def lines(self, request, last=b"END"):
+        """The reply's lines before the last, whichever way they end."""
+        self.send(request + b"\r\n")
+        lines = []
+        while (line := self._replies.readline()) != last + b"\r\n":
+            assert line and b"ERROR" not in line
+            lines.append(line.rstrip())
+        return lines
 
     def rest(self):
         """Everything up to the end of the connection."""
