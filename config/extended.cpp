@@ -24,6 +24,10 @@ Level parse_level(std::string_view text) {
   return static_cast<Level>(parse_count(text, {.min = 0, .max = 3}));
 }
 
+std::size_t parse_write_size(std::string_view text) {
+  return parse_size(text, 1024, {.min = 1024, .max = 1024 * storage::mebibyte});
+}
+
 std::string parse_ciphers(std::string_view text) { return parse_text(text, "a list of ciphers"); }
 
 // memcached's help gives the names, though it takes only OpenSSL's numbers for them.
@@ -67,6 +71,10 @@ constexpr std::array table{
            .value_name = "MINOR",
            .help = "the oldest TLS 1.x to accept: 0 to 3 (default 2)",
            .apply = set_tls<&Tls::min_minor_version, parse_level<unsigned>>},
+    Option{.name = "ssl_wbuf_size",
+           .value_name = "SIZE",
+           .help = "the most to encrypt at once, in KiB or with a unit (default 16)",
+           .apply = set_tls<&Tls::write_size, parse_write_size>},
     Option{.name = "ssl_session_cache",
            .help = "let clients resume a TLS session",
            .apply = set_tls<&Tls::session_cache, parse_switch>},
@@ -81,7 +89,7 @@ constexpr std::string_view tuning =
     "lru_crawler_tocrawl lru_maintainer maxconns_fast modern no_chunked_items no_drop_privileges no_hashexpand "
     "no_inline_ascii_resp no_lru_crawler no_lru_maintainer no_maxconns_fast no_modern no_slab_automove "
     "no_slab_reassign read_buf_mem_limit relaxed_privileges resp_obj_mem_limit slab_automove slab_automove_freeratio "
-    "slab_automove_ratio slab_automove_window slab_chunk_max slab_reassign slab_sizes ssl_wbuf_size tail_repair_time "
+    "slab_automove_ratio slab_automove_window slab_chunk_max slab_reassign slab_sizes tail_repair_time "
     "temporary_ttl track_sizes warm_lru_pct warm_max_factor watcher_logbuf_size worker_logbuf_size";
 
 // What an option would need that Skerry does not have.

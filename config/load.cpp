@@ -50,6 +50,7 @@ std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::s
       return Exit{.status = EX_OK,
                   .text = "For the terms of use, see Skerry's source, or the package that this program came in."};
     auto settings = settle(line.layer, environment);
+    settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     if (line.request != "check-config") return settings;
     check_files(settings);
     return Exit{.status = EX_OK, .text = report(settings)};

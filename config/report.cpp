@@ -108,6 +108,7 @@ std::string extended(const Settings& settings) {
   lines += plain("ssl_verify_mode", static_cast<unsigned>(tls.verification));
   lines += text("ssl_ciphers", tls.ciphers);
   lines += plain("ssl_min_version", tls.min_minor_version);
+  lines += plain("ssl_wbuf_size", tls.write_size / 1024);
   lines += plain("ssl_session_cache", tls.session_cache);
   return lines + plain("ssl_kernel_tls", tls.kernel);
 }

@@ -28,6 +28,7 @@ struct Tls {
   std::string ciphers = {};
   Verification verification = Verification::none;
   unsigned min_minor_version = 2;  // Of TLS 1.x.
+  std::size_t write_size = 16384;  // The most that is encrypted at once.
   bool session_cache = false;
   bool kernel = false;
 };
@@ -74,7 +75,8 @@ struct Settings {
   std::string user;  // Whom root becomes. Empty: stay root.
   bool daemon = false;
   std::string pid_file;
-  std::string log_file;  // Empty: standard error.
+  std::string port_file;  // From MEMCACHED_PORT_FILENAME.
+  std::string log_file;   // Empty: standard error.
   bool lock_memory = false;
   bool core_dumps = false;
   unsigned verbosity = 0;

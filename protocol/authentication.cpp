@@ -8,14 +8,7 @@
 namespace skerry::protocol {
 namespace {
 
-constexpr std::size_t max_login_line = 2048;
 constexpr std::size_t max_token_size = 16384;
-
-Parsed hang_up(Request& request) {
-  reject(request, {});
-  request.manner.quiet = request.manner.closes = true;
-  return {.complete = true};
-}
 
 // The user goes in the key, and the password in the value.
 bool split_credentials(std::string_view token, char separator, Request& request) {
@@ -31,8 +24,8 @@ bool split_credentials(std::string_view token, char separator, Request& request)
 
 // `set KEY FLAGS EXPTIME SIZE`, with "USER PASSWORD" as the value.
 Parsed Parser::parse_text_login(std::string_view input, Request& request) {
-  const std::size_t end = input.substr(0, max_login_line).find('\n');
-  if (end == std::string_view::npos && input.size() < max_login_line) return {};
+  const std::size_t end = input.substr(0, max_line_size).find('\n');
+  if (end == std::string_view::npos && input.size() < max_line_size) return {};
   request = {};
   if (end == std::string_view::npos) return hang_up(request);
 

@@ -51,6 +51,12 @@ Parsed Parser::parse(std::string_view input, const Rules& rules, Request& reques
   return parsed;
 }
 
+// For input that is no request at all. As in memcached, nothing is said.
+Parsed Parser::hang_up(Request& request) {
+  request = {.command = Command::quit, .manner = {.quiet = true, .closes = true}};
+  return {.complete = true};
+}
+
 Parsed Parser::parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
   if (state_ == State::unstarted) {
     const bool looks_binary = static_cast<std::uint8_t>(input[0]) == binary::request_magic;
@@ -64,10 +70,7 @@ Parsed Parser::parse_next(std::string_view input, const Rules& rules, Request& r
 }
 
 Parsed Parser::parse_packet(std::string_view input, const Rules& rules, Request& request) {
-  if (static_cast<std::uint8_t>(input[0]) != binary::request_magic) {
-    request = {.command = Command::quit, .manner = {.quiet = true, .closes = true}};
-    return {.complete = true};
-  }
+  if (static_cast<std::uint8_t>(input[0]) != binary::request_magic) return hang_up(request);
   if (input.size() < sizeof(binary::Header)) return {};
   const auto header = binary::Header::at(input);
   // An overlong key is waited for too, within reason: closing on unread input could lose the client its error.
@@ -84,12 +87,8 @@ Parsed Parser::parse_packet(std::string_view input, const Rules& rules, Request&
 Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
   const std::size_t end = input.substr(0, max_line_size).find('\n');
   if (end == npos && input.size() < max_line_size) return {};
+  if (end == npos) return hang_up(request);
   request = {};
-  if (end == npos) {
-    reject(request, "CLIENT_ERROR line too long");
-    request.manner.closes = true;
-    return {.consumed = input.size(), .complete = true};
-  }
   const std::string_view line = without_return(input.substr(0, end));
   const bool has_value =
       meta::is_meta(line) ? meta::parse(line, request, scratch) : text::parse(line, request, scratch);
@@ -129,7 +128,7 @@ Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Req
   if (!lone_key) {
     // A line that is all here is checked first, so that a bad one gets its error and nothing else.
     const std::size_t end = input.find('\n', first_end);
-    if (end == npos && input.size() < max_line_size) return {};
+    if (end == npos && input.size() < max_waiting_key_list) return {};
     Words words(without_return(input.substr(start, end - start)));
     const std::string_view exptime = input[1] == 'a' ? words.next() : "";
     if (const auto number = exptime_in(exptime)) exptime_ = static_cast<std::int32_t>(*number);

@@ -51,6 +51,7 @@ class Parser {
  private:
   enum class State : std::uint8_t { unstarted, between_packets, between_lines, in_key_list, in_bad_line };
 
+  static Parsed hang_up(Request& request);
   Parsed parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
   Parsed parse_packet(std::string_view input, const Rules& rules, Request& request);
   Parsed parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);

@@ -13,7 +13,8 @@
 namespace skerry::protocol {
 
 inline constexpr std::size_t max_key_size = 250;
-inline constexpr std::size_t max_line_size = 8192;  // Lines of the get family may be longer: they are streamed.
+inline constexpr std::size_t max_line_size = 2048;
+inline constexpr std::size_t max_waiting_key_list = 8192;  // A longer line of the get family is answered as it arrives.
 inline constexpr std::uint64_t max_scan_limit = 10'000;
 
 enum class Dialect : std::uint8_t { text, meta, binary };

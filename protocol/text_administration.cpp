@@ -66,6 +66,7 @@ void parse_tuning(std::string_view name, Words& words, Request& request) {
                                                  : "enable disable crawl tocrawl sleep";
   for (Words actions(known); !actions.empty();) {
     if (actions.next() != action) continue;
+    if (action == "automove" && !number_in<std::uint32_t>(words.next())) return reject(request, bad_format);
     request.command = Command::noop;
     request.manner.text = "OK";
     return;

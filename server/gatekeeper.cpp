@@ -72,6 +72,7 @@ class Gate {
       traffic_[Traffic::accept_pause].add();
       spdlog::warn("cannot accept connections for now: {}", std::generic_category().message(error));
     }
+    traffic_[Traffic::accept_pause_microseconds].add(rest_without_descriptors / 1us);
     rest_.expires_after(rest_without_descriptors);
     rest_.async_wait([this](const boost::system::error_code& /*error*/) { accept_some(); });
   }

@@ -9,6 +9,8 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdio>
+#include <fstream>
 #include <memory>
 #include <span>
 #include <stdexcept>
@@ -126,6 +128,19 @@ Listener listen_on_unix(const config::Settings& settings) {
   umask(mask);
   if (bound != 0 || listen(socket.get(), static_cast<int>(settings.backlog)) != 0) throw failure(errno);
   return {.socket = std::move(socket), .address = "unix:" + path, .file = OwnedPath(path)};
+}
+
+void write_port_file(const std::string& path, const std::vector<Listener>& listeners) {
+  const std::string draft = path + ".lck";
+  std::ofstream file(draft);
+  for (const Listener& listener : listeners) {
+    if (listener.file) continue;
+    const std::string_view address = listener.address;
+    file << (address.starts_with('[') ? "TCP INET6: " : "TCP INET: ") << address.substr(address.rfind(':') + 1) << '\n';
+  }
+  if (!file.flush() || std::rename(draft.c_str(), path.c_str()) != 0) {
+    throw std::system_error(errno, std::generic_category(), "cannot write the ports to " + config::quote(path));
+  }
 }
 
 std::string local_address(int socket) { return address_of(socket, getsockname); }

@@ -20,6 +20,9 @@ struct Listener {
 std::vector<Listener> listen_on_tcp(const config::Settings& settings);
 Listener listen_on_unix(const config::Settings& settings);
 
+// For test harnesses that start the server on any free port. The file appears whole.
+void write_port_file(const std::string& path, const std::vector<Listener>& listeners);
+
 // As HOST:PORT, with an IPv6 host in brackets, or as unix:PATH.
 std::string local_address(int socket);
 std::string peer_address(int socket);

@@ -60,6 +60,7 @@ void serve(config::Settings given) {
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
+  if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
   residence.settle();
   if (settings.lock_memory) lock_memory();
 

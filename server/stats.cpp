@@ -52,6 +52,7 @@ void report_traffic(const Report& report) {
           {{"total_connections", Traffic::connection},
            {"rejected_connections", Traffic::rejected_connection},
            {"listen_disabled_num", Traffic::accept_pause},
+           {"time_in_listen_disabled_us", Traffic::accept_pause_microseconds},
            {"idle_kicks", Traffic::idle_kick},
            {"conn_yields", Traffic::yield},
            {"memory_waits", Traffic::memory_wait},
@@ -151,7 +152,8 @@ void report_connections(const Report& report) {
       const storage::Time now = report.store.now();
       add(member.socket, "addr", with_scheme(peer_address(member.socket)));
       add(member.socket, "listen_addr", with_scheme(local_address(member.socket)));
-      add(member.socket, "state", std::array{"conn_waiting", "conn_nread", "conn_parse_cmd", "conn_mwrite"}.at(activity));
+      add(member.socket, "state",
+          std::array{"conn_waiting", "conn_nread", "conn_parse_cmd", "conn_mwrite"}.at(activity));
       add(member.socket, "secs_since_last_cmd",
           now - std::min(now, member.last_active.load(std::memory_order_relaxed)));
     });

@@ -25,6 +25,7 @@ void report_tls(const Report& report, const config::Tls& tls) {
   report.add("ssl_keyformat", tls.key_is_der ? 2U : 1U);
   report.add("ssl_ciphers", tls.ciphers);
   report.add("ssl_ca_cert", tls.ca_file);
+  report.add("ssl_wbuf_size", tls.write_size);
   report.add_switch("ssl_session_cache", tls.session_cache);
   report.add_switch("ssl_kernel_tls", tls.kernel);
   report.add("ssl_min_version", fmt::format("tlsv1.{}", tls.min_minor_version));

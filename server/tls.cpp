@@ -73,8 +73,9 @@ void configure(SSL_CTX* context, const config::Tls& settings) {
 
 class SecureTransport final : public Transport {
  public:
-  SecureTransport(SSL_CTX* context, int socket, config::Security security, storage::Counters<Traffic>& traffic)
-      : Transport(socket), ssl_(SSL_new(context), SSL_free), traffic_(traffic) {
+  SecureTransport(SSL_CTX* context, int socket, config::Security security, std::size_t write_size,
+                  storage::Counters<Traffic>& traffic)
+      : Transport(socket), ssl_(SSL_new(context), SSL_free), write_size_(write_size), traffic_(traffic) {
     if (!ssl_ || SSL_set_fd(ssl_.get(), socket) != 1) throw std::bad_alloc();
     if (security != config::Security::standard) {
       const bool certificates = security == config::Security::certificates;
@@ -109,7 +110,8 @@ class SecureTransport final : public Transport {
     for (const iovec& piece : pieces) {
       for (std::size_t done = 0, count = 0; done < piece.iov_len; done += count, total += count) {
         const char* bytes = static_cast<const char*>(piece.iov_base) + done;
-        if (broken_ || SSL_write_ex(ssl_.get(), bytes, piece.iov_len - done, &count) != 1) return stopped(total);
+        if (broken_ || SSL_write_ex(ssl_.get(), bytes, std::min(piece.iov_len - done, write_size_), &count) != 1)
+          return stopped(total);
       }
     }
     return {.bytes = total};
@@ -137,6 +139,7 @@ class SecureTransport final : public Transport {
   }
 
   std::unique_ptr<SSL, decltype(&SSL_free)> ssl_;
+  std::size_t write_size_;
   storage::Counters<Traffic>& traffic_;
   bool established_ = false;
   bool broken_ = false;
@@ -164,7 +167,7 @@ std::chrono::seconds Tls::age() const {
 std::unique_ptr<Transport> Tls::secure(int socket, config::Security security,
                                        storage::Counters<Traffic>& traffic) const {
   const std::lock_guard lock(mutex_);
-  return std::make_unique<SecureTransport>(context_.get(), socket, security, traffic);
+  return std::make_unique<SecureTransport>(context_.get(), socket, security, settings_.write_size, traffic);
 }
 
 }  // namespace skerry::server

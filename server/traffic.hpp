@@ -11,6 +11,7 @@ enum class Traffic : std::uint8_t {
   connection,
   rejected_connection,
   accept_pause,
+  accept_pause_microseconds,
   idle_kick,
   bytes_read,
   bytes_written,

@@ -15,10 +15,10 @@ auto fields(const Settings& s) {
   return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
                     s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
                     s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
-                    s.tls.min_minor_version, s.tls.session_cache, s.tls.kernel, s.allow_flush, s.allow_dump,
-                    s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file, s.log_file,
-                    s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size, s.store.evict,
-                    s.store.cas, s.store.index, spaces);
+                    s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
+                    s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
+                    s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
+                    s.store.evict, s.store.cas, s.store.index, spaces);
 }
 
 TEST_CASE("the report reads back to the same settings, and holds no secret", "[config]") {
@@ -36,7 +36,7 @@ TEST_CASE("the report reads back to the same settings, and holds no secret", "[c
       {"-m1g", "-I1025", "--index=clht-lb", "--namespace=z.y,index=bst,memory=1025k,evict=no", "--namespace=a"},
       {"-Z", "-l", "a,notls:b,btls:c,mtls:[::1]:5", "-o", files.c_str(), "-o",
        "idle_timeout=9,ssl_keyformat=der,ssl_ciphers=A:B,ssl_verify_mode=3,ssl_min_version=0", "-o",
-       "ssl_session_cache,ssl_kernel_tls"},
+       "ssl_wbuf_size=64,ssl_session_cache,ssl_kernel_tls"},
   };
   for (auto arguments : lines) {
     const auto settings = accepted(arguments, {variable.c_str()});
