@@ -109,11 +109,22 @@ void reload_passwords(Service& service) {
   }
 }
 
+void reload_certificates(Service& service) {
+  if (service.tls() == nullptr) return;
+  try {
+    service.tls()->refresh();
+    spdlog::info("read the certificates again");
+  } catch (const std::runtime_error& error) {
+    spdlog::warn("keeping the old certificates: {}", error.what());
+  }
+}
+
 // NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
 void await_signal(asio::signal_set& signals, asio::io_context& context, Service& service) {
   signals.async_wait([&](const boost::system::error_code& /*error*/, int signal) {
     if (signal == SIGHUP) {
       reload_passwords(service);
+      reload_certificates(service);
       await_signal(signals, context, service);
     } else {
       spdlog::info("stopping on signal {}", signal);
