@@ -176,7 +176,7 @@ bool report_group(const Report& report, std::string_view group) {
   } else if (group == "sizes") {
     report.add("sizes_status", "disabled");
   } else {
-    return group == "items";
+    return group == "items" || group == "extstore";
   }
   return true;
 }
