@@ -46,7 +46,9 @@ class Server:
         self._proc = Path(f"/proc/{self.process.pid}")
 
     def wait_until_listening(self):
-        eventually(lambda: self.process.poll() is not None or self.addresses(), "the server listens")
+        # The log is for a server that has become another user, whose sockets even root may not be allowed to see.
+        eventually(lambda: self.process.poll() is not None or self.addresses() or "listening on" in self.log(),
+                   "the server listens")
         assert self.process.poll() is None, self.log()
 
     def addresses(self):

@@ -1,0 +1,135 @@
+"""-Y for the text protocols, and SASL PLAIN for the binary one."""
+import contextlib
+import signal
+import struct
+
+import pytest
+
+import packets as p
+from skerryd import reserved_port, run_to_exit
+from wire import MIB, eventually
+
+PASSWORD = b"open sesame:7"
+COMMANDS = b"""get k,gets k,gat 1 k,touch k -1,delete k,incr k 1,append k 0 0 1,cas k 0 0 1 1,flush_all,mg k v,ms k 1
+md k,ma k,me k,mn,mv k j,move k j,claim k j,scan * 9,delete_prefix *,flush_namespace default,stats,stats reset
+stats cachedump 1 0,lru_crawler metadump all,cache_memlimit 8,verbosity 1,refresh_certs,shutdown,version"""
+
+
+class Text:
+    @staticmethod
+    def start(start, path, *flags):
+        return start("-Y", path, *flags)
+
+    @staticmethod
+    def log_in(connection, user, password):
+        return connection.set(b"any", user + b" " + password) == b"STORED"
+
+
+class Sasl:
+    @staticmethod
+    def start(start, path, *flags):
+        return start("-S", *flags, MEMCACHED_SASL_PWDB=str(path))
+
+    @staticmethod
+    def log_in(connection, user, password):
+        return p.call(connection, p.SASL_AUTH, b"PLAIN", b"\0%b\0%b" % (user, password)).status == p.OK
+
+
+either_way = pytest.mark.parametrize("way", [Text, Sasl])
+
+
+@pytest.fixture
+def passwords(tmp_path):
+    path = tmp_path / "passwords"
+    path.write_bytes(b"ann:%b\r\nbob:other\n" % PASSWORD)
+    return path
+
+
+def logged_in(way, server):
+    connection = server.connect()
+    assert way.log_in(connection, b"ann", PASSWORD)
+    return connection
+
+
+@either_way
+def test_only_a_user_s_own_whole_password_will_do_and_none_is_logged(start, passwords, way):
+    server = way.start(start, passwords, "-vvv")
+    for user, password in [(b"ann", b"other"), (b"ann", PASSWORD[:-1]), (b"ann", PASSWORD + b"x"), (b"ann", b""),
+                           (b"eve", PASSWORD), (b"", b""), (b"sesame", b"ann")]:
+        assert not way.log_in(server.connect(), user, password)
+    logged_in(way, server)
+    assert way.log_in(server.connect(), b"bob", b"other")
+    server.stop()
+    assert "failed to authenticate" in server.log() and "sesame" not in server.log()
+
+
+@either_way
+def test_sighup_reads_the_file_again_unless_it_is_bad(start, passwords, way):
+    server = way.start(start, passwords)
+    passwords.write_text("ann:changed\n")
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: "passwords again" in server.log(), "the file is read")
+    assert not way.log_in(server.connect(), b"ann", PASSWORD)
+
+    passwords.write_text("sesame\n")
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: "keeping the old passwords" in server.log(), "the file is refused")
+    assert way.log_in(server.connect(), b"ann", b"changed")
+    assert "sesame" not in server.log()
+
+
+def test_a_bad_file_stops_the_start_without_being_shown(passwords):
+    passwords.write_text("ann:fine\nsesame\n")
+    with reserved_port() as port:
+        status, output = run_to_exit("-p", port, "-Y", passwords)
+    assert status > 0 and "line 2" in output and "sesame" not in output
+
+
+def test_no_text_command_works_before_a_login(start, passwords):
+    server = Text.start(start, passwords, "-A", "--index", "bst")
+    member, stranger = logged_in(Text, server), server.connect()
+    member.set(b"k", b"1")
+    for command in COMMANDS.replace(b"\n", b",").split(b","):
+        assert stranger.ask(command) == b"CLIENT_ERROR unauthenticated", command
+    assert stranger.set(b"k", b"2").startswith(b"CLIENT_ERROR")
+    assert stranger.set(b"k", b"ann wrong") == b"CLIENT_ERROR authentication failure"
+    assert stranger.ask(p.packet(p.DELETE, b"k")) == b"CLIENT_ERROR unauthenticated"
+    assert member.get(b"k") == b"1" and member.scan(b"*") == [b"k"]
+    assert (member.stats()["auth_cmds"], member.stats()["auth_errors"]) == (2, 1)
+
+
+def test_no_binary_command_works_before_a_login(start, passwords):
+    server = Sasl.start(start, passwords)
+    member = logged_in(Sasl, server)
+    p.call(member, p.SET, b"k", b"1", bytes(8))
+    shapes = [(), (b"k",), (b"k", b"", bytes(4)), (b"k", b"2"), (b"k", b"2", bytes(8)),
+              (b"k", b"", struct.pack("!QQI", 1, 1, 0))]
+    for opcode in set(range(0x28)) - {p.VERSION, p.SASL_LIST}:
+        for shape in shapes:
+            with contextlib.closing(server.connect()) as stranger:
+                assert p.call(stranger, opcode, *shape).status == p.AUTH_FAILURE, (opcode, shape)
+    stranger = server.connect()
+    stranger.send(b"get k\r\n")
+    assert stranger.rest() == b""
+    assert p.call(member, p.GET, b"k").value == b"1"
+
+
+def test_plain_is_the_only_mechanism(start, passwords):
+    connection = Sasl.start(start, passwords).connect()
+    assert p.call(connection, p.SASL_LIST).value == b"PLAIN"
+    assert p.call(connection, p.SASL_AUTH, b"CRAM-MD5", b"\0ann\0" + PASSWORD).status == p.AUTH_FAILURE
+    assert Sasl.log_in(connection, b"ann", PASSWORD)
+
+
+def test_a_stranger_s_text_is_capped(start, passwords):
+    connection = Text.start(start, passwords).connect()
+    assert connection.ask(b"set any 0 0 %d" % MIB) == b"CLIENT_ERROR auth token too long"
+    connection.send(b"x" * 2048)
+    assert connection.rest() == b""
+
+
+def test_a_stranger_s_packet_is_capped(start, passwords):
+    connection = Sasl.start(start, passwords).connect()
+    connection.send(p.packet(p.SASL_AUTH, b"PLAIN", bytes(MIB))[:-MIB])
+    assert p.read_reply(connection).status == p.AUTH_FAILURE
+    assert connection.rest() == b""
