@@ -1,1 +1,1 @@
-skerry_test(server_test SOURCES cores_test.cpp output_test.cpp session_test.cpp LIBRARIES skerry_server)
+skerry_test(server_test SOURCES cores_test.cpp output_test.cpp protocols_test.cpp session_test.cpp LIBRARIES skerry_server)

@@ -33,7 +33,8 @@ class FakeClock final : public storage::Clock {
 
 // One worker. Rigs with equal options give equal replies.
 struct Rig {
-  explicit Rig(storage::Options options = {}) : service(settings_for(std::move(options)), clock) {}
+  explicit Rig(storage::Options options = {}) : Rig(settings_for(std::move(options))) {}
+  explicit Rig(config::Settings settings) : service(std::move(settings), clock) {}
 
   // While this lives, another worker seems to have stalled in mid-batch.
   storage::Accessor::Pin stall_another_worker() { return service.store().accessor(1).pin(); }
