@@ -1,7 +1,8 @@
 # All but the event loops, so that tests can drive it without them.
 add_library(skerry_server STATIC
   administration.cpp connection.cpp cores.cpp credentials.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp
-  prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp)
+  prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp
+  warden.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage spdlog::spdlog fmt::fmt
   PRIVATE OpenSSL::SSL)

@@ -22,14 +22,17 @@ Wait Connection::take_turn(Buffers& buffers) {
     return next_wait();
   }
 
+  if (next_ == Session::Next::close) return Wait::ever;
   std::string_view input = std::string_view(kept_).substr(kept_from_);
   const bool reads = next_ == Session::Next::read;
   if (reads) {
-    const Transfer transfer = transport_->read({buffers.input.data() + input.size(), Buffers::read_size});
+    const std::size_t size =
+        buffers.frugal && !session_.is_uploading() ? Buffers::frugal_read_size : Buffers::read_size;
+    const Transfer transfer = transport_->read({buffers.input->data() + input.size(), size});
     if (transfer.bytes == 0) return transfer.wait;
     traffic_[Traffic::bytes_read].add(transfer.bytes);
-    protocol::put(buffers.input.data(), input);
-    input = {buffers.input.data(), input.size() + transfer.bytes};
+    protocol::put(buffers.input->data(), input);
+    input = {buffers.input->data(), input.size() + transfer.bytes};
   }
 
   const Session::Turn turn = session_.take_turn(input, buffers.output);
@@ -44,6 +47,20 @@ Wait Connection::take_turn(Buffers& buffers) {
   if (wait == Wait::nothing) return next_wait();
   unsent_ = std::make_unique<Output>(buffers.output.take_rest());
   return wait;
+}
+
+Holding Connection::holding() const {
+  Holding holding = unsent_ ? unsent_->holding() : Holding();
+  holding.heap += kept_.size();
+  holding.pages += session_.uploaded_bytes();
+  return holding;
+}
+
+void Connection::abandon() {
+  session_.abandon();
+  unsent_.reset();
+  keep({});
+  next_ = Session::Next::close;
 }
 
 // In a string of just that size, or none.

@@ -4,11 +4,11 @@
 // reads nothing, which is the back-pressure.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <memory>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "server/output.hpp"
 #include "server/session.hpp"
@@ -19,8 +19,12 @@ namespace skerry::server {
 // Lent to each of a worker's connections in turn, so it is always in the cache.
 struct Buffers {
   static constexpr std::size_t read_size = std::size_t{64} * 1024;
+  static constexpr std::size_t frugal_read_size = 4096;
 
-  std::vector<char> input = std::vector<char>(protocol::max_unconsumed + read_size);
+  using Input = std::array<char, protocol::max_unconsumed + read_size>;
+
+  std::unique_ptr<Input> input = std::make_unique_for_overwrite<Input>();  // Most reads touch only its start.
+  bool frugal = false;  // Connections hold too much, so none should take in more than it can finish.
   Output output;
 };
 
@@ -35,6 +39,9 @@ class Connection {
     if (next_ != Session::Next::read) return Activity::working;
     return kept_.empty() && !session_.is_uploading() ? Activity::idle : Activity::receiving;
   }
+  [[nodiscard]] Holding holding() const;
+  // Lets go of all that it holds. Its next turn is its last.
+  void abandon();
 
  private:
   [[nodiscard]] Wait next_wait() const;

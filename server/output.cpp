@@ -9,11 +9,17 @@ void Output::append(const storage::Value& value) {
     for (const std::string_view page : storage::Value{.pages = value.pages}.pieces()) {
       insertions_.push_back({.at = buffer_.size(), .bytes = page, .hold = {}});
     }
-    insertions_.back().hold = storage::Chain::share(value.pages);
+    insertions_.back().hold = storage::Lease(*value.pages);
     paged_size_ += value.paged_size();
   }
   buffer_.append(value.first);
   buffer_.append(value.second);
+}
+
+Holding Output::holding() const {
+  Holding holding{.heap = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion), .may_grow = paged_size_ > 0};
+  for (const Insertion& insertion : insertions_) holding.pages += insertion.hold.stranded_bytes();
+  return holding;
 }
 
 std::span<iovec> Output::gather(std::span<iovec> pieces) const {
@@ -42,7 +48,7 @@ void Output::consume(std::size_t bytes) {
     paged_size_ -= within;
     bytes -= before + within;
     if (!insertion.bytes.empty()) return;
-    insertion.hold = storage::Chain();
+    insertion.hold = storage::Lease();
   }
   sent_ += bytes;
   if (sent_ < buffer_.size()) return;

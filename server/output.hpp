@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "protocol/buffer.hpp"
+#include "server/connection_budget.hpp"
 #include "storage/memory/value.hpp"
 
 namespace skerry::server {
@@ -23,6 +24,7 @@ class Output {
   // Bytes not yet sent.
   [[nodiscard]] std::size_t size() const { return buffer_.size() - sent_ + paged_size_; }
   [[nodiscard]] bool empty() const { return size() == 0; }
+  [[nodiscard]] Holding holding() const;
 
   // Describes as much of the front as fits in `pieces`, and returns the part of it that was used.
   [[nodiscard]] std::span<iovec> gather(std::span<iovec> pieces) const;
@@ -34,7 +36,7 @@ class Output {
   struct Insertion {
     std::size_t at;  // In the buffer.
     std::string_view bytes;
-    storage::Chain hold;  // On a value's last page, for all of its pages.
+    storage::Lease hold;  // On a value's last page, for all of its pages.
   };
 
   protocol::Buffer buffer_;

@@ -7,7 +7,11 @@
 namespace skerry::server {
 
 Service::Service(config::Settings settings, const storage::Clock& clock)
-    : settings_(std::move(settings)), store_(settings_.store, clock), rosters_(workers()), traffic_(workers() + 1) {
+    : connection_budget(settings.store),
+      settings_(std::move(settings)),
+      store_(settings_.store, clock),
+      rosters_(workers()),
+      traffic_(workers() + 1) {
   if (!settings_.auth_file.empty()) credentials_.emplace(settings_.auth_file, "");
   if (!settings_.sasl_password_file.empty()) credentials_.emplace(settings_.sasl_password_file, host_name());
   if (settings_.tls.enabled) tls_.emplace(settings_.tls);

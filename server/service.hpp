@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "config/settings.hpp"
+#include "server/connection_budget.hpp"
 #include "server/credentials.hpp"
 #include "server/prefix_stats.hpp"
 #include "server/roster.hpp"
@@ -49,6 +50,7 @@ class Service {
   std::function<void()> stop = [] {};
   std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses.
 
+  ConnectionBudget connection_budget;
   PrefixStats prefix_stats;
   std::atomic<std::size_t> connections{0};
   std::atomic<bool> accepting{true};

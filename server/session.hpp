@@ -63,6 +63,12 @@ class Session {
   // Does a bounded amount of work. Send the output before the next turn.
   Turn take_turn(std::string_view input, Output& output);
   [[nodiscard]] bool is_uploading() const { return upload_ != nullptr; }
+  [[nodiscard]] std::size_t uploaded_bytes() const { return upload_ ? upload_->value.footprint() : 0; }
+  // Lets go of all that it holds. It must take no more turns.
+  void abandon() {
+    upload_.reset();
+    job_.reset();
+  }
 
  private:
   // One turn's state. Each stage gives what should happen next, or nothing to carry on.

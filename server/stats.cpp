@@ -47,6 +47,8 @@ void report_traffic(const Report& report) {
   report.add("max_connections", service.settings().max_connections);
   report.add("curr_connections", service.connections.load());
   report.add("connection_structures", service.connections.load());
+  report.add("connection_bytes", service.connection_budget.held());
+  report.add("connection_bytes_limit", service.connection_budget.limit());
   report.add("accepting_conns", service.accepting.load() ? 1U : 0U);
   add_all(report, traffic,
           {{"total_connections", Traffic::connection},
@@ -54,6 +56,7 @@ void report_traffic(const Report& report) {
            {"listen_disabled_num", Traffic::accept_pause},
            {"time_in_listen_disabled_us", Traffic::accept_pause_microseconds},
            {"idle_kicks", Traffic::idle_kick},
+           {"stalled_kicks", Traffic::stalled_drop},
            {"conn_yields", Traffic::yield},
            {"memory_waits", Traffic::memory_wait},
            {"bytes_read", Traffic::bytes_read},

@@ -13,6 +13,7 @@ enum class Traffic : std::uint8_t {
   accept_pause,
   accept_pause_microseconds,
   idle_kick,
+  stalled_drop,
   bytes_read,
   bytes_written,
   yield,

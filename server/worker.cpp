@@ -16,6 +16,7 @@
 #include "server/connection.hpp"
 #include "server/cores.hpp"
 #include "server/listeners.hpp"
+#include "server/warden.hpp"
 
 namespace skerry::server {
 namespace {
@@ -32,13 +33,14 @@ constexpr auto housekeeping_pause = 500us;  // Between slices, while there is mo
 // Memory usually comes back within another worker's batch. If not, that worker has lost its core: sleep.
 constexpr unsigned eager_retries = 32;
 constexpr auto parking_time = 500us;
+constexpr auto review_interval = 10ms;
 
 }  // namespace
 
 class Worker::Loop {
  public:
   Loop(Service& service, std::size_t number, std::optional<unsigned> cpu)
-      : workspace_(service, number), roster_(service.roster(number)) {
+      : workspace_(service, number), roster_(service.roster(number)), warden_(service, number) {
     keep_house(housekeeping_interval);
     thread_ = std::thread([this] { context_.run(); });
     name_thread(thread_, fmt::format("skerry-{}", number));
@@ -75,7 +77,8 @@ class Worker::Loop {
         : loop(owner),
           descriptor(owner.context_),
           member(owner.roster_, socket, owner.workspace_.service.store().clock().now()),
-          connection(owner.transport_for(socket, security), owner.workspace_) {
+          connection(owner.transport_for(socket, security), owner.workspace_),
+          ward(owner.warden_, connection, socket) {
       spdlog::trace("connection {} opened", socket);
     }
     Client(const Client&) = delete;
@@ -90,6 +93,7 @@ class Worker::Loop {
     Descriptor descriptor;
     Roster::Member member;
     Connection connection;
+    Warden::Ward ward;
     unsigned memory_waits = 0;  // In a row.
   };
   using ClientPointer = std::unique_ptr<Client>;
@@ -119,7 +123,9 @@ class Worker::Loop {
   void serve(ClientPointer client) {
     client->member.activity.store(Activity::working, std::memory_order_relaxed);
     client->member.last_active.store(now(), std::memory_order_relaxed);
+    buffers_.frugal = workspace_.service.connection_budget.pressure() != ConnectionBudget::Pressure::none;
     const Wait next = client->connection.take_turn(buffers_);
+    if (next != Wait::ever && warden_.note_turn(client->ward)) review_soon();
     client->member.activity.store(client->connection.activity(), std::memory_order_relaxed);
     client->member.last_active.store(now(), std::memory_order_relaxed);
     client->memory_waits = next == Wait::memory ? client->memory_waits + 1 : 0;
@@ -151,11 +157,25 @@ class Worker::Loop {
     });
   }
 
+  void review() {
+    if (warden_.review(std::chrono::steady_clock::now())) review_soon();
+  }
+
+  void review_soon() {
+    if (std::exchange(review_pending_, true)) return;
+    review_timer_.expires_after(review_interval);
+    review_timer_.async_wait([this](const boost::system::error_code& /*error*/) {
+      review_pending_ = false;
+      review();
+    });
+  }
+
   void keep_house(std::chrono::microseconds delay) {
     housekeeping_timer_.expires_after(delay);
     housekeeping_timer_.async_wait([this](const boost::system::error_code& /*error*/) {
       keep_house(workspace_.dispatcher.store().keep_house() ? housekeeping_pause : housekeeping_interval);
       kick_idle_clients();
+      if (!review_pending_) review();
     });
   }
 
@@ -163,12 +183,15 @@ class Worker::Loop {
 
   Workspace workspace_;
   Roster& roster_;
+  Warden warden_;
+  bool review_pending_ = false;
   Buffers buffers_;
   std::atomic<std::size_t> connections_{0};
   // Only posting comes from another thread, so the sockets need no locks.
   asio::io_context context_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   Timer housekeeping_timer_{context_};
   Timer parking_timer_{context_};
+  Timer review_timer_{context_};
   std::vector<ClientPointer> parked_;
   storage::Time last_round_ = storage::never;
   std::thread thread_;

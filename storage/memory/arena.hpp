@@ -44,6 +44,7 @@ struct alignas(sync::cache_line) Page {
   Page* previous = nullptr;  // This page is one of its holders. In the Arena, the next free page.
   std::uint32_t depth = 1;   // Pages in the chain that ends here.
   std::atomic<std::uint32_t> holders{1};
+  std::atomic<std::uint32_t> leases{0};  // Those of its holders that are Leases.
   bool charged = false;
 };
 

@@ -55,6 +55,29 @@ class Chain {
   Page* last_ = nullptr;
 };
 
+// A reader's hold, which can tell whether it is what keeps the pages from being reused.
+class Lease {
+ public:
+  Lease() = default;
+  explicit Lease(Page& last) : chain_(Chain::share(&last)) { last.leases.fetch_add(1, std::memory_order_relaxed); }
+  Lease(Lease&&) noexcept = default;
+  Lease& operator=(Lease&&) noexcept = default;
+  ~Lease() {
+    if (chain_.last() != nullptr) chain_.last()->leases.fetch_sub(1, std::memory_order_relaxed);
+  }
+
+  // Its share of the pages once only readers hold them, and until then 0.
+  [[nodiscard]] std::size_t stranded_bytes() const {
+    const Page* last = chain_.last();
+    if (last == nullptr) return 0;
+    const std::uint32_t leases = last->leases.load(std::memory_order_relaxed);
+    return leases < last->holders.load(std::memory_order_relaxed) ? 0 : last->depth * page_size / leases;
+  }
+
+ private:
+  Chain chain_;
+};
+
 // Gathers a value into pages as its bytes arrive. It needs no pin.
 class ValueBuilder {
  public:
