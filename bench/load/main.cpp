@@ -1,0 +1,103 @@
+// skerry-bench: measures servers that speak memcached's protocols.
+#include <fmt/format.h>
+#include <sys/resource.h>
+#include <sysexits.h>
+
+#include <cerrno>
+#include <cstdio>
+#include <fstream>
+#include <system_error>
+
+#include "bench/load/conversation.hpp"
+#include "bench/load/escape.hpp"
+#include "bench/load/report.hpp"
+#include "bench/load/round.hpp"
+
+namespace skerry::bench {
+namespace {
+
+constexpr int exit_errors = 1;
+constexpr int exit_failure = 2;
+
+// With no text, this only tries the file, and spares what it holds.
+void save(const std::string& path, const std::string& text) {
+  if (path.empty()) return;
+  std::ofstream file(path, text.empty() ? std::ios::app : std::ios::trunc);
+  if (!(file << text << std::flush)) {
+    throw Mistake(fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
+  }
+}
+
+void allow_all_descriptors() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);  // If it fails, so will a connection, with the reason.
+}
+
+// Returns warnings.
+std::vector<std::string> preload_all(const Options& options, const Workload& workload) {
+  std::vector<std::string> warnings;
+  for (const Server& server : options.servers) {
+    const Tally tally = preload(options, workload, server);
+    if (tally.errors == 0) continue;
+    warnings.push_back(
+        fmt::format("{}: {} errors in the preload. First: {}", server.label, tally.errors, tally.first_error));
+  }
+  return warnings;
+}
+
+// Each server gets the same requests. They take turns, and turns at going first, so that drift falls on all alike.
+std::vector<Result> measure(const Options& options, const Workload& workload) {
+  const std::size_t count = options.servers.size();
+  std::vector<Result> results(count);
+  std::vector scripts(count, make_scripts(options, workload));
+  for (std::uint32_t round = 0; round < options.rounds; ++round) {
+    const std::string stage = fmt::format("round {} of {}", round + 1, options.rounds);
+    for (std::size_t turn = 0; turn < count; ++turn) {
+      const std::size_t i = (round + turn) % count;
+      results[i].append(run_round(options, workload, options.servers[i], scripts[i], stage));
+    }
+  }
+  return results;
+}
+
+int run(const Options& options) {
+  const Workload workload(options);
+  // A bad path should not come to light only after a long run.
+  save(options.json, "");
+  save(options.html, "");
+  allow_all_descriptors();
+
+  const auto warnings = options.preload ? preload_all(options, workload) : std::vector<std::string>{};
+  const std::vector<Result> results = measure(options, workload);
+  Summary summary = summarise(options, results);
+  summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+  fmt::print("{}", terminal_report(summary));
+  save(options.json, json_report(summary, options, results));
+  save(options.html, html_report(summary, options, results));
+  const bool erred = std::ranges::any_of(results, [](const Result& result) { return result.tally.errors > 0; });
+  return erred ? exit_errors : 0;
+}
+
+int complain(const std::exception& problem, int status) {
+  std::fprintf(stderr, "skerry-bench: %s\n", printable(problem.what()).c_str());
+  return status;
+}
+
+}  // namespace
+}  // namespace skerry::bench
+
+int main(int argc, char** argv) {
+  namespace bench = skerry::bench;
+  try {
+    const auto parsed = bench::parse_options(argc, argv);
+    if (const auto* options = std::get_if<bench::Options>(&parsed)) return bench::run(*options);
+    fmt::print("{}", std::get<std::string>(parsed));
+    return 0;
+  } catch (const bench::Mistake& mistake) {
+    return bench::complain(mistake, EX_USAGE);
+  } catch (const std::exception& failure) {
+    return bench::complain(failure, bench::exit_failure);
+  }
+}

@@ -1,0 +1,81 @@
+// What the user asked for, checked against its limits.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "bench/load/distributions.hpp"
+#include "protocol/request.hpp"
+
+namespace skerry::bench {
+
+// In a flag, or in a file that a flag names.
+struct Mistake : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+enum class Operation : std::uint8_t { get, set, add, replace, remove, touch, move, claim };
+enum class Distribution : std::uint8_t { uniform, zipf, sequential };
+
+// Each in the order of its enumeration.
+inline constexpr std::array<std::string_view, 8> operation_names{"get",    "set",   "add",  "replace",
+                                                                 "delete", "touch", "move", "claim"};
+inline constexpr std::array<std::string_view, 3> distribution_names{"uniform", "zipf", "sequential"};
+inline constexpr std::array<std::string_view, 3> dialect_names{"text", "meta", "binary"};
+
+inline constexpr std::uint32_t max_value_size = 16 << 20;
+inline constexpr std::uint32_t max_ttl = 30 * 24 * 3600;  // A larger one would be read as a date.
+inline constexpr std::size_t claim_tag_size = 16;         // By which a claimed key is longer.
+
+template <class T>
+struct ByOperation : std::array<T, operation_names.size()> {
+  T& of(Operation operation) { return (*this)[static_cast<std::size_t>(operation)]; }
+  [[nodiscard]] const T& of(Operation operation) const { return (*this)[static_cast<std::size_t>(operation)]; }
+};
+
+struct Server {
+  std::string label;
+  std::string host;
+  std::string port;
+};
+
+struct Options {
+  std::vector<Server> servers;
+  protocol::Dialect dialect = protocol::Dialect::text;
+  double seconds = 10;         // For each server, over all rounds.
+  std::uint64_t requests = 0;  // In a round; 0 is no limit.
+  std::uint32_t rounds = 1;
+  std::uint32_t threads = 1;
+  std::uint32_t connections = 8;  // Over all threads.
+  std::uint32_t pipeline = 1;
+  std::uint32_t multiget = 1;
+  double rate = 0;  // Requests a second; 0 is a closed loop.
+  double timeout = 5;
+
+  ByOperation<std::uint32_t> mix{{9, 1}};
+  Distribution distribution = Distribution::uniform;
+  double zipf_exponent = 0.99;
+  std::uint64_t keys = 100'000;
+  std::string prefix = "bench:";
+  Range key_size{20, 20};
+  Range value_size{100, 100};
+  Range ttl{0, 0};
+  std::string trace;
+  bool preload = true;
+  std::uint64_t seed = 1;
+
+  std::string json;
+  std::string html;
+  bool quiet = false;
+};
+
+// The Options, or else the help that was asked for. Throws a Mistake.
+std::variant<Options, std::string> parse_options(int argc, const char* const* argv);
+
+}  // namespace skerry::bench

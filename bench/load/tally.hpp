@@ -1,0 +1,83 @@
+// What was measured: by one thread, in one round, or of one server in all.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <string>
+#include <vector>
+
+#include "bench/load/histogram.hpp"
+#include "bench/load/options.hpp"
+
+namespace skerry::bench {
+
+using Clock = std::chrono::steady_clock;
+using Seconds = std::chrono::duration<double>;
+
+// A paced request counts as late if it is sent this long after it was due.
+inline constexpr std::chrono::milliseconds lateness{1};
+
+struct Tally {
+  ByOperation<std::uint64_t> done{};  // Each key of a get counts. An error is never among them.
+  std::uint64_t hits = 0;
+  std::uint64_t misses = 0;
+  std::uint64_t unchecked = 0;  // Hits on items that others stored.
+  std::uint64_t declined = 0;   // Other operations that found their key absent or taken.
+  std::uint64_t errors = 0;     // Wrong values included.
+  std::uint64_t wrong_values = 0;
+  std::string first_error;
+  std::uint64_t late = 0;
+  std::uint64_t unsent = 0;
+  Histogram latency;  // Of requests.
+  Histogram send_delay;
+  double cpu_seconds = 0;
+  double busiest_thread = 0;  // Its share of a core.
+
+  [[nodiscard]] std::uint64_t operations() const { return std::reduce(done.begin(), done.end()); }
+
+  void add(const Tally& other) {
+    for (std::size_t i = 0; i < done.size(); ++i) done[i] += other.done[i];
+    hits += other.hits;
+    misses += other.misses;
+    unchecked += other.unchecked;
+    declined += other.declined;
+    errors += other.errors;
+    wrong_values += other.wrong_values;
+    if (first_error.empty()) first_error = other.first_error;
+    late += other.late;
+    unsent += other.unsent;
+    latency.add(other.latency);
+    send_delay.add(other.send_delay);
+    cpu_seconds += other.cpu_seconds;
+    busiest_thread = std::max(busiest_thread, other.busiest_thread);
+  }
+};
+
+struct Sample {
+  double seconds;  // When its interval ended.
+  double ops_per_second;
+};
+
+struct Result {
+  Tally tally;
+  double seconds = 0;
+  std::vector<Sample> timeline;
+  std::vector<double> rounds;  // Operations a second in each.
+
+  [[nodiscard]] double ops_per_second() const {
+    return seconds > 0 ? static_cast<double>(tally.operations()) / seconds : 0;
+  }
+  [[nodiscard]] bool is_client_bound() const { return tally.busiest_thread > 0.9; }
+
+  void append(const Result& round) {
+    tally.add(round.tally);
+    for (const Sample& sample : round.timeline) timeline.push_back({seconds + sample.seconds, sample.ops_per_second});
+    seconds += round.seconds;
+    rounds.push_back(round.ops_per_second());
+  }
+};
+
+}  // namespace skerry::bench

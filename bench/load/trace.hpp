@@ -1,0 +1,28 @@
+// A recorded sequence of keys. Each line is KEY or OP KEY [BYTES [TTL]]; what it leaves out is drawn as usual.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "bench/load/options.hpp"
+
+namespace skerry::bench {
+
+struct Trace {
+  struct Line {
+    std::uint32_t key = 0;  // A place in `keys`.
+    std::optional<Operation> operation;
+    std::optional<std::uint32_t> size;
+    std::optional<std::uint32_t> ttl;
+  };
+
+  std::vector<std::string> keys;  // Distinct.
+  std::vector<Line> lines;
+};
+
+// Throws a Mistake that names the line at fault.
+Trace read_trace(const std::string& path);
+
+}  // namespace skerry::bench
