@@ -1,0 +1,210 @@
+"""skerry-bench against a real server, whose own counters say what it was sent."""
+import json
+import re
+import signal
+import subprocess
+import time
+
+import pytest
+
+from skerryd import LOOPBACK, PROGRAM, SANITIZER_REPORT, Server, reserved_port
+from wire import PATIENCE, eventually
+
+PROTOCOLS = ["text", "meta", "binary"]
+FIRST_KEY = b"bench:a#000000000000"
+OWN_FLAGS = 0x534b
+
+
+class Run:
+    def __init__(self, folder, port, flags):
+        self._json = folder / "result.json"
+        self._json.unlink(missing_ok=True)
+        server = ["--server", f"{LOOPBACK}:{port}"] if port else []
+        self.process = subprocess.Popen([PROGRAM.with_name("skerry-bench"), *server, "--json", self._json,
+                                         *map(str, flags)], text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+    def finish(self, status=0):
+        self.output, _ = self.process.communicate(timeout=PATIENCE)
+        assert self.process.returncode == status and not SANITIZER_REPORT.search(self.output), self.output
+        return json.loads(self._json.read_text()) if status in (0, 1) else self.output
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """bench(port, "plain flags", *other flags) starts the program."""
+    runs = []
+
+    def start_run(port, flags, *more):
+        runs.append(Run(tmp_path, port, [*flags.split(), *more]))
+        return runs[-1]
+
+    yield start_run
+    for run in runs:
+        run.process.kill()
+        run.process.wait()
+
+
+def wait_for_load(connection):
+    eventually(lambda: connection.stats()["cmd_get"] > 0, "the load begins")
+
+
+def test_a_server_and_a_time_are_all_that_it_needs(bench, server, connection):
+    result = bench(server.port, "--seconds 0.3").finish()
+    assert (result["errors"], result["misses"], result["unchecked"]) == (0, 0, 0)
+    assert result["hits"] == connection.stats()["get_hits"] > 0
+    assert result["seconds"] >= 0.3
+    assert result["ops_per_second"] == pytest.approx(result["operations"] / result["seconds"])
+    assert 0 < result["latency_us"]["p50"] <= result["latency_us"]["p99"] <= result["latency_us"]["p999"]
+
+
+@pytest.mark.parametrize("multiget", [1, 7])
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_its_counts_are_the_servers(bench, server, connection, protocol, multiget):
+    result = bench(server.port, f"--protocol {protocol} --multiget {multiget} --requests 2000 --keys 200 --threads 2 "
+                   "--pipeline 8 --mix get=4,set=1,add=1,replace=1,delete=2 --value-size 0-3000 --key-size 12-250 "
+                   "--ttl 500-600").finish()
+    stats, done = connection.stats(), result["by_operation"]
+    assert (result["hits"], result["misses"]) == (stats["get_hits"], stats["get_misses"])
+    assert result["hits"] > 0 and result["misses"] > 0 and result["unchecked"] == 0
+    assert done["set"] + done["add"] + done["replace"] + 200 == stats["cmd_set"]
+    assert done["delete"] == stats["delete_hits"] + stats["delete_misses"]
+    assert result["operations"] - done["get"] + done["get"] // multiget == 2000
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_touch_sets_the_ttl(bench, server, connection, protocol):
+    connection.set(FIRST_KEY, b"x")
+    bench(server.port, f"--protocol {protocol} --requests 5 --keys 1 --no-preload --mix touch=1 --ttl 500").finish()
+    assert 400 < int(connection.ask(b"mg %b t" % FIRST_KEY).removeprefix(b"HD t")) <= 501
+
+
+def test_values_larger_than_a_sockets_buffer_arrive_whole(bench, start):
+    server = start("-m", 256, "-I", "8m")
+    result = bench(server.port, "--requests 20 --keys 2 --connections 1 --pipeline 4 --mix get=1,set=1 "
+                   "--value-size 6000000").finish()
+    assert result["operations"] == 20 and result["hits"] > 0 and result["unchecked"] == 0
+
+
+@pytest.mark.parametrize("name, reads", [("a", 0.5), ("b", 0.95), ("c", 1)])
+def test_ycsb_has_its_share_of_reads(bench, server, connection, name, reads):
+    result = bench(server.port, f"--workload ycsb-{name} --requests 4000 --keys 100 --pipeline 16").finish()
+    assert result["hits"] / 4000 == pytest.approx(reads, abs=0.03)
+    assert len(connection.get(FIRST_KEY)) == 1000
+
+
+@pytest.mark.parametrize("protocol", ["text", "meta"])
+def test_moved_and_claimed_values_are_still_right(bench, start, protocol):
+    server = start("--namespace", "bench,index=bst")
+    result = bench(server.port, f"--protocol {protocol} --requests 3000 --keys 100 --pipeline 4 "
+                   "--mix get=1,set=1,move=1,claim=1").finish()
+    done = result["by_operation"]
+    moves = server.connect().stats(b"namespaces")["bench:moves"]
+    assert done["move"] + done["claim"] - result["declined"] == moves > done["move"] > 0
+
+
+def test_the_seed_decides_the_keys(bench, server, connection):
+    def keys_stored(flags):
+        connection.ask(b"flush_all")
+        bench(server.port, f"--no-preload --mix set=1 --requests 50 --threads 2 {flags}").finish()
+        return sorted(connection.scan(b"bench:"))
+
+    assert keys_stored("--seed 5") == keys_stored("--seed 5") != keys_stored("--seed 6")
+    assert keys_stored("--distribution sequential") == [b"bench:a#%012d" % number for number in range(50)]
+
+
+def test_a_trace_is_replayed_in_order(bench, server, connection, tmp_path):
+    trace = tmp_path / "trace"
+    trace.write_text("get a\nset a 7\r\n\na\nset b 3 100\ndelete b\nget b")
+    result = bench(server.port, "--no-preload --connections 1 --requests 6 --mix get=1 --trace", trace).finish()
+    assert (result["hits"], result["misses"], len(connection.get(b"a"))) == (1, 2, 7)
+
+    trace.write_text("a\nfetch a\n")
+    assert f"{trace}:2: the operation must be one of" in bench(server.port, "--trace", trace).finish(64)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_an_error_is_not_throughput(bench, server, protocol):
+    result = bench(server.port, f"--protocol {protocol} --no-preload --mix set=1 --requests 3 "
+                   "--value-size 1100000").finish(1)
+    assert (result["errors"], result["ops_per_second"]) == (3, 0)
+    assert "too large" in result["first_error"].lower()
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_a_wrong_value_is_caught_but_a_strangers_is_not_wrong(bench, server, connection, protocol):
+    reading = f"--protocol {protocol} --no-preload --mix get=1 --keys 1 --requests 10"
+    bench(server.port, "--keys 1 --requests 1 --value-size 33 --seed 9").finish()
+    assert bench(server.port, reading).finish()["hits"] == 10
+
+    damaged = connection.get(FIRST_KEY)[:-1] + b"!"
+    assert connection.ask(b"set %b %d 0 33\r\n%b" % (FIRST_KEY, OWN_FLAGS, damaged)) == b"STORED"
+    result = bench(server.port, reading).finish(1)
+    assert (result["wrong_values"], result["errors"], result["operations"]) == (10, 10, 0)
+
+    connection.set(FIRST_KEY, damaged)
+    assert bench(server.port, reading).finish()["unchecked"] == 10
+
+
+def test_a_fixed_rate_accounts_for_every_request_and_shows_a_stall(bench, server, connection):
+    run = bench(server.port, "--rate 2000 --seconds 2 --no-preload --connections 2 --timeout 60")
+    wait_for_load(connection)
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        time.sleep(0.5)
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    result = run.finish()
+    assert result["operations"] + result["unsent"] == 4000
+    # Only two requests were in flight, so a closed loop's p99 would have missed it.
+    assert result["latency_us"]["p99"] > 300_000
+    assert result["late"] + result["unsent"] > 500
+
+
+@pytest.mark.parametrize("blow, message", [(signal.SIGKILL, "connection"), (signal.SIGSTOP, "not answered for 1 s")])
+def test_a_dead_server_ends_the_run(bench, tmp_path, blow, message):
+    with reserved_port() as port:
+        server = Server(port, [], {}, tmp_path / "log")
+        try:
+            server.wait_until_listening()
+            run = bench(port, "--seconds 600 --rate 1000 --threads 2 --no-preload --timeout 1")
+            wait_for_load(server.connect())
+            server.process.send_signal(blow)
+            assert re.search(f"server {LOOPBACK}:{port} failed in round 1 of 1: .*{message}", run.finish(2))
+        finally:
+            server.process.kill()
+            server.process.wait()
+
+
+def test_an_absent_server_is_named(bench):
+    with reserved_port() as port:
+        assert f"{LOOPBACK}:{port} failed in the preload: cannot connect" in bench(port, "").finish(2)
+
+
+def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tmp_path):
+    first, second, label = start(), start(), "<script>\x1b[2J"
+    run = bench(first.port, "--keys 10 --requests 100 --server", f"{label}={LOOPBACK}:{second.port}",
+                "--html", tmp_path / "report.html")
+    result = run.finish()
+    assert [(each["server"], len(each["rounds"]), each["operations"]) for each in result["servers"]] == [
+        (f"{LOOPBACK}:{first.port}", 3, 300), (label, 3, 300)]
+    assert first.connect().stats()["cmd_get"] == second.connect().stats()["cmd_get"] > 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (page.count("<svg"), page.count("<polyline")) == (2, 4)
+    assert r"&lt;script&gt;\x1b[2J" in page and not re.search("<script|src=|href=|nan|\x1b", page)
+    assert r"<script>\x1b[2J" in run.output and "\x1b" not in run.output
+
+
+@pytest.mark.parametrize("flags, message", [
+    ("--threads 0", "from 1 to 256"),
+    ("--seconds nan", "from 0.01 to 86400"),
+    ("--value-size 9-3", "from 9 to 16777216"),
+    ("--keys 1000 --key-size 10", "at least 11"),
+    ("--mix get=0", "weight above 0"),
+    ("--mix move=1 --protocol binary", "no move or claim"),
+    ("--server nowhere", "HOST:PORT"),
+    ("--html .", "cannot write ."),
+    ("--trace .", "cannot read ."),
+])
+def test_a_mistake_is_explained_before_any_load(bench, flags, message):
+    with reserved_port() as port:
+        assert message in bench(port, flags).finish(64)
