@@ -35,12 +35,13 @@ constexpr std::array<Meaning, 13> status_words{{{"STORED", Status::ok},
                                                 {"OK", Status::ok}}};
 
 // By how they begin. The first that matches counts.
-constexpr std::array<Meaning, 8> error_lines{{{"SERVER_ERROR object too large", Status::too_large},
+constexpr std::array<Meaning, 9> error_lines{{{"SERVER_ERROR object too large", Status::too_large},
                                               {"SERVER_ERROR out of memory", Status::no_memory},
                                               {"SERVER_ERROR", Status::invalid},
                                               {"CLIENT_ERROR cannot increment or decrement", Status::not_a_number},
                                               {"CLIENT_ERROR unauthenticated", Status::forbidden},
-                                              {"CLIENT_ERROR authentication failure", Status::forbidden},
+                                              {"CLIENT_ERROR auth", Status::forbidden},
+                                              {"CLIENT_ERROR bad authentication", Status::forbidden},
                                               {"CLIENT_ERROR", Status::invalid},
                                               {"ERROR", Status::unknown_command}}};
 

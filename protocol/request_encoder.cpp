@@ -106,7 +106,7 @@ Line& write_text(const Request& request, Line& line) {
     case Command::claim: return line.raw("claim").prefix(key).prefix(arguments.target).exptime(arguments.exptime);
     case Command::scan:
       line.raw("scan").prefix(key).number(arguments.number);
-      return arguments.target.empty() ? line : line.require(fits_key(arguments.target)).base64(arguments.target);
+      return arguments.target.empty() ? line : line.base64(arguments.target);
     case Command::delete_prefix: return one_line(line.raw("delete_prefix").prefix(key));
     case Command::flush_namespace: return one_line(line.raw("flush_namespace").key(key));
     case Command::flush_all: return one_line(line.raw("flush_all").exptime(arguments.exptime));
