@@ -12,6 +12,7 @@ add_subdirectory(storage)
 add_subdirectory(protocol)
 add_subdirectory(config)
 add_subdirectory(server)
+add_subdirectory(client)
 add_subdirectory(bench)
 
 if(SKERRY_TESTS)

@@ -1,0 +1,6 @@
+add_library(skerry_client STATIC batch.cpp channel.cpp client.cpp operation.cpp socket.cpp)
+target_link_libraries(skerry_client PRIVATE skerry_protocol Boost::headers OpenSSL::SSL Threads::Threads)
+
+add_executable(skerry-cli cli/commands.cpp cli/main.cpp cli/prompt.cpp cli/text.cpp cli/top.cpp)
+target_compile_definitions(skerry-cli PRIVATE SKERRY_RELEASE="${PROJECT_VERSION}")
+target_link_libraries(skerry-cli PRIVATE skerry_client CLI11::CLI11 Editline::edit fmt::fmt)

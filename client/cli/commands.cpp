@@ -1,0 +1,288 @@
+#include "client/cli/commands.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdio>
+#include <system_error>
+
+#include "client/cli/text.hpp"
+#include "client/cli/top.hpp"
+
+namespace skerry::cli {
+namespace {
+
+using client::Expiry;
+using client::Failure;
+using client::Item;
+using client::Outcome;
+
+std::string read_standard_input() {
+  std::string bytes;
+  std::array<char, 16384> room{};
+  while (const std::size_t size = std::fread(room.data(), 1, room.size(), stdin)) bytes.append(room.data(), size);
+  if (std::ferror(stdin) != 0) throw std::system_error(errno, std::generic_category(), "cannot read the value");
+  return bytes;
+}
+
+// One use of a command: the reading of its arguments, and the showing of its result.
+struct Call {
+  client::Client& client;
+  std::span<const std::string> words;
+  Setting setting;
+
+  [[nodiscard]] bool has(std::size_t at) const { return at < words.size(); }
+
+  template <class T>
+  [[nodiscard]] T number(std::size_t at, std::string_view name, T otherwise = 0) const {
+    return has(at) ? number_in<T>(words[at], name) : otherwise;
+  }
+
+  [[nodiscard]] std::string value(std::size_t at) const {
+    if (setting == Setting::one_shot && (!has(at) || words[at] == "-")) return read_standard_input();
+    if (!has(at)) throw UsageError("the value is missing");
+    return words[at];
+  }
+
+  // As the server reads one, less a trailing star.
+  [[nodiscard]] std::string_view prefix(std::size_t at) const {
+    const std::string_view word = has(at) ? std::string_view(words[at]) : "*";
+    // An unset shell variable must not come to mean every key.
+    if (word.empty()) throw UsageError("a prefix may not be empty: * stands for every key");
+    return word.substr(0, word.size() - (word.ends_with('*') ? 1 : 0));
+  }
+
+  [[nodiscard]] Expiry expiry(std::size_t at) const {
+    const auto ttl = number<std::int32_t>(at, "TTL");
+    return ttl == 0 ? Expiry::never() : Expiry::after(std::chrono::seconds(ttl));
+  }
+
+  [[nodiscard]] client::Attributes attributes(std::size_t at) const {
+    return {.expiry = expiry(at), .flags = number<std::uint32_t>(at + 1, "FLAGS")};
+  }
+
+  [[nodiscard]] Exit show(Outcome outcome) const {
+    if (outcome == Outcome::done) {
+      if (setting == Setting::lines) fmt::print("ok\n");
+      return Exit::done;
+    }
+    const char* const words_for_it = outcome == Outcome::not_found ? "not found"
+                                     : outcome == Outcome::exists  ? "exists"
+                                                                   : "not stored";
+    fmt::print(setting == Setting::lines ? stdout : stderr, "({})\n", words_for_it);
+    return Exit::declined;
+  }
+  [[nodiscard]] Exit stored(bool done) const { return show(done ? Outcome::done : Outcome::not_stored); }
+  [[nodiscard]] Exit found(bool done) const { return show(done ? Outcome::done : Outcome::not_found); }
+
+  [[nodiscard]] Exit show(const std::optional<Item>& item) const {
+    if (!item) return found(false);
+    const bool as_it_is = setting == Setting::one_shot && isatty(STDOUT_FILENO) == 0;
+    fmt::print("{}", as_it_is ? item->value : escape(item->value) + "\n");
+    return Exit::done;
+  }
+
+  [[nodiscard]] Exit show(std::optional<std::uint64_t> count) const {
+    if (!count) return found(false);
+    fmt::print("{}\n", *count);
+    return Exit::done;
+  }
+};
+
+Exit gets(const Call& call) {
+  Exit exit = Exit::done;
+  for (const auto& item : call.client.get_many(call.words)) {
+    if (item) {
+      fmt::print("{} {} {} {}\n", escape(item->key), item->flags, item->cas, escape(item->value));
+    } else {
+      exit = call.found(false);
+    }
+  }
+  return exit;
+}
+
+Exit set(const Call& call) {
+  call.client.set(call.words[0], call.value(1), call.attributes(2));
+  return call.show(Outcome::done);
+}
+
+Exit cas(const Call& call) {
+  const auto expected = call.number<std::uint64_t>(1, "CAS");
+  return call.show(call.client.compare_and_set(call.words[0], call.value(2), expected, call.attributes(3)));
+}
+
+Exit move(const Call& call) {
+  if (call.has(2) && call.words[2] != "replace") throw UsageError("only `replace` may follow the keys");
+  const auto if_taken = call.has(2) ? client::IfTaken::replace : client::IfTaken::fail;
+  return call.show(call.client.move(call.words[0], call.words[1], if_taken));
+}
+
+Exit claim(const Call& call) {
+  const auto expiry = call.has(2) ? std::optional(call.expiry(2)) : std::nullopt;
+  const client::Result result = call.client.claim(call.prefix(0), call.prefix(1), expiry);
+  if (!result.item) return call.show(result.outcome);
+  fmt::print("{}\n", escape(result.item->key));
+  return call.show(result.item);
+}
+
+Exit scan(const Call& call) {
+  constexpr std::uint64_t page_size = 1000;
+  client::Page page;
+  for (auto left = call.number<std::uint64_t>(1, "LIMIT", UINT64_MAX); left > 0;) {
+    page = call.client.scan(call.prefix(0), page.cursor, static_cast<std::uint32_t>(std::min(left, page_size)));
+    for (const std::string& key : page.keys) fmt::print("{}\n", escape(key));
+    left = page.cursor.empty() ? 0 : left - std::min<std::uint64_t>(left, page.keys.size());
+  }
+  return Exit::done;
+}
+
+Exit flush_all(const Call& call) {
+  const std::chrono::seconds delay(call.number<std::uint32_t>(0, "DELAY"));
+  call.client.flush_all(delay.count() == 0 ? std::nullopt : std::optional(Expiry::after(delay)));
+  return call.show(Outcome::done);
+}
+
+Exit stats(const Call& call) {
+  std::string group;
+  for (const std::string& word : call.words) group.append(group.empty() ? "" : " ").append(word);
+  for (const auto& [name, value] : call.client.stats(group)) fmt::print("{} {}\n", escape(name), escape(value));
+  return Exit::done;
+}
+
+Exit watch(const Call& call) {
+  const auto seconds = call.number<double>(0, "SECONDS", 1);
+  if (!(seconds >= 0.01 && seconds <= 3600)) throw UsageError("SECONDS must be from 0.01 to 3600");
+  top(call.client, std::chrono::milliseconds(static_cast<int>(seconds * 1000)),
+      call.number<std::uint64_t>(1, "COUNT", UINT64_MAX));
+  return Exit::done;
+}
+
+Exit version(const Call& call) {
+  fmt::print("{}\n", escape(call.client.version()));
+  return Exit::done;
+}
+
+Exit verbosity(const Call& call) {
+  call.client.set_verbosity(call.number<std::uint32_t>(0, "LEVEL"));
+  return call.show(Outcome::done);
+}
+
+Exit help(const Call& call);
+
+struct Command {
+  std::string_view name;
+  std::string_view arguments;  // Also the rule for how many there may be.
+  std::string_view summary;
+  Exit (*run)(const Call&);
+
+  [[nodiscard]] bool takes(std::size_t count) const {
+    const std::size_t least = split(arguments.substr(0, arguments.find('['))).size();
+    return count >= least && (count <= split(arguments).size() || arguments.find("...") != std::string_view::npos);
+  }
+  [[nodiscard]] std::string usage() const { return fmt::format("{} {}", name, arguments); }
+  [[nodiscard]] std::string help_line() const { return fmt::format("  {:<36}{}\n", usage(), summary); }
+};
+
+constexpr std::string_view store_arguments = "KEY [VALUE [TTL [FLAGS]]]";
+
+constexpr auto commands = std::to_array<Command>({
+    {"get", "KEY", "print a value", [](const Call& c) { return c.show(c.client.get(c.words[0])); }},
+    {"gets", "KEY...", "print key, flags, CAS and value of each", gets},
+    {"gat", "KEY TTL", "print a value, and set its expiry",
+     [](const Call& c) { return c.show(c.client.get_and_touch(c.words[0], c.expiry(1))); }},
+    {"set", store_arguments, "store", set},
+    {"add", store_arguments, "store if the key is free",
+     [](const Call& c) { return c.stored(c.client.add(c.words[0], c.value(1), c.attributes(2))); }},
+    {"replace", store_arguments, "store if the key is taken",
+     [](const Call& c) { return c.stored(c.client.replace(c.words[0], c.value(1), c.attributes(2))); }},
+    {"cas", "KEY CAS [VALUE [TTL [FLAGS]]]", "store if the item is unchanged", cas},
+    {"append", "KEY [VALUE]", "add to the end of a value",
+     [](const Call& c) { return c.stored(c.client.append(c.words[0], c.value(1))); }},
+    {"prepend", "KEY [VALUE]", "add to the start of a value",
+     [](const Call& c) { return c.stored(c.client.prepend(c.words[0], c.value(1))); }},
+    {"incr", "KEY [DELTA]", "count up",
+     [](const Call& c) { return c.show(c.client.increment(c.words[0], c.number<std::uint64_t>(1, "DELTA", 1))); }},
+    {"decr", "KEY [DELTA]", "count down, stopping at 0",
+     [](const Call& c) { return c.show(c.client.decrement(c.words[0], c.number<std::uint64_t>(1, "DELTA", 1))); }},
+    {"touch", "KEY TTL", "set the expiry",
+     [](const Call& c) { return c.found(c.client.touch(c.words[0], c.expiry(1))); }},
+    {"delete", "KEY", "remove", [](const Call& c) { return c.found(c.client.remove(c.words[0])); }},
+    {"move", "SRC DST [replace]", "give an item another key, atomically", move},
+    {"claim", "SRC-PREFIX DST-PREFIX [TTL]", "move the smallest key, and print it", claim},
+    {"scan", "[PREFIX [LIMIT]]", "list keys", scan},
+    {"delete_prefix", "PREFIX", "remove keys, and print how many",
+     [](const Call& c) { return c.show(c.client.delete_prefix(c.prefix(0))); }},
+    {"flush_namespace", "NAME", "empty a namespace",
+     [](const Call& c) { return c.found(c.client.flush_namespace(c.words[0])); }},
+    {"flush_all", "[DELAY]", "empty every namespace", flush_all},
+    {"stats", "[GROUP...]", "print the server's figures", stats},
+    {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},
+    {"version", "", "print the server's version", version},
+    {"verbosity", "LEVEL", "set how much the server logs", verbosity},
+    {"help", "[COMMAND]", "print this", help},
+});
+
+const Command& command_named(std::string_view name) {
+  const auto* command = std::ranges::find(commands, name, &Command::name);
+  if (command != commands.end()) return *command;
+  // What follows an equals sign may be a password.
+  throw UsageError(
+      fmt::format("{} is unknown: try {}", name.substr(0, name.find('=')), name.starts_with('-') ? "--help" : "help"));
+}
+
+Exit help(const Call& call) {
+  fmt::print("{}", call.has(0) ? command_named(call.words[0]).help_line() : command_help());
+  return Exit::done;
+}
+
+Exit exit_for(Failure failure) {
+  switch (failure) {
+    case Failure::invalid_argument: return Exit::usage;
+    case Failure::connection:
+    case Failure::timeout:
+    case Failure::tls:
+    case Failure::bad_reply: return Exit::unreachable;
+    case Failure::authentication: return Exit::unauthenticated;
+    case Failure::unsupported:
+    case Failure::too_large:
+    case Failure::no_memory:
+    case Failure::not_a_number:
+    case Failure::refused: break;
+  }
+  return Exit::failed;
+}
+
+}  // namespace
+
+Exit execute(client::Client& client, std::span<const std::string> words, Setting setting) {
+  const Command& command = command_named(words.front());
+  if (!command.takes(words.size() - 1)) throw UsageError("usage: " + command.usage());
+  const Exit exit = command.run({client, words.subspan(1), setting});
+  if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write");
+  return exit;
+}
+
+Exit report(const std::exception& error) {
+  std::fputs(fmt::format("skerry-cli: {}\n", escape(error.what())).c_str(), stderr);
+  if (const auto* known = dynamic_cast<const client::Error*>(&error)) return exit_for(known->failure());
+  return dynamic_cast<const UsageError*>(&error) != nullptr ? Exit::usage : Exit::failed;
+}
+
+std::vector<std::string_view> command_names() {
+  std::vector<std::string_view> names(commands.size());
+  std::ranges::transform(commands, names.begin(), &Command::name);
+  return names;
+}
+
+std::string command_help() {
+  std::string text = "Commands:\n";
+  for (const Command& command : commands) text += command.help_line();
+  return text +
+         "A TTL is in seconds, and 0 is never. On the command line, a VALUE that is - or\n"
+         "left out is read from standard input. At the prompt, quote a word that has\n"
+         "spaces, write any byte as \\xNN, and leave with quit or Ctrl-D.\n";
+}
+
+}  // namespace skerry::cli

@@ -1,0 +1,99 @@
+// skerry-cli: reads its flags, then runs one command, a script or the prompt.
+
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <cstdlib>
+#include <fstream>
+
+#include "client/cli/commands.hpp"
+#include "client/cli/prompt.hpp"
+#include "client/cli/text.hpp"
+
+namespace skerry::cli {
+namespace {
+
+struct Flags {
+  std::string server = "127.0.0.1:11211";
+  double timeout = 5;
+  bool binary = false;
+  std::string user;
+  std::string password_file;
+  bool use_tls = false;
+  bool insecure = false;
+  client::Tls tls;
+};
+
+void declare(CLI::App& app, Flags& flags) {
+  app.prefix_command();  // Whatever follows the command's name is its own, even with a dash.
+  app.set_version_flag("-V,--version", "skerry-cli " SKERRY_RELEASE);
+  app.footer("Flags come before the command. Without a command, there is a prompt.\n\n" + command_help());
+  app.add_option("-s,--server", flags.server, "HOST[:PORT] or a socket's path; 127.0.0.1:11211 unless given")
+      ->envname("SKERRY_SERVER");
+  app.add_option("-t,--timeout", flags.timeout, "Seconds that a request may take; 5 unless given");
+  app.add_flag("--binary,--sasl", flags.binary, "Speak the binary protocol, and log in by SASL");
+  app.add_option("-u,--user", flags.user, "Log in, with the password in SKERRY_PASSWORD or a file")
+      ->envname("SKERRY_USER");
+  app.add_option("--password-file", flags.password_file, "A file whose first line is the password");
+  app.add_flag("--tls", flags.use_tls, "Use TLS, as each flag below also does");
+  app.add_option("--tls-ca", flags.tls.ca_file, "Trust these authorities instead of the system's");
+  auto* certificate = app.add_option("--tls-cert", flags.tls.certificate_file, "The client's certificate");
+  app.add_option("--tls-key", flags.tls.key_file, "Its key, if in another file")->needs(certificate);
+  app.add_option("--tls-name", flags.tls.server_name, "The name to expect in the server's certificate");
+  app.add_flag("--tls-insecure", flags.insecure, "Do not verify the server");
+}
+
+std::string read_password(const std::string& path) {
+  if (path.empty()) {
+    const char* password = std::getenv("SKERRY_PASSWORD");  // NOLINT(concurrency-mt-unsafe): there is one thread.
+    if (password == nullptr) throw UsageError("--user needs --password-file, or SKERRY_PASSWORD");
+    return password;
+  }
+  std::ifstream file(path);
+  std::string password;
+  if (!std::getline(file, password)) throw UsageError("cannot read a password from the --password-file");
+  if (password.ends_with('\r')) password.pop_back();
+  return password;
+}
+
+client::Options options_for(const Flags& flags) {
+  if (!(flags.timeout >= 0.001 && flags.timeout <= 86400)) throw UsageError("--timeout must be from 0.001 to 86400");
+  if (flags.user.empty() && !flags.password_file.empty()) throw UsageError("--password-file needs --user");
+  client::Options options{.timeout = std::chrono::milliseconds(static_cast<int>(flags.timeout * 1000)),
+                          .protocol = flags.binary ? client::Protocol::binary : client::Protocol::text};
+  if (!flags.user.empty()) options.login = {flags.user, read_password(flags.password_file)};
+  const client::Tls& tls = flags.tls;
+  if (flags.use_tls || flags.insecure || !(tls.ca_file + tls.certificate_file + tls.server_name).empty()) {
+    options.tls = tls;
+    options.tls->verify = !flags.insecure;
+  }
+  return options;
+}
+
+Exit run(int argc, char** argv) {
+  CLI::App app("A client for Skerry and memcached.", "skerry-cli");
+  Flags flags;
+  declare(app, flags);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return Exit::done;
+  } catch (const CLI::ParseError& error) {
+    throw UsageError(error.what());
+  }
+  client::Client client(flags.server, options_for(flags));
+  if (const auto words = app.remaining(); !words.empty()) return execute(client, words, Setting::one_shot);
+  return isatty(STDIN_FILENO) != 0 ? prompt(client, flags.server) : run_script(client);
+}
+
+}  // namespace
+}  // namespace skerry::cli
+
+int main(int argc, char** argv) {
+  try {
+    return static_cast<int>(skerry::cli::run(argc, argv));
+  } catch (const std::exception& error) {
+    return static_cast<int>(skerry::cli::report(error));
+  }
+}

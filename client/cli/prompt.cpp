@@ -1,0 +1,95 @@
+#include "client/cli/prompt.hpp"
+
+#include <editline/readline.h>
+
+#include <algorithm>
+#include <clocale>
+#include <cstdlib>
+#include <cstring>
+#include <iostream>
+#include <memory>
+
+#include "client/cli/text.hpp"
+
+// NOLINTBEGIN(concurrency-mt-unsafe): there is one thread.
+namespace skerry::cli {
+namespace {
+
+constexpr int history_size = 1000;
+
+// Empty if none is to be kept.
+std::string history_path() {
+  if (const char* path = std::getenv("SKERRY_HISTORY")) return path;
+  const char* home = std::getenv("HOME");
+  return home != nullptr ? std::string(home) + "/.skerry_history" : "";
+}
+
+// Gives the next name that begins so, for libedit to free. `state` is 0 at the start of a search.
+char* next_name(const char* start, int state) {
+  static std::vector<std::string_view> names;
+  if (state == 0) {
+    names = command_names();
+    names.emplace_back("quit");
+    std::erase_if(names, [&](std::string_view name) { return !name.starts_with(start); });
+  }
+  if (names.empty()) return nullptr;
+  char* name = strndup(names.back().data(), names.back().size());
+  names.pop_back();
+  return name;
+}
+
+char** complete(const char* word, int start, int /*end*/) {
+  rl_attempted_completion_over = 1;  // File names are of no use here.
+  const std::string_view before(rl_line_buffer, static_cast<std::size_t>(start));
+  return before.empty() || before == "help " ? rl_completion_matches(word, next_name) : nullptr;
+}
+
+// None if the line asks to leave.
+std::optional<Exit> run_line(client::Client& client, std::string_view line) {
+  try {
+    const std::vector<std::string> words = split(line);
+    if (words.empty()) return Exit::done;
+    if (words[0] == "quit" || words[0] == "exit") return std::nullopt;
+    return execute(client, words, Setting::lines);
+  } catch (const std::exception& error) {
+    return report(error);
+  }
+}
+
+}  // namespace
+
+Exit prompt(client::Client& client, std::string_view server) {
+  const std::string version = client.version();
+  std::cout << "Connected to " << escape(version) << ". Try help, or Tab.\n";
+  std::setlocale(LC_CTYPE, "");
+  rl_attempted_completion_function = complete;
+  using_history();
+  stifle_history(history_size);
+  const std::string history = history_path();
+  if (!history.empty()) read_history(history.c_str());
+
+  const std::string text = escape(server) + "> ";
+  while (const std::unique_ptr<char, decltype(&std::free)> line{readline(text.c_str()), &std::free}) {
+    // As in a shell, a leading space keeps a line out of the history.
+    if (*line != '\0' && *line != ' ') {
+      add_history(line.get());
+      if (!history.empty()) write_history(history.c_str());
+    }
+    if (!run_line(client, line.get())) return Exit::done;
+  }
+  std::cout << '\n';
+  return Exit::done;
+}
+
+Exit run_script(client::Client& client) {
+  Exit worst = Exit::done;
+  for (std::string line; worst <= Exit::declined && std::getline(std::cin, line);) {
+    const std::optional<Exit> exit = run_line(client, line);
+    if (!exit) break;
+    worst = std::max(worst, *exit);
+  }
+  return worst;
+}
+
+}  // namespace skerry::cli
+// NOLINTEND(concurrency-mt-unsafe)

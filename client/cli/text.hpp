@@ -1,0 +1,31 @@
+// Bytes as they are shown and typed.
+#pragma once
+
+#include <charconv>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace skerry::cli {
+
+class UsageError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// Leaves only printable ASCII, so that nothing from a server can steer a terminal.
+std::string escape(std::string_view bytes);
+
+// Splits at blanks, but not within quotes, and undoes escape().
+std::vector<std::string> split(std::string_view line);
+
+template <class T>
+T number_in(std::string_view word, std::string_view name) {
+  T number = 0;
+  const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
+  if (error == std::errc() && end == word.end()) return number;
+  throw UsageError(std::string(word).append(" is not a valid ").append(name));
+}
+
+}  // namespace skerry::cli

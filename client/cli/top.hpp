@@ -1,0 +1,14 @@
+// A live view of a server's rates, hit ratio and memory, in all and by namespace.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+
+#include "client/client.hpp"
+
+namespace skerry::cli {
+
+// Draws `count` frames, or at a terminal until q or Ctrl-C.
+void top(client::Client& client, std::chrono::milliseconds interval, std::uint64_t count);
+
+}  // namespace skerry::cli
