@@ -1,0 +1,119 @@
+"""skerry-cli as a shell and a terminal see it."""
+import os
+import pty
+import select
+import subprocess
+
+import pytest
+
+from skerryd import LOOPBACK, PROGRAM, reserved_port
+from wire import PATIENCE
+
+CLI = PROGRAM.with_name("skerry-cli")
+HOSTILE = b"\x1b]0;title\x07\x9b\x00\r\n"
+SHOWN = rb"\x1b]0;title\x07\x9b\x00\r\n"
+
+
+def run(port, *words, stdin=b"", **variables):
+    return subprocess.run([CLI, "-s", f"{LOOPBACK}:{port}", *words], input=stdin, env=variables, timeout=PATIENCE,
+                          capture_output=True)
+
+
+class Terminal:
+    def __init__(self, port, *words, **variables):
+        self.screen, self._device = pty.openpty()
+        self.process = subprocess.Popen([CLI, "-s", f"{LOOPBACK}:{port}", *words], env=variables | {"TERM": "dumb"},
+                                        stdin=self._device, stdout=self._device, stderr=self._device)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        os.close(self.screen)
+        os.close(self._device)
+
+    def type(self, keys, until):
+        os.write(self.screen, keys)
+        seen = b""
+        while until not in seen:
+            assert select.select([self.screen], [], [], PATIENCE)[0], seen
+            seen += os.read(self.screen, 1)
+        return seen
+
+
+def test_a_value_passes_through_pipes_unchanged(server):
+    value = bytes(range(256)) * 1000
+    assert run(server.port, "set", "k", stdin=value).returncode == 0
+    assert run(server.port, "get", "k").stdout == value
+
+
+@pytest.mark.parametrize("value", ["--help", "-5", "[a,b]", "", "--"])
+def test_an_argument_is_never_taken_for_a_flag(server, connection, value):
+    assert run(server.port, "set", "k", value).returncode == 0
+    assert connection.get(b"k") == value.encode()
+
+
+def test_exit_codes_tell_outcomes_apart(server):
+    for code, *words in [(0, "set", "k", "v"), (1, "get", "absent"), (1, "add", "k", "v"), (1, "move", "k", "k"),
+                         (2, "get"), (2, "nonsense"), (2, "get", "a\r\nflush_all"), (2, "touch", "k", "soon"),
+                         (2, "delete_prefix", ""), (5, "incr", "k"), (0, "delete", "k")]:
+        assert run(server.port, *words).returncode == code, words
+    with reserved_port() as port:
+        assert run(port, "version").returncode == 3
+
+
+def test_a_password_comes_from_a_variable_or_a_file_and_is_never_shown(start, tmp_path):
+    (tmp_path / "users").write_text("ann:sesame\n")
+    (tmp_path / "password").write_text("sesame\n")
+    port = start("-Y", tmp_path / "users").port
+    runs = [run(port, "-u", "ann", "version", SKERRY_PASSWORD="sesame"),
+            run(port, "-u", "ann", "--password-file", tmp_path / "password", "version"),
+            run(port, "-u", "bob", "version", SKERRY_PASSWORD="sesame"),
+            run(port, "--password=sesame", "version")]
+    assert [done.returncode for done in runs] == [0, 0, 4, 2]
+    assert not any(b"sesame" in done.stdout + done.stderr for done in runs)
+
+
+def test_scan_follows_cursors(server, connection):
+    keys = [b"k%d" % number for number in range(2500)]
+    connection.set_many(keys)
+    assert sorted(run(server.port, "scan", "k").stdout.split()) == sorted(keys)
+    assert len(run(server.port, "scan", "k*", "1200").stdout.split()) == 1200
+
+
+def test_control_codes_never_reach_a_terminal(server, connection):
+    connection.set(b"k", HOSTILE)
+    with Terminal(server.port, "get", "k") as terminal:
+        assert terminal.type(b"", until=b"\n") == SHOWN + b"\r\n"
+    assert run(server.port, "--binary", stdin=b"set x" + SHOWN + b" v\n").returncode == 0
+    assert run(server.port, "scan", "x").stdout == b"x" + SHOWN + b"\n"
+
+
+def test_a_script_goes_on_after_a_miss_and_stops_at_an_error(server):
+    done = run(server.port, stdin=b"get k\nset k 'a b'\nget k\nincr k\ndelete k\n")
+    assert (done.returncode, done.stdout) == (5, b"(not found)\nok\na b\n")
+
+
+def test_the_prompt_completes_and_remembers(server, tmp_path):
+    history = tmp_path / "history"
+    with Terminal(server.port, SKERRY_HISTORY=str(history)) as terminal:
+        terminal.type(b"", until=b"> ")
+        terminal.type(b"vers\t\n", until=b"-skerry-")
+        terminal.type(b"", until=b"> ")
+        terminal.type(b" set k private\n", until=b"ok")
+    assert "version" in history.read_text() and "private" not in history.read_text()
+    assert history.stat().st_mode & 0o077 == 0
+
+
+def test_top_shows_each_namespace(start):
+    server = start("--namespace", "jobs,index=bst")
+    server.connect().set_many([b"jobs:1", b"jobs:2"])
+    rows = [line.split()[:3] for line in run(server.port, "top", "0.01", "1").stdout.splitlines()]
+    assert [b"jobs", b"bst", b"2"] in rows and [b"default", b"clht", b"0"] in rows
+
+
+def test_the_manuals_example_runs(server):
+    example = PROGRAM.parents[1] / "tests" / "client_example"
+    assert subprocess.check_output([example, f"{LOOPBACK}:{server.port}"], timeout=PATIENCE) == b"hello\n1 miss\n"
