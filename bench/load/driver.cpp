@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <atomic>
-#include <boost/asio/connect.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/steady_timer.hpp>
@@ -89,16 +88,22 @@ class AsioDriver final : public Driver {
   [[nodiscard]] std::uint64_t operations() const override { return operations_.load(std::memory_order_relaxed); }
 
  private:
+  // Not asio::async_connect(), which reports a lack of descriptors as a cancellation.
   Socket connect(const tcp::resolver::results_type& addresses) {
-    Socket socket(context_);
-    error_code outcome = asio::error::timed_out;
-    asio::async_connect(socket, addresses, [&](const error_code& error, const tcp::endpoint&) { outcome = error; });
-    context_.run_for(std::chrono::duration_cast<Clock::duration>(Seconds(options_.timeout)));
-    context_.restart();
-    if (outcome) throw Failure("cannot connect: " + outcome.message());
-    socket.set_option(tcp::no_delay(true));
-    socket.non_blocking(true);
-    return socket;
+    error_code outcome;
+    for (const auto& address : addresses) {
+      Socket socket(context_);
+      outcome = asio::error::timed_out;
+      socket.async_connect(address.endpoint(), [&](const error_code& error) { outcome = error; });
+      context_.run_for(std::chrono::duration_cast<Clock::duration>(Seconds(options_.timeout)));
+      if (!context_.stopped()) break;  // It timed out.
+      context_.restart();
+      if (outcome) continue;
+      socket.set_option(tcp::no_delay(true));
+      socket.non_blocking(true);
+      return socket;
+    }
+    throw Failure("cannot connect: " + outcome.message());
   }
 
   [[nodiscard]] bool has_room(const Link& link) const { return link.conversation.in_flight() < options_.pipeline; }
@@ -180,7 +185,9 @@ class AsioDriver final : public Driver {
       alarm_.expires_at(std::max(schedule_.next_due(), now + shortest_nap));
       alarm_.async_wait([this](const error_code&) {
         alarm_is_set_ = false;
-        send_everywhere(Clock::now());
+        const auto woke = Clock::now();
+        if (woke - alarm_.expiry() > lateness) ++share_.tally.late_wakes;
+        send_everywhere(woke);
       });
     }
   }

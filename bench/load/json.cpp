@@ -32,6 +32,7 @@ Json figures(const Server& server, const Result& result) {
   json["declined"] = tally.declined;
   json["late"] = tally.late;
   json["unsent"] = tally.unsent;
+  json["late_wakes"] = tally.late_wakes;
   json["latency_us"] = percentiles(tally.latency);
   json["send_delay_us"] = percentiles(tally.send_delay);
   json["client_cpu_seconds"] = tally.cpu_seconds;

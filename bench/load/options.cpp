@@ -57,9 +57,9 @@ class Flags {
  public:
   explicit Flags(CLI::App& app) : app_(app) {}
 
-  CLI::Option* text(const char* name, const char* type, const std::string& help,
-                    const std::function<void(const std::string&)>& read) {
-    return app_.add_option_function<std::string>(name, read, help)->type_name(type);
+  void text(const char* name, const char* type, const std::string& help,
+            const std::function<void(const std::string&)>& read) {
+    app_.add_option(name)->description(help)->type_name(type)->each(read);
   }
 
   template <class T>

@@ -48,13 +48,18 @@ std::vector<std::string> row(const Server& server, const Result& result) {
 void add_warnings(const Server& server, const Result& result, std::vector<std::string>& warnings) {
   const Tally& tally = result.tally;
   const auto warn = [&](const std::string& text) { warnings.push_back(server.label + ": " + text); };
-  if (tally.errors > 0)
+  if (tally.errors > 0) {
     warn(fmt::format("{} errors, not counted as throughput. First: {}", tally.errors, tally.first_error));
+  }
   if (tally.wrong_values > 0) warn(fmt::format("{} values were wrong.", tally.wrong_values));
   if (tally.unchecked > 0) warn(fmt::format("{} values were stored by others, so not checked.", tally.unchecked));
   if (tally.late + tally.unsent > 0) {
     warn(fmt::format("{} requests were sent over {} ms late and {} were never sent. Latency includes their wait.",
                      tally.late, lateness.count(), tally.unsent));
+  }
+  if (tally.late_wakes > 0) {
+    warn(fmt::format("skerry-bench itself woke late {} times, so some of that wait is this machine's.",
+                     tally.late_wakes));
   }
   if (result.is_client_bound()) {
     warn("skerry-bench was the bottleneck, so the server may be faster. Give it more --threads, and cores for them.");

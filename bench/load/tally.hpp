@@ -31,7 +31,8 @@ struct Tally {
   std::string first_error;
   std::uint64_t late = 0;
   std::uint64_t unsent = 0;
-  Histogram latency;  // Of requests.
+  std::uint64_t late_wakes = 0;  // Of the pacing timer, which is not the server's fault.
+  Histogram latency;             // Of requests.
   Histogram send_delay;
   double cpu_seconds = 0;
   double busiest_thread = 0;  // Its share of a core.
@@ -49,6 +50,7 @@ struct Tally {
     if (first_error.empty()) first_error = other.first_error;
     late += other.late;
     unsent += other.unsent;
+    late_wakes += other.late_wakes;
     latency.add(other.latency);
     send_delay.add(other.send_delay);
     cpu_seconds += other.cpu_seconds;

@@ -19,9 +19,9 @@ class Run:
     def __init__(self, folder, port, flags):
         self._json = folder / "result.json"
         self._json.unlink(missing_ok=True)
-        server = ["--server", f"{LOOPBACK}:{port}"] if port else []
-        self.process = subprocess.Popen([PROGRAM.with_name("skerry-bench"), *server, "--json", self._json,
-                                         *map(str, flags)], text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        command = [PROGRAM.with_name("skerry-bench"), "--server", f"{LOOPBACK}:{port}", "--json", self._json, *flags]
+        self.process = subprocess.Popen([str(word) for word in command], text=True,
+                                        stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
 
     def finish(self, status=0):
         self.output, _ = self.process.communicate(timeout=PATIENCE)
@@ -90,6 +90,11 @@ def test_ycsb_has_its_share_of_reads(bench, server, connection, name, reads):
     result = bench(server.port, f"--workload ycsb-{name} --requests 4000 --keys 100 --pipeline 16").finish()
     assert result["hits"] / 4000 == pytest.approx(reads, abs=0.03)
     assert len(connection.get(FIRST_KEY)) == 1000
+
+
+def test_a_flag_overrides_the_workload_wherever_it_stands(bench, server, connection):
+    bench(server.port, "--value-size 5 --workload ycsb-c --requests 1 --keys 1").finish()
+    assert len(connection.get(FIRST_KEY)) == 5
 
 
 @pytest.mark.parametrize("protocol", ["text", "meta"])
@@ -196,6 +201,7 @@ def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tm
 
 @pytest.mark.parametrize("flags, message", [
     ("--threads 0", "from 1 to 256"),
+    ("--threads 1 --threads 2", "--threads"),
     ("--seconds nan", "from 0.01 to 86400"),
     ("--value-size 9-3", "from 9 to 16777216"),
     ("--keys 1000 --key-size 10", "at least 11"),
