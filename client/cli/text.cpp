@@ -1,6 +1,6 @@
 #include "client/cli/text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace skerry::cli {
 namespace {
@@ -22,7 +22,7 @@ char take_escaped(std::string_view& rest) {
   if (const std::size_t at = letters.find(letter); at != std::string_view::npos) return named[at];
   if (letter != 'x') return letter;
   unsigned char byte = 0;
-  if (rest.size() < 2 || std::from_chars(rest.data(), rest.data() + 2, byte, 16).ptr != rest.data() + 2) {
+  if (rest.size() < 2 || std::from_chars(rest.begin(), rest.begin() + 2, byte, 16).ptr != rest.begin() + 2) {
     throw UsageError("a hexadecimal escape needs two digits");
   }
   rest.remove_prefix(2);

@@ -144,8 +144,9 @@ TEST_CASE("a reply that is wrong or cut short is an error, never a value", "[cli
                                             {"VALUE key 0 9\r\nx", Failure::connection}}));
   const Port port;
   port.listen();
-  const auto peer = std::async(std::launch::async, &Port::answer, &port, reply);
+  auto peer = std::async(std::launch::async, &Port::answer, &port, reply);
   CHECK(failure_of_get(port, {}) == failure);
+  CHECK(peer.get() == "gets key\r\n");
 }
 
 TEST_CASE("both logins take the right password and no other", "[client]") {

@@ -42,7 +42,7 @@ ReplyPart parse_at_every_split(Dialect dialect, const Buffer& bytes) {
   CAPTURE(std::string(whole));
   ReplyPart part;
   for (std::size_t size = 0; size < whole.size(); ++size) {
-    const std::vector<char> start(whole.data(), whole.data() + size);  // A copy, for a sanitizer to guard its end.
+    const std::vector<char> start(whole.begin(), whole.begin() + size);  // A copy, for a sanitizer to guard its end.
     const ParsedReply parsed = parse_reply(dialect, {start.data(), size}, part);
     REQUIRE((parsed.outcome == Outcome::incomplete && parsed.consumed == 0));
   }
