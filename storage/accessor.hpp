@@ -162,6 +162,7 @@ class alignas(sync::cache_line) Accessor {
   Draft new_draft(const Found& found, std::optional<std::uint64_t> chosen_cas);
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
+  std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
   std::optional<Result> try_write(const Found& found, const Write& write);
   std::optional<Result> try_join(const Found& found, const Write& write);
   std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);

@@ -16,37 +16,43 @@ Result Accessor::fetch(const Key& key, const Fetch& fetch) {
 
 std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch) {
   Item* item = found.item;
-  if (item == nullptr && !fetch.vivify) return Result{.outcome = Outcome::absent};
+  if (item == nullptr) return fetch.vivify ? try_vivify(found, fetch) : Result{.outcome = Outcome::absent};
 
-  Draft draft;
-  bool wins = true;
-  if (item == nullptr) {
-    draft = new_draft(found, fetch.vivify_cas);
-    draft.expiry = *fetch.vivify;
-  } else {
-    const Time expiry = fetch.touch.value_or(found.expiry);
-    const Time judged = fetch.refresh_sees_touch ? expiry : found.expiry;
-    wins = fetch.contends && !item->won() && (item->stale() || (judged != never && judged < fetch.refresh_before));
-    const bool retimes = expiry != found.expiry;
-    if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
-      if (retimes) found.space.pool.log.note_expiry(*item, expiry);
-      const Result result{
-          .item = item, .expiry = expiry, .earlier_expiry = found.expiry, .fetched_before = item->fetched()};
-      if (fetch.counts_as_use) item->note_hit();
-      return result;
-    }
-    if (!wins && !item->sealed()) return std::nullopt;
-    draft = item->draft(expiry);
+  const Time expiry = fetch.touch.value_or(found.expiry);
+  const Time judged = fetch.refresh_sees_touch ? expiry : found.expiry;
+  const bool ageing = judged != never && judged < fetch.refresh_before;
+  const bool wins = fetch.contends && !item->won() && (item->stale() || ageing);
+  const bool retimes = expiry != found.expiry;
+  if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
+    if (retimes) found.space.pool.log.note_expiry(*item, expiry);
+    const Result result{
+        .item = item, .expiry = expiry, .earlier_expiry = found.expiry, .fetched_before = item->fetched()};
+    if (fetch.counts_as_use) item->note_hit();
+    return result;
   }
+  if (!wins && !item->sealed()) return std::nullopt;
 
   // Winning, and touching a sealed Item, both take a copy with the same CAS value.
+  Draft draft = item->draft(expiry);
   draft.won = draft.won || wins;
   draft.fetched = draft.fetched || fetch.counts_as_use;
-  std::optional<Result> result = replace(found, draft, item == nullptr ? Priority::ordinary : Priority::rearranging);
+  std::optional<Result> result = replace(found, draft, Priority::rearranging);
   if (result && result->outcome == Outcome::done) {
-    if (item == nullptr) editor_.count(found.key, Event::item_stored);
-    result->fetched_before = item != nullptr && item->fetched();
+    result->fetched_before = item->fetched();
     result->won = wins;
+  }
+  return result;
+}
+
+std::optional<Result> Accessor::try_vivify(const Found& found, const Fetch& fetch) {
+  Draft draft = new_draft(found, fetch.vivify_cas);
+  draft.expiry = *fetch.vivify;
+  draft.won = true;
+  draft.fetched = fetch.counts_as_use;
+  std::optional<Result> result = replace(found, draft, Priority::ordinary);
+  if (result && result->outcome == Outcome::done) {
+    editor_.count(found.key, Event::item_stored);
+    result->won = true;
   }
   return result;
 }
