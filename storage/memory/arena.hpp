@@ -44,6 +44,8 @@ struct alignas(sync::cache_line) Page {
   Page* previous = nullptr;  // This page is one of its holders. In the Arena, the next free page.
   std::uint32_t depth = 1;   // Pages in the chain that ends here.
   std::atomic<std::uint32_t> holders{1};
+  std::uint32_t retired_holders = 0;  // Those that only wait for a grace period.
+  bool retired = false;               // All of them did, so it is a retired holder of the previous page.
   bool charged = false;
 };
 

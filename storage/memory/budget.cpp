@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 namespace skerry::storage {
 
@@ -71,11 +72,14 @@ void Budget::discharge(Page& page) {
 
 void Budget::release(Page& last) {
   const std::lock_guard lock(mutex_);
-  release_locked(&last);
+  release_locked(&last, false);
 }
 
-void Budget::release_locked(Page* last) {
-  while (last != nullptr && last->holders.fetch_sub(1) == 1) {
+void Budget::release_locked(Page* last, bool retired) {
+  while (last != nullptr) {
+    if (retired) --last->retired_holders;
+    if (last->holders.fetch_sub(1) != 1) break;
+    retired = last->retired;
     Page* previous = last->previous;
     discharge(*last);
     arena_.give(*last, used() > limit());
@@ -89,7 +93,8 @@ void Budget::retire(Page& last) {
   const sync::Stamp stamp = epochs_.stamp();
   const std::lock_guard lock(mutex_);
   std::size_t pages = 0;
-  for (Page* page = &last; page != nullptr && page->holders.load() == 1; page = page->previous) {
+  for (Page* page = &last; page != nullptr; page = page->previous) {
+    if (++page->retired_holders != page->holders.load() || std::exchange(page->retired, true)) break;
     discharge(*page);
     ++pages;
   }
@@ -107,7 +112,7 @@ void Budget::collect() {
   lock.lock();
   while (!limbo_.empty() && sync::Epochs::outlived(limbo_.front().stamp, now)) {
     leaving_.store(leaving() - limbo_.front().pages, std::memory_order_relaxed);
-    release_locked(limbo_.front().last);
+    release_locked(limbo_.front().last, true);
     limbo_.pop_front();
   }
 }

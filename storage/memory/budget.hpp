@@ -42,7 +42,7 @@ class Budget {
   void set_limit(std::size_t bytes);
   // How many pages have ever been taken.
   [[nodiscard]] std::size_t turnover() const { return turnover_.load(std::memory_order_relaxed); }
-  // Whether any hold is waiting out its grace. leaving() misses a chain that has two such holds.
+  // Whether any hold is waiting out its grace.
   [[nodiscard]] bool has_retired();
 
   // Null when memory is short. A segment's bytes are charged item by item; any other page is charged whole.
@@ -78,7 +78,7 @@ class Budget {
 
   bool hold(std::size_t bytes, Priority priority, std::size_t credit);
   void discharge(Page& page);
-  void release_locked(Page* last);
+  void release_locked(Page* last, bool retired);
 
   Arena& arena_;
   sync::Epochs& epochs_;

@@ -119,15 +119,15 @@ TEST_CASE("a much-read item outlives a flood", "[store][eviction]") {
 TEST_CASE("nothing is evicted for room that dead, expired or flushed items hold", "[store][eviction]") {
   const std::size_t size = GENERATE(500, 60'000);
   CAPTURE(size);
-  Fixture fixture({.memory = 8 * mebibyte});
+  Fixture fixture({.memory = 4 * mebibyte});
   Random random(1);
   const std::string value = bytes_of(size);
-  const std::size_t keys = 3 * mebibyte / size;
+  const std::size_t keys = 3 * mebibyte / 2 / size;
   for (std::size_t turn = 0; turn < 10 * keys; ++turn) fixture.client.set(std::to_string(random.below(keys)), value);
   fixture.client.flush_all();
-  flood(fixture.client, "brief", 6 * mebibyte, size, fixture.clock.now() + 1);
+  flood(fixture.client, "brief", 3 * mebibyte, size, fixture.clock.now() + 1);
   fixture.clock.tick();
-  flood(fixture.client, "lasting", 6 * mebibyte, size);
+  flood(fixture.client, "lasting", 3 * mebibyte, size);
   CHECK(fixture.total(Event::eviction) == 0);
 }
 

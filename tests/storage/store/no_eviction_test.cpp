@@ -60,10 +60,13 @@ TEST_CASE("one delete makes way for one store of the same size", "[store][no-evi
   Queue queue(kind);
   queue.client.replenishes = size % 4 == 0;
   queue.fill(size);
+  const std::size_t jobs = queue.added;
+  // To the brim, but for a large value, which needs a page of scratch.
+  if (size < page_size) queue.fill(0);
   Random random(size);
   const std::string value = bytes_of(size);
   for (int turn = 0; turn < 150; ++turn) {
-    const std::string key = Queue::job(random.below(queue.added));
+    const std::string key = Queue::job(random.below(jobs));
     REQUIRE(queue.client.remove(key).done());
     REQUIRE(queue.client.set(key, value).done());
   }
@@ -137,19 +140,31 @@ TEST_CASE("a full queue drains", "[store][no-eviction]") {
   CHECK(client.contents(1).items == 0);
 }
 
-TEST_CASE("a full tree lets a job be claimed, whatever room its last page of branches has", "[store][no-eviction]") {
+TEST_CASE("a full tree takes a claim or a replacement, however full its page of branches", "[store][no-eviction]") {
   // About as many jobs as one page has branches.
-  const std::size_t count = GENERATE(range(2726U, 2732U));
+  const std::size_t count = GENERATE(range(2713U, 2718U));
   CAPTURE(count);
   Queue queue(IndexKind::bst);
   Client& client = queue.client;
   client.set("q:a", bytes_of(60'000));
   client.set("q:ballast", "");
   while (queue.added < count - 2) client.set(Queue::job(queue.added++), "");
-  for (std::size_t size = page_size; size > 0; size /= 2) {
-    for (int number = 1; client.set(Queue::job(number), bytes_of(size)).done();) ++number;
+  for (std::size_t size = page_size, number = 0; size >= 8; size /= 2) {
+    while (client.set(Queue::job(number), bytes_of(size)).done()) ++number;
   }
-  CHECK(client.claim("q:a", "q:zzzzzzzz").done());
+  CHECK(client.remove(Queue::job(2000)).done());
+  CHECK(client.set(Queue::job(2000), "").done());
+  CHECK(client.claim("q:a", "q:" + std::string(200, 'z')).done());
+}
+
+TEST_CASE("a large job that was moved and deleted is off the account at once", "[store][no-eviction]") {
+  Fixture fixture({.memory = mebibyte, .evict = false, .threads = 2});
+  Client& client = fixture.client;
+  const std::string value = bytes_of(4 * page_size);
+  client.set("todo", value);
+  const auto slow_reader = fixture.store.accessor(1).pin();
+  REQUIRE((client.move("todo", "doing").done() && client.remove("doing").done()));
+  CHECK(client.set("next", value).done());
 }
 
 TEST_CASE("a lowered limit is met by compaction alone", "[store][no-eviction]") {

@@ -47,13 +47,14 @@ struct Script : Fixture {
     }
   }
 
-  // What a set that found no room is told.
+  // What a set that found no room is told, once it has done all that it can for itself.
   Room room_for(std::size_t size) {
     const std::string value = bytes_of(size);
     const auto set = [&] {
       return client.accessor.write(client.accessor.locate("a:new"), {.value = {.first = value}});
     };
     REQUIRE(client.attempt(set).refused());
+    for (int tries = 0; tries < 10; ++tries) client.accessor.make_room();
     return client.accessor.make_room();
   }
 
@@ -83,6 +84,21 @@ TEST_CASE("a touch that succeeds during a relocation is kept", "[store][simulate
   CHECK(script.client.touch("a:hot", 99).cas == cas);
   script.finish(reclaimer);
   CHECK(script.client.get("a:hot").expiry == 99);
+}
+
+TEST_CASE("a touch that succeeds just as the item expires is kept", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  Accessor& accessor = script.client.accessor;
+  script.client.set("a:key", "value", script.clock.now() + 1);
+  const int reader = script.spawn([](Client& own) { return own.get("a:key"); });
+  const Answer touched = script.client.attempt([&] {
+    script.clock.tick();
+    REQUIRE(script.simulation.run_until(reader, "index: prepared"));
+    return accessor.fetch(accessor.locate("a:key"), {.touch = 99});
+  });
+
+  CHECK(touched.done());
+  CHECK(script.finish(reader).expiry == 99);
 }
 
 TEST_CASE("a cas that meets a relocation succeeds", "[store][simulated]") {
@@ -164,6 +180,19 @@ TEST_CASE("a move brings nothing through a flush", "[store][simulated]") {
   }
 }
 
+TEST_CASE("what is stored in an index that has just been flushed is reclaimed", "[store][simulated]") {
+  for (std::size_t steps = 0;; ++steps) {
+    CAPTURE(steps);
+    Script script(IndexKind::bst);
+    const int writer = script.spawn([](Client& own) { return own.set("a:key", "value"); });
+    if (!script.simulation.run_steps(writer, steps)) break;
+    script.client.flush_all();
+    script.finish(writer);
+    script.settle();
+    REQUIRE(script.client.has("a:key") == (script.store.memory_in_use() > 0));
+  }
+}
+
 TEST_CASE("a move that cannot allocate loses nothing", "[store][simulated]") {
   Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)), false);
   Client& client = script.client;
@@ -224,6 +253,19 @@ TEST_CASE("a store waits for the pages of a value that another thread is buildin
   CHECK(script.room_for(20 * page_size) == Room::soon);
   CHECK(script.finish(writer).done());
   CHECK(script.client.set("a:new", bytes_of(20 * page_size)).done());
+}
+
+TEST_CASE("a store waits for evicted pages that another thread may still be reading", "[store][simulated]") {
+  Script script(IndexKind::bst);
+  const std::string value = bytes_of(24 * page_size);
+  script.client.set("a:old", value);
+  const int writer = script.spawn([&](Client& own) { return own.set("a:new", value); });
+  while (script.total(Event::eviction) == 0) REQUIRE(script.simulation.run_steps(writer, 1));
+  {
+    const auto pin = script.client.accessor.pin();
+    CHECK(script.simulation.run_steps(writer, 5000));
+  }
+  CHECK(script.finish(writer).done());
 }
 
 TEST_CASE("a store waits for the branches that another thread has yet to free", "[store][simulated]") {

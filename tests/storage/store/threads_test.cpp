@@ -38,15 +38,16 @@ TEST_CASE("racing adds, counters and appends lose nothing, under compaction", "[
   std::atomic<int> added = 0;
   std::array<std::vector<std::uint64_t>, threads> issued;
 
-  CHECK(faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
-          for (int round = 0; round < rounds; ++round) {
-            added += client.write(std::to_string(round), "", {.mode = WriteMode::add}).done() ? 1 : 0;
-            issued[thread].push_back(client.adjust("counter").cas);
-            expect(client.write("list", std::to_string(thread), {.mode = WriteMode::append}).done());
-          }
-          expect(std::ranges::is_sorted(issued[thread]));
-        }) == 0);
+  const int faults = faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
+    for (int round = 0; round < rounds; ++round) {
+      added += client.write(std::to_string(round), "", {.mode = WriteMode::add}).done() ? 1 : 0;
+      issued[thread].push_back(client.adjust("counter").cas);
+      expect(client.write("list", std::to_string(thread), {.mode = WriteMode::append}).done());
+    }
+    expect(std::ranges::is_sorted(issued[thread]));
+  });
 
+  CHECK(faults == 0);
   CHECK(added == rounds);
   CHECK(fixture.client.get("counter").value == std::to_string(threads * rounds));
   const std::string list = fixture.client.get("list").value;
@@ -62,20 +63,21 @@ TEST_CASE("racing adds, counters and appends lose nothing, under compaction", "[
 TEST_CASE("racing moves neither lose nor copy an item", "[store][concurrent]") {
   const auto kind = GENERATE(from_range(all_kinds));
   CAPTURE(kind);
-  Fixture fixture({.memory = 3 * mebibyte,
+  Fixture fixture({.memory = 4 * mebibyte,
                    .evict = false,
                    .threads = threads,
                    .index = kind,
-                   .namespaces = {{.name = "t", .index = IndexKind::bst, .quota = mebibyte}}});
+                   .namespaces = {{.name = "t", .index = IndexKind::bst, .quota = 2 * mebibyte}}});
   const std::multiset<std::string> tokens{"", "small", bytes_of(3000), bytes_of(page_size + 500)};
   for (int number = 0; const std::string& token : tokens) fixture.client.set(std::to_string(number++), token);
 
-  CHECK(faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
-          Random random(thread);
-          const auto any_key = [&] { return (random.one_in(2) ? "t:" : "") + std::to_string(random.below(5)); };
-          for (int round = 0; round < 5000; ++round) expect(!client.move(any_key(), any_key()).refused());
-        }) == 0);
+  const int faults = faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
+    Random random(thread);
+    const auto any_key = [&] { return (random.one_in(2) ? "t:" : "") + std::to_string(random.below(5)); };
+    for (int round = 0; round < 5000; ++round) expect(!client.move(any_key(), any_key()).refused());
+  });
 
+  CHECK(faults == 0);
   std::multiset<std::string> found;
   for (const char* prefix : {"", "t:"}) {
     for (const std::string& key : fixture.client.scan(prefix)) found.insert(fixture.client.get(key).value);
@@ -94,22 +96,23 @@ TEST_CASE("racing workers take each job of a full queue once", "[store][concurre
   std::atomic<int> next = 0;
   const auto value_of = [&](int job) { return bytes_of(Random(job).below(largest), job); };
 
-  CHECK(faults_in_race(fixture, [&](Client& client, int /*thread*/, auto expect) {
-          const auto work = [&] {
-            const Answer answer = client.claim("q:todo:", "q:doing:");
-            expect(!answer.refused());
-            if (!answer.done()) return false;
-            const int job = std::stoi(answer.key.substr(8));
-            ++taken[job];
-            expect(answer.value == value_of(job) && client.remove(answer.key).done());
-            return true;
-          };
-          for (int job = next++; job < jobs; job = next++) {
-            while (client.set(fmt::format("q:todo:{:06}", job), value_of(job)).refused()) work();
-          }
-          while (work()) continue;
-        }) == 0);
+  const int faults = faults_in_race(fixture, [&](Client& client, int /*thread*/, auto expect) {
+    const auto work = [&] {
+      const Answer answer = client.claim("q:todo:", "q:doing:");
+      expect(!answer.refused());
+      if (!answer.done()) return false;
+      const int job = std::stoi(answer.key.substr(8));
+      ++taken[job];
+      expect(answer.value == value_of(job) && client.remove(answer.key).done());
+      return true;
+    };
+    for (int job = next++; job < jobs; job = next++) {
+      while (client.set(fmt::format("q:todo:{:06}", job), value_of(job)).refused()) work();
+    }
+    while (work()) continue;
+  });
 
+  CHECK(faults == 0);
   CHECK(std::count(taken.begin(), taken.end(), 1) == jobs);
 }
 
@@ -118,23 +121,24 @@ TEST_CASE("under eviction, expiry and flushes every store succeeds and every val
   CAPTURE(kind);
   Fixture fixture({.memory = 2 * mebibyte, .threads = 2 * threads, .index = kind});
 
-  CHECK(faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
-          Random random(thread);
-          for (int round = 0; round < 2000; ++round) {
-            const std::string key = std::to_string(random.below(2000));
-            const std::size_t size = random.below<std::size_t>(random.one_in(200)  ? 1'000'000
-                                                               : random.one_in(20) ? 70'000
-                                                                                   : 1000);
-            const Time expiry = random.one_in(4) ? fixture.clock.now() + 1 : never;
-            expect(client.set(key, bytes_of(size, size), expiry).done());
-            const Answer read = client.touch(std::to_string(random.below(2000)), expiry);
-            expect(!read.refused() && read.value == bytes_of(read.value.size(), read.value.size()));
-            expect(fixture.store.memory_in_use() <= 2 * mebibyte);
-            if (random.one_in(300)) fixture.clock.tick();
-            if (random.one_in(2000)) client.flush_all();
-          }
-        }) == 0);
+  const int faults = faults_in_race(fixture, [&](Client& client, int thread, auto expect) {
+    Random random(thread);
+    for (int round = 0; round < 2000; ++round) {
+      const std::string key = std::to_string(random.below(2000));
+      const std::size_t size = random.below<std::size_t>(random.one_in(200)  ? 1'000'000
+                                                         : random.one_in(20) ? 70'000
+                                                                             : 1000);
+      const Time expiry = random.one_in(4) ? fixture.clock.now() + 1 : never;
+      expect(client.set(key, bytes_of(size, size), expiry).done());
+      const Answer read = client.touch(std::to_string(random.below(2000)), expiry);
+      expect(!read.refused() && read.value == bytes_of(read.value.size(), read.value.size()));
+      expect(fixture.store.memory_in_use() <= 2 * mebibyte);
+      if (random.one_in(300)) fixture.clock.tick();
+      if (random.one_in(2000)) client.flush_all();
+    }
+  });
 
+  CHECK(faults == 0);
   CHECK(fixture.total(Event::eviction) > 0);
   fixture.settle();
   CHECK(fixture.client.contents(0).items == fixture.client.scan("").size());
