@@ -1,23 +1,42 @@
-"""Runs clang-tidy once on each source file. Usage: tidy.py COMPILE_COMMANDS
+"""Runs clang-tidy once on all code. Usage: tidy.py COMPILE_COMMANDS
 
-The simulation compiles storage/ a second time, and clang-tidy would check a file once for each of its commands.
+Each target is built as one unit, so the libraries' headers, which take most of the time, are read once a target.
 """
 
 import json
+import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
+
+# The first is only Catch2. The second compiles storage/ again.
+LEFT_OUT = ("/skerry_test_main.dir/", "/skerry_storage_simulated.dir/")
+
+
+def prepare(entry: dict[str, str], number: int, folder: Path) -> dict[str, str]:
+    """Copies a unit to where the right .clang-tidy rules it, under the name that makes the analyser look inside."""
+    source = Path(entry["file"])
+    if source.parent.name != "Unity":
+        return entry
+    is_test = source.is_relative_to(folder.parent / "tests")
+    unit = folder / ("tests" if is_test else "") / f"UnifiedSource{number}.cpp"
+    lines = source.read_text(encoding="utf-8").splitlines()
+    unit.write_text("".join(f"{line}  // NOLINT\n" for line in lines if line.startswith("#")), encoding="utf-8")
+    return {**entry, "file": str(unit), "command": entry["command"].replace(entry["file"], str(unit))}
 
 
 def main(database: Path) -> int:
-    entries = json.loads(database.read_text(encoding="utf-8"))
-    # A file's last entry is the one kept, so the product's go after the simulation's.
-    entries.sort(key=lambda entry: "-DSKERRY_SIMULATION" not in entry["command"])
-    once = {entry["file"]: entry for entry in entries if Path(entry["file"]).name != "catch_main.cpp"}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, database.name).write_text(json.dumps(list(once.values())), encoding="utf-8")
-        return subprocess.call(["run-clang-tidy-19", "-clang-tidy-binary", "clang-tidy-19", "-quiet", "-p", folder])
+    folder = database.resolve().parent / "tidy"
+    (folder / "tests").mkdir(parents=True, exist_ok=True)
+    for rules in ".clang-tidy", "tests/.clang-tidy":
+        shutil.copy(rules, folder / rules)
+    entries = [
+        prepare(entry, number, folder)
+        for number, entry in enumerate(json.loads(database.read_text(encoding="utf-8")))
+        if not any(part in entry["command"] for part in LEFT_OUT)
+    ]
+    (folder / database.name).write_text(json.dumps(entries), encoding="utf-8")
+    return subprocess.call(["run-clang-tidy-19", "-clang-tidy-binary", "clang-tidy-19", "-quiet", "-p", str(folder)])
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ bool is_der(std::string_view text) {
   throw Mistake(fmt::format("{} is neither PEM (1) nor DER (2)", quote(text)));
 }
 
-constexpr std::array table{
+constexpr std::array option_table{
     Option{.name = "idle_timeout",
            .value_name = "SECONDS",
            .help = "close a connection that is idle for so long (default 0, never)",
@@ -107,14 +107,14 @@ void apply_option(Settings& settings, std::string_view text) {
   if (const auto what = lack(name)) throw Mistake(fmt::format("{}: Skerry has no {}", printable(name), *what));
 
   auto names = split(tuning, " ");
-  for (const auto& option : table) names.push_back(option.name);
+  for (const auto& option : option_table) names.push_back(option.name);
   if (std::ranges::count(names, name) == 0) {
     throw Mistake(fmt::format("unknown option {}{}", quote(name), suggestion(name, names)));
   }
   if (name.starts_with("ssl_") && !settings.tls.enabled) throw Mistake(fmt::format("{} needs -Z", name));
 
-  const auto* const option = std::ranges::find(table, name, &Option::name);
-  if (option == table.end()) return note_without_effect(settings, fmt::format("-o {}", name));
+  const auto* const option = std::ranges::find(option_table, name, &Option::name);
+  if (option == option_table.end()) return note_without_effect(settings, fmt::format("-o {}", name));
   const bool bare = equals == std::string_view::npos;
   if (bare && !option->value_name.empty()) throw Mistake(fmt::format("{} needs a value", name));
   blaming(name, [&] { option->apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
@@ -122,7 +122,7 @@ void apply_option(Settings& settings, std::string_view text) {
 
 }  // namespace
 
-std::span<const Option> options() { return table; }
+std::span<const Option> options() { return option_table; }
 
 void apply_options(Settings& settings, std::string_view list) {
   for (const auto option : split(list, ",")) apply_option(settings, option);

@@ -142,7 +142,7 @@ Reclaimer::Progress Reclaimer::evict(Pool& pool) {
   const Log::Usage usage = pool.log.usage();
   const Queue queue = usage.small_pages * 10 > usage.pages ? Queue::small : Queue::main;
   const Segments::Census census = pool.log.sealed().census();
-  if (census.pages[static_cast<std::size_t>(queue)] == 0) {
+  if (census.pages[index_of(queue)] == 0) {
     const Pin pin(editor_, pool);
     pool.log.seal_open(queue);
     if (usage.pages == 0) pool.log.seal_open(Queue::small);

@@ -45,6 +45,8 @@ struct alignas(sync::cache_line) Page {
   std::uint32_t depth = 1;   // Pages in the chain that ends here.
   std::atomic<std::uint32_t> holders{1};
   std::atomic<std::uint32_t> leases{0};  // Those of its holders that are Leases.
+  std::uint32_t retired_holders = 0;     // Those that only wait for a grace period.
+  bool retired = false;                  // All of them did, so it is a retired holder of the previous page.
   bool charged = false;
 };
 

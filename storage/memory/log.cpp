@@ -21,8 +21,6 @@ constexpr std::size_t least_head_but_key = 52;
 // An open segment is half empty on average, so lanes cost under 1% of memory.
 constexpr std::size_t segments_per_lane = 128;
 
-std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
-
 }  // namespace
 
 // The bytes of a Draft that lie in no whole page, read from the front.

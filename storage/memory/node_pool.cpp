@@ -12,7 +12,7 @@ namespace skerry::storage {
 namespace {
 
 constexpr std::uint32_t closed = std::numeric_limits<std::uint32_t>::max();
-constexpr std::size_t sample_size = 64;
+constexpr std::size_t pages_sampled = 64;
 
 }  // namespace
 
@@ -60,7 +60,7 @@ void* NodePool::allocate_in(Page& page) const {
 
 bool NodePool::change_page(const Page* full, Priority priority) {
   const std::lock_guard lock(mutex_);
-  if (current_.load() != full || reuse_page(sample_size, capacity_ / 16 + 1)) return true;
+  if (current_.load() != full || reuse_page(pages_sampled, capacity_ / 16 + 1)) return true;
   Page* page = budget_.take(priority);
   // Where nothing is evicted, one removal has to make way for one insert.
   if (page == nullptr) return !budget_.evicts() && reuse_page(pages_.size(), 1);
@@ -127,7 +127,7 @@ void NodePool::trim() {
 
 void NodePool::survey() {
   const std::lock_guard lock(mutex_);
-  const std::size_t count = std::min(sample_size, pages_.size());
+  const std::size_t count = std::min(pages_sampled, pages_.size());
   std::size_t nearly_empty = 0;
   for (std::size_t drawn = 0; drawn < count; ++drawn) {
     if (straggles(pages_[++cursor_ % pages_.size()]->data)) ++nearly_empty;

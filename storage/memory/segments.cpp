@@ -8,7 +8,6 @@ namespace {
 constexpr std::size_t sample_size = 64;
 constexpr std::size_t sweep_stride = 256;
 
-std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
 std::size_t dead_bytes(const Page& segment) { return segment.dead.load(std::memory_order_relaxed); }
 
 bool available(const Page& segment, sync::Stamp epoch) {

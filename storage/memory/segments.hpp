@@ -21,6 +21,8 @@
 
 namespace skerry::storage {
 
+inline std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+
 // What a sweep catches up with.
 struct Horizon {
   Time now = never;

@@ -8,7 +8,7 @@
 namespace skerry::test {
 namespace {
 
-namespace bst = storage::bst;
+namespace tree = storage::bst;
 namespace clht = storage::clht;
 using storage::Item;
 using sync::Word;
@@ -32,13 +32,13 @@ class Auditor {
 
   // The least and the greatest key below.
   std::pair<std::string_view, std::string_view> visit_subtree(Word word, std::size_t depth, int bit_above) {
-    if (!expect((word & sync::ref_bit) == 0, "a reference") || !expect(word != bst::hole, "a hole")) return {};
-    expect(!bst::is_frozen(word), "a frozen link");
-    if (const Item* item = bst::leaf_in(word)) {
+    if (!expect((word & sync::ref_bit) == 0, "a reference") || !expect(word != tree::hole, "a hole")) return {};
+    expect(!tree::is_frozen(word), "a frozen link");
+    if (const Item* item = tree::leaf_in(word)) {
       visit_item(*item, depth);
       return {item->key(), item->key()};
     }
-    const bst::Branch* branch = bst::branch_in(word);
+    const tree::Branch* branch = tree::branch_in(word);
     if (branch == nullptr) {
       expect(depth == 0, "a vacant link");
       return {};
@@ -47,7 +47,7 @@ class Auditor {
     if (!expect(branch->bit > bit_above, "bits out of order")) return {};
     const auto left = visit_subtree(branch->child[0].load(), depth + 1, branch->bit);
     const auto right = visit_subtree(branch->child[1].load(), depth + 1, branch->bit);
-    expect(left.second < right.first && bst::first_difference(left.second, right.first) == branch->bit,
+    expect(left.second < right.first && tree::first_difference(left.second, right.first) == branch->bit,
            "a branch at the wrong bit");
     return {left.first, right.second};
   }
@@ -86,7 +86,7 @@ class Auditor {
 
 Audit audit(const storage::Index& index) {
   Auditor auditor(index);
-  if (const auto* tree = dynamic_cast<const bst::Bst*>(&index)) {
+  if (const auto* tree = dynamic_cast<const tree::Bst*>(&index)) {
     auditor.visit_subtree(tree->root(), 0, -1);
   } else {
     auditor.visit_tables(dynamic_cast<const clht::Clht&>(index).table());

@@ -9,8 +9,6 @@
 namespace skerry::test {
 namespace {
 
-using enum storage::IndexKind;
-
 struct Script {
   explicit Script(IndexKind kind = clht_lf) : rig({kind}) {}
 

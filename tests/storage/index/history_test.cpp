@@ -15,7 +15,6 @@ namespace skerry::test {
 namespace {
 
 using namespace std::string_literals;
-using enum storage::IndexKind;
 
 constexpr std::size_t most_names = 7;
 

@@ -20,6 +20,8 @@
 
 namespace skerry::test {
 
+using enum storage::IndexKind;
+
 using storage::IndexKind;
 
 // What a key leads to.

@@ -14,7 +14,6 @@
 namespace skerry::test {
 namespace {
 
-using enum storage::IndexKind;
 using Keys = std::vector<std::string>;
 
 constexpr std::size_t smallest_table = std::size_t{1} << storage::shard_bits;
