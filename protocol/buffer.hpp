@@ -20,9 +20,24 @@ inline char* put(char* at, std::string_view text) {
   return at + text.size();
 }
 
+// Most keys are short enough for two copies that overlap to be cheaper than a call.
+inline char* put_key(char* at, std::string_view key) {
+  const auto put_ends = [&](std::size_t part) {
+    std::memcpy(at, key.data(), part);
+    std::memcpy(at + key.size() - part, key.data() + key.size() - part, part);
+    return at + key.size();
+  };
+  if (key.size() < 8 || key.size() > 32) return put(at, key);
+  return key.size() < 16 ? put_ends(8) : put_ends(16);
+}
+
 inline char* put_number(char* at, std::uint64_t number) {
-  if (number >= 10) return std::to_chars(at, at + max_digits, number).ptr;
-  *at = static_cast<char>('0' + number);
+  if (number >= 10'000) return std::to_chars(at, at + max_digits, number).ptr;
+  const auto small = static_cast<unsigned>(number);
+  if (small >= 1000) *at++ = static_cast<char>('0' + small / 1000);
+  if (small >= 100) *at++ = static_cast<char>('0' + small / 100 % 10);
+  if (small >= 10) *at++ = static_cast<char>('0' + small / 10 % 10);
+  *at = static_cast<char>('0' + small % 10);
   return at + 1;
 }
 
@@ -50,11 +65,11 @@ class Buffer {
   }
   void commit(const char* end) { size_ = static_cast<std::size_t>(end - data_.get()); }
 
-  void append(std::string_view text) { commit(put(reserve(text.size()), text)); }
+  [[gnu::always_inline]] void append(std::string_view text) { commit(put(reserve(text.size()), text)); }
   void append_number(std::uint64_t number) { commit(put_number(reserve(max_digits), number)); }
 
  private:
-  void grow(std::size_t least) {
+  [[gnu::noinline]] void grow(std::size_t least) {
     const std::size_t capacity = std::max(least, 2 * capacity_);
     auto data = std::make_unique_for_overwrite<char[]>(capacity);  // NOLINT(*-avoid-c-arrays)
     put(data.get(), view());

@@ -1,17 +1,8 @@
 #include "protocol/encoder.hpp"
 
 #include "protocol/base64.hpp"
-#include "protocol/binary.hpp"
-#include "protocol/meta.hpp"
-#include "protocol/text.hpp"
 
 namespace skerry::protocol {
-
-bool encode(const Request& request, const Reply& reply, Buffer& out) {
-  if (request.manner.dialect == Dialect::text) return text::encode(request, reply, out);
-  if (request.manner.dialect == Dialect::meta) return meta::encode(request, reply, out);
-  return binary::encode(request, reply, out);
-}
 
 void encode_stat(const Manner& manner, std::string_view name, std::string_view value, Buffer& out) {
   if (manner.dialect == Dialect::binary) return binary::encode_stat(manner, name, value, out);

@@ -5,18 +5,33 @@
 #include <string>
 #include <string_view>
 
+#include "protocol/binary.hpp"
 #include "protocol/buffer.hpp"
+#include "protocol/meta.hpp"
 #include "protocol/reply.hpp"
 #include "protocol/request.hpp"
+#include "protocol/text.hpp"
 
 namespace skerry::protocol {
 
-// True if the item's value must follow, and then after_value().
-bool encode(const Request& request, const Reply& reply, Buffer& out);
+// True if the item's value must follow, and then encode_after_value().
+inline bool encode(const Request& request, const Reply& reply, Buffer& out) {
+  const Manner& manner = request.manner;
+  if (manner.dialect == Dialect::meta) return meta::encode(request, reply, out);
+  if (manner.dialect == Dialect::binary) return binary::encode(request, reply, out);
+  if (!manner.with_value || reply.status != Status::ok) {
+    text::encode_line(request, reply, out);
+    return false;
+  }
+  const std::string_view key = request.command == Command::claim ? reply.text : request.key;
+  out.commit(text::put_value_line(out.reserve(text::max_value_line), key, reply.flags, reply.size,
+                                  manner.with_cas ? std::optional(reply.cas) : std::nullopt));
+  return true;
+}
 
-inline std::string_view after_value(const Manner& manner) {
-  if (manner.dialect == Dialect::binary) return {};
-  return manner.ends_list ? std::string_view("\r\nEND\r\n") : std::string_view("\r\n");
+inline void encode_after_value(const Manner& manner, Buffer& out) {
+  if (manner.dialect == Dialect::binary) return;
+  manner.ends_list ? out.append("\r\nEND\r\n") : out.append("\r\n");
 }
 
 // The replies that are lists.

@@ -168,12 +168,9 @@ bool parse(std::string_view line, Request& request, Scratch& scratch) {
 
   Words words(line.substr(2));
   request.key = words.next();
-  if (name == 's') {
-    if (const Fault fault = assign(request.arguments.value_size, value_size_in(words.next()), bad_format);
-        !fault.empty()) {
-      reject(request, fault);
-      return false;
-    }
+  if (name == 's' && !read_value_size(words.next(), request.arguments.value_size)) {
+    reject(request, bad_format);
+    return false;
   }
   if (const Fault fault = parse_keyed(name, words, request, scratch); !fault.empty()) reject(request, fault);
   return name == 's';

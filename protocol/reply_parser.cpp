@@ -45,13 +45,6 @@ constexpr std::array<Meaning, 9> error_lines{{{"SERVER_ERROR object too large", 
                                               {"CLIENT_ERROR", Status::invalid},
                                               {"ERROR", Status::unknown_command}}};
 
-template <class T>
-bool read_number(std::string_view word, T& field) {
-  const auto number = number_in<T>(word);
-  field = number.value_or(0);
-  return number.has_value();
-}
-
 bool read_meta_flags(Words& words, ReplyPart& part) {
   bool valid = true;
   while (valid && !words.empty()) {

@@ -24,6 +24,7 @@ enum class Command : std::uint8_t {
   get,
   fetch,  // A get that may touch, vivify or win.
   inspect,
+  // These name a key and change its item.
   store,
   adjust,
   remove,

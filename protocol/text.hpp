@@ -30,14 +30,14 @@ bool parse_administration(std::string_view name, std::string_view rest, Request&
 // The line for an error, in the text and meta protocols alike.
 std::string_view error_line(const Request& request, const Reply& reply);
 
-// As protocol::encode().
-bool encode(const Request& request, const Reply& reply, Buffer& out);
+// Any reply but a value.
+void encode_line(const Request& request, const Reply& reply, Buffer& out);
 
 inline constexpr std::size_t max_value_line = max_key_size + 3 * max_digits + 11;
 
 inline char* put_value_line(char* at, std::string_view key, std::uint32_t flags, std::size_t size,
                             std::optional<std::uint64_t> cas) {
-  at = put(put(put(at, "VALUE "), key), " ");
+  at = put(put_key(put(at, "VALUE "), key), " ");
   at = put_number(put(put_number(at, flags), " "), size);
   if (cas) at = put_number(put(at, " "), *cas);
   return put(at, "\r\n");

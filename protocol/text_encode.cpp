@@ -7,7 +7,6 @@ namespace {
 
 std::string_view word_for_success(const Request& request, const Reply& reply) {
   switch (request.command) {
-    case Command::store:
     case Command::authenticate: return "STORED";
     case Command::fetch: return "TOUCHED";
     case Command::remove: return "DELETED";
@@ -43,19 +42,14 @@ std::string_view error_line(const Request& request, const Reply& reply) {
   }
 }
 
-bool encode(const Request& request, const Reply& reply, Buffer& out) {
+void encode_line(const Request& request, const Reply& reply, Buffer& out) {
   const Manner& manner = request.manner;
-  if (manner.quiet) return false;
-  if (manner.with_value && reply.status == Status::ok) {
-    const std::string_view key = request.command == Command::claim ? reply.text : request.key;
-    out.commit(put_value_line(out.reserve(max_value_line), key, reply.flags, reply.size,
-                              manner.with_cas ? std::optional(reply.cas) : std::nullopt));
-    return true;
-  }
+  if (manner.quiet) return;
+  if (request.command == Command::store && reply.status == Status::ok) return out.append("STORED\r\n");
   // An error in the middle of a key list would leave the client out of step, so a key that fails is a miss.
   if (manner.with_value && (reply.status == Status::absent || request.command == Command::fetch)) {
     if (manner.ends_list) out.append("END\r\n");
-    return false;
+    return;
   }
 
   if (reply.status != Status::ok) {
@@ -70,7 +64,6 @@ bool encode(const Request& request, const Reply& reply, Buffer& out) {
     out.append(word_for(request, reply));
   }
   out.append("\r\n");
-  return false;
 }
 
 }  // namespace skerry::protocol::text

@@ -20,23 +20,22 @@ std::optional<std::string_view> prefix_in(std::string_view word) {
   return word;
 }
 
-bool parse_store(Words& words, Mode mode, bool with_cas, Request& request) {
+[[gnu::flatten]] bool parse_store(Words words, Mode mode, bool with_cas, Request& request) {
   request.key = words.next();
-  const auto flags = number_in<std::uint32_t>(words.next());
   Arguments& arguments = request.arguments;
-  arguments.exptime = exptime_in(words.next());
-  const auto size = value_size_in(words.next());
-  if (with_cas) arguments.expected_cas = number_in<std::uint64_t>(words.next());
+  std::int64_t exptime = 0;
+  bool valid = is_key(request.key);
+  valid &= read_number(words.next(), arguments.flags);
+  valid &= read_exptime(words.next(), exptime);
+  const bool has_size = read_value_size(words.next(), arguments.value_size);
+  if (with_cas) valid &= read_number(words.next(), arguments.expected_cas.emplace());
 
   request.command = Command::store;
   arguments.mode = mode;
-  arguments.flags = flags.value_or(0);
-  arguments.value_size = size.value_or(0);
-  if (!size) request.manner.quiet = false;
-  if (!size || !is_key(request.key) || !flags || !arguments.exptime || (with_cas && !arguments.expected_cas)) {
-    reject(request, bad_format);
-  }
-  return size.has_value();
+  arguments.exptime = exptime;
+  if (!has_size) request.manner.quiet = false;
+  if (!has_size || !valid) reject(request, bad_format);
+  return has_size;
 }
 
 void parse_delete(Words& words, Request& request) {

@@ -65,28 +65,47 @@ class Words {
   std::string_view rest_;
 };
 
+// The read_ forms are for the hottest lines, where handing an optional on costs as much as reading the digits.
 template <class T>
-std::optional<T> number_in(std::string_view word) {
-  T number = 0;
-  const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
-  if (error != std::errc() || end != word.end()) return std::nullopt;
-  return number;
+bool read_number(std::string_view word, T& number) {
+  // Most numbers are a few digits, which cannot overflow.
+  if (word.size() - 1 < 9) {
+    std::uint32_t small = 0;
+    bool digits = true;
+    for (const char digit : word) {
+      digits &= static_cast<unsigned char>(digit - '0') < 10;
+      small = small * 10 + static_cast<std::uint32_t>(digit - '0');
+    }
+    number = static_cast<T>(small);
+    if (digits && small <= std::numeric_limits<T>::max()) return true;
+  }
+  T any = 0;
+  const auto [end, error] = std::from_chars(word.begin(), word.end(), any);
+  number = any;
+  return error == std::errc() && end == word.end();
 }
 
 // An exptime has 32 bits with a sign. Some clients print them without, so that -1 arrives as 4294967295.
-inline std::optional<std::int64_t> exptime_in(std::string_view word) {
-  const auto number = number_in<std::int64_t>(word);
-  if (!number || *number < std::numeric_limits<std::int32_t>::min() ||
-      *number > std::numeric_limits<std::uint32_t>::max()) {
-    return std::nullopt;
-  }
-  return static_cast<std::int32_t>(*number);
+inline bool read_exptime(std::string_view word, std::int64_t& exptime) {
+  const bool valid = read_number(word, exptime) && exptime >= std::numeric_limits<std::int32_t>::min() &&
+                     exptime <= std::numeric_limits<std::uint32_t>::max();
+  exptime = static_cast<std::int32_t>(exptime);
+  return valid;
 }
 
-inline std::optional<std::uint32_t> value_size_in(std::string_view word) {
-  const auto size = number_in<std::uint32_t>(word);
-  if (!size || *size > std::numeric_limits<std::int32_t>::max() - 2) return std::nullopt;
-  return size;
+inline bool read_value_size(std::string_view word, std::uint32_t& size) {
+  return read_number(word, size) && size <= std::numeric_limits<std::int32_t>::max() - 2;
+}
+
+template <class T>
+std::optional<T> number_in(std::string_view word) {
+  T number = 0;
+  return read_number(word, number) ? std::optional(number) : std::nullopt;
+}
+
+inline std::optional<std::int64_t> exptime_in(std::string_view word) {
+  std::int64_t exptime = 0;
+  return read_exptime(word, exptime) ? std::optional(exptime) : std::nullopt;
 }
 
 }  // namespace skerry::protocol

@@ -1,6 +1,6 @@
 # All but the event loops, so that tests can drive it without them.
 add_library(skerry_server STATIC
-  administration.cpp connection.cpp cores.cpp credentials.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp
+  administration.cpp clientele.cpp connection.cpp cores.cpp credentials.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp
   prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp
   warden.cpp)
 target_link_libraries(skerry_server

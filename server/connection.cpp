@@ -5,48 +5,59 @@
 
 namespace skerry::server {
 
-Wait Connection::next_wait() const {
-  switch (next_) {
-    case Session::Next::read: return transport_->has_buffered_input() ? Wait::others : Wait::readable;
-    case Session::Next::yield: return Wait::others;
-    case Session::Next::wait: return Wait::memory;
-    case Session::Next::close: return Wait::ever;
-  }
-  std::abort();  // Not a valid Next.
+namespace {
+
+constexpr std::size_t frugal_read_size = 4096;
+
+}  // namespace
+
+std::size_t Connection::receive(std::span<char> room, bool frugal) {
+  received_ = {};
+  if (unsent_ || next_ != Session::Next::read) return 0;
+  const std::size_t size = frugal && !session_.is_uploading() ? frugal_read_size : read_size;
+  const Transfer transfer = transport_->read(room.subspan(kept_.size(), size));
+  drained_ = transfer.wait == Wait::readable && !ended_;
+  read_blocked_ = transfer.wait;
+  if (transfer.bytes == 0) return 0;
+  traffic_[Traffic::bytes_read].add(transfer.bytes);
+  protocol::put(room.data(), kept_);
+  received_ = {room.data(), kept_.size() + transfer.bytes};
+  return received_.size();
 }
 
-Wait Connection::take_turn(Buffers& buffers) {
+Wait Connection::respond(Output& output) {
   if (unsent_) {
     if (const Wait wait = send(*unsent_); wait != Wait::nothing) return wait;
     unsent_.reset();
     return next_wait();
   }
-
   if (next_ == Session::Next::close) return Wait::ever;
-  std::string_view input = std::string_view(kept_).substr(kept_from_);
-  const bool reads = next_ == Session::Next::read;
-  if (reads) {
-    const std::size_t size =
-        buffers.frugal && !session_.is_uploading() ? Buffers::frugal_read_size : Buffers::read_size;
-    const Transfer transfer = transport_->read({buffers.input->data() + input.size(), size});
-    if (transfer.bytes == 0) return transfer.wait;
-    traffic_[Traffic::bytes_read].add(transfer.bytes);
-    protocol::put(buffers.input->data(), input);
-    input = {buffers.input->data(), input.size() + transfer.bytes};
-  }
+  const bool has_read = next_ == Session::Next::read;
+  if (has_read && received_.empty()) return read_blocked_;
 
-  const Session::Turn turn = session_.take_turn(input, buffers.output);
+  const std::string_view input = has_read ? received_ : std::string_view(kept_).substr(kept_from_);
+  const Session::Turn turn = session_.take_turn(input, output);
   next_ = turn.next;
-  if (reads || next_ == Session::Next::read) {
+  if (has_read || next_ == Session::Next::read) {
     keep(input.substr(turn.consumed));
   } else {
     kept_from_ += turn.consumed;
   }
 
-  const Wait wait = send(buffers.output);
+  const Wait wait = send(output);
   if (wait == Wait::nothing) return next_wait();
-  unsent_ = std::make_unique<Output>(buffers.output.take_rest());
+  unsent_ = std::make_unique<Output>(output.take_rest());
   return wait;
+}
+
+Wait Connection::next_wait() const {
+  switch (next_) {
+    case Session::Next::read: return drained_ ? Wait::readable : Wait::others;
+    case Session::Next::yield: return Wait::others;
+    case Session::Next::wait: return Wait::memory;
+    case Session::Next::close: return Wait::ever;
+  }
+  std::abort();  // Not a valid Next.
 }
 
 Holding Connection::holding() const {
@@ -70,7 +81,7 @@ void Connection::keep(std::string_view unconsumed) {
   kept_from_ = 0;
 }
 
-// Writes once: a socket that took only a part is full, and one with much to take must let others have a turn.
+// Writes once, so that a client with much to take lets others have a turn.
 Wait Connection::send(Output& output) {
   if (output.empty()) return Wait::nothing;
   std::array<iovec, 32> pieces;  // NOLINT(cppcoreguidelines-pro-type-member-init): gather() fills what is used
@@ -78,7 +89,7 @@ Wait Connection::send(Output& output) {
   if (transfer.bytes == 0) return transfer.wait;
   traffic_[Traffic::bytes_written].add(transfer.bytes);
   output.consume(transfer.bytes);
-  return output.empty() ? Wait::nothing : Wait::writable;
+  return output.empty() ? Wait::nothing : Wait::others;
 }
 
 }  // namespace skerry::server

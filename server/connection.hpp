@@ -1,12 +1,13 @@
 // Moves bytes between a socket and a Session. It never waits itself: each turn says what to wait for.
 //
-// It reads into and writes from its worker's buffers, and keeps only what is left over. While replies are unsent it
-// reads nothing, which is the back-pressure.
+// A turn is receive(), then respond(). It reads into and writes from its worker's buffers, and keeps only what is left
+// over. While replies are unsent it reads nothing, which is the back-pressure.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <memory>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -16,24 +17,28 @@
 
 namespace skerry::server {
 
-// Lent to each of a worker's connections in turn, so it is always in the cache.
-struct Buffers {
-  static constexpr std::size_t read_size = std::size_t{64} * 1024;
-  static constexpr std::size_t frugal_read_size = 4096;
-
-  using Input = std::array<char, protocol::max_unconsumed + read_size>;
-
-  std::unique_ptr<Input> input = std::make_unique_for_overwrite<Input>();  // Most reads touch only its start.
-  bool frugal = false;  // Connections hold too much, so none should take in more than it can finish.
-  Output output;
-};
-
 class Connection {
  public:
+  static constexpr std::size_t read_size = std::size_t{64} * 1024;
+  static constexpr std::size_t room_needed = protocol::max_unconsumed + read_size;
+
   Connection(std::unique_ptr<Transport> transport, Workspace& workspace)
       : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace) {}
 
-  Wait take_turn(Buffers& buffers);
+  // The socket has more to read.
+  void note_input(bool ended) {
+    drained_ = false;
+    ended_ = ended_ || ended;
+  }
+
+  // Reads, if it wants input, and returns how much of `room` it needs until respond(). It is told to be frugal when
+  // connections hold too much, and then takes in no more than it can finish.
+  std::size_t receive(std::span<char> room, bool frugal);
+  // The key that respond() will look up first.
+  [[nodiscard]] std::optional<storage::Key> first_key() const { return session_.first_key(received_); }
+  // `output` is empty before and after.
+  Wait respond(Output& output);
+
   [[nodiscard]] Activity activity() const {
     if (unsent_) return Activity::sending;
     if (next_ != Session::Next::read) return Activity::working;
@@ -52,8 +57,12 @@ class Connection {
   storage::Counters<Traffic>& traffic_;
   Session session_;
   Session::Next next_ = Session::Next::read;
-  std::string kept_;           // Input that the Session has yet to consume...
-  std::size_t kept_from_ = 0;  // ...from here on.
+  bool drained_ = false;  // A read would find nothing.
+  bool ended_ = false;
+  Wait read_blocked_ = Wait::nothing;  // Why this turn's read gave nothing.
+  std::string_view received_;          // This turn's input, if it read any: what was kept, then what was read.
+  std::string kept_;                   // Input that the Session has yet to consume...
+  std::size_t kept_from_ = 0;          // ...from here on.
   std::unique_ptr<Output> unsent_;
 };
 

@@ -79,7 +79,7 @@ Dispatcher::Dispatcher(Service& service, std::size_t worker)
       store_(service.store().accessor(worker)),
       clock_(service.store().clock()) {}
 
-void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
+[[gnu::flatten]] void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
   const storage::Item* item = store_.get(key);
   if (item == nullptr) {
     answer(request, Reply{.status = Status::absent}, output);
@@ -88,7 +88,7 @@ void Dispatcher::get(const Request& request, const storage::Key& key, Output& ou
   const storage::Value value = item->value();
   if (encode(request, {.size = value.size(), .cas = item->cas(), .flags = item->flags()}, output)) {
     output.append(value);
-    output.buffer().append(protocol::after_value(request.manner));
+    protocol::encode_after_value(request.manner, output.buffer());
   }
 }
 
@@ -154,7 +154,11 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
                                                     .cas = cas_rule_of(arguments),
                                                     .vivify = arguments.vivify.has_value(),
                                                     .invalidate = arguments.invalidate});
-  return answer(request, result, output);
+  if (result.outcome != Outcome::done) return answer(request, result, output);
+  const std::size_t size = result.item->value().size();
+  bytes_stored_ += size;
+  encode(request, {.size = size, .cas = result.item->cas()}, output);
+  return Step::done;
 }
 
 Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
@@ -202,7 +206,7 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
       .number = request.command == Command::inspect ? item->footprint() : result.number};
   if (encode(request, reply, output)) {
     output.append(value);
-    output.buffer().append(protocol::after_value(request.manner));
+    protocol::encode_after_value(request.manner, output.buffer());
   }
   return Step::done;
 }

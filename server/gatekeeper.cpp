@@ -88,7 +88,7 @@ class Gate {
       return;
     }
     traffic_[Traffic::connection].add();
-    (*std::ranges::min_element(workers_, {}, &Worker::connections))->adopt(client.release(), security_);
+    (*std::ranges::min_element(workers_, {}, &Worker::connections))->adopt(std::move(client), security_);
   }
 
   asio::posix::stream_descriptor socket_;

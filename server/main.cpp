@@ -19,8 +19,8 @@
 namespace skerry::server {
 namespace {
 
-// Each event loop has three of its own.
-constexpr std::size_t descriptors_per_worker = 3;
+// Its event loop has three, and its Poller one.
+constexpr std::size_t descriptors_per_worker = 4;
 constexpr std::size_t spare_descriptors = 32;
 
 void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned) {

@@ -4,16 +4,12 @@
 
 namespace skerry::server {
 
-void Output::append(const storage::Value& value) {
-  if (value.pages != nullptr) {
-    for (const std::string_view page : storage::Value{.pages = value.pages}.pieces()) {
-      insertions_.push_back({.at = buffer_.size(), .bytes = page, .hold = {}});
-    }
-    insertions_.back().hold = storage::Lease(*value.pages);
-    paged_size_ += value.paged_size();
-  }
-  buffer_.append(value.first);
-  buffer_.append(value.second);
+void Output::append_pages(storage::Page& last) {
+  const storage::Value pages{.pages = &last};
+  for (const std::string_view page : pages.pieces())
+    insertions_.push_back({.at = buffer_.size(), .bytes = page, .hold = {}});
+  insertions_.back().hold = storage::Lease(last);
+  paged_size_ += pages.size();
 }
 
 Holding Output::holding() const {

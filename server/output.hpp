@@ -19,7 +19,11 @@ class Output {
  public:
   protocol::Buffer& buffer() { return buffer_; }
   // Needs the pin under which the value was found.
-  void append(const storage::Value& value);
+  void append(const storage::Value& value) {
+    if (value.pages != nullptr) append_pages(*value.pages);
+    buffer_.commit(protocol::put(protocol::put(buffer_.reserve(value.first.size() + value.second.size()), value.first),
+                                 value.second));
+  }
 
   // Bytes not yet sent.
   [[nodiscard]] std::size_t size() const { return buffer_.size() - sent_ + paged_size_; }
@@ -38,6 +42,8 @@ class Output {
     std::string_view bytes;
     storage::Lease hold;  // On a value's last page, for all of its pages.
   };
+
+  void append_pages(storage::Page& last);
 
   protocol::Buffer buffer_;
   std::size_t sent_ = 0;

@@ -19,6 +19,13 @@ bool ends_batch(const protocol::Request& request) {
   return request.manner.closes || request.command == Command::authenticate;
 }
 
+storage::Key key_of(const protocol::Request& request, const storage::Accessor& store) {
+  if (!names_key(request.command)) return {};
+  storage::Key key = store.locate(request.key);
+  key.changes = request.command >= Command::store;
+  return key;
+}
+
 }  // namespace
 
 Workspace::Workspace(Service& shared, std::size_t worker)
@@ -40,6 +47,15 @@ Session::Turn Session::take_turn(std::string_view input, Output& output) {
     if (!verdict && has_had_enough(pass)) verdict = Next::yield;
   }
   return {.consumed = pass.offset, .next = *verdict};
+}
+
+std::optional<storage::Key> Session::first_key(std::string_view input) const {
+  if (input.empty() || upload_) return std::nullopt;
+  protocol::Request& request = workspace_.entries[0].request;
+  protocol::Parser ahead = parser_;
+  const bool named = ahead.parse(input, workspace_.rules, request, workspace_.scratch[0]).complete &&
+                     names_key(request.command) && !request.manner.base64;  // Scratch is about to be used again.
+  return named ? std::optional(key_of(request, workspace_.dispatcher.store())) : std::nullopt;
 }
 
 bool Session::has_had_enough(const Pass& pass) const {
@@ -64,7 +80,7 @@ std::size_t Session::parse_batch(Pass& pass) {
       entry.offset = pass.offset;
       return count;
     }
-    workspace_.keys[count] = names_key(entry.request.command) ? store.locate(entry.request.key) : storage::Key();
+    workspace_.keys[count] = key_of(entry.request, store);
     more = !ends_batch(entry.request);
   }
 }

@@ -21,7 +21,7 @@ namespace skerry::server {
 
 // What a worker's Sessions share, so that an idle one holds next to nothing.
 struct Workspace {
-  static constexpr std::size_t batch_size = 32;
+  static constexpr std::size_t batch_size = 64;
   static constexpr unsigned default_requests_per_turn = 2048;
   static_assert(batch_size <= storage::max_batch);
 
@@ -62,6 +62,8 @@ class Session {
 
   // Does a bounded amount of work. Send the output before the next turn.
   Turn take_turn(std::string_view input, Output& output);
+  // The key of the first request in `input`, so that a worker can prefetch for several Sessions at once.
+  [[nodiscard]] std::optional<storage::Key> first_key(std::string_view input) const;
   [[nodiscard]] bool is_uploading() const { return upload_ != nullptr; }
   [[nodiscard]] std::size_t uploaded_bytes() const { return upload_ ? upload_->value.footprint() : 0; }
   // Lets go of all that it holds. It must take no more turns.

@@ -101,7 +101,7 @@ class SecureTransport final : public Transport {
       note_progress();
       if (result != 1) return stopped(total);
       total += count;
-    } while (total < room.size() && has_buffered_input());
+    } while (total < room.size() && SSL_has_pending(ssl_.get()) == 1);
     return {.bytes = total};
   }
 
@@ -116,8 +116,6 @@ class SecureTransport final : public Transport {
     }
     return {.bytes = total};
   }
-
-  [[nodiscard]] bool has_buffered_input() const override { return SSL_has_pending(ssl_.get()) == 1; }
 
  private:
   void note_progress() {

@@ -15,7 +15,9 @@ Transfer transfer_of(ssize_t result, Wait if_blocked) {
 }  // namespace
 
 Transfer Transport::read(std::span<char> room) {
-  return transfer_of(recv(socket_, room.data(), room.size(), 0), Wait::readable);
+  Transfer transfer = transfer_of(recv(socket_, room.data(), room.size(), 0), Wait::readable);
+  if (transfer.bytes > 0 && transfer.bytes < room.size()) transfer.wait = Wait::readable;
+  return transfer;
 }
 
 Transfer Transport::write(std::span<iovec> pieces) {

@@ -14,7 +14,7 @@ enum class Wait : std::uint8_t { nothing, readable, writable, others, memory, ev
 
 struct Transfer {
   std::size_t bytes = 0;
-  Wait wait = Wait::nothing;  // If no bytes moved. `ever` means that the connection is over.
+  Wait wait = Wait::nothing;  // Before another try is of use. `ever` means that the connection is over.
 };
 
 // Plain, unless overridden for TLS.
@@ -27,8 +27,6 @@ class Transport {
 
   virtual Transfer read(std::span<char> room);
   virtual Transfer write(std::span<iovec> pieces);
-  // Whether there is more to read though the socket will not say so.
-  [[nodiscard]] virtual bool has_buffered_input() const { return false; }
 
  private:
   int socket_;

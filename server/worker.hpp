@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 
+#include "server/file.hpp"
 #include "server/service.hpp"
 
 namespace skerry::server {
@@ -20,7 +21,7 @@ class Worker {
   ~Worker();
 
   // Takes over a connected, non-blocking socket.
-  void adopt(int socket, config::Security security);
+  void adopt(File socket, config::Security security);
   [[nodiscard]] std::size_t connections() const;
 
  private:

@@ -32,7 +32,7 @@ std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, 
 }
 
 // An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
-Draft Accessor::new_draft(const Found& found, std::optional<std::uint64_t> chosen_cas) {
+Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
   return {.key = found.key.text,
           .cas = cas_.next(found.item, chosen_cas),
           .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};

@@ -39,7 +39,7 @@ class CasSource {
   // The next value will be above all that any thread has issued so far.
   void catch_up() { suspect_ = true; }
 
-  std::uint64_t next(const Item* replaced, std::optional<std::uint64_t> chosen) {
+  std::uint64_t next(const Item* replaced, const std::optional<std::uint64_t>& chosen) {
     if (!enabled_ || chosen) return enabled_ ? *chosen : 0;
     // Relaxed: a block is unique by the fetch_add alone.
     const bool behind = std::exchange(suspect_, false) && unissued_.load(std::memory_order_relaxed) != end_;
@@ -96,10 +96,10 @@ class alignas(sync::cache_line) Accessor {
 
   [[nodiscard]] Time now() const { return editor_.now(); }
   // Overlaps the cache misses of up to max_batch keys.
-  void prefetch(std::span<const Key> keys) const { editor_.prefetch(keys); }
+  void prefetch(std::span<Key> keys) { editor_.prefetch(keys); }
 
   const Item* get(const Key& key) {
-    const Found found = Editor::peek(editor_.space_of(key), key);
+    const Found found = editor_.peek(editor_.space_of(key), key);
     if (is_past(found.expiry, now())) return fetch(key, {}).item;
     editor_.count(key, found.item != nullptr ? Event::get_hit : Event::get_miss);
     if (found.item != nullptr) found.item->note_hit();
@@ -159,10 +159,11 @@ class alignas(sync::cache_line) Accessor {
   }
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
-  Draft new_draft(const Found& found, std::optional<std::uint64_t> chosen_cas);
+  Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
   std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
+  Result overwrite(const Key& key, const Write& write);
   std::optional<Result> try_write(const Found& found, const Write& write);
   std::optional<Result> try_join(const Found& found, const Write& write);
   std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);

@@ -6,7 +6,11 @@
 namespace skerry::storage {
 
 Editor::Editor(Keyspace& keyspace, sync::Epochs& epochs, const Clock& clock, std::uint32_t id)
-    : keyspace_(keyspace), clock_(clock), thread_(epochs, id), counters_(keyspace.namespaces().size()) {
+    : keyspace_(keyspace),
+      clock_(clock),
+      thread_(epochs, id),
+      sightings_(keyspace.namespaces().front().pool->budget.arena()),
+      counters_(keyspace.namespaces().size()) {
   written_pools_.reserve(counters_.size());
 }
 
@@ -16,24 +20,28 @@ void Editor::pin() {
   keyspace_.flush_if_due(thread_, now_);
 }
 
-void Editor::prefetch(std::span<const Key> keys) const {
+void Editor::prefetch(std::span<Key> keys) {
   const Root& root = keyspace_.root();
   const auto in_space = [](std::uint32_t space) { return [space](const Key& key) { return key.space == space; }; };
   if (keys.empty()) return;
+  sightings_.start(keys);
+  for (const Key& key : keys) {
+    if (key.changes) root.spaces[key.space]->pool.ghost.prefetch(key.hash);
+  }
   if (std::ranges::all_of(keys, in_space(keys[0].space))) {
-    root.spaces[keys[0].space]->index->prefetch(keys);
+    root.spaces[keys[0].space]->index->prefetch(keys, sightings_);
     return;
   }
   std::array<Key, max_batch> sorted;
   for (std::span rest(sorted.begin(), std::ranges::copy(keys, sorted.begin()).out); !rest.empty();) {
     const std::uint32_t space = rest[0].space;
     const std::size_t count = rest.size() - std::ranges::partition(rest, in_space(space)).size();
-    root.spaces[space]->index->prefetch(rest.first(count));
+    root.spaces[space]->index->prefetch(rest.first(count), sightings_);
     rest = rest.subspan(count);
   }
 }
 
-Found Editor::look_past_expired(const Found& expired) {
+[[gnu::noinline]] Found Editor::look_past_expired(const Found& expired) {
   for (Attempt attempt = drop_expired(expired);;) {
     Found found = peek(expired.space, expired.key);
     if (!is_past(found.expiry, now_)) return found;
@@ -73,7 +81,7 @@ Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
   return pool.make(draft, placement);
 }
 
-Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed) {
+[[gnu::noinline]] Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed) {
   if (failed.item != nullptr) pool.log.discard(*failed.item, placement.credit);
   // What reclaiming runs short of must not hide what the command is waiting for.
   if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
@@ -142,7 +150,7 @@ void Editor::account(const Found& found, const Item* fresh, std::size_t credit) 
   if (++share.unreported_changes >= tidy_interval) tidy(found.space);
 }
 
-bool Editor::tidy(Space& space) {
+[[gnu::noinline]] bool Editor::tidy(Space& space) {
   Space::Share& share = space.shares[thread_.id()];
   share.unreported_changes = 0;
   const auto change =

@@ -51,7 +51,10 @@ class Editor {
 
   // Pins, reads the clock, and carries out a delayed flush that has fallen due.
   void pin();
-  void unpin() { thread_.unpin(); }
+  void unpin() {
+    sightings_.clear();
+    thread_.unpin();
+  }
 
   [[nodiscard]] sync::Participant& thread() { return thread_; }
   [[nodiscard]] Keyspace& keyspace() const { return keyspace_; }
@@ -60,7 +63,7 @@ class Editor {
   void count(const Key& key, Event event) { counters_[key.space][event].add(); }
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return counters_[space]; }
 
-  void prefetch(std::span<const Key> keys) const;
+  void prefetch(std::span<Key> keys);
 
   Found look(Space& space, const Key& key) {
     const Found found = peek(space, key);
@@ -68,8 +71,9 @@ class Editor {
   }
   Found look(const Key& key) { return look(space_of(key), key); }
   // As look(), but an expired Item is returned as it is.
-  static Found peek(Space& space, const Key& key) {
-    const Position position = space.index->find(key);
+  [[nodiscard]] Found peek(Space& space, const Key& key) const {
+    Position position = sightings_.confirm(*space.index, key);
+    if (position.item == nullptr) position = space.index->find(key);
     const Time expiry = position.item == nullptr ? never : position.item->expiry();
     return {.space = space, .key = key, .position = position, .item = position.item, .expiry = expiry};
   }
@@ -102,6 +106,7 @@ class Editor {
   const Clock& clock_;
   sync::Participant thread_;
   Time now_ = start_time;
+  Sightings sightings_;
   Shortage shortage_;
   std::vector<Pool*> written_pools_;
   std::vector<Counters<Event>> counters_;  // By namespace.

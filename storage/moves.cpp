@@ -32,7 +32,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   const Found target = editor_.look(*root.spaces[to.space], to);
   if (target.item != nullptr && !move.replace) {
     // Without a second look, the two might never have been there together.
-    const Found again = Editor::peek(from.space, from.key);
+    const Found again = editor_.peek(from.space, from.key);
     if (again.item != from.item || again.expiry != from.expiry) return std::nullopt;
     return Result{.outcome = Outcome::present};
   }

@@ -179,9 +179,13 @@ bool Reclaimer::compact(Pool& pool, std::size_t least_dead, std::size_t least_me
   return segment != nullptr && walker_.compact(pool, *segment);
 }
 
-// Reusing memory that is half dead is cheaper than touching more, and keeps the resident size near the data's.
+// Reusing dead memory is cheaper than touching more, and keeps the resident size near the data's. Copying costs more by
+// the item than by the byte, so small items wait until segments are emptier.
 bool Reclaimer::compact_if_wasteful(Pool& pool) {
-  return pool.log.segments() >= segments_worth_compacting && compact(pool, page_size / 2, page_size / 2);
+  if (pool.log.segments() < segments_worth_compacting) return false;
+  const Log::Usage usage = pool.log.usage();
+  const bool large_items = usage.items <= usage.pages * 32;
+  return compact(pool, page_size / 2, large_items ? page_size / 16 : page_size / 2);
 }
 
 bool Reclaimer::sweep(Pool& pool) {

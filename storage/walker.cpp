@@ -51,7 +51,7 @@ Walker::Then Walker::walk(Pool& pool, Page& segment, Selects selects, Visit visi
       if (record.dead() || !selects(*record.head())) continue;
       items[count] = record.head();
       keys[count] = editor_.keyspace().locate(items[count]->key());
-      pool.ghost.prefetch(keys[count++].hash);
+      keys[count++].changes = true;
     }
     editor_.prefetch({keys.data(), count});
     for (std::size_t index = 0; index < count; ++index) {
@@ -64,7 +64,7 @@ Walker::Then Walker::walk(Pool& pool, Page& segment, Selects selects, Visit visi
 template <class Visit>
 Walker::Then Walker::settle(Pool& pool, Item& item, const Key& key, Visit& visit) {
   for (;;) {
-    const Found found = Editor::peek(editor_.space_of(key), key);
+    const Found found = editor_.peek(editor_.space_of(key), key);
     if (found.item != &item) {
       pool.log.discard(item);  // It was flushed, or has been unlinked this moment.
       return Then::go_on;

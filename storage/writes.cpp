@@ -34,6 +34,7 @@ bool is_join(WriteMode mode) { return mode == WriteMode::append || mode == Write
 }  // namespace
 
 Result Accessor::write(const Key& key, const Write& write) {
+  if (write.mode == WriteMode::set && !write.cas.expected) return overwrite(key, write);
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
   if (result.outcome == Outcome::needs_room) return result;
   editor_.count(key, Event::store_request);
@@ -46,11 +47,27 @@ Result Accessor::write(const Key& key, const Write& write) {
   return result;
 }
 
+// A plain set relies on nothing that it finds, so it need not seal.
+[[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
+  for (;;) {
+    const Found found = editor_.look(key);
+    Draft draft = new_draft(found, write.cas.chosen);
+    draft.value = write.value;
+    draft.flags = write.flags;
+    draft.expiry = write.expiry;
+    const Stored stored = editor_.put(found, draft, Priority::ordinary);
+    if (stored.attempt == Attempt::no_memory) return {.outcome = Outcome::needs_room};
+    if (stored.attempt == Attempt::lost) continue;
+    editor_.count(key, Event::store_request);
+    editor_.count(key, Event::item_stored);
+    return {.item = stored.item, .expiry = write.expiry};
+  }
+}
+
 std::optional<Result> Accessor::try_write(const Found& found, const Write& write) {
   const Item* old = found.item;
-  const bool overwrites = write.mode == WriteMode::set && !write.cas.expected;
   if (old == nullptr) {
-    const bool creates = overwrites || write.mode == WriteMode::add || (is_join(write.mode) && write.vivify);
+    const bool creates = write.mode == WriteMode::add || (is_join(write.mode) && write.vivify);
     if (!creates) return Result{.outcome = Outcome::absent};
   } else if (write.mode == WriteMode::add) {
     return Result{.outcome = Outcome::present};
@@ -68,9 +85,7 @@ std::optional<Result> Accessor::try_write(const Found& found, const Write& write
   draft.expiry = outdated ? found.expiry : write.expiry;
   draft.stale = outdated;
   draft.won = outdated && old->won();
-  // A plain set relies on nothing that it found, so it need not seal.
-  return overwrites ? result_of(editor_.put(found, draft, Priority::ordinary), draft.expiry, never)
-                    : replace(found, draft, Priority::ordinary);
+  return replace(found, draft, Priority::ordinary);
 }
 
 std::optional<Result> Accessor::try_join(const Found& found, const Write& write) {

@@ -28,7 +28,7 @@ class Bst final : public OrderedIndex {
   explicit Bst(NodePool& branches) : branches_(branches) {}
 
   [[nodiscard]] Position find(const Key& key) const override;
-  void prefetch(std::span<const Key> keys) const override;
+  void prefetch(std::span<const Key> keys, Sightings& sightings) const override;
   [[nodiscard]] Item* first(std::string_view prefix) const override;
   std::optional<std::string> scan(std::string_view prefix, std::string_view cursor, std::size_t limit,
                                   std::vector<Item*>& items) const override;

@@ -14,31 +14,31 @@ Position Bst::find(const Key& key) const {
     word = sync::read(*link);
   }
   Item* item = leaf_in(word);
-  if (item == nullptr || item->key() != key.text) return {};
+  if (item == nullptr || !same_key(item->key(), key.text)) return {};
   return {.item = item, .word = link, .seen = word};
 }
 
-// Takes every key down one level in turn. Answering from this would be wrong: a pipeline's later key could be read
-// before its earlier one.
-void Bst::prefetch(std::span<const Key> keys) const {
+// Takes every key down one level in turn.
+void Bst::prefetch(std::span<const Key> keys, Sightings& sightings) const {
   struct Probe {
-    const Branch* branch;
-    std::string_view key;
+    Branch* branch;
+    const Key* key;
   };
-  const Branch* top = branch_in(sync::read(root_));
+  Branch* top = branch_in(sync::read(root_));
   if (top == nullptr) return;
   std::array<Probe, max_batch> probes;  // Filled up to `count`.
   std::size_t count = 0;
-  for (const Key& key : keys) probes[count++] = {.branch = top, .key = key.text};
+  for (const Key& key : keys) probes[count++] = {.branch = top, .key = &key};
   while (count > 0) {
     for (const Probe probe : std::span(probes.data(), std::exchange(count, 0))) {
-      const Word word = sync::read(probe.branch->child[side_of(probe.key, probe.branch->bit)]);
-      if (const Branch* branch = branch_in(word)) {
+      Link& link = probe.branch->child[side_of(probe.key->text, probe.branch->bit)];
+      const Word word = sync::read(link);
+      if (Branch* branch = branch_in(word)) {
         __builtin_prefetch(branch);
         __builtin_prefetch(&branch->bit);
         probes[count++] = {.branch = branch, .key = probe.key};
-      } else {
-        prefetch_item(leaf_in(word));
+      } else if (!is_frozen(word)) {
+        sightings.note(*this, *probe.key, link, word);
       }
     }
   }

@@ -30,7 +30,7 @@ class Clht final : public Index {
   ~Clht() override;
 
   [[nodiscard]] Position find(const Key& key) const override;
-  void prefetch(std::span<const Key> keys) const override;
+  void prefetch(std::span<const Key> keys, Sightings& sightings) const override;
   std::optional<std::string> scan(std::string_view prefix, std::string_view cursor, std::size_t limit,
                                   std::vector<Item*>& items) const override;
 

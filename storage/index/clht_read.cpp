@@ -76,38 +76,42 @@ Position Clht::find(const Key& key) const {
       const unsigned slot = reading.take();
       const Word word = sync::value_of(reading.words[slot]);
       Item* item = item_in(word);
-      if (item != nullptr && item->key() == key.text) return {.item = item, .word = &bucket->slots[slot], .seen = word};
+      if (item != nullptr && same_key(item->key(), key.text))
+        return {.item = item, .word = &bucket->slots[slot], .seen = word};
     }
   }
   return {};
 }
 
-void Clht::prefetch(std::span<const Key> keys) const {
+void Clht::prefetch(std::span<const Key> keys, Sightings& sightings) const {
   const Table* table = table_.load();
   if (table == nullptr) return;
   const Table* next = table->next.load();
 
   struct Probe {
-    const Bucket* bucket;
-    Word tag;
+    Bucket* bucket;
+    const Key* key;
   };
   std::array<Probe, max_batch> probes;  // Filled up to `count`.
   std::size_t count = 0;
   for (const Key& key : keys) {
-    const Bucket* bucket = table->bucket(table->index_of(key.hash));
+    Bucket* bucket = table->bucket(table->index_of(key.hash));
     if (bucket == nullptr && next != nullptr) bucket = next->bucket(next->index_of(key.hash));
     if (bucket == nullptr) continue;
     __builtin_prefetch(bucket);
-    probes[count++] = {.bucket = bucket, .tag = tag_of(key.hash)};
+    probes[count++] = {.bucket = bucket, .key = &key};
   }
   while (count > 0) {
     for (const Probe probe : std::span(probes.data(), std::exchange(count, 0))) {
       if ((probe.bucket->control.load() & moved) != 0) continue;  // Its overflow may be gone.
-      if (Reading reading(*probe.bucket, probe.tag); reading.candidates != 0) {
-        prefetch_item(sync::unpack<Item>(reading.words[reading.take()]));
-      } else if (const Bucket* overflow = probe.bucket->next()) {
+      if (Reading reading(*probe.bucket, tag_of(probe.key->hash)); reading.candidates != 0) {
+        const unsigned slot = reading.take();
+        const Word word = reading.words[slot];
+        const bool plain = word != unborn && (word & (no_item | frozen | sync::ref_bit)) == 0;
+        if (plain) sightings.note(*this, *probe.key, probe.bucket->slots[slot], word);
+      } else if (Bucket* overflow = probe.bucket->next()) {
         __builtin_prefetch(overflow);
-        probes[count++] = {.bucket = overflow, .tag = probe.tag};
+        probes[count++] = {.bucket = overflow, .key = probe.key};
       }
     }
   }

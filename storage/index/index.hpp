@@ -20,20 +20,12 @@
 
 #include "storage/index/key.hpp"
 #include "storage/index/kinds.hpp"
+#include "storage/index/sightings.hpp"
 #include "storage/memory/item.hpp"
 #include "storage/memory/pool.hpp"
 #include "storage/sync/dcas.hpp"
 
 namespace skerry::storage {
-
-inline constexpr std::size_t max_batch = 64;
-
-// Where a search ended.
-struct Position {
-  Item* item = nullptr;
-  sync::Atomic<sync::Word>* word = nullptr;  // That held the item.
-  sync::Word seen = 0;
-};
 
 // Makes `key` lead to `fresh` instead of what was found. Either may be null: an insert, or a removal.
 struct Change {
@@ -68,8 +60,8 @@ class Index {
   virtual ~Index() = default;
 
   [[nodiscard]] virtual Position find(const Key& key) const = 0;
-  // Only warms the cache, for up to max_batch keys, overlapping their misses.
-  virtual void prefetch(std::span<const Key> keys) const = 0;
+  // Warms the cache for up to max_batch keys, overlapping their misses, and notes where each seems to be.
+  virtual void prefetch(std::span<const Key> keys, Sightings& sightings) const = 0;
 
   virtual Attempt prepare(const Caller& caller, const Change& change, Plan& plan) = 0;
   virtual void finish(const Caller& caller, const Change& change, const Plan& plan) = 0;
@@ -113,13 +105,5 @@ std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, std::uint64_t seed
 
 // Removes from one index and inserts or replaces in another, or the same, at one instant.
 Attempt transfer(const Caller& caller, Index& from, const Change& removal, Index& to, const Change& insertion);
-
-// For the lines of an Item that most requests read. Any address will do, even null.
-inline void prefetch_item(const void* item) {
-  const auto address = reinterpret_cast<std::uintptr_t>(item);
-  for (std::size_t line = 0; line < 3; ++line) {
-    __builtin_prefetch(reinterpret_cast<const void*>(address + line * sync::cache_line));
-  }
-}
 
 }  // namespace skerry::storage

@@ -70,7 +70,7 @@ void Budget::discharge(Page& page) {
   page.charged = false;
 }
 
-void Budget::release(Page& last) {
+[[gnu::noinline]] void Budget::release(Page& last) {
   const std::lock_guard lock(mutex_);
   release_locked(&last, false);
 }
@@ -89,7 +89,7 @@ void Budget::release_locked(Page* last, bool retired) {
   ceiling_ = std::max(limit(), std::min(ceiling_, used() + reserve()));
 }
 
-void Budget::retire(Page& last) {
+[[gnu::noinline]] void Budget::retire(Page& last) {
   const sync::Stamp stamp = epochs_.stamp();
   const std::lock_guard lock(mutex_);
   std::size_t pages = 0;

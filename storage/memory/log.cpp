@@ -21,6 +21,13 @@ constexpr std::size_t least_head_but_key = 52;
 // An open segment is half empty on average, so lanes cost under 1% of memory.
 constexpr std::size_t segments_per_lane = 128;
 
+void prefetch_ahead(const char* end) {
+  for (std::size_t line = 4; line < 7; ++line) {
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(end) + line * sync::cache_line),
+                       1);
+  }
+}
+
 }  // namespace
 
 // The bytes of a Draft that lie in no whole page, read from the front.
@@ -97,7 +104,8 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   return item;
 }
 
-Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head, const Placement& placement) {
+[[gnu::noinline]] Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head,
+                                          const Placement& placement) {
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
   const std::size_t in_head = head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
   const std::size_t in_tail = source.size() - in_head;
@@ -129,7 +137,10 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
         if (granted < size && (!is_item || granted < std::max(least_split, least_head_but_key + key_size))) break;
         if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
           segment->written.store(placement.now, std::memory_order_relaxed);
-          return {segment->data + bytes_in(fill), granted};
+          char* start = segment->data + bytes_in(fill);
+          // The CAS that publishes an Item waits for its bytes to be written, so have the next lines on their way.
+          prefetch_ahead(start + granted);
+          return {start, granted};
         }
       }
       seal(lane, *segment);
@@ -139,7 +150,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
 }
 
 // False only when memory is short: losing to another opener is as good as winning.
-bool Log::open(Lane& lane, Page* full, const Placement& placement) {
+[[gnu::noinline]] bool Log::open(Lane& lane, Page* full, const Placement& placement) {
   if (full != nullptr) sync::cas(lane.open, full, nullptr);
   Page* segment = budget_.take_segment(placement.priority);
   if (segment == nullptr) return lane.open.load() != nullptr;
@@ -161,7 +172,7 @@ std::size_t Log::lanes_in_use() const {
   return std::min(lanes_[0].size(), std::bit_floor(1 + segments() / segments_per_lane));
 }
 
-void Log::seal(Lane& lane, Page& segment) {
+[[gnu::noinline]] void Log::seal(Lane& lane, Page& segment) {
   const std::uint64_t fill = segment.fill.fetch_or(fill_sealed);
   if ((fill & fill_sealed) != 0) return;
   sync::cas(lane.open, &segment, nullptr);

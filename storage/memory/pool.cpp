@@ -24,7 +24,7 @@ std::size_t Pool::cost(const Draft& draft) const {
   return pages * page_size + Log::record_size(draft, copied % page_size, pages > 0);
 }
 
-Item* Pool::make_paged(const Draft& draft, const Placement& placement) {
+[[gnu::noinline]] Item* Pool::make_paged(const Draft& draft, const Placement& placement) {
   // Going as far as it can would have other threads refused meanwhile.
   if (!budget.admits(cost(draft), placement.priority)) return nullptr;
   const Busy busy(building);

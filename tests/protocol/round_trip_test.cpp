@@ -118,7 +118,7 @@ TEST_CASE("a reply is parsed as it was encoded, at every split", "[protocol]") {
                         .text = "k f c"};
     if (encode({command, "key", manner}, reply, bytes)) {
       bytes.append("\r\nEND");
-      bytes.append(after_value(manner));
+      encode_after_value(manner, bytes);
     }
     return parse_at_every_split(dialect, bytes);
   };

@@ -245,7 +245,7 @@ TEST_CASE("searches write nothing, whatever they find half done", "[index][progr
     std::vector<storage::Item*> listed;
     // Needs no pin, which would be a write: nothing is freed while it runs alone.
     const int reader = simulation.spawn([&] {
-      rig.index().prefetch(batch);
+      rig.prefetch(batch);
       for (const storage::Key& key : batch) found += rig.index().find(key).item != nullptr ? 1U : 0U;
       rig.index().scan("", "", keys.size(), listed);
     });

@@ -103,6 +103,11 @@ class Rig {
   // For the test's body.
   Client& body() { return clients_.back(); }
   storage::Index& index(std::size_t number = 0) { return *indexes_.at(number); }
+  void prefetch(std::vector<storage::Key> keys) {
+    storage::Sightings sightings(arena_);
+    sightings.start(keys);
+    index().prefetch(keys, sightings);
+  }
   storage::Pool& pool() { return pool_; }
   sync::Epochs& epochs() { return epochs_; }
 

@@ -139,7 +139,7 @@ TEST_CASE("the deepest possible tree takes every operation", "[bst]") {
   rig.load(keys);
   REQUIRE(audit(rig.index()).depth == 2249);
 
-  rig.index().prefetch(std::vector(storage::max_batch, key_of(deepest.key)));
+  rig.prefetch(std::vector(storage::max_batch, key_of(deepest.key)));
   CHECK(client.list("", 1000) == sorted(keys));
   CHECK(client.first(deepest.key) == deepest.key);
   CHECK(client.set(deepest, 7) == 1);

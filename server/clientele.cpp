@@ -1,0 +1,158 @@
+#include "server/clientele.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/socket.h>
+
+#include "server/listeners.hpp"
+
+namespace skerry::server {
+namespace {
+
+// Memory usually comes back within another worker's batch. If not, that worker has lost its core: sleep.
+constexpr unsigned eager_retries = 32;
+
+std::unique_ptr<Transport> transport_for(Workspace& workspace, int socket, config::Security security) {
+  if (security == config::Security::plain) return std::make_unique<Transport>(socket);
+  return workspace.service.tls()->secure(socket, security, workspace.traffic);
+}
+
+}  // namespace
+
+struct Clientele::Client : Hook {
+  Client(Clientele& owner, File file, config::Security security)
+      : socket(std::move(file)),
+        member(owner.roster_, socket.get(), owner.workspace_.service.store().clock().now()),
+        connection(transport_for(owner.workspace_, socket.get(), security), owner.workspace_),
+        ward(owner.warden_, connection, socket.get()) {}
+
+  File socket;
+  Roster::Member member;
+  Connection connection;
+  Warden::Ward ward;
+  Wait wait = Wait::readable;
+  unsigned memory_waits = 0;  // In a row.
+};
+
+Clientele::Clientele(Service& service, std::size_t worker, int poller)
+    : workspace_(service, worker), roster_(service.roster(worker)), poller_(poller), warden_(service, worker) {}
+
+Clientele::~Clientele() {
+  for (Clients* clients : {&blocked_, &ready_, &parked_}) {
+    clients->clear_and_dispose([](Hook* client) { delete static_cast<Client*>(client); });
+  }
+}
+
+void Clientele::expect() {
+  size_.fetch_add(1);
+  workspace_.service.connections.fetch_add(1);
+}
+
+void Clientele::forget() {
+  size_.fetch_sub(1);
+  workspace_.service.connections.fetch_sub(1);
+}
+
+void Clientele::add(File socket, config::Security security) {
+  try {
+    auto client = std::make_unique<Client>(*this, std::move(socket), security);
+    if (const std::error_code error = poller_.watch(client->socket.get(), client.get())) throw std::system_error(error);
+    spdlog::trace("connection {} opened", client->socket.get());
+    blocked_.push_back(*client.release());
+  } catch (const std::exception& error) {
+    spdlog::warn("cannot serve a new connection: {}", error.what());
+    forget();
+  }
+}
+
+void Clientele::serve() {
+  poller_.collect([this](const Poller::Event& event) { note(event); });
+  Clients waiting;
+  waiting.swap(ready_);
+  while (!waiting.empty()) serve_group(waiting);
+}
+
+void Clientele::note(const Poller::Event& event) {
+  Client& client = *static_cast<Client*>(event.owner);
+  if (event.readable) client.connection.note_input(event.ended);
+  if ((client.wait == Wait::readable && event.readable) || (client.wait == Wait::writable && event.writable)) {
+    client.wait = Wait::others;
+    ready_.splice(ready_.end(), blocked_, blocked_.iterator_to(client));
+  }
+}
+
+void Clientele::serve_group(Clients& waiting) {
+  const bool frugal = workspace_.service.connection_budget.pressure() != ConnectionBudget::Pressure::none;
+  const bool alone = waiting.size() == 1;
+  std::array<storage::Key, group_size> keys;
+  std::size_t key_count = 0;
+  std::size_t count = 0;
+  std::span<char> room(*input_);
+  for (auto next = waiting.begin();
+       next != waiting.end() && count < group_size && room.size() >= Connection::room_needed; ++next, ++count) {
+    Connection& connection = static_cast<Client&>(*next).connection;
+    room = room.subspan(connection.receive(room, frugal));
+    if (const auto key = alone ? std::nullopt : connection.first_key()) keys[key_count++] = *key;
+  }
+  if (key_count > 1) {
+    storage::Accessor& store = workspace_.dispatcher.store();
+    const auto pin = store.pin();
+    store.prefetch({keys.data(), key_count});
+  }
+  for (; count > 0; --count) {
+    auto& client = static_cast<Client&>(waiting.front());
+    waiting.pop_front();
+    schedule(client, respond(client));
+  }
+}
+
+Wait Clientele::respond(Client& client) {
+  Roster::Member& member = client.member;
+  member.activity.store(Activity::working, std::memory_order_relaxed);
+  member.last_active.store(now(), std::memory_order_relaxed);
+  const Wait wait = client.connection.respond(output_);
+  if (wait != Wait::ever && warden_.note_turn(client.ward)) wants_review_ = true;
+  member.activity.store(client.connection.activity(), std::memory_order_relaxed);
+  member.last_active.store(now(), std::memory_order_relaxed);
+  return wait;
+}
+
+void Clientele::schedule(Client& client, Wait wait) {
+  client.wait = wait;
+  client.memory_waits = wait == Wait::memory ? client.memory_waits + 1 : 0;
+  if (wait == Wait::readable || wait == Wait::writable) {
+    blocked_.push_back(client);
+  } else if (wait == Wait::ever) {
+    spdlog::trace("connection {} closed", client.socket.get());
+    forget();
+    delete &client;
+  } else if (client.memory_waits > eager_retries) {
+    workspace_.traffic[Traffic::memory_wait].add();
+    parked_.push_back(client);
+  } else {
+    if (client.connection.activity() == Activity::working) workspace_.traffic[Traffic::yield].add();
+    ready_.push_back(client);
+  }
+}
+
+void Clientele::review() { wants_review_ = warden_.review(std::chrono::steady_clock::now()); }
+
+bool Clientele::keep_house() {
+  const bool more = workspace_.dispatcher.store().keep_house();
+  kick_idle_clients();
+  if (!wants_review_) review();
+  return more;
+}
+
+// Shutting a socket down wakes its Client, which finds it closed.
+void Clientele::kick_idle_clients() {
+  const unsigned limit = workspace_.service.settings().idle_timeout;
+  if (limit == 0 || std::exchange(last_idle_check_, now()) == now()) return;
+  roster_.visit([&](const Roster::Member& member) {
+    if (member.last_active.load(std::memory_order_relaxed) + limit >= now()) return;
+    spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(member.socket), limit);
+    workspace_.traffic[Traffic::idle_kick].add();
+    shutdown(member.socket, SHUT_RDWR);
+  });
+}
+
+}  // namespace skerry::server

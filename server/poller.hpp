@@ -1,0 +1,58 @@
+// Which of a worker's sockets have become ready, as one descriptor for the event loop to wait on.
+//
+// Waiting on each socket through Asio costs a system call a request, and hands them over one at a time. This costs
+// none, and hands them over together, so that their cache misses can overlap. It reports edges, not levels.
+#pragma once
+
+#include <sys/epoll.h>
+
+#include <array>
+#include <cerrno>
+#include <span>
+#include <system_error>
+
+namespace skerry::server {
+
+class Poller {
+ public:
+  struct Event {
+    void* owner;
+    bool readable;
+    bool writable;
+    bool ended;  // The peer will send no more, which no later edge will say again.
+  };
+
+  // The caller owns the descriptor.
+  static int open() {
+    const int descriptor = epoll_create1(EPOLL_CLOEXEC);
+    if (descriptor < 0) throw std::system_error(errno, std::generic_category(), "cannot make an epoll descriptor");
+    return descriptor;
+  }
+
+  explicit Poller(int descriptor) : descriptor_(descriptor) {}
+
+  // Until the socket is closed.
+  [[nodiscard]] std::error_code watch(int socket, void* owner) const {
+    epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {.ptr = owner}};
+    return {epoll_ctl(descriptor_, EPOLL_CTL_ADD, socket, &event) == 0 ? 0 : errno, std::generic_category()};
+  }
+
+  // Never waits.
+  template <class Visit>
+  void collect(Visit visit) {
+    const int count = epoll_wait(descriptor_, events_.data(), static_cast<int>(events_.size()), 0);
+    for (const epoll_event& event : std::span(events_).first(count < 0 ? 0 : static_cast<std::size_t>(count))) {
+      const bool ended = (event.events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
+      visit(Event{.owner = event.data.ptr,
+                  .readable = ended || (event.events & EPOLLIN) != 0,
+                  .writable = ended || (event.events & EPOLLOUT) != 0,
+                  .ended = ended});
+    }
+  }
+
+ private:
+  int descriptor_;
+  std::array<epoll_event, 256> events_{};
+};
+
+}  // namespace skerry::server
