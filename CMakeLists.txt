@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(skerry VERSION 0.1.0 DESCRIPTION "A key-value server to run in place of memcached" LANGUAGES CXX)
 
 option(SKERRY_TESTS "Build the tests" ON)
+option(SKERRY_SELF_CONTAINED "Link the C++ libraries into skerryd, which then keeps less in memory" ON)
 set(SKERRY_SANITIZERS "" CACHE STRING "A value for -fsanitize=, such as thread or address,undefined")
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)

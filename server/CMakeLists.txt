@@ -4,8 +4,11 @@ add_library(skerry_server STATIC
   prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp
   warden.cpp)
 target_link_libraries(skerry_server
-  PUBLIC skerry_config skerry_protocol skerry_storage spdlog::spdlog fmt::fmt
+  PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt
   PRIVATE OpenSSL::SSL)
 
 add_executable(skerryd gatekeeper.cpp main.cpp worker.cpp)
 target_link_libraries(skerryd PRIVATE skerry_server Boost::headers)
+if(SKERRY_SELF_CONTAINED)
+  target_link_options(skerryd PRIVATE -static-libstdc++ -static-libgcc LINKER:--as-needed LINKER:--gc-sections)
+endif()

@@ -94,7 +94,8 @@ void remove_stale_socket(const sockaddr_un& address) {
   struct stat status{};
   if (lstat(path, &status) != 0 || !S_ISSOCK(status.st_mode)) return;
   const File probe(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-  const bool refused = connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0;
+  const bool refused =
+      probe.get() >= 0 && connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0;
   if (refused && errno == ECONNREFUSED) unlink(path);
 }
 
@@ -122,6 +123,7 @@ Listener listen_on_unix(const config::Settings& settings) {
   remove_stale_socket(address);
 
   File socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (socket.get() < 0) throw failure(errno);
   // Through the mask, so that it is never more open than was asked.
   const mode_t mask = umask(~settings.unix_mode & 0777);
   const int bound = bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address);

@@ -82,15 +82,16 @@ Residence::Residence(const config::Settings& settings) : settings_(settings) {
 }
 
 void Residence::settle() {
+  const File nowhere(settings_.daemon ? open("/dev/null", O_RDWR | O_CLOEXEC) : -1);
+  if (settings_.daemon && nowhere.get() < 0) throw std::system_error(errno, std::generic_category(), "-d: /dev/null");
   const pid_t child = settings_.daemon ? fork() : 0;
   if (child < 0) throw std::system_error(errno, std::generic_category(), "-d: cannot fork");
   if (child > 0 || !settings_.daemon) write_pid_file(settings_.pid_file, child > 0 ? child : getpid());
   if (child > 0) _exit(0);
   pid_file_ = OwnedPath(settings_.pid_file);
 
-  if (settings_.daemon) {
+  if (nowhere.get() >= 0) {
     setsid();
-    const File nowhere(open("/dev/null", O_RDWR | O_CLOEXEC));
     dup2(nowhere.get(), STDIN_FILENO);
     dup2(nowhere.get(), STDOUT_FILENO);
     if (settings_.verbosity == 0) dup2(nowhere.get(), STDERR_FILENO);

@@ -56,7 +56,7 @@ std::string describe(const Request& request) {
     add(arguments.exptime.value_or(0) != 0, "exptime=", arguments.exptime.value_or(0));
     add(arguments.expected_cas.has_value(), "cas=", arguments.expected_cas.value_or(0));
     add(arguments.number != 0, "number=", arguments.number);
-    add(arguments.value_size > Rules().max_value_size, "oversized=", arguments.value_size);
+    add(arguments.value_size > rules.max_value_size, "oversized=", arguments.value_size);
     add(arguments.value_follows, "follows=", arguments.value_size);
   }
   const Manner& manner = request.manner;

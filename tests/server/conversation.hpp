@@ -60,7 +60,7 @@ class Client {
   explicit Client(Rig& rig) : session_(rig.workspace) {}
 
   // Sends the bytes in pieces, lets the Session finish with each, and returns all that it has replied.
-  std::string say(std::string_view bytes, std::size_t piece_size = server::Buffers::read_size) {
+  std::string say(std::string_view bytes, std::size_t piece_size = server::Connection::read_size) {
     finish();
     for (std::size_t at = 0; at < bytes.size() && !closed(); at += piece_size) {
       offer(bytes.substr(at, piece_size));

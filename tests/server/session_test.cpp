@@ -173,7 +173,7 @@ TEST_CASE("a pipeline, however it is cut, is answered as its requests are one at
   Client client(rig);
   std::string replies;
   for (std::string_view rest = input; !rest.empty();) {
-    const std::string_view piece = rest.substr(0, 1 + random.below(random.one_in(2) ? 16 : Buffers::read_size));
+    const std::string_view piece = rest.substr(0, 1 + random.below(random.one_in(2) ? 16 : Connection::read_size));
     replies += client.say(piece);
     rest.remove_prefix(piece.size());
   }
@@ -250,9 +250,9 @@ TEST_CASE("a batch that has to wait for memory runs each request once, in order"
     const auto stall = rig.stall_another_worker();
     for (Next next = Next::read; next != Next::wait; next = client.take_turn()) {
       if (next != Next::read) continue;
-      REQUIRE(sent + Buffers::read_size < input.size());
-      client.offer(std::string_view(input).substr(sent, Buffers::read_size));
-      sent += Buffers::read_size;
+      REQUIRE(sent + Connection::read_size < input.size());
+      client.offer(std::string_view(input).substr(sent, Connection::read_size));
+      sent += Connection::read_size;
     }
     CHECK(Client(rig).say("get none\r\n") == "END\r\n");
   }

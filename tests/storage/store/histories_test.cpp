@@ -104,7 +104,7 @@ class Trial : public Fixture {
       if (operation.verb == Verb::tick) {
         clock.tick();
       } else {
-        operation.answer = sender.run([&] { return perform(sender.accessor, operation); });
+        operation.answer = sender.run([&] { return perform(sender.accessor, operation, random_.one_in(2)); });
       }
       last_cas_[operation.answer.key] = operation.answer.cas;
       return operation;
@@ -112,9 +112,10 @@ class Trial : public Fixture {
     if (random_.one_in(2)) store.accessor(thread).replenish();
   }
 
-  static Result perform(Accessor& accessor, Operation& operation) {
+  static Result perform(Accessor& accessor, Operation& operation, bool prefetches) {
     operation.now = accessor.now();
-    const storage::Key key = accessor.locate(operation.key);
+    storage::Key key = accessor.locate(operation.key);
+    if (prefetches) accessor.prefetch({&key, 1});  // So that a sighting can go stale before it is used.
     const auto write = [&](WriteMode mode, storage::CasRule cas = {}) {
       return accessor.write(
           key, {.mode = mode, .value = {.first = operation.value}, .expiry = operation.expiry, .cas = cas});
