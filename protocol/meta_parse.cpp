@@ -20,7 +20,8 @@ constexpr Fault bad_token = "CLIENT_ERROR bad token in command line format";
 template <class Field, class Number>
 Fault assign(Field& field, std::optional<Number> number, Fault otherwise = bad_token) {
   if (!number) return otherwise;
-  field = *number;
+  const Number value = *number;
+  field = value;
   return {};
 }
 

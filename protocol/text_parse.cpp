@@ -88,7 +88,9 @@ void parse_claim(Words& words, Request& request) {
   request.command = Command::claim;
   request.key = *source;
   request.arguments.target = *target;
-  if (!words.empty() && !(request.arguments.exptime = exptime_in(words.next()))) return reject(request, bad_exptime);
+  if (words.empty()) return;
+  request.arguments.exptime = exptime_in(words.next());
+  if (!request.arguments.exptime) return reject(request, bad_exptime);
   if (!words.empty()) reject(request, bad_format);
 }
 

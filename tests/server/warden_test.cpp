@@ -112,6 +112,7 @@ TEST_CASE("slow readers pay for a value only once it has left the cache, and sha
   CHECK(while_cached < 2 * Watch::value_size);
 
   watch.store_big();
+  watch.rig.service.store().accessor(0).keep_house();
   watch.review_after_patience();
   CHECK(watch.budget.held() - while_cached > Watch::value_size - storage::page_size);
   CHECK(watch.budget.held() - while_cached <= Watch::value_size);
