@@ -4,6 +4,7 @@
 #include <boost/endian/conversion.hpp>
 
 #include "protocol/binary.hpp"
+#include "protocol/opcode.hpp"
 #include "protocol/text.hpp"
 
 namespace skerry::protocol::binary {
@@ -29,9 +30,10 @@ struct Shape {
 constexpr std::array<Shape, 256> shapes = [] {
   std::array<Shape, 256> all{};
   all.fill({.command = Command::reject});  // GCC 12 leaves the entries after the last one assigned all zero.
-  const auto with_quiet_form = [&](std::size_t loud, std::size_t quiet, Shape shape) {
-    all[loud] = all[quiet] = shape;
-    all[quiet].quiet = true;
+  const auto define = [&](Opcode opcode, Shape shape) {
+    all[quiet_form(opcode)] = shape;
+    all[quiet_form(opcode)].quiet = true;
+    all[static_cast<std::uint8_t>(opcode)] = shape;  // Last, as it may have no quiet form.
   };
   const auto read = [](Command command, std::uint8_t extras, bool with_key) {
     return Shape{.command = command, .extras = extras, .key = Part::required, .with_value = true, .with_key = with_key};
@@ -42,26 +44,28 @@ constexpr std::array<Shape, 256> shapes = [] {
   const auto adjust = [](Mode mode) {
     return Shape{.command = Command::adjust, .mode = mode, .extras = 20, .key = Part::required};
   };
-  with_quiet_form(0x00, 0x09, read(Command::get, 0, false));
-  with_quiet_form(0x0c, 0x0d, read(Command::get, 0, true));
-  with_quiet_form(0x1d, 0x1e, read(Command::fetch, 4, false));
-  with_quiet_form(0x23, 0x24, read(Command::fetch, 4, true));
-  with_quiet_form(0x01, 0x11, store(Mode::set, 8));
-  with_quiet_form(0x02, 0x12, store(Mode::add, 8));
-  with_quiet_form(0x03, 0x13, store(Mode::replace, 8));
-  with_quiet_form(0x0e, 0x19, store(Mode::append, 0));
-  with_quiet_form(0x0f, 0x1a, store(Mode::prepend, 0));
-  with_quiet_form(0x04, 0x14, {.command = Command::remove, .key = Part::required});
-  with_quiet_form(0x05, 0x15, adjust(Mode::increment));
-  with_quiet_form(0x06, 0x16, adjust(Mode::decrement));
-  with_quiet_form(0x07, 0x17, {.command = Command::quit});
-  with_quiet_form(0x08, 0x18, {.command = Command::flush_all, .extras = 4});
-  all[0x0a] = {.command = Command::noop};
-  all[0x0b] = {.command = Command::version};
-  all[0x10] = {.command = Command::stats, .key = Part::optional};
-  all[0x1c] = {.command = Command::fetch, .extras = 4, .key = Part::required};
-  all[0x20] = {.command = Command::list_mechanisms};
-  all[0x21] = all[0x22] = {.command = Command::authenticate, .key = Part::required, .has_value = true};
+  define(Opcode::get, read(Command::get, 0, false));
+  define(Opcode::get_with_key, read(Command::get, 0, true));
+  define(Opcode::gat, read(Command::fetch, 4, false));
+  define(Opcode::gat_with_key, read(Command::fetch, 4, true));
+  define(Opcode::touch, {.command = Command::fetch, .extras = 4, .key = Part::required});
+  define(Opcode::set, store(Mode::set, 8));
+  define(Opcode::add, store(Mode::add, 8));
+  define(Opcode::replace, store(Mode::replace, 8));
+  define(Opcode::append, store(Mode::append, 0));
+  define(Opcode::prepend, store(Mode::prepend, 0));
+  define(Opcode::remove, {.command = Command::remove, .key = Part::required});
+  define(Opcode::increment, adjust(Mode::increment));
+  define(Opcode::decrement, adjust(Mode::decrement));
+  define(Opcode::quit, {.command = Command::quit});
+  define(Opcode::flush, {.command = Command::flush_all, .extras = 4});
+  define(Opcode::noop, {.command = Command::noop});
+  define(Opcode::version, {.command = Command::version});
+  define(Opcode::stat, {.command = Command::stats, .key = Part::optional});
+  define(Opcode::list_mechanisms, {.command = Command::list_mechanisms});
+  for (const Opcode opcode : {Opcode::authenticate, Opcode::authenticate_step}) {
+    define(opcode, {.command = Command::authenticate, .key = Part::required, .has_value = true});
+  }
   return all;
 }();
 

@@ -1,4 +1,4 @@
-// The binary opcodes that a client sends.
+// The binary opcodes.
 #pragma once
 
 #include <cstdint>
@@ -25,6 +25,7 @@ enum class Opcode : std::uint8_t {
   gat = 0x1d,
   list_mechanisms = 0x20,
   authenticate = 0x21,
+  authenticate_step = 0x22,
   gat_with_key = 0x23,
 };
 

@@ -23,7 +23,7 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
   return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
 }
 
-std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
+[[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
   if (!found.seal()) return std::nullopt;
   auto result =
       result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);

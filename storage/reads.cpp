@@ -5,7 +5,7 @@
 
 namespace skerry::storage {
 
-Result Accessor::fetch(const Key& key, const Fetch& fetch) {
+[[gnu::flatten]] Result Accessor::fetch(const Key& key, const Fetch& fetch) {
   const std::uint64_t expired_before = counters(key.space)[Event::expiry].value();
   const Result result = update(key, [&](const Found& found) { return try_fetch(found, fetch); });
   if (counters(key.space)[Event::expiry].value() != expired_before) editor_.count(key, Event::get_expired);
