@@ -17,3 +17,7 @@ if(SKERRY_SANITIZERS)
   add_compile_options(-fsanitize=${SKERRY_SANITIZERS} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${SKERRY_SANITIZERS})
 endif()
+if(SKERRY_SANITIZERS MATCHES thread)
+  # ThreadSanitizer cannot model the fences that Asio puts around handlers. Its queue's lock orders them anyway.
+  add_compile_definitions(BOOST_ASIO_DISABLE_FENCED_BLOCK)
+endif()
