@@ -1,2 +1,3 @@
+add_subdirectory(compare)
 add_subdirectory(load)
 add_subdirectory(store)

@@ -1,6 +1,5 @@
 // skerryd: reads its settings, opens its sockets, starts the workers, and serves until it is told to stop.
 
-#include <fmt/ranges.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sysexits.h>
@@ -28,8 +27,9 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
                settings.store.memory / storage::mebibyte, settings.store.threads, pinned ? "pinned" : "unpinned",
                storage::describe(settings.store.index).name);
   if (!settings.without_effect.empty()) {
-    spdlog::info("accepted, but without effect, as Skerry has no slabs or LRU to tune: {}",
-                 fmt::join(settings.without_effect, ", "));
+    std::string flags;
+    for (const std::string& flag : settings.without_effect) flags.append(flags.empty() ? "" : ", ").append(flag);
+    spdlog::info("accepted, but without effect, as Skerry has no slabs or LRU to tune: {}", flags);
   }
   for (const Listener& listener : listeners) {
     const bool by_default = settings.listen_is_default && !listener.file;

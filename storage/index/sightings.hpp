@@ -64,7 +64,7 @@ class Sightings {
 
   // No Item means that a search is needed.
   [[nodiscard]] Position confirm(const Index& index, const Key& key) const {
-    if (key.sighting >= count_) return {};
+    if (key.sighting >= max_batch || key.sighting >= count_) return {};
     const Sighting& sighting = all_[key.sighting];
     if (sighting.index != &index || sighting.word->load() != sighting.seen) return {};
     Item* item = sync::unpack<Item>(sighting.seen);
