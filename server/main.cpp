@@ -54,14 +54,17 @@ void serve(config::Settings given) {
   const config::Settings& settings = service.settings();
 
   std::vector<Listener> listeners = listen_on_tcp(settings);
-  raise_limits(settings, settings.max_connections + descriptors_per_worker * places.size() + listeners.size() +
-                             spare_descriptors);
+  const std::size_t descriptors =
+      settings.max_connections + descriptors_per_worker * places.size() + listeners.size() + spare_descriptors;
+  const std::size_t allowed = raise_limits(settings, descriptors);
   Residence residence(settings);
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
   residence.settle();
+  if (allowed < descriptors)
+    spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
   if (settings.lock_memory) lock_memory();
 
   std::vector<std::unique_ptr<Worker>> workers;

@@ -38,14 +38,12 @@ void write_pid_file(const std::string& path, pid_t pid) {
 
 }  // namespace
 
-void raise_limits(const config::Settings& settings, std::size_t descriptors) {
-  if (const rlim_t limit = raise_limit(RLIMIT_NOFILE, descriptors); limit < descriptors) {
-    spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, limit);
-  }
+std::size_t raise_limits(const config::Settings& settings, std::size_t descriptors) {
   if (settings.lock_memory) raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
   if (settings.core_dumps && raise_limit(RLIMIT_CORE, RLIM_INFINITY) == 0) {
     throw std::runtime_error("-r: the hard limit on core files is 0");
   }
+  return raise_limit(RLIMIT_NOFILE, descriptors);
 }
 
 void become_user(const std::string& name) {

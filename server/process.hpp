@@ -11,7 +11,8 @@
 namespace skerry::server {
 
 // Raises the limits on open files, core files and locked memory as the settings need, while it still may.
-void raise_limits(const config::Settings& settings, std::size_t descriptors);
+// Returns how many of those files it may open.
+std::size_t raise_limits(const config::Settings& settings, std::size_t descriptors);
 
 // Gives up root for good. Does nothing unless the process is root and a name is given.
 void become_user(const std::string& name);

@@ -34,6 +34,16 @@ def test_a_daemon_that_cannot_start_says_why():
     assert status > 0 and "in use" in output
 
 
+def test_a_warning_about_open_files_goes_to_the_log_file(start, tmp_path):
+    log = tmp_path / "log"
+    beyond_the_kernel = int(Path("/proc/sys/fs/nr_open").read_text())
+    if beyond_the_kernel > 100_000_000:
+        pytest.skip("this kernel allows more open files than -c can ask for")
+    server = start("--logfile", log, "-c", beyond_the_kernel)
+    assert server.connect().ask(b"version").startswith(b"VERSION")
+    assert "ulimit -n" in log.read_text() and server.log() == ""
+
+
 def test_the_log_file_is_appended_to(start, tmp_path):
     log = tmp_path / "log"
     log.write_text("earlier\n")
