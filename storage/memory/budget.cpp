@@ -90,8 +90,11 @@ void Budget::release_locked(Page* last, bool retired) {
 }
 
 [[gnu::noinline]] void Budget::retire(Page& last) {
-  const sync::Stamp stamp = epochs_.stamp();
+  sync::Stamp stamp = epochs_.stamp();
+  sync::checkpoint("budget: stamped");
   const std::lock_guard lock(mutex_);
+  // Another thread may have stamped later and got here first. collect() relies on the last stamp being the newest.
+  if (!limbo_.empty()) stamp = std::max(stamp, limbo_.back().stamp);
   std::size_t pages = 0;
   for (Page* page = &last; page != nullptr; page = page->previous) {
     if (++page->retired_holders != page->holders.load() || std::exchange(page->retired, true)) break;

@@ -280,4 +280,23 @@ TEST_CASE("a store waits for the branches that another thread has yet to free", 
   CHECK(script.client.set("a:new", bytes_of(24 * page_size)).done());
 }
 
+TEST_CASE("pages come back though they were retired out of the order of their stamps", "[store][schedule]") {
+  constexpr std::size_t memory = 16 * page_size;
+  storage::Arena arena(memory, memory);
+  sync::Epochs epochs(1);
+  storage::Budget budget(arena, epochs, memory, true);
+  storage::Page& early = *budget.take(storage::Priority::ordinary);
+  storage::Page& late = *budget.take(storage::Priority::ordinary);
+  Simulation simulation(0);
+  const int slow = simulation.spawn([&] { budget.retire(early); });
+
+  REQUIRE(simulation.run_until(slow, "budget: stamped"));
+  REQUIRE(epochs.outlive(epochs.stamp()));
+  budget.retire(late);
+  simulation.finish(slow);
+  budget.collect();
+
+  CHECK(budget.used() == 0);
+}
+
 }  // namespace skerry::test
