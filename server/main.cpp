@@ -67,6 +67,10 @@ void serve(config::Settings given) {
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
   if (settings.lock_memory) lock_memory();
 
+  const std::jthread toucher([&](const std::stop_token& stop) {
+    enter_background("skerry-memory");
+    service.store().touch_ahead(stop);
+  });
   std::vector<std::unique_ptr<Worker>> workers;
   workers.reserve(places.size());
   for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));

@@ -3,8 +3,8 @@ set(sources
   writes.cpp
   index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
-  memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/log.cpp memory/node_pool.cpp memory/pool.cpp
-  memory/segments.cpp memory/value.cpp
+  memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp memory/log_refill.cpp
+  memory/node_pool.cpp memory/pool.cpp memory/segments.cpp memory/value.cpp
   sync/dcas.cpp sync/epochs.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)

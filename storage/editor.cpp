@@ -71,9 +71,15 @@ Queue Editor::queue_for(const Found& found) {
   return pool.ghost.recalls(found.key.hash) ? Queue::main : Queue::small;
 }
 
-Placement Editor::placement(const Found& original, Priority priority, Queue queue) const {
+Placement Editor::placement(const Found& original, const Key& key, Priority priority, Queue queue) {
   const std::size_t credit = priority == Priority::ordinary ? 0 : original.item->unsplit_size();
-  return {.thread = thread_.id(), .queue = queue, .priority = priority, .now = now_, .credit = credit};
+  return {.thread = thread_.id(),
+          .queue = queue,
+          .priority = priority,
+          .now = now_,
+          .credit = credit,
+          .holes = priority == Priority::reclaiming ? nullptr : &holes_,
+          .space = key.space};
 }
 
 Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
@@ -103,7 +109,7 @@ Stored Editor::put(const Found& found, const Draft& draft, Priority priority) {
 
 Stored Editor::put(const Found& found, const Draft& draft, Priority priority, Queue queue) {
   Pool& pool = found.space.pool;
-  const Placement place = placement(found, priority, queue);
+  const Placement place = placement(found, found.key, priority, queue);
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
     stored.attempt = found.space.index->update({.thread = thread_, .priority = priority},
@@ -123,7 +129,7 @@ Attempt Editor::drop(const Found& found) {
 
 Stored Editor::transfer(const Found& from, const Found& to, const Draft& draft, Priority priority) {
   Pool& pool = to.space.pool;
-  const Placement place = placement(from, priority, queue_for(&from.space.pool == &pool ? from : to));
+  const Placement place = placement(from, to.key, priority, queue_for(&from.space.pool == &pool ? from : to));
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
     const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
@@ -143,7 +149,8 @@ void Editor::account(const Found& found, const Item* fresh, std::size_t credit) 
   if (fresh != nullptr) share.bytes.add(fresh->footprint());
   if (old != nullptr) {
     share.bytes.subtract(old->footprint());
-    found.space.pool.log.discard(*old, credit);
+    Log& log = found.space.pool.log;
+    if (log.discard(*old, credit)) log.offer(*old, found.key.space, now_, holes_);
   }
   if (fresh != nullptr && old != nullptr) return;
   fresh != nullptr ? share.items.add() : share.items.subtract();

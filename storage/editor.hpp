@@ -91,13 +91,14 @@ class Editor {
 
   [[nodiscard]] const Shortage& shortage() const { return shortage_; }
   void note_shortage(const Shortage& shortage) { shortage_ = shortage; }
+  Holes& holes() { return holes_; }
   // The Pools that have been written to since this was last cleared.
   std::vector<Pool*>& written_pools() { return written_pools_; }
 
  private:
   Found look_past_expired(const Found& expired);
   static Queue queue_for(const Found& found);
-  [[nodiscard]] Placement placement(const Found& original, Priority priority, Queue queue) const;
+  [[nodiscard]] Placement placement(const Found& original, const Key& key, Priority priority, Queue queue);
   Item* make(Pool& pool, const Draft& draft, const Placement& placement);
   Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed);
   void account(const Found& found, const Item* fresh, std::size_t credit = 0);
@@ -110,6 +111,7 @@ class Editor {
   Shortage shortage_;
   std::vector<Pool*> written_pools_;
   std::vector<Counters<Event>> counters_;  // By namespace.
+  Holes holes_;
 };
 
 }  // namespace skerry::storage

@@ -108,6 +108,7 @@ Reclaimer::Progress Reclaimer::free_pages(Pool& pool) {
 }
 
 void Reclaimer::replenish() {
+  editor_.holes().ripen(pools_.front()->budget.epochs());
   // Relocating writes only to the Pool in hand, which is on the list already.
   for (Pool* pool : editor_.written_pools()) replenish(*pool);
   editor_.written_pools().clear();
@@ -139,6 +140,7 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
 }
 
 Reclaimer::Progress Reclaimer::evict(Pool& pool) {
+  pool.log.note_eviction(editor_.now());
   const Log::Usage usage = pool.log.usage();
   const Queue queue = usage.small_pages * 10 > usage.pages ? Queue::small : Queue::main;
   const Segments::Census census = pool.log.sealed().census();

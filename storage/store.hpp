@@ -40,6 +40,8 @@ class Store {
   [[nodiscard]] std::size_t memory_in_use() const;
   // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
   bool set_memory(std::size_t bytes);
+  // The first touch of a huge page can take a millisecond. A spare thread that runs this spares the others that wait.
+  void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
 
   // Since the start or the last reset.
   [[nodiscard]] Totals<Event> totals(std::size_t space);

@@ -10,8 +10,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
+#include <stop_token>
 
 #include "storage/clock.hpp"
+#include "storage/memory/gate.hpp"
 #include "storage/memory/geometry.hpp"
 #include "storage/sync/atomic.hpp"
 #include "storage/sync/epochs.hpp"
@@ -23,7 +25,7 @@ class Budget;
 enum class Queue : std::uint8_t { small, main };
 
 // What is known about a page, kept apart from it so that all of its bytes are of use.
-struct alignas(sync::cache_line) Page {
+struct Page {
   char* data = nullptr;
 
   // While it is a segment of a Log.
@@ -38,6 +40,7 @@ struct alignas(sync::cache_line) Page {
   sync::Stamp sealed_at = 0;
   Page* older = nullptr;
   Page* newer = nullptr;
+  Gate* gate = nullptr;
 
   // For its Budget. The pages of a large value form a chain, from the last back to the first.
   Budget* owner = nullptr;
@@ -63,16 +66,30 @@ class Arena {
   // The Budgets see to it that there is one. Its bytes are arbitrary.
   Page& take();
   void give(Page& page, bool return_to_system);
+  // Keeps one huge page touched ahead of take(), within the first `limit` bytes, until it is told to stop.
+  // It takes no lock, so the one thread that runs it may have any priority.
+  void touch_ahead(const std::atomic<std::size_t>& limit, const std::stop_token& stop);
 
-  [[nodiscard]] Page& page_of(const void* address) const {
-    return pages_[static_cast<std::size_t>(static_cast<const char*>(address) - base_) / page_size];
-  }
+  [[nodiscard]] Page& page_of(const void* address) const { return entry_of(address).page; }
+  // Any address that was ever in a page will do.
+  [[nodiscard]] Gate& gate_of(const void* address) const { return entry_of(address).gate; }
 
  private:
+  // A write that replaces an Item needs only the first line.
+  struct alignas(sync::cache_line) Entry {
+    Gate gate;
+    Page page;
+  };
+  static_assert(sizeof(Entry) == 2 * sync::cache_line);
+
+  [[nodiscard]] Entry& entry_of(const void* address) const {
+    return entries_[static_cast<std::size_t>(static_cast<const char*>(address) - base_) / page_size];
+  }
   bool map(std::size_t pages);
+  void begin_huge_page();
 
   char* base_ = nullptr;
-  Page* pages_ = nullptr;
+  Entry* entries_ = nullptr;
   void* mapping_ = nullptr;
   std::size_t mapped_ = 0;
   std::size_t capacity_ = 0;
@@ -80,6 +97,7 @@ class Arena {
   alignas(sync::cache_line) std::mutex mutex_;
   std::size_t touched_ = 0;
   Page* free_ = nullptr;
+  std::atomic<std::uint32_t> huge_pages_begun_{0};
 };
 
 }  // namespace skerry::storage

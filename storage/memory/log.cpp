@@ -16,8 +16,6 @@ std::size_t items_in(std::uint64_t fill) { return (fill & ~fill_sealed) / one_it
 
 // Less than this at the end of a segment is left unused.
 constexpr std::size_t least_split = page_size / 128;
-// A head's header, flags and Extension, and enough of its value for the continuation to fit in one segment.
-constexpr std::size_t least_head_but_key = 52;
 // An open segment is half empty on average, so lanes cost under 1% of memory.
 constexpr std::size_t segments_per_lane = 128;
 
@@ -55,7 +53,9 @@ class Log::Source {
 Log::Log(Budget& budget, std::size_t threads)
     : budget_(budget),
       arena_(budget.arena()),
-      lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))} {}
+      lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))},
+      // Without eviction a store's room rests on compaction alone, which refilling could keep waiting.
+      refills_from_(budget.evicts() ? never : end_of_time) {}
 
 std::uint8_t Log::marks_of(const Draft& draft) {
   return static_cast<std::uint8_t>(draft.frequency | (draft.fetched ? Item::was_fetched : 0) |
@@ -85,18 +85,22 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   const std::size_t size = Item::record_size(draft.key.size(), marks, stored);
   if (!budget_.charge(size, placement.priority, placement.credit)) return nullptr;
 
-  const std::span<char> head = reserve(size, draft.key.size(), placement);
-  auto* item = reinterpret_cast<Item*>(head.data());
-  if (head.size() == size) {
-    char* bytes = write_head(head.data(), draft, marks, stored);
-    const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
-    if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
-    source.move_to(bytes, stored);
-  } else if (head.empty() || append_split(draft, source, head, placement) == nullptr) {
+  Spot spot = refill(draft, size, placement);
+  if (spot.head.empty()) spot = extend(draft, size, placement);
+  if (spot.head.empty()) {
     budget_.discharge(size, placement.credit);
     return nullptr;
   }
+  if (spot.tail.empty()) {
+    char* bytes = write_head(spot.head.data(), draft, marks, stored);
+    const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
+    if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
+    source.move_to(bytes, stored);
+  } else {
+    write_split(draft, source, spot);
+  }
 
+  auto* item = reinterpret_cast<Item*>(spot.head.data());
   if (const Page* pages = Chain::share(draft.value.pages).detach()) {
     chained_pages_[index_of(placement.queue)].fetch_add(pages->depth, std::memory_order_relaxed);
   }
@@ -104,25 +108,35 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   return item;
 }
 
-[[gnu::noinline]] Item* Log::append_split(const Draft& draft, Source& source, std::span<char> head,
-                                          const Placement& placement) {
-  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
-  const std::size_t in_head = head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
-  const std::size_t in_tail = source.size() - in_head;
-  const std::span<char> tail = reserve(Item::record_size(0, 0, in_tail), 0, placement);
-  if (tail.empty()) {
-    bury(*new (head.data()) Item(Item::is_dead, 0, 0, head.size() - sizeof(Item), 0));
-    return nullptr;
-  }
+Log::Spot Log::extend(const Draft& draft, std::size_t size, const Placement& placement) {
+  const std::span<char> head = reserve(size, draft.key.size(), placement);
+  if (head.empty() || head.size() == size) return {.head = head};
+  const std::span<char> tail = reserve(tail_size(draft, size, head.size()), 0, placement);
+  if (!tail.empty()) return {.head = head, .tail = tail};
+  bury(fill_dead(head));
+  return {};
+}
 
-  const Item::Extension extension{
-      .pages = draft.value.pages,
-      .continuation = new (tail.data()) Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(head.data()))};
-  char* bytes = write_head(head.data(), draft, marks, in_head);
+Item& Log::fill_dead(std::span<char> bytes) {
+  return *new (bytes.data()) Item(Item::is_dead, 0, 0, bytes.size() - sizeof(Item), 0);
+}
+
+// Splitting adds the continuation's header, and an Extension if there was none.
+std::size_t Log::tail_size(const Draft& draft, std::size_t size, std::size_t head_size) {
+  return size + sizeof(Item) + (draft.value.pages == nullptr ? sizeof(Item::Extension) : 0) - head_size;
+}
+
+[[gnu::noinline]] void Log::write_split(const Draft& draft, Source& source, const Spot& spot) {
+  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
+  const std::size_t in_head = spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
+  const std::size_t in_tail = source.size() - in_head;
+  const Item::Extension extension{.pages = draft.value.pages,
+                                  .continuation = new (spot.tail.data())
+                                      Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(spot.head.data()))};
+  char* bytes = write_head(spot.head.data(), draft, marks, in_head);
   std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
   source.move_to(bytes, in_head);
-  source.move_to(tail.data() + sizeof(Item), in_tail);
-  return reinterpret_cast<Item*>(head.data());
+  source.move_to(spot.tail.data() + sizeof(Item), in_tail);
 }
 
 std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
@@ -134,7 +148,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
     if (segment != nullptr) {
       for (std::uint64_t fill = segment->fill.load(); (fill & fill_sealed) == 0;) {
         const std::size_t granted = std::min(size, page_size - bytes_in(fill));
-        if (granted < size && (!is_item || granted < std::max(least_split, least_head_but_key + key_size))) break;
+        if (granted < size && (!is_item || granted < std::max(least_split, least_head(key_size)))) break;
         if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
           segment->written.store(placement.now, std::memory_order_relaxed);
           char* start = segment->data + bytes_in(fill);
@@ -158,6 +172,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
   segment->flushes_seen = flushes_.load();
   segments_.fetch_add(1, std::memory_order_relaxed);
   if (sync::cas(lane.open, nullptr, segment)) {
+    segment->gate->open(budget_.epochs().stamp());
     opened_.fetch_add(1, std::memory_order_relaxed);
     const auto mask = static_cast<std::uint32_t>(lanes_in_use() - 1);
     if (mask != lane_mask_.load(std::memory_order_relaxed)) lane_mask_.store(mask, std::memory_order_relaxed);
@@ -197,18 +212,19 @@ void Log::seal_open(Horizon horizon) {
   }
 }
 
-void Log::discard(Item& item, std::size_t credit) {
+bool Log::discard(Item& item, std::size_t credit) {
   const bool first = item.mark_dead();
   if (!budget_.evicts()) budget_.discharge(first ? item.unsplit_size() : 0, credit);
-  if (!first) return;
+  if (!first) return false;
   bury(item);
-  if (!item.has(Item::extended)) return;
+  if (!item.has(Item::extended)) return true;
   const auto [pages, continuation] = item.extension();
   if (continuation != nullptr && continuation->mark_dead()) bury(*continuation);
   if (pages != nullptr) {
     chained_pages_[index_of(segment_of(item).queue)].fetch_sub(pages->depth, std::memory_order_relaxed);
     budget_.retire(*pages);
   }
+  return true;
 }
 
 void Log::bury(const Item& record) const {

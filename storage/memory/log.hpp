@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "storage/memory/budget.hpp"
+#include "storage/memory/holes.hpp"
 #include "storage/memory/item.hpp"
 #include "storage/memory/segments.hpp"
 
@@ -25,6 +26,8 @@ struct Placement {
   Priority priority;
   Time now;
   std::size_t credit = 0;  // See Budget::charge().
+  Holes* holes = nullptr;  // To try first, for an Item of this namespace.
+  std::uint32_t space = 0;
 };
 
 class Log {
@@ -39,8 +42,11 @@ class Log {
 
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
-  // For an Item that no index leads to. Any number of threads may say so.
-  void discard(Item& item, std::size_t credit = 0);
+  // For an Item that no index leads to. Any number of threads may say so, and it is true for one of them.
+  bool discard(Item& item, std::size_t credit = 0);
+  // Lets that one write over it later, unless the Log has been evicting.
+  void offer(Item& item, std::uint32_t space, Time now, Holes& holes) const;
+  void note_eviction(Time now);
   // Of a record for this Draft with so many bytes of value.
   static std::size_t record_size(const Draft& draft, std::size_t stored, bool paged);
 
@@ -73,7 +79,23 @@ class Log {
   };
   class Source;
 
-  Item* append_split(const Draft& draft, Source& source, std::span<char> head, const Placement& placement);
+  // Where an Item goes. The tail, if any, is for its continuation.
+  struct Spot {
+    std::span<char> head = {};
+    std::span<char> tail = {};
+  };
+
+  // Each is empty if it finds no room for a record of this size.
+  Spot refill(const Draft& draft, std::size_t size, const Placement& placement);
+  Spot extend(const Draft& draft, std::size_t size, const Placement& placement);
+  [[nodiscard]] bool refills(Time now) const { return now >= refills_from_.load(std::memory_order_relaxed); }
+  std::span<char> revive(Item& dead, std::size_t size, Time now) const;
+  static Item& fill_dead(std::span<char> bytes);
+
+  // A head's header, key, flags and Extension, and enough of its value for the continuation to fit in one segment.
+  static std::size_t least_head(std::size_t key_size) { return 52 + key_size; }
+  static std::size_t tail_size(const Draft& draft, std::size_t size, std::size_t head_size);
+  static void write_split(const Draft& draft, Source& source, const Spot& spot);
   static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored);
   static std::uint8_t marks_of(const Draft& draft);
   // An Item may get less than it asked for, if that is worth splitting it for.
@@ -89,6 +111,7 @@ class Log {
   std::array<std::vector<Lane>, 2> lanes_;  // By Queue.
   std::atomic<std::uint32_t> lane_mask_{0};
   std::atomic<std::uint32_t> flushes_{0};
+  std::atomic<Time> refills_from_;  // Only policy, so relaxed.
 
   // Counts for policy alone, so relaxed.
   alignas(sync::cache_line) std::atomic<std::size_t> segments_{0};

@@ -10,16 +10,25 @@ constexpr std::size_t sweep_stride = 256;
 
 std::size_t dead_bytes(const Page& segment) { return segment.dead.load(std::memory_order_relaxed); }
 
-bool available(const Page& segment, sync::Stamp epoch) {
-  return !segment.busy && sync::Epochs::outlived(segment.sealed_at, epoch);
-}
-
 }  // namespace
 
-Page* Segments::hand_out(Page* segment) {
-  segment->busy = true;
+bool Segments::available(const Page& segment, sync::Stamp epoch) {
+  const sync::Stamp written = std::max(segment.sealed_at, segment.gate->last_entry());
+  note_write(written);
+  return !segment.busy && sync::Epochs::outlived(written, epoch);
+}
+
+// The Gate stays shut if the segment is not ripe, so that it soon will be.
+bool Segments::hand_out(Page& segment, sync::Stamp epoch) {
+  segment.gate->shut();
+  if (!available(segment, epoch)) return false;
+  segment.busy = true;
   ++busy_;
-  return segment;
+  return true;
+}
+
+void Segments::note_write(sync::Stamp stamp) {
+  if (stamp > last_written_.load()) last_written_.store(stamp);
 }
 
 void Segments::add(Page& segment, std::size_t items) {
@@ -32,7 +41,7 @@ void Segments::add(Page& segment, std::size_t items) {
   ends.newest = &segment;
   ++census_.pages[index_of(segment.queue)];
   census_.items += items;
-  last_sealed_.store(std::max(last_sealed_.load(), segment.sealed_at));
+  note_write(segment.sealed_at);
   // The pass in hand would miss it, and one that is over did.
   if (pass_.wants(segment)) pass_ = {};
   if (swept_.wants(segment)) swept_ = {};
@@ -41,6 +50,7 @@ void Segments::add(Page& segment, std::size_t items) {
 void Segments::put_back(Page& segment) {
   const std::lock_guard lock(mutex_);
   segment.busy = false;
+  segment.gate->reopen();
   --busy_;
 }
 
@@ -78,7 +88,7 @@ Page* Segments::oldest(Queue queue, sync::Stamp epoch) {
   const std::lock_guard lock(mutex_);
   Page* segment = queues_[index_of(queue)].oldest;
   while (segment != nullptr && segment->busy) segment = segment->newer;
-  return segment != nullptr && available(*segment, epoch) ? hand_out(segment) : nullptr;
+  return segment != nullptr && hand_out(*segment, epoch) ? segment : nullptr;
 }
 
 Page* Segments::emptiest(sync::Stamp epoch, std::size_t least, std::size_t least_mean) {
@@ -95,13 +105,13 @@ Page* Segments::emptiest(sync::Stamp epoch, std::size_t least, std::size_t least
       least = dead;
     }
   }
-  return best != nullptr && total >= least_mean * count ? hand_out(best) : nullptr;
+  return best != nullptr && total >= least_mean * count && hand_out(*best, epoch) ? best : nullptr;
 }
 
 Page* Segments::oldest_with_dead(Queue queue, sync::Stamp epoch, std::size_t least) {
   const std::lock_guard lock(mutex_);
   for (Page* segment = queues_[index_of(queue)].oldest; segment != nullptr; segment = segment->newer) {
-    if (dead_bytes(*segment) >= least && available(*segment, epoch)) return hand_out(segment);
+    if (dead_bytes(*segment) >= least && hand_out(*segment, epoch)) return segment;
   }
   return nullptr;
 }
@@ -119,7 +129,7 @@ Page* Segments::next_to_sweep(sync::Stamp epoch, Horizon horizon) {
   for (std::size_t examined = 0; examined < sweep_stride && unswept_ > 0; ++examined) {
     Page* segment = all_[--unswept_];
     if (segment->busy || !horizon.wants(*segment)) continue;
-    if (available(*segment, epoch)) return hand_out(segment);
+    if (hand_out(*segment, epoch)) return segment;
     pass_ = {};
   }
   return nullptr;

@@ -3,8 +3,8 @@
 // Threads: any. Each call holds a lock for a bounded time.
 // Invariants:
 //   one-walker  A segment that is handed out is busy until put_back() or remove().
-//   ripe        It is handed out only a grace period after it was sealed, when every record in it is whole and has
-//               been published or given up.
+//   ripe        It is handed out only a grace period after it was sealed or last refilled, when every record in it is
+//               whole and has been published or given up.
 #pragma once
 
 #include <array>
@@ -51,8 +51,8 @@ class Segments {
   // A segment has become due at this time, which a sweep may have passed.
   void note_due(Time time);
 
-  // Whether every segment's grace is over by the given epoch.
-  [[nodiscard]] bool ripe(sync::Stamp epoch) const { return sync::Epochs::outlived(last_sealed_.load(), epoch); }
+  // Whether the grace is over, by the given epoch, of every segment that has been sealed or looked at.
+  [[nodiscard]] bool ripe(sync::Stamp epoch) const { return sync::Epochs::outlived(last_written_.load(), epoch); }
 
   // Each of these takes the present epoch, and gives null if it finds nothing.
   Page* oldest(Queue queue, sync::Stamp epoch);
@@ -71,14 +71,17 @@ class Segments {
     Page* newest = nullptr;
   };
 
-  Page* hand_out(Page* segment);
+  // Under the lock.
+  bool available(const Page& segment, sync::Stamp epoch);
+  bool hand_out(Page& segment, sync::Stamp epoch);
+  void note_write(sync::Stamp stamp);
 
   std::mutex mutex_;
   std::array<Ends, 2> queues_{};
   std::vector<Page*> all_;
   Census census_;
   std::size_t busy_ = 0;
-  std::atomic<sync::Stamp> last_sealed_{0};
+  std::atomic<sync::Stamp> last_written_{0};
   std::minstd_rand random_{1};
 
   // The pass runs from the back of all_, where removal takes its filler from, so that it skips nothing.

@@ -1,5 +1,5 @@
 skerry_test(store_test
-  SOURCES commands_test.cpp eviction_test.cpp no_eviction_test.cpp threads_test.cpp
+  SOURCES commands_test.cpp eviction_test.cpp no_eviction_test.cpp refill_test.cpp threads_test.cpp
   LIBRARIES skerry_storage)
 
 if(TARGET skerry_simulation)

@@ -32,6 +32,7 @@ class Trial : public Fixture {
         memory_(memory),
         random_(seed),
         key_count_(2 + random_.below(keys.size() - 1)) {
+    for (int thread = 0; thread < clients && memory == Memory::free; ++thread) leave_holes(thread);
     // The items lie among filler, at the old end of a log that is nearly full.
     for (std::size_t number = 0; number < key_count_; ++number) {
       if (!random_.one_in(3)) record(observer, any_operation(Verb::set));
@@ -73,6 +74,16 @@ class Trial : public Fixture {
   void add_filler(int thread) {
     const std::string key = std::to_string(random_.below(memory_ == Memory::evicting ? 1000 : 16));
     Client(store, thread).set(key, bytes_of(page_size / 2));
+  }
+
+  // In segments that are about to fall due, so that sweeps meet the writes that refill them.
+  void leave_holes(int thread) {
+    Client own(store, thread);
+    for (const std::string_view key : {keys[0], keys[1]}) {
+      own.set(key, any_operation(Verb::set).value, clock.now() + 1);
+      own.set(key, "1");
+      own.remove(key);
+    }
   }
 
   Verb any_verb() {
@@ -153,11 +164,14 @@ TEST_CASE("histories are linearizable while items expire, are evicted and are mo
   const auto memory = GENERATE(Memory::free, Memory::compacting, Memory::evicting);
   reset_checkpoints();
   storage::Totals<Event> totals;
+  std::size_t refills = 0;
   for (std::uint64_t seed = 0; seed < 1000; ++seed) {
     CAPTURE(first, second, memory, seed);
     Trial trial(first, second, memory, seed);
     trial.store.reset_totals();
+    const std::size_t refills_before = checkpoint_count("log: refilling");
     trial.simulation.run();
+    refills += checkpoint_count("log: refilling") - refills_before;
     for (const std::size_t space : {1, 2}) totals.add(trial.store.totals(space));
     trial.check();
   }
@@ -167,6 +181,7 @@ TEST_CASE("histories are linearizable while items expire, are evicted and are mo
   CHECK((totals[Event::relocation] > 0) == (memory != Memory::free));
   CHECK((totals[Event::eviction] > 0) == (memory == Memory::evicting));
   CHECK(checkpoint_count("dcas: help") > 0);
+  if (memory == Memory::free) CHECK(refills > 500);
 }
 
 TEST_CASE("with memory free, a thread frozen at any step holds nobody up", "[store][simulated]") {

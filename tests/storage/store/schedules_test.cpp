@@ -39,6 +39,14 @@ struct Script : Fixture {
     return thread;
   }
 
+  // Leaves `own` a ripe hole of this size, in a sealed segment whose other items expire in a second.
+  void leave_hole(Client& own, std::size_t size) {
+    own.set("a:hole", bytes_of(size));
+    for (int number = 0; number < 3; ++number) own.set(fmt::format("a:{}", number), bytes_of(400), clock.now() + 1);
+    own.remove("a:hole");
+    own.remove("a:2");
+  }
+
   // With eviction off.
   void fill(Time expiry = never) {
     int number = 0;
@@ -297,6 +305,52 @@ TEST_CASE("pages come back though they were retired out of the order of their st
   budget.collect();
 
   CHECK(budget.used() == 0);
+}
+
+TEST_CASE("a hole is not refilled while a reader may still be in it", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  Accessor& reader = script.store.accessor(1);
+  script.client.set("a:key", "first");
+  reset_checkpoints();
+  {
+    const auto pin = reader.pin();
+    const storage::Item* item = reader.get(reader.locate("a:key"));
+    for (int count = 0; count < 10; ++count) script.client.set("a:key", "later");
+    CHECK(item->value().first == "first");
+  }
+  for (int count = 0; count < 2; ++count) script.client.set("a:key", "final");
+  CHECK(checkpoint_count("log: refilling") > 0);
+}
+
+TEST_CASE("a segment is not walked while a hole in it is being refilled", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  const int writer = script.spawn([&](Client& own) {
+    script.leave_hole(own, 100);
+    sync::checkpoint("test: hole left");
+    return own.set("a:fill", bytes_of(100));
+  });
+  REQUIRE(script.simulation.run_until(writer, "test: hole left"));
+  REQUIRE(script.simulation.run_until(writer, "log: refilling"));
+  script.clock.tick();
+  for (int slices = 0; slices < 5; ++slices) script.client.accessor.keep_house();
+  script.finish(writer);
+
+  script.settle();
+  for (int number = 0; number < 8; ++number) script.client.set(std::to_string(number), bytes_of(900));
+  CHECK(script.client.get("a:fill").value == bytes_of(100));
+}
+
+TEST_CASE("a hole in a segment that has been freed is left alone", "[store][simulated]") {
+  Script script(GENERATE(from_range(all_kinds)));
+  script.leave_hole(script.client, 100);
+  script.settle();
+  const int fillers = GENERATE(0, 8);
+  for (int number = 0; number < fillers; ++number) script.client.set(std::to_string(number), bytes_of(900));
+
+  reset_checkpoints();
+  script.client.set("a:fill", bytes_of(100));
+  CHECK(checkpoint_count("log: refilling") == 0);
+  CHECK(script.client.get("a:fill").value == bytes_of(100));
 }
 
 }  // namespace skerry::test

@@ -1,0 +1,31 @@
+#include "storage/memory/holes.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace skerry::storage {
+
+// A chain for each size up to 128, then 16 for each doubling.
+std::size_t Holes::chain_of(std::size_t size, std::uint16_t kind) {
+  constexpr std::size_t chains_per_kind = 193;
+  const std::size_t words = size / alignof(Item);
+  const auto doublings = static_cast<std::size_t>(std::bit_width(words / 32));
+  return kind * chains_per_kind + doublings * 16 + (words >> doublings);
+}
+
+void Holes::ripen(sync::Epochs& epochs) {
+  // Every worker reads the epoch, so it is advanced only for enough holes to be worth that.
+  if (added_ - ripe_ >= 2 * tidy_interval || unripe_bytes_ >= page_size) {
+    epochs.outlive(ring_[(added_ - 1) % capacity].stamp);
+  }
+  for (const sync::Stamp now = epochs.stamp(); ripe_ < added_; ++ripe_) {
+    Hole& hole = ring_[ripe_ % capacity];
+    if (!sync::Epochs::outlived(hole.stamp, now)) break;
+    std::uint64_t& newest = newest_[chain_of(hole.size, hole.kind) % chains];
+    hole.back = static_cast<std::uint16_t>(std::min<std::uint64_t>(ripe_ - newest, capacity));
+    newest = ripe_;
+    unripe_bytes_ -= hole.size;
+  }
+}
+
+}  // namespace skerry::storage

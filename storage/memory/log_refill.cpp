@@ -1,0 +1,76 @@
+// Writing an Item where a dead one lies. That memory is warm and needs no compacting, where the end of the log is
+// cold and may be untouched.
+
+#include <new>
+
+#include "storage/memory/log.hpp"
+
+namespace skerry::storage {
+namespace {
+
+// A hole may be in the oldest segment, which would make a new Item the next to be evicted.
+constexpr Time calm_before_refilling = 60;
+
+std::uint16_t kind_of(std::uint32_t space, Queue queue) {
+  return static_cast<std::uint16_t>(2 * space + index_of(queue));
+}
+
+// The CAS that publishes an Item waits for its bytes to be written, so its lines should be on their way.
+void prefetch_to_write(const Item& record, std::size_t size) {
+  const auto* bytes = reinterpret_cast<const char*>(&record);
+  const std::size_t last = std::min(size, 4 * sync::cache_line) - 1;
+  for (std::size_t at = 0; at < last; at += sync::cache_line) __builtin_prefetch(bytes + at, 1);
+  __builtin_prefetch(bytes + last, 1);
+}
+
+}  // namespace
+
+void Log::note_eviction(Time now) {
+  if (refills_from_.load(std::memory_order_relaxed) < now + calm_before_refilling) {
+    refills_from_.store(now + calm_before_refilling, std::memory_order_relaxed);
+  }
+}
+
+void Log::offer(Item& item, std::uint32_t space, Time now, Holes& holes) const {
+  if (!refills(now) || !arena_.gate_of(&item).is_open()) return;
+  const std::size_t size = item.unsplit_size();
+  holes.add({.record = &item,
+             .stamp = budget_.epochs().stamp(),
+             .size = static_cast<std::uint32_t>(size),
+             .kind = kind_of(space, segment_of(item).queue)});
+  prefetch_to_write(item, item.record_size());
+}
+
+Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& placement) {
+  if (placement.holes == nullptr || !refills(placement.now)) return {};
+  while (const Hole* hole = placement.holes->take(size, kind_of(placement.space, placement.queue))) {
+    const sync::Stamp now = budget_.epochs().stamp();
+    if (const Item* next = placement.holes->after(*hole)) {
+      __builtin_prefetch(&arena_.gate_of(next), 1);
+      prefetch_to_write(*next, size);
+    }
+    Item* head = hole->record;
+    if (!arena_.gate_of(head).enter(hole->stamp, now)) continue;
+    sync::checkpoint("log: refilling");
+    const std::size_t head_size = head->record_size();
+    if (fits_hole(size, head_size)) return {.head = revive(*head, size, placement.now)};
+
+    Item* tail = head->has(Item::extended) ? head->extension().continuation : nullptr;
+    if (tail == nullptr || size < head_size || head_size < least_head(draft.key.size())) continue;
+    const std::size_t rest = tail_size(draft, size, head_size);
+    if (!arena_.gate_of(tail).enter(hole->stamp, now) || !fits_hole(rest, tail->record_size())) continue;
+    return {.head = revive(*head, head_size, placement.now), .tail = revive(*tail, rest, placement.now)};
+  }
+  return {};
+}
+
+std::span<char> Log::revive(Item& dead, std::size_t size, Time now) const {
+  auto* start = reinterpret_cast<char*>(&dead);
+  if (dead.record_size() > size) fill_dead({start + size, dead.record_size() - size});
+  Page& segment = segment_of(dead);
+  segment.dead.fetch_sub(static_cast<std::uint32_t>(size), std::memory_order_relaxed);
+  segment.written.store(now, std::memory_order_relaxed);
+  return {start, size};
+}
+
+}  // namespace skerry::storage
