@@ -72,6 +72,7 @@ class Editor {
   Found look(const Key& key) { return look(space_of(key), key); }
   // As look(), but an expired Item is returned as it is.
   [[nodiscard]] Found peek(Space& space, const Key& key) const {
+    sightings_.prefetch_value_ahead_of(key);
     Position position = sightings_.confirm(*space.index, key);
     if (position.item == nullptr) position = space.index->find(key);
     const Time expiry = position.item == nullptr ? never : position.item->expiry();

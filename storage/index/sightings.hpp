@@ -1,6 +1,7 @@
 // What a search finds, and how a batch's prefetch spares most keys a second one.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -21,11 +22,13 @@ struct Position {
   sync::Word seen = 0;
 };
 
+inline constexpr std::size_t item_front = 3 * sync::cache_line;
+
 // For the lines of an Item that most requests read. Any address will do, even null.
 inline void prefetch_item(const void* item) {
   const auto address = reinterpret_cast<std::uintptr_t>(item);
-  for (std::size_t line = 0; line < 3; ++line) {
-    __builtin_prefetch(reinterpret_cast<const void*>(address + line * sync::cache_line));
+  for (std::size_t at = 0; at < item_front; at += sync::cache_line) {
+    __builtin_prefetch(reinterpret_cast<const void*>(address + at));
   }
 }
 
@@ -59,7 +62,19 @@ class Sightings {
     } else {
       prefetch_item(item);
     }
-    if (key.sighting < count_) all_[key.sighting] = {.index = &index, .word = &word, .seen = seen};
+    if (key.sighting < count_)
+      all_[key.sighting] = {.index = &index, .word = &word, .seen = seen, .reads = !key.changes};
+  }
+
+  // Call it as a key's turn comes, by when the header of a later key's Item has arrived to say how long that is.
+  void prefetch_value_ahead_of(const Key& key) const {
+    const std::size_t later = key.sighting + std::size_t{2};
+    if (later >= count_ || all_[later].index == nullptr || !all_[later].reads) return;
+    const auto* item = sync::unpack<Item>(all_[later].seen);
+    const std::size_t size = std::min(item->record_size(), most_prefetched);
+    for (std::size_t at = item_front; at < size; at += sync::cache_line) {
+      __builtin_prefetch(reinterpret_cast<const char*>(item) + at);
+    }
   }
 
   // No Item means that a search is needed.
@@ -77,6 +92,7 @@ class Sightings {
     const Index* index;
     sync::Atomic<sync::Word>* word;
     sync::Word seen;
+    bool reads;
   };
 
   const Arena& arena_;

@@ -7,6 +7,9 @@
 
 namespace skerry::storage {
 
+// Of one Item's bytes. The processor follows a longer run by itself.
+inline constexpr std::size_t most_prefetched = 2048;
+
 #ifndef SKERRY_SIMULATION
 inline constexpr std::size_t page_size = std::size_t{64} * 1024;
 inline constexpr std::size_t slots_per_bucket = 6;

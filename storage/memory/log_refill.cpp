@@ -18,7 +18,7 @@ std::uint16_t kind_of(std::uint32_t space, Queue queue) {
 // The CAS that publishes an Item waits for its bytes to be written, so its lines should be on their way.
 void prefetch_to_write(const Item& record, std::size_t size) {
   const auto* bytes = reinterpret_cast<const char*>(&record);
-  const std::size_t last = std::min(size, 4 * sync::cache_line) - 1;
+  const std::size_t last = size - 1;
   for (std::size_t at = 0; at < last; at += sync::cache_line) __builtin_prefetch(bytes + at, 1);
   __builtin_prefetch(bytes + last, 1);
 }
@@ -38,7 +38,7 @@ void Log::offer(Item& item, std::uint32_t space, Time now, Holes& holes) const {
              .stamp = budget_.epochs().stamp(),
              .size = static_cast<std::uint32_t>(size),
              .kind = kind_of(space, segment_of(item).queue)});
-  prefetch_to_write(item, item.record_size());
+  prefetch_to_write(item, std::min(item.record_size(), most_prefetched));
 }
 
 Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& placement) {
@@ -47,7 +47,7 @@ Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& pla
     const sync::Stamp now = budget_.epochs().stamp();
     if (const Item* next = placement.holes->after(*hole)) {
       __builtin_prefetch(&arena_.gate_of(next), 1);
-      prefetch_to_write(*next, size);
+      prefetch_to_write(*next, std::min(size, 4 * sync::cache_line));
     }
     Item* head = hole->record;
     if (!arena_.gate_of(head).enter(hole->stamp, now)) continue;
