@@ -8,6 +8,8 @@ namespace {
 constexpr unsigned segments_per_slice = 20;
 // Compacting a fuller segment copies too much; waiting for an emptier one evicts from data that would fit.
 constexpr std::size_t dead_worth_compacting = page_size / 4;
+// While all the data still fits, keeping it so is worth more copying. Less would soon leave Arrears overdue.
+constexpr std::size_t dead_worth_keeping_calm = page_size / 8;
 // A little is always dead, beside the segment last reclaimed. Chasing that would only upset the order of eviction.
 constexpr std::size_t mean_dead_worth_compacting = page_size / 32;
 // Below this, dead bytes are not worth a thought while memory is free.
@@ -132,9 +134,8 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
   const bool swept = sweep(pool);
   if (expected_spare(pool.budget) > before) return Progress::made;
   const bool evicts = pool.budget.evicts();
-  if (evicts && !pool.arrears.overdue() && compact(pool, dead_worth_compacting, mean_dead_worth_compacting)) {
-    return Progress::made;
-  }
+  const std::size_t least_dead = pool.log.calm(editor_.now()) ? dead_worth_keeping_calm : dead_worth_compacting;
+  if (evicts && !pool.arrears.overdue() && compact(pool, least_dead, mean_dead_worth_compacting)) return Progress::made;
   const Progress progress = evicts ? evict(pool) : compact_at_any_cost(pool);
   return progress == Progress::impossible && !swept ? Progress::blocked : progress;
 }

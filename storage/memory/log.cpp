@@ -55,7 +55,7 @@ Log::Log(Budget& budget, std::size_t threads)
       arena_(budget.arena()),
       lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))},
       // Without eviction a store's room rests on compaction alone, which refilling could keep waiting.
-      refills_from_(budget.evicts() ? never : end_of_time) {}
+      calm_from_(budget.evicts() ? never : end_of_time) {}
 
 std::uint8_t Log::marks_of(const Draft& draft) {
   return static_cast<std::uint8_t>(draft.frequency | (draft.fetched ? Item::was_fetched : 0) |

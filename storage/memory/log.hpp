@@ -47,6 +47,8 @@ class Log {
   // Lets that one write over it later, unless the Log has been evicting.
   void offer(Item& item, std::uint32_t space, Time now, Holes& holes) const;
   void note_eviction(Time now);
+  // Whether it may evict, but has not had to for a while.
+  [[nodiscard]] bool calm(Time now) const { return now >= calm_from_.load(std::memory_order_relaxed); }
   // Of a record for this Draft with so many bytes of value.
   static std::size_t record_size(const Draft& draft, std::size_t stored, bool paged);
 
@@ -88,7 +90,6 @@ class Log {
   // Each is empty if it finds no room for a record of this size.
   Spot refill(const Draft& draft, std::size_t size, const Placement& placement);
   Spot extend(const Draft& draft, std::size_t size, const Placement& placement);
-  [[nodiscard]] bool refills(Time now) const { return now >= refills_from_.load(std::memory_order_relaxed); }
   std::span<char> revive(Item& dead, std::size_t size, Time now) const;
   static Item& fill_dead(std::span<char> bytes);
 
@@ -111,7 +112,7 @@ class Log {
   std::array<std::vector<Lane>, 2> lanes_;  // By Queue.
   std::atomic<std::uint32_t> lane_mask_{0};
   std::atomic<std::uint32_t> flushes_{0};
-  std::atomic<Time> refills_from_;  // Only policy, so relaxed.
+  std::atomic<Time> calm_from_;  // Only policy, so relaxed.
 
   // Counts for policy alone, so relaxed.
   alignas(sync::cache_line) std::atomic<std::size_t> segments_{0};

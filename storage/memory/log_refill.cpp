@@ -9,7 +9,7 @@ namespace skerry::storage {
 namespace {
 
 // A hole may be in the oldest segment, which would make a new Item the next to be evicted.
-constexpr Time calm_before_refilling = 60;
+constexpr Time time_to_calm = 60;
 
 std::uint16_t kind_of(std::uint32_t space, Queue queue) {
   return static_cast<std::uint16_t>(2 * space + index_of(queue));
@@ -26,13 +26,13 @@ void prefetch_to_write(const Item& record, std::size_t size) {
 }  // namespace
 
 void Log::note_eviction(Time now) {
-  if (refills_from_.load(std::memory_order_relaxed) < now + calm_before_refilling) {
-    refills_from_.store(now + calm_before_refilling, std::memory_order_relaxed);
+  if (calm_from_.load(std::memory_order_relaxed) < now + time_to_calm) {
+    calm_from_.store(now + time_to_calm, std::memory_order_relaxed);
   }
 }
 
 void Log::offer(Item& item, std::uint32_t space, Time now, Holes& holes) const {
-  if (!refills(now) || !arena_.gate_of(&item).is_open()) return;
+  if (!calm(now) || !arena_.gate_of(&item).is_open()) return;
   const std::size_t size = item.unsplit_size();
   holes.add({.record = &item,
              .stamp = budget_.epochs().stamp(),
@@ -42,7 +42,7 @@ void Log::offer(Item& item, std::uint32_t space, Time now, Holes& holes) const {
 }
 
 Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& placement) {
-  if (placement.holes == nullptr || !refills(placement.now)) return {};
+  if (placement.holes == nullptr || !calm(placement.now)) return {};
   while (const Hole* hole = placement.holes->take(size, kind_of(placement.space, placement.queue))) {
     const sync::Stamp now = budget_.epochs().stamp();
     if (const Item* next = placement.holes->after(*hole)) {

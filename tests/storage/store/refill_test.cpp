@@ -68,7 +68,7 @@ TEST_CASE("holes of other sizes are refilled without harm to their neighbours", 
 }
 
 TEST_CASE("data that fills 80% of memory survives being overwritten ten times", "[store][refill]") {
-  const auto [least, most] = GENERATE(table<std::size_t, std::size_t>({{200, 200}, {1000, 1000}, {20'000, 20'000}}));
+  const auto [least, most] = GENERATE(table<std::size_t, std::size_t>({{200, 200}, {300, 700}, {20'000, 20'000}}));
   CAPTURE(least, most);
   Churn churn(8 * mebibyte, 8 * mebibyte * 8 / 10, least, most);
   churn.overwrite(10);
