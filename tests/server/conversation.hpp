@@ -16,20 +16,9 @@
 
 #include "server/connection.hpp"
 #include "server/session.hpp"
+#include "tests/support/fake_clock.hpp"
 
 namespace skerry::test {
-
-class FakeClock final : public storage::Clock {
- public:
-  static constexpr std::int64_t unix_start = 1'700'000'000;
-
-  [[nodiscard]] storage::Time now() const override { return now_; }
-  [[nodiscard]] std::int64_t unix_offset() const override { return unix_start - storage::start_time; }
-  void advance(storage::Time seconds) { now_ += seconds; }
-
- private:
-  storage::Time now_ = storage::start_time;
-};
 
 // One worker. Rigs with equal options give equal replies.
 struct Rig {

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "protocol/opcode.hpp"
 #include "tests/server/conversation.hpp"
 #include "tests/support/catch.hpp"
 
@@ -17,6 +18,7 @@ namespace skerry::server {
 namespace {
 
 using namespace std::string_literals;
+using protocol::binary::Opcode;
 using test::Rig;
 
 // Requests with their replies. The last one closes the connection.
@@ -47,17 +49,7 @@ std::string big_endian(std::uint64_t number) {
   return bytes;
 }
 
-enum class Opcode : std::uint8_t {
-  get = 0x00,
-  set = 0x01,
-  increment = 0x05,
-  quit = 0x07,
-  quiet_get = 0x09,
-  get_with_key = 0x0c,
-  quiet_append = 0x19,
-  log_in = 0x21,
-  unknown = 0x55,
-};
+Opcode quiet(Opcode opcode) { return Opcode{protocol::binary::quiet_form(opcode)}; }
 
 struct Fields {
   std::uint16_t status = 0;
@@ -111,12 +103,13 @@ TEST_CASE("a meta conversation goes the same at every split", "[session]") {
 
 TEST_CASE("a binary conversation goes the same at every split", "[session]") {
   const std::string flags = big_endian<4>(5);
+  const Opcode unknown{0x55};
   const std::string never = big_endian<4>(0);
   check_at_every_split(
       {exchange(Opcode::set, {.extras = flags + never, .key = "a", .value = "10"}, {.cas = 1}),
-       {request(Opcode::quiet_append, {.key = "a", .value = "0"}), ""},
-       {request(Opcode::quiet_get, {.key = "b"}), ""},
-       exchange(Opcode::unknown, {.value = request(Opcode::quit, {})}, {.status = 0x81, .value = "Unknown command"}),
+       {request(quiet(Opcode::append), {.key = "a", .value = "0"}), ""},
+       {request(quiet(Opcode::get), {.key = "b"}), ""},
+       exchange(unknown, {.value = request(Opcode::quit, {})}, {.status = 0x81, .value = "Unknown command"}),
        exchange(Opcode::increment, {.extras = big_endian<8>(5) + big_endian<8>(0) + never, .key = "a"},
                 {.cas = 3, .value = big_endian<8>(105)}),
        exchange(Opcode::get_with_key, {.key = "a"}, {.cas = 3, .extras = flags, .key = "a", .value = "105"}),
@@ -145,11 +138,11 @@ TEST_CASE("a SASL login admits what follows it only if it succeeds, at every spl
   settings.sasl_password_file = passwords.path();
   settings.protocols = config::Protocols::binary;
   const Fields refusal{.status = 0x20, .value = "Auth failure."};
-  const auto failure = exchange(Opcode::log_in, {.key = "PLAIN", .value = "\0ann\0wrong"s}, refusal);
+  const auto failure = exchange(Opcode::authenticate, {.key = "PLAIN", .value = "\0ann\0wrong"s}, refusal);
 
   check_at_every_split({failure, exchange(Opcode::get, {.key = "a"}, refusal)}, settings);
   check_at_every_split(
-      {failure, exchange(Opcode::log_in, {.key = "PLAIN", .value = "\0ann\0secret"s}, {.value = "Authenticated"}),
+      {failure, exchange(Opcode::authenticate, {.key = "PLAIN", .value = "\0ann\0secret"s}, {.value = "Authenticated"}),
        exchange(Opcode::get, {.key = "a"}, {.status = 1, .value = "Not found"}), exchange(Opcode::quit, {}, {})},
       settings);
 }

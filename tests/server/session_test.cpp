@@ -223,11 +223,11 @@ TEST_CASE("items expire by the clock, and a move takes the expiry along", "[sess
   Client client(rig);
   client.say(set("a", "v", 10) + set("b", "v", test::FakeClock::unix_start + 11) + set("t:c", "v", 1));
   client.say("move a t:a\r\nclaim t:c c 12\r\nflush_all 13\r\n" + set("d", "v"));
-  rig.clock.advance(9);
+  rig.clock.tick(9);
   std::string left = hit("t:a", "v") + hit("b", "v") + hit("c", "v") + hit("d", "v") + "END\r\n";
   for (const std::string_view next_to_go : {"t:a", "b", "c", "d"}) {
     CHECK(client.say("get t:a b c d\r\n") == left);
-    rig.clock.advance(1);
+    rig.clock.tick();
     left.erase(0, hit(next_to_go, "v").size());
   }
   CHECK(client.say("get t:a b c d\r\n") == "END\r\n");
@@ -315,7 +315,7 @@ TEST_CASE("a claim clears any number of expired jobs, a slice at a time", "[sess
   Client client(rig);
   fill(client, "t:a", 5000, 1);
   fill(client, "t:b", 1);
-  rig.clock.advance(1);
+  rig.clock.tick();
 
   client.offer("claim t: *\r\n");
   CHECK(client.take_turn() == Next::yield);

@@ -4,7 +4,6 @@
 #include <fmt/format.h>
 
 #include <array>
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -15,6 +14,7 @@
 #include <vector>
 
 #include "storage/store.hpp"
+#include "tests/support/fake_clock.hpp"
 
 namespace skerry::test {
 
@@ -31,16 +31,6 @@ using storage::Time;
 using storage::WriteMode;
 
 inline constexpr std::array all_kinds{IndexKind::clht_lf, IndexKind::clht_lb, IndexKind::bst};
-
-class FakeClock final : public storage::Clock {
- public:
-  [[nodiscard]] Time now() const override { return now_.load(); }
-  [[nodiscard]] std::int64_t unix_offset() const override { return 0; }
-  void tick(Time seconds = 1) { now_ += seconds; }
-
- private:
-  std::atomic<Time> now_{storage::start_time};
-};
 
 // Bytes that depend on the seed and on their place, so that a piece out of order shows.
 inline std::string bytes_of(std::size_t size, std::uint64_t seed = 0) {
