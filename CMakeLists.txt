@@ -16,6 +16,9 @@ add_subdirectory(server)
 add_subdirectory(client)
 add_subdirectory(bench)
 
+include(Install)
+include(Package)
+
 if(SKERRY_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -1,24 +1,18 @@
-# Any Debian or Ubuntu whose packages are recent enough will do.
+# Any Debian or Ubuntu whose packages are recent enough will do. Only the libraries that the programs load are kept.
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS build
 WORKDIR /src
 COPY . .
-RUN ./dev build && strip build/bin/skerryd
-# The packages of the shared libraries have other names in each release, so ask which ones the program uses.
-RUN objdump -p build/bin/skerryd | awk '$1 == "NEEDED" { print "*/" $2 }' | xargs dpkg-query --search > owners \
- && cut -d: -f1 owners | sort -u > runtime-packages
+RUN ./dev build skerryd skerry-cli && deploy/container/gather.sh /image build/bin/skerryd build/bin/skerry-cli
 
-FROM ${BASE}
-COPY --from=build /src/runtime-packages /tmp/
-RUN apt-get update \
- && xargs -a /tmp/runtime-packages apt-get install -y --no-install-recommends \
- && rm -rf /var/lib/apt/lists/* /tmp/runtime-packages \
- && useradd --uid 11211 --user-group --no-create-home --shell /usr/sbin/nologin skerry
-COPY --from=build /src/build/bin/skerryd /usr/local/bin/
+FROM scratch
+COPY --from=build /image /
 # By number, so that Kubernetes can tell that it is not root.
 USER 11211:11211
-# A variable and not CMD, which any flags given to the container would replace.
-ENV SKERRYD_LISTEN=0.0.0.0
+# Variables and not CMD, which any flags given to the container would replace.
+# /dev/shm can be written even when the root cannot, and is empty at each start.
+ENV PATH=/usr/local/bin SKERRYD_LISTEN=0.0.0.0 SKERRYD_ADDRESS_FILE=/dev/shm/skerry-addresses
 EXPOSE 11211
+HEALTHCHECK --interval=10s --timeout=10s --start-period=2m CMD ["skerryd", "--probe", "/dev/shm/skerry-addresses"]
 ENTRYPOINT ["skerryd"]

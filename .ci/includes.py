@@ -17,6 +17,7 @@ ALLOWED = {
     "server/": ("config/", "protocol/", "storage/"),
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),
+    "examples/": (),
     "tests/": ("",),
 }
 FOLDERS = tuple(ALLOWED)

@@ -21,6 +21,10 @@ constexpr std::array request_table{
     Flag{.letter = "V", .name = "version", .help = "print the version", .apply = nullptr},
     Flag{.letter = "i", .name = "license", .help = "say where the licence is", .apply = nullptr},
     Flag{.name = "check-config", .help = "check the settings, and print them as TOML", .apply = nullptr},
+    Flag{.name = "probe",
+         .value_name = "FILE",
+         .help = "exit with 0 if the server with that --address-file responds, or else 1",
+         .apply = nullptr},
 };
 
 std::string long_form(const Flag& flag) { return fmt::format("--{}", flag.name); }
@@ -92,6 +96,10 @@ std::string fault_of(std::string_view word) {
 std::span<const Flag> requests() { return request_table; }
 
 CommandLine read_command_line(std::span<const char* const> arguments) {
+  // A container's arguments often begin with the name of the program.
+  const std::string_view first = arguments.empty() ? "" : arguments.front();
+  if (first == "memcached" || first == "skerryd") arguments = arguments.subspan(1);
+
   CLI::App app;
   declare_flags(app);
   try {
@@ -105,7 +113,9 @@ CommandLine read_command_line(std::span<const char* const> arguments) {
 
   CommandLine line;
   for (const auto& request : requests()) {
-    if (line.request.empty() && app.count(long_form(request)) != 0) line.request = request.name;
+    if (!line.request.empty() || app.count(long_form(request)) == 0) continue;
+    line.request = request.name;
+    line.request_value = app.get_option(long_form(request))->results().back();
   }
   if (line.request == "help") return line;
   for (const auto& word : app.remaining()) {

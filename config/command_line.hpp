@@ -16,6 +16,7 @@ std::span<const Flag> requests();
 struct CommandLine {
   Layer layer;
   std::string_view request;  // The name of one of requests(), or empty.
+  std::string request_value;
 };
 
 // Throws a Mistake for an unknown flag, a stray word or a missing value. The values are not judged here.

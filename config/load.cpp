@@ -41,7 +41,8 @@ void check_files(const Settings& settings) {
 
 }  // namespace
 
-std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::span<const char* const> environment) {
+std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
+                                         std::span<const char* const> environment) {
   try {
     const auto line = read_command_line(arguments);
     if (line.request == "help") return Exit{.status = EX_OK, .text = help()};
@@ -49,6 +50,8 @@ std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::s
     if (line.request == "license")
       return Exit{.status = EX_OK,
                   .text = "For the terms of use, see Skerry's source, or the package that this program came in."};
+    // No variable is read: they may make sense only with the flags that the server was given.
+    if (line.request == "probe") return Probe{blaming("--probe", [&] { return parse_path(line.request_value); })};
     auto settings = settle(line.layer, environment);
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     if (line.request != "check-config") return settings;

@@ -16,8 +16,14 @@ struct Exit {
   std::string text;  // With no final newline.
 };
 
+// The program should check on another server, instead of serving.
+struct Probe {
+  std::string address_file;
+};
+
 // `arguments` leaves out the program's name, and `environment` holds NAME=value.
 // Flags beat variables, which beat the file.
-std::variant<Settings, Exit> load(std::span<const char* const> arguments, std::span<const char* const> environment);
+std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
+                                         std::span<const char* const> environment);
 
 }  // namespace skerry::config

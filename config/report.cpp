@@ -91,6 +91,7 @@ std::string process(const Settings& settings) {
   lines += text("user", settings.user);
   lines += plain("daemon", settings.daemon);
   lines += text("pidfile", settings.pid_file);
+  lines += text("address-file", settings.address_file);
   lines += text("logfile", settings.log_file);
   lines += plain("lock-memory", settings.lock_memory);
   lines += plain("enable-coredumps", settings.core_dumps);

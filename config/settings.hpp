@@ -75,6 +75,7 @@ struct Settings {
   std::string user;  // Whom root becomes. Empty: stay root.
   bool daemon = false;
   std::string pid_file;
+  std::string address_file;
   std::string port_file;  // From MEMCACHED_PORT_FILENAME.
   std::string log_file;   // Empty: standard error.
   bool lock_memory = false;

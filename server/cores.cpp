@@ -26,10 +26,17 @@ std::optional<double> quota_in(const fs::path& group) {
   return quota > 0 && period > 0 ? std::optional(quota / period) : std::nullopt;
 }
 
-}  // namespace
+// Version 2 says "max" for no limit. Version 1 says a number just short of 2^63.
+std::optional<std::size_t> memory_in(const fs::path& group) {
+  std::size_t bytes = 0;
+  const bool found =
+      (std::ifstream(group / "memory.max") >> bytes) || (std::ifstream(group / "memory.limit_in_bytes") >> bytes);
+  return found && bytes < std::size_t{1} << 62 ? std::optional(bytes) : std::nullopt;
+}
 
-std::optional<double> cgroup_quota(const fs::path& root) {
-  std::optional<double> tightest;
+template <class Limit>
+std::optional<Limit> tightest_limit(const fs::path& root, std::optional<Limit> (*limit_in)(const fs::path&)) {
+  std::optional<Limit> tightest;
   std::ifstream memberships(root / "proc/self/cgroup");
   // Each line is NUMBER:CONTROLLERS:PATH. In a container the mount may begin part of the way down that path.
   for (std::string number, controllers, path; std::getline(memberships, number, ':') &&
@@ -37,11 +44,28 @@ std::optional<double> cgroup_quota(const fs::path& root) {
                                               std::getline(memberships, path);) {
     const fs::path mount = root / "sys/fs/cgroup" / controllers;
     for (fs::path group = fs::path(path).relative_path();; group = group.parent_path()) {
-      if (const auto quota = quota_in(mount / group)) tightest = std::min(*quota, tightest.value_or(*quota));
+      if (const auto limit = limit_in(mount / group)) tightest = std::min(*limit, tightest.value_or(*limit));
       if (group.empty()) break;
     }
   }
   return tightest;
+}
+
+}  // namespace
+
+std::optional<double> cgroup_quota(const fs::path& root) { return tightest_limit(root, quota_in); }
+
+std::optional<std::size_t> cgroup_memory(const fs::path& root) { return tightest_limit(root, memory_in); }
+
+std::optional<std::string> memory_warning(std::size_t memory, std::optional<std::size_t> limit) {
+  using storage::mebibyte;
+  // Outside -m are the program, and connections' buffers of up to a 16th of it or 8 MiB.
+  const std::size_t needed = memory + memory / 16 + 16 * mebibyte;
+  if (!limit || needed <= *limit) return std::nullopt;
+  return fmt::format(
+      "-m {} may take {} MiB in all, but the cgroup allows {} MiB: lower -m or raise that limit, or the kernel may "
+      "kill the server as it fills",
+      memory / mebibyte, (needed + mebibyte - 1) / mebibyte, *limit / mebibyte);
 }
 
 Cores available_cores() {

@@ -1,6 +1,7 @@
-// Which cores the process may use, and how workers are placed on them.
+// Which cores and how much memory the process may use, and how workers are placed on the cores.
 #pragma once
 
+#include <cstddef>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -19,6 +20,11 @@ struct Cores {
 Cores available_cores();
 // The tightest CPU quota on a process's cgroup or any above it, in either version. Tests give another root.
 std::optional<double> cgroup_quota(const std::filesystem::path& root = "/");
+// Likewise, the tightest limit on memory, in bytes.
+std::optional<std::size_t> cgroup_memory(const std::filesystem::path& root = "/");
+
+// A line for the log, if a full cache of `memory` bytes may not fit under `limit`.
+std::optional<std::string> memory_warning(std::size_t memory, std::optional<std::size_t> limit);
 
 // The CPU of each worker, if it is pinned. Throws std::runtime_error if a listed CPU is not allowed.
 std::vector<std::optional<unsigned>> place_workers(const config::Settings& settings, const Cores& cores);

@@ -7,12 +7,14 @@
 
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 #include <exception>
 
 #include "config/load.hpp"
 #include "config/version.hpp"
 #include "server/cores.hpp"
 #include "server/gatekeeper.hpp"
+#include "server/probe.hpp"
 #include "server/process.hpp"
 
 namespace skerry::server {
@@ -65,6 +67,7 @@ void serve(config::Settings given) {
   residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
+  if (const auto warning = memory_warning(settings.store.memory, cgroup_memory())) spdlog::warn("{}", *warning);
   if (settings.lock_memory) lock_memory();
 
   const std::jthread toucher([&](const std::stop_token& stop) {
@@ -74,6 +77,7 @@ void serve(config::Settings given) {
   std::vector<std::unique_ptr<Worker>> workers;
   workers.reserve(places.size());
   for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
+  const OwnedPath address_file = write_address_file(settings.address_file, listeners);
   announce(settings, listeners, places.front().has_value());
   keep_gate(service, listeners, workers);
 }
@@ -83,6 +87,11 @@ int run(std::span<const char* const> arguments, std::span<const char* const> env
   if (const auto* exit = std::get_if<config::Exit>(&loaded)) {
     fmt::print(exit->status == EX_OK ? stdout : stderr, "{}{}\n", exit->status == EX_OK ? "" : "skerryd: ", exit->text);
     return exit->status;
+  }
+  if (const auto* request = std::get_if<config::Probe>(&loaded)) {
+    const auto fault = probe(request->address_file);
+    if (fault) fmt::print(stderr, "skerryd: {}\n", *fault);
+    return fault ? EXIT_FAILURE : EX_OK;  // A container's engine takes no other status.
   }
   serve(std::get<config::Settings>(std::move(loaded)));
   return EX_OK;

@@ -130,7 +130,9 @@ class SecureTransport final : public Transport {
     if (error == SSL_ERROR_WANT_WRITE) return {.bytes = bytes, .wait = Wait::writable};
     if (error != SSL_ERROR_ZERO_RETURN) {
       broken_ = true;
-      if (!established_) traffic_[Traffic::tls_handshake_error].add();
+      // A probe connects and leaves without a word.
+      const bool spoke = BIO_number_read(SSL_get_rbio(ssl_.get())) > 0;
+      if (!established_ && spoke) traffic_[Traffic::tls_handshake_error].add();
       spdlog::debug("TLS {} failed: {}", established_ ? "connection" : "handshake", take_error());
     }
     return {.bytes = bytes, .wait = Wait::ever};

@@ -9,4 +9,7 @@ if(TARGET skerryd)
   add_test(NAME blackbox COMMAND ${python} -B -m pytest WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(blackbox PROPERTIES ENVIRONMENT SKERRY_BIN=$<TARGET_FILE_DIR:skerryd> TIMEOUT 900
     COST 100)  # It takes longest, so it starts first.
+  if(NOT SKERRY_SANITIZERS)
+    set_property(TEST blackbox APPEND PROPERTY ENVIRONMENT SKERRY_BUILD=${PROJECT_BINARY_DIR} CXX=${CMAKE_CXX_COMPILER})
+  endif()
 endif()

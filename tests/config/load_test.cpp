@@ -132,9 +132,21 @@ TEST_CASE("a mistake is refused with its cause", "[config]") {
       {{"--memroy=5"}, "unknown flag '--memroy=5'"},
       {{"-vQ"}, "unknown flag '-Q'"},
       {{"-m", "64", "128"}, "unexpected argument '128'"},
+      {{"-m", "64", "memcached"}, "unexpected argument 'memcached'"},
+      {{"--probe"}, "'--probe' needs a value"},
   };
   for (const auto& [arguments, cause] : cases) CHECK_THAT(refusal(arguments), ContainsSubstring(cause));
   CHECK(refusal({}, {"SKERRYD_THREADS=many"}) == "SKERRYD_THREADS: 'many' is not a number from 1 to 1024");
+}
+
+TEST_CASE("the arguments may begin with the program's name, as a container's do", "[config]") {
+  CHECK(accepted({"memcached", "-m", "32"}).store.memory == 32 * mebibyte);
+  CHECK(accepted({"skerryd"}).store.memory == 64 * mebibyte);
+}
+
+TEST_CASE("a probe needs none of the server's settings", "[config]") {
+  const auto loaded = load(Words{"--probe", "file"}, Words{"SKERRYD_ENABLE_SSL=1"});
+  CHECK(std::get<Probe>(loaded).address_file == "file");
 }
 
 TEST_CASE("a user's text reaches no message as control codes, nor at any length", "[config]") {

@@ -51,9 +51,10 @@ TEST_CASE("a listed CPU that is not allowed is named", "[cores]") {
   CHECK_THROWS_WITH(placed({.mode = Mode::listed, .cpus = {2, 4}}, 1), Catch::Matchers::ContainsSubstring("CPU 4"));
 }
 
-// The quota of a process in these cgroups, given these files under /sys/fs/cgroup.
-std::optional<double> quota_given(const char* memberships,
-                                  std::initializer_list<std::pair<const char*, const char*>> files) {
+using CgroupFiles = std::initializer_list<std::pair<const char*, const char*>>;
+
+// A limit on a process in these cgroups, given these files under /sys/fs/cgroup.
+auto limit_given(auto read, const char* memberships, CgroupFiles files) {
   std::string root = fs::temp_directory_path() / "skerry-cgroup-XXXXXX";
   REQUIRE(mkdtemp(root.data()) != nullptr);
   const auto write = [&](const fs::path& name, const char* line) {
@@ -62,10 +63,13 @@ std::optional<double> quota_given(const char* memberships,
   };
   write("proc/self/cgroup", memberships);
   for (const auto& [name, line] : files) write(fs::path("sys/fs/cgroup") / name, line);
-  const std::optional<double> quota = cgroup_quota(root);
+  const auto limit = read(root);
   fs::remove_all(root);
-  return quota;
+  return limit;
 }
+
+auto quota_given(const char* memberships, CgroupFiles files) { return limit_given(cgroup_quota, memberships, files); }
+auto memory_given(const char* memberships, CgroupFiles files) { return limit_given(cgroup_memory, memberships, files); }
 
 TEST_CASE("the tightest quota on the way up from the cgroup counts", "[cores]") {
   CHECK(quota_given("0::/a/b", {{"a/b/cpu.max", "150000 100000"}, {"a/cpu.max", "400000 100000"}}) == 1.5);
@@ -84,6 +88,26 @@ TEST_CASE("there is no quota if it is unlimited, another's or unreadable", "[cor
   CHECK_FALSE(quota_given("0::/a", {{"b/cpu.max", "100000 100000"}}));
   CHECK_FALSE(quota_given("0::/", {{"cpu.max", "100000 0"}}));
   CHECK_FALSE(quota_given("", {}));
+}
+
+TEST_CASE("the tightest limit on memory counts, in either version", "[cores]") {
+  CHECK(memory_given("0::/a/b", {{"a/b/memory.max", "8589934592"}, {"a/memory.max", "max"}}) == 8589934592U);
+  CHECK(memory_given("0::/a/b", {{"a/b/memory.max", "8192"}, {"memory.max", "4096"}}) == 4096U);
+  CHECK(memory_given("5:memory:/docker/1\n0::/", {{"memory/memory.limit_in_bytes", "4096"}}) == 4096U);
+}
+
+TEST_CASE("there is no limit on memory if it is unlimited or another's", "[cores]") {
+  CHECK_FALSE(memory_given("0::/", {{"memory.max", "max"}}));
+  CHECK_FALSE(memory_given("5:memory:/", {{"memory/memory.limit_in_bytes", "9223372036854771712"}}));
+  CHECK_FALSE(memory_given("0::/a", {{"b/memory.max", "4096"}}));
+}
+
+TEST_CASE("a limit must leave room for what lies outside -m", "[cores]") {
+  using storage::mebibyte;
+  CHECK_FALSE(memory_warning(1024 * mebibyte, unset));
+  CHECK_FALSE(memory_warning(1024 * mebibyte, 1104 * mebibyte));
+  CHECK_THAT(memory_warning(1024 * mebibyte, 1103 * mebibyte).value_or(""),
+             Catch::Matchers::StartsWith("-m 1024 may take 1104 MiB in all, but the cgroup allows 1103 MiB"));
 }
 
 }  // namespace

@@ -1,0 +1,99 @@
+"""What `cmake --install` and CPack make of the build directory in SKERRY_BUILD, which sanitized builds leave unset."""
+import gzip
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from skerryd import run_to_exit
+
+BUILD = os.environ.get("SKERRY_BUILD")
+DEBIAN = Path(__file__).parents[2] / "deploy" / "debian"
+
+pytestmark = pytest.mark.skipif(not BUILD, reason="SKERRY_BUILD is not set")
+
+
+def output_of(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("install")
+    output_of("cmake", "--install", BUILD, "--prefix", folder / "first")
+    return (folder / "first").rename(folder / "moved")
+
+
+def flags_of(program):
+    rows = re.findall(r"^ {2,6}(-.*?)(?:  |$)", output_of(program, "--help"), re.MULTILINE)
+    flags = {flag for row in rows for flag in re.findall(r"(?:^|, ?)(--?\w[\w-]*)", row)}
+    assert "--help" in flags
+    return flags
+
+
+def completions(prefix, name, *words):
+    script = 'source "$0"; complete -p "$1" >/dev/null || exit; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1));' \
+             '_skerry "$1" "${@: -1}" "${@: -2:1}"; echo "${COMPREPLY[@]}"'
+    return set(output_of("bash", "-c", script, prefix / "share/bash-completion/completions" / name, name, *words,
+                         env={"PATH": f"{prefix}/bin:{os.environ['PATH']}"}).split())
+
+
+def test_the_examples_build_against_the_installed_tree(prefix, server, tmp_path):
+    # Users need none of what was compiled in from headers.
+    output_of("cmake", "-GNinja", "-S", prefix / "share/doc/skerry/examples", "-B", tmp_path,
+              f"-DCMAKE_PREFIX_PATH={prefix}", "-DCMAKE_DISABLE_FIND_PACKAGE_Boost=ON")
+    output_of("cmake", "--build", tmp_path)
+    assert output_of(tmp_path / "client", f"127.0.0.1:{server.port}") == "hello\n"
+    assert server.connect().get(b"live") == b"hello"
+    assert output_of(tmp_path / "store") == "hello\nevicted\n"
+
+
+def test_the_headers_include_nothing_that_was_left_behind(prefix):
+    root = prefix / "include" / "skerry"
+    included = {name for header in root.rglob("*.hpp") for name in re.findall(r'#include "(.*)"', header.read_text())}
+    assert included and [name for name in included if not (root / name).exists()] == []
+
+
+@pytest.mark.skipif(not shutil.which("help2man"), reason="help2man is missing")
+def test_each_program_has_a_manual_page_with_every_flag(prefix):
+    for program in (prefix / "bin").iterdir():
+        page = gzip.decompress((prefix / "share/man/man1" / f"{program.name}.1.gz").read_bytes()).decode()
+        tags = " ".join(re.findall(r"^\.[TH]P\n(.*)", page.replace("\\-", "-"), re.MULTILINE))
+        assert flags_of(program) <= set(re.findall(r"-[\w-]+", tags))
+
+
+def test_bash_completes_every_flag(prefix):
+    for program in (prefix / "bin").iterdir():
+        assert completions(prefix, program.name, "-") == flags_of(program)
+    assert completions(prefix, "skerryd", "--memory-l") == {"--memory-limit"}
+
+
+def test_bash_completes_a_command_only_where_one_belongs(prefix):
+    assert completions(prefix, "skerry-cli", "--tls", "flush") == {"flush_all", "flush_namespace"}
+    assert completions(prefix, "skerry-cli", "-s", "flush") == set()
+    assert completions(prefix, "skerry-cli", "get", "flush") == set()
+
+
+def test_the_default_settings_are_valid_and_so_are_those_in_comments(tmp_path):
+    text = (DEBIAN / "skerry.toml").read_text()
+    for variant in text, re.sub(r"^#(?=\w)", "", text, flags=re.MULTILINE):
+        (tmp_path / "file").write_text(variant)
+        status, output = run_to_exit("--config", tmp_path / "file", "--check-config")
+        assert status == 0, output
+
+
+@pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="dpkg-dev is missing")
+def test_the_debian_package_holds_what_its_service_names(tmp_path):
+    output_of("cpack", "--config", f"{BUILD}/CPackConfig.cmake", "-B", tmp_path)
+    [package], [_] = tmp_path.glob("skerry_*.deb"), tmp_path.glob("libskerry-dev_*.deb")
+    output_of("dpkg-deb", "--raw-extract", package, root := tmp_path / "root")
+    unit = (root / "lib/systemd/system/skerry.service").read_text()
+    program, settings = re.search(r"^ExecStart=/(\S+) --config /(\S+)", unit, re.MULTILINE).groups()
+    assert "127.0.0.1:11211" in output_of(root / program, "--config", root / settings, "--check-config")
+    assert (root / "DEBIAN/conffiles").read_text() == f"/{settings}\n"
+    assert "libssl" in output_of("dpkg-deb", "--field", package, "Depends")
