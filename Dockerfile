@@ -4,10 +4,13 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS build
 WORKDIR /src
 COPY . .
-RUN ./dev build skerryd skerry-cli && deploy/container/gather.sh /image build/bin/skerryd build/bin/skerry-cli
+RUN ./dev build skerryd skerry-cli \
+ && deploy/container/gather.sh /image build/bin/skerryd build/bin/skerry-cli \
+ && mkdir -p /state/skerry
 
 FROM scratch
 COPY --from=build /image /
+COPY --from=build --chown=11211:11211 /state /var/lib
 # By number, so that Kubernetes can tell that it is not root.
 USER 11211:11211
 # Variables and not CMD, which any flags given to the container would replace.

@@ -17,7 +17,9 @@ done
 
 # Which packages the libraries are from, where scanners for vulnerabilities look, and their licences.
 mkdir -p "$root/var/lib/dpkg/status.d" "$root/etc"
-dpkg-query --search "${libraries[@]/*\//*/}" | grep -v '^diversion' | cut -d: -f1 | sort -u | while read -r package; do
+paths=("${libraries[@]#/usr}")  # dpkg may know one as under /lib or as under /usr/lib.
+owners=$(dpkg-query --search "${paths[@]/#/*}" | grep -v '^diversion' | cut -d: -f1 | sort -u)
+for package in $owners; do
   dpkg-query --status "$package" >"$root/var/lib/dpkg/status.d/$package"
   install -D --mode=644 {,"$root"}"/usr/share/doc/$package/copyright"
 done
@@ -33,4 +35,3 @@ END
 printf '%s\n' root:x:0: skerry:x:11211: nogroup:x:65534: >"$root/etc/group"
 echo 'hosts: files dns' >"$root/etc/nsswitch.conf"
 install -d --mode=1777 "$root/tmp"
-install -d --owner=11211 --group=11211 "$root/var/lib/skerry"
