@@ -87,8 +87,13 @@ Parsed Parser::parse_packet(std::string_view input, const Rules& rules, Request&
 Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
   const std::size_t end = input.substr(0, max_line_size).find('\n');
   if (end == npos && input.size() < max_line_size) return {};
-  if (end == npos) return hang_up(request);
   request = {};
+  if (end == npos) {
+    // A value may follow, which must not be taken for commands.
+    reject(request, "CLIENT_ERROR line too long");
+    request.manner.closes = true;
+    return {.complete = true};
+  }
   const std::string_view line = without_return(input.substr(0, end));
   const bool has_value =
       meta::is_meta(line) ? meta::parse(line, request, scratch) : text::parse(line, request, scratch);

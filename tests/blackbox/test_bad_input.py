@@ -56,6 +56,11 @@ def test_a_refused_value_is_not_read_as_commands(connection):
     assert connection.get(b"k") == b"v"
 
 
+def test_an_overlong_line_is_named_as_the_cause(connection):
+    assert connection.ask(b"mg k" + b" " * 2048) == b"CLIENT_ERROR line too long"
+    assert connection.rest() == b""
+
+
 def test_a_line_without_end_is_refused(server, connection):
     with contextlib.suppress(ConnectionError):
         connection.send(b"a" * (32 * MIB))

@@ -240,7 +240,7 @@ TEST_CASE("any other line has a limit, past which the connection closes", "[pars
   const std::size_t piece_size = GENERATE(1U, 1000000U);
   const auto line_of = [](std::size_t size) { return fmt::format("{:<{}}\r\nversion\r\n", "delete k", size - 2); };
   CHECK(read(line_of(max_line_size), piece_size) == Readings{"remove k", "version"});
-  CHECK(read(line_of(max_line_size + 1), piece_size) == Readings{"quit quiet closes"});
+  CHECK(read(line_of(max_line_size + 1), piece_size) == Readings{"reject CLIENT_ERROR line too long closes"});
 }
 
 TEST_CASE("quit and an HTTP request close the connection in silence", "[parser]") {
