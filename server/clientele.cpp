@@ -34,7 +34,9 @@ struct Clientele::Client : Hook {
 };
 
 Clientele::Clientele(Service& service, std::size_t worker, int poller)
-    : workspace_(service, worker), roster_(service.roster(worker)), poller_(poller), warden_(service, worker) {}
+    : workspace_(service, worker), roster_(service.roster(worker)), poller_(poller), warden_(service, worker) {
+  workspace_.longest_turn = std::chrono::milliseconds(1);
+}
 
 Clientele::~Clientele() {
   for (Clients* clients : {&blocked_, &ready_, &parked_}) {

@@ -63,7 +63,7 @@ Wait Connection::next_wait() const {
 Holding Connection::holding() const {
   Holding holding = unsent_ ? unsent_->holding() : Holding();
   holding.heap += kept_.size();
-  holding.pages += session_.uploaded_bytes();
+  session_.add_upload_to(holding);
   return holding;
 }
 

@@ -5,20 +5,33 @@
 
 #include <algorithm>
 #include <atomic>
+#include <boost/container/static_vector.hpp>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
+#include "storage/memory/budget.hpp"
 #include "storage/options.hpp"
 #include "storage/sync/atomic.hpp"
 
 namespace skerry::server {
 
+struct Loan {
+  const storage::Budget* lender;
+  std::size_t bytes;
+};
+
 struct Holding {
   std::size_t heap = 0;   // Outside the memory limit.
   std::size_t pages = 0;  // Inside it, and of no use to the cache meanwhile.
   bool may_grow = false;  // It holds values that cost nothing only for as long as they stay cached.
+  // Whose pages they are. A turn's replies hold two paged values at most, and an upload may follow them.
+  boost::container::static_vector<Loan, 3> loans = {};
 
+  void borrow(const storage::Budget& lender, std::size_t bytes) {
+    pages += bytes;
+    if (loans.size() < loans.capacity()) loans.push_back({.lender = &lender, .bytes = bytes});
+  }
   [[nodiscard]] std::size_t total() const { return heap + pages; }
 };
 

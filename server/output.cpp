@@ -14,7 +14,12 @@ void Output::append_pages(storage::Page& last) {
 
 Holding Output::holding() const {
   Holding holding{.heap = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion), .may_grow = paged_size_ > 0};
-  for (const Insertion& insertion : insertions_) holding.pages += insertion.hold.stranded_bytes();
+  for (const Insertion& insertion : insertions_) {
+    const storage::Budget* lender = insertion.hold.budget();
+    const std::size_t bytes = insertion.hold.stranded_bytes();
+    // A value that is still cached costs nothing yet, but any store may evict it.
+    if (lender != nullptr && (bytes > 0 || lender->evicts())) holding.borrow(*lender, bytes);
+  }
   return holding;
 }
 

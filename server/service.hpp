@@ -16,6 +16,7 @@
 #include "config/settings.hpp"
 #include "server/connection_budget.hpp"
 #include "server/credentials.hpp"
+#include "server/loans.hpp"
 #include "server/prefix_stats.hpp"
 #include "server/roster.hpp"
 #include "server/tls.hpp"
@@ -31,6 +32,7 @@ class Service {
 
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
   [[nodiscard]] storage::Store& store() { return store_; }
+  [[nodiscard]] Loans& loans() { return loans_; }
   [[nodiscard]] std::size_t workers() const { return settings_.store.threads; }
   // Each is null if it is off.
   [[nodiscard]] Credentials* credentials() { return credentials_ ? &*credentials_ : nullptr; }
@@ -64,6 +66,7 @@ class Service {
 
   const config::Settings settings_;
   storage::Store store_;
+  Loans loans_{store_};
   std::optional<Credentials> credentials_;
   std::optional<Tls> tls_;
   std::vector<Roster> rosters_;

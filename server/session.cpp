@@ -40,12 +40,17 @@ Workspace::Workspace(Service& shared, std::size_t worker)
 
 Session::Turn Session::take_turn(std::string_view input, Output& output) {
   Pass pass{.input = input, .output = output, .stored_at_start = workspace_.dispatcher.bytes_stored()};
+  storage::Accessor& store = workspace_.dispatcher.store();
+  store.copy_with(&copy_);
   Verdict verdict;
   while (!verdict) {
     verdict = job_ ? run_job(pass) : upload_ ? run_upload(pass) : run_batch(pass);
     if (!verdict && !job_ && !upload_ && pass.offset == input.size()) verdict = Next::read;
-    if (!verdict && has_had_enough(pass)) verdict = Next::yield;
+    if (!verdict && (has_had_enough(pass) || is_out_of_time(pass))) verdict = Next::yield;
   }
+  store.copy_with(nullptr);
+  // Replies may have to wait for the client.
+  copy_.end_turn(verdict == Next::yield && output.empty());
   return {.consumed = pass.offset, .next = *verdict};
 }
 
@@ -61,6 +66,25 @@ std::optional<storage::Key> Session::first_key(std::string_view input) const {
 bool Session::has_had_enough(const Pass& pass) const {
   return pass.output.size() >= most_output || pass.effort >= workspace_.requests_per_turn ||
          workspace_.dispatcher.bytes_stored() - pass.stored_at_start >= most_stored;
+}
+
+// The time runs from the end of the first batch, so a turn of one batch reads no clock.
+bool Session::is_out_of_time(Pass& pass) const {
+  if (!workspace_.longest_turn) return false;
+  const auto now = std::chrono::steady_clock::now();
+  if (!pass.deadline) pass.deadline = now + *workspace_.longest_turn;
+  return now >= *pass.deadline;
+}
+
+storage::Room Session::make_room() {
+  storage::Accessor& store = workspace_.dispatcher.store();
+  const storage::Budget& budget = store.short_budget();
+  return allow_for_loans(store.make_room(), budget);
+}
+
+storage::Room Session::allow_for_loans(storage::Room room, const storage::Budget& budget) const {
+  const bool may_come = room == storage::Room::none && workspace_.service.loans().worth_waiting_for(budget);
+  return may_come ? storage::Room::soon : room;
 }
 
 // Leaves the entry after the last one marking where the batch ends.
@@ -122,7 +146,7 @@ Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
     resume_at(index + 1, pass);
     parser_.admit();
   } else if (step == Step::needs_room) {
-    const storage::Room room = dispatcher.store().make_room();
+    const storage::Room room = make_room();
     if (room == storage::Room::soon) return Next::wait;
     if (room == storage::Room::none) {
       const auto pin = dispatcher.store().pin();
@@ -152,7 +176,7 @@ Session::Verdict Session::run_upload(Pass& pass) {
 
   storage::Room room = storage::Room::made;
   if (taken < offered.size()) {
-    room = store.make_room(upload.key, upload.request.arguments.value_size);
+    room = allow_for_loans(store.make_room(upload.key, upload.request.arguments.value_size), upload.value.budget());
   } else if (upload.missing > 0 || pass.input.size() - pass.offset < terminator_size) {
     return Next::read;
   } else {
@@ -162,13 +186,18 @@ Session::Verdict Session::run_upload(Pass& pass) {
       const auto pin = store.pin();
       return dispatcher.execute(upload.request, upload.key, pass.output, &value);
     };
-    if (execute() == Step::done) {
+    const Step step = execute();
+    if (step == Step::done) {
       pass.offset += terminator_size;
       upload_.reset();
       store.replenish();
       return std::nullopt;
     }
-    room = store.make_room();
+    if (step == Step::needs_room) {
+      room = make_room();
+    } else {
+      store.replenish();
+    }
   }
 
   pass.effort += effort_of_slice;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <array>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -39,6 +40,8 @@ struct Workspace {
   Dispatcher dispatcher;
   protocol::Rules rules;
   std::size_t requests_per_turn;
+  // For requests that cost far more than most, as in a very deep tree. Without it, turns are repeatable.
+  std::optional<std::chrono::steady_clock::duration> longest_turn;
   std::array<Entry, batch_size + 1> entries;  // The one after a batch's last marks its end.
   std::array<storage::Key, batch_size> keys;
   std::array<protocol::Scratch, batch_size> scratch{};
@@ -65,11 +68,14 @@ class Session {
   // The key of the first request in `input`, so that a worker can prefetch for several Sessions at once.
   [[nodiscard]] std::optional<storage::Key> first_key(std::string_view input) const;
   [[nodiscard]] bool is_uploading() const { return upload_ != nullptr; }
-  [[nodiscard]] std::size_t uploaded_bytes() const { return upload_ ? upload_->value.footprint() : 0; }
+  void add_upload_to(Holding& holding) const {
+    if (upload_ && upload_->value.footprint() > 0) holding.borrow(upload_->value.budget(), upload_->value.footprint());
+  }
   // Lets go of all that it holds. It must take no more turns.
   void abandon() {
     upload_.reset();
     job_.reset();
+    copy_.finish();
   }
 
  private:
@@ -80,10 +86,14 @@ class Session {
     std::size_t offset = 0;
     std::size_t stored_at_start = 0;
     std::size_t effort = 0;  // In requests.
+    std::optional<std::chrono::steady_clock::time_point> deadline = std::nullopt;
   };
   using Verdict = std::optional<Next>;
 
   [[nodiscard]] bool has_had_enough(const Pass& pass) const;
+  bool is_out_of_time(Pass& pass) const;
+  storage::Room make_room();
+  [[nodiscard]] storage::Room allow_for_loans(storage::Room room, const storage::Budget& budget) const;
   Verdict run_batch(Pass& pass);
   std::size_t parse_batch(Pass& pass);
   Verdict after(Dispatcher::Step step, std::size_t index, Pass& pass);
@@ -95,6 +105,7 @@ class Session {
   protocol::Parser parser_;
   std::unique_ptr<Upload> upload_;
   std::unique_ptr<Job> job_;
+  storage::SlicedCopy copy_;
 };
 
 }  // namespace skerry::server

@@ -31,10 +31,14 @@ bool Warden::note_turn(Ward& ward, Instant now) {
   return pressure != Pressure::none || ward.charged_.may_grow;
 }
 
-void Warden::charge(Ward& ward, const Holding& holding) {
+void Warden::charge(Ward& ward, Holding holding) {
   const bool counts = holding.total() > negligible || holding.may_grow;
-  budget_.recharge(ward.charged_, counts ? holding : Holding());
-  ward.charged_ = counts ? holding : Holding();
+  if (!counts) holding = {};
+  // Uploads that wait for memory must not wait for each other.
+  if (!holding.loans.empty() && ward.connection_.activity() == Activity::working) holding.loans.clear();
+  budget_.recharge(ward.charged_, holding);
+  loans_.recharge(ward.charged_, holding);
+  ward.charged_ = std::move(holding);
   if (counts && !ward.is_linked()) wards_.push_back(ward);
   if (!counts && ward.is_linked()) wards_.erase(wards_.iterator_to(ward));
 }
@@ -49,14 +53,17 @@ bool Warden::review(Instant now) {
     const double offence = static_cast<double>(ward.charged_.total()) * Seconds(now - ward.last_turn_).count();
     if (offence > 0 && ward.connection_.activity() != Activity::working) offenders.emplace_back(offence, &ward);
   }
-  if (budget_.pressure() == Pressure::none) offenders.clear();
+  if (budget_.pressure() == Pressure::none) {
+    std::erase_if(offenders, [&](const auto& offender) { return !loans_.is_in_the_way(offender.second->charged_); });
+  }
   std::ranges::sort(offenders, std::greater{});
 
   const double elsewhere = budget_.worst_elsewhere(worker_);
   double worst_kept = 0;
   for (const auto& [offence, ward] : offenders) {
     const Pressure pressure = budget_.pressure();
-    const bool stalled = pressure != Pressure::none && now - ward->last_turn_ >= patience;
+    const bool in_the_way = pressure != Pressure::none || loans_.is_in_the_way(ward->charged_);
+    const bool stalled = in_the_way && now - ward->last_turn_ >= patience;
     if (stalled || (pressure == Pressure::critical && 2 * offence >= elsewhere)) {
       drop(*ward);
     } else {
@@ -73,6 +80,7 @@ void Warden::drop(Ward& ward) {
                ward.charged_.total() / 1024, budget_.held() / 1024);
   traffic_[Traffic::stalled_drop].add();
   ward.connection_.abandon();
+  loans_.note_drop(ward.charged_);
   charge(ward, {});
   // With a reset, so that the kernel lets go of the unsent bytes too. The shutdown wakes whoever waits on it.
   const linger reset{.l_onoff = 1, .l_linger = 0};

@@ -1,4 +1,4 @@
-// Charges one worker's connections for what they hold, and drops the worst stalled ones when the budget runs short.
+// Charges one worker's connections for what they hold, and drops the worst stalled ones when room runs short.
 //
 // The worst is the one with the most bytes times seconds since it last moved any. A connection that is waiting for
 // the server rather than for its client is never dropped. Threads: the worker's own.
@@ -39,7 +39,10 @@ class Warden {
   };
 
   Warden(Service& service, std::size_t worker)
-      : budget_(service.connection_budget), traffic_(service.traffic(worker)), worker_(worker) {}
+      : budget_(service.connection_budget),
+        loans_(service.loans()),
+        traffic_(service.traffic(worker)),
+        worker_(worker) {}
 
   // After each of the connection's turns. True if a review() is wanted soon.
   bool note_turn(Ward& ward) {
@@ -51,10 +54,11 @@ class Warden {
   bool review(Instant now);
 
  private:
-  void charge(Ward& ward, const Holding& holding);
+  void charge(Ward& ward, Holding holding);
   void drop(Ward& ward);
 
   ConnectionBudget& budget_;
+  Loans& loans_;
   storage::Counters<Traffic>& traffic_;
   std::size_t worker_;
   boost::intrusive::list<Ward> wards_;

@@ -1,5 +1,5 @@
 set(sources
-  accessor.cpp clock.cpp editor.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp store.cpp walker.cpp
+  accessor.cpp clock.cpp editor.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp sliced_copy.cpp store.cpp walker.cpp
   writes.cpp
   index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp

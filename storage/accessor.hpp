@@ -26,6 +26,7 @@
 #include "storage/commands.hpp"
 #include "storage/editor.hpp"
 #include "storage/reclaimer.hpp"
+#include "storage/sliced_copy.hpp"
 
 namespace skerry::storage {
 
@@ -91,6 +92,8 @@ class alignas(sync::cache_line) Accessor {
   [[nodiscard]] Key locate(std::string_view text) const { return editor_.keyspace().locate(text); }
   [[nodiscard]] Range range(std::string_view prefix) const;
   Pin pin() { return Pin(*this); }
+  // While it has one, a command that must copy a very large value answers `unfinished` until that is done.
+  void copy_with(SlicedCopy* copy) { copy_ = copy; }
 
   // Pinned.
 
@@ -141,6 +144,7 @@ class alignas(sync::cache_line) Accessor {
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
   // `soon` may be waiting for another thread's pin to end, or for its keep_house().
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
+  [[nodiscard]] const Budget& short_budget() const { return editor_.shortage().pool->budget; }
   Room make_room(const Key& key, std::size_t whole_size);
   // Call it after a batch that wrote.
   void replenish() { reclaimer_.replenish(); }
@@ -156,6 +160,17 @@ class alignas(sync::cache_line) Accessor {
     for (;;) {
       if (std::optional<Result> result = step(editor_.look(key))) return *result;
     }
+  }
+  // Lets `store` store the Draft, once any long copy that it needs has been made.
+  template <class Step>
+  std::optional<Result> after_copying(Pool& pool, Draft& draft, Step store) {
+    if (copy_ == nullptr) return store();
+    const Outcome copying = copy_->prepare(pool, draft, copies_);
+    if (copying == Outcome::needs_room) editor_.note_shortage({.pool = &pool, .bytes = pool.cost(draft)});
+    if (copying != Outcome::done) return Result{.outcome = copying};
+    const std::optional<Result> result = store();
+    if (result && result->outcome == Outcome::done) copy_->finish();
+    return result;
   }
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
@@ -174,6 +189,8 @@ class alignas(sync::cache_line) Accessor {
   Editor editor_;
   Reclaimer reclaimer_;
   CasSource cas_;
+  SlicedCopy* copy_ = nullptr;
+  std::atomic<unsigned> copies_{0};
 };
 
 }  // namespace skerry::storage

@@ -18,7 +18,7 @@ enum class Outcome : std::uint8_t {
   too_large,   // An append would pass the largest item, or a claim the longest key.
   unordered,   // The command needs an ordered index.
   needs_room,  // Nothing has changed. Unpin, call make_room(), and ask again.
-  unfinished,  // It has done a slice of tidying and nothing else. Ask again.
+  unfinished,  // It has done a slice of tidying or copying and nothing else. Ask again.
 };
 
 struct Result {

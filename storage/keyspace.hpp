@@ -80,6 +80,8 @@ class Keyspace {
   void flush_if_due(sync::Participant& thread, Time now);
 
   [[nodiscard]] bool has_ruins() const { return ruin_count_.load() != 0; }
+  // Ruins are outside the memory limit, so a further flush should wait until some have been cleared.
+  [[nodiscard]] bool has_too_many_ruins() const { return ruin_count_.load() > namespaces_.size() + 64; }
   // A short step of dismantling flushed indexes. False if there was nothing to do yet. Call it unpinned.
   bool clear_ruins();
 

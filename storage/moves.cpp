@@ -43,9 +43,11 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   draft.key = to.text;
   draft.cas = cas_.next(target.item != nullptr && target.item->cas() > from.item->cas() ? target.item : from.item, {});
   const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
-  const Stored stored = editor_.transfer(from, target, draft, priority);
-  if (stored.attempt == Attempt::done) editor_.count(from.key, Event::move);
-  return result_of(stored, draft.expiry, from.expiry);
+  return after_copying(target.space.pool, draft, [&] {
+    const Stored stored = editor_.transfer(from, target, draft, priority);
+    if (stored.attempt == Attempt::done) editor_.count(from.key, Event::move);
+    return result_of(stored, draft.expiry, from.expiry);
+  });
 }
 
 Result Accessor::claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry) {

@@ -36,7 +36,7 @@ bool is_join(WriteMode mode) { return mode == WriteMode::append || mode == Write
 Result Accessor::write(const Key& key, const Write& write) {
   if (write.mode == WriteMode::set && !write.cas.expected) return overwrite(key, write);
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
-  if (result.outcome == Outcome::needs_room) return result;
+  if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) return result;
   editor_.count(key, Event::store_request);
   if (result.outcome == Outcome::done) editor_.count(key, Event::item_stored);
   if (write.cas.expected && !is_join(write.mode) && write.mode != WriteMode::add) {
@@ -99,7 +99,7 @@ std::optional<Result> Accessor::try_join(const Found& found, const Write& write)
   draft.suffix = write.mode == WriteMode::append ? write.value : old.value();
   draft.flags = old.flags();
   draft.expiry = found.expiry;
-  return replace(found, draft, Priority::ordinary);
+  return after_copying(found.space.pool, draft, [&] { return replace(found, draft, Priority::ordinary); });
 }
 
 void Accessor::refuse(const Key& key, Event why, bool outdates) {

@@ -2,21 +2,6 @@
 
 namespace skerry::storage {
 
-namespace {
-
-class Busy {
- public:
-  explicit Busy(std::atomic<unsigned>& threads) : threads_(threads) { threads_.fetch_add(1); }
-  Busy(const Busy&) = delete;
-  Busy& operator=(const Busy&) = delete;
-  ~Busy() { threads_.fetch_sub(1); }
-
- private:
-  std::atomic<unsigned>& threads_;
-};
-
-}  // namespace
-
 std::size_t Pool::cost(const Draft& draft) const {
   const std::size_t shared = shares_pages(draft.value) ? draft.value.paged_size() : 0;
   const std::size_t copied = draft.value.size() + draft.suffix.size() - shared;

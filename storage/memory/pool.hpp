@@ -12,6 +12,18 @@
 
 namespace skerry::storage {
 
+// Is counted while it lives.
+class Busy {
+ public:
+  explicit Busy(std::atomic<unsigned>& threads) : threads_(threads) { threads_.fetch_add(1); }
+  Busy(const Busy&) = delete;
+  Busy& operator=(const Busy&) = delete;
+  ~Busy() { threads_.fetch_sub(1); }
+
+ private:
+  std::atomic<unsigned>& threads_;
+};
+
 struct Pool {
   static constexpr std::size_t bucket_size = sync::cache_line;
   static constexpr std::size_t branch_size = 24;
@@ -29,6 +41,9 @@ struct Pool {
   }
   // Exactly what make() is charged at its peak.
   [[nodiscard]] std::size_t cost(const Draft& draft) const;
+  [[nodiscard]] bool shares_pages(const Value& value) const {
+    return value.pages == nullptr || value.pages->owner == &budget;
+  }
 
   [[nodiscard]] std::size_t recycled_nodes() const { return buckets.recycled() + branches.recycled(); }
   [[nodiscard]] bool has_retired_nodes() const { return recycled_nodes() != buckets.retired() + branches.retired(); }
@@ -45,9 +60,6 @@ struct Pool {
   std::atomic<unsigned> building{0};  // Threads in make() that hold pages which will soon be evictable, or free.
 
  private:
-  [[nodiscard]] bool shares_pages(const Value& value) const {
-    return value.pages == nullptr || value.pages->owner == &budget;
-  }
   [[nodiscard]] bool fits_log(const Draft& draft) const {
     return shares_pages(draft.value) &&
            draft.value.first.size() + draft.value.second.size() + draft.suffix.size() < page_size;

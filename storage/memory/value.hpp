@@ -66,6 +66,8 @@ class Lease {
     if (chain_.last() != nullptr) chain_.last()->leases.fetch_sub(1, std::memory_order_relaxed);
   }
 
+  // Null if it holds nothing.
+  [[nodiscard]] const Budget* budget() const { return chain_.last() == nullptr ? nullptr : chain_.last()->owner; }
   // Its share of the pages once only readers hold them, and until then 0.
   [[nodiscard]] std::size_t stranded_bytes() const {
     const Page* last = chain_.last();
@@ -88,6 +90,7 @@ class ValueBuilder {
   // False when memory is short. Pages at the very start are shared rather than copied, if they are this Budget's.
   bool add(const Value& value);
 
+  [[nodiscard]] const Budget& budget() const { return *budget_; }
   [[nodiscard]] Value value() const;
   [[nodiscard]] std::size_t footprint() const { return value().paged_size() + (filled_ > 0 ? page_size : 0); }
 

@@ -72,6 +72,9 @@ class Server:
     def resident_bytes(self):
         return int((self._proc / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
+    def is_sanitized(self):
+        return re.search(rb"__[at]san_init", PROGRAM.read_bytes()) is not None
+
     def log(self):
         return self._log_path.read_text(errors="replace")
 

@@ -87,3 +87,15 @@ def test_abandoned_values_store_nothing_and_give_their_memory_back(server, conne
         assert quitter.rest() == b""
     assert connection.get(b"big") is None
     assert connection.set(b"big", BIG) == b"STORED"
+
+
+@pytest.mark.parametrize("policy", ["", ",evict=no"])
+def test_stalled_uploads_do_not_keep_a_writer_out_of_a_small_quota(start, policy):
+    server = start("-t", 1, "--namespace", "q,memory=2m" + policy)
+    writer = server.connect()
+    for count in range(1, 4):
+        server.connect().send(store_request(b"set", b"q:stalled", BIG)[:-100 * KIB])
+        eventually(lambda: (stats := writer.stats())["stalled_kicks"] or stats["connection_bytes"] > count * 400 * KIB,
+                   "the upload has arrived")
+    assert writer.set(b"q:big", BIG) == b"STORED"
+    assert writer.stats()["stalled_kicks"] > 0 and "dropped the client" in server.log()

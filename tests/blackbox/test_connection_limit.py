@@ -1,7 +1,10 @@
-"""-c bounds the connections that are served at once."""
+"""-c and the limit on descriptors bound the connections that are served at once, and an idle one costs little."""
+import resource
+from pathlib import Path
+
 import pytest
 
-from wire import eventually
+from wire import KIB, eventually
 
 LIMIT = 40
 
@@ -46,3 +49,36 @@ def test_one_too_many_is_told_why_and_the_others_carry_on(server, served):
 def test_closing_a_connection_makes_room(server, served):
     served[-1].close()
     eventually(lambda: try_connect(server), "a new connection is served")
+
+
+def test_without_descriptors_newcomers_queue_and_the_others_carry_on(server, connection):
+    assert connection.is_in_step()
+    room = len(list(Path(f"/proc/{server.process.pid}/fd").iterdir())) + 5
+    limits = resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (room, limits[1]))
+    *crowd, last = (server.connect() for _ in range(20))
+    eventually(lambda: connection.stats()["accepting_conns"] == 0, "it stops accepting")
+    assert connection.set(b"k", b"v") == b"STORED"
+    eventually(lambda: "Too many open files" in server.log(), "the log says why")
+
+    for member in crowd:
+        member.close()
+    assert last.get(b"k") == b"v"
+    eventually(lambda: connection.stats()["accepting_conns"] == 1, "it accepts again")
+    resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, limits)
+
+
+def test_an_idle_connection_costs_under_4_kib_whatever_it_did_before(start):
+    server = start("-t", 1, "-m", 4)
+    if server.is_sanitized():
+        pytest.skip("a sanitizer's own memory hides the server's")
+
+    def leave_idle(count):
+        for _ in range(count):
+            connection = server.connect()
+            connection.set(b"k", bytes(40 * KIB))
+            assert connection.get_many([b"k"] * 4)
+        return server.resident_bytes()
+
+    before = leave_idle(200)  # These also touch all of the Store's memory.
+    assert leave_idle(500) - before < 500 * 4 * KIB

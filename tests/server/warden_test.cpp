@@ -51,17 +51,30 @@ class Watch {
     }
     return peer;
   }
-  Peer& stall_in_upload() {
-    return stall_after(fmt::format("set half 0 0 {}\r\n{}", value_size, std::string(value_size / 2, 'h')));
+  static std::string set(std::string_view key) {
+    return fmt::format("set {} 0 0 {}\r\n{}\r\n", key, value_size, std::string(value_size, 'b'));
   }
-  void store_big() {
-    const std::string request = fmt::format("set big 0 0 {}\r\n{}\r\n", value_size, std::string(value_size, 'b'));
-    REQUIRE(test::Client(rig).say(request) == "STORED\r\n");
+  Peer& stall_in_upload(std::string_view key = "half", std::size_t sent = value_size / 2) {
+    return stall_after(set(key).substr(0, sent));
+  }
+  void store_big(std::string_view key = "big") { REQUIRE(test::Client(rig).say(set(key)) == "STORED\r\n"); }
+  // Sends a store until it has to wait, and returns the rest of it.
+  static std::string store_until_waiting(test::Client& client, std::string_view key) {
+    using Next = Session::Next;
+    std::string rest = set(key);
+    Next next = Next::read;
+    for (int turns = 0; turns < 100; ++turns, next = client.take_turn()) {
+      if (next != Next::read) continue;
+      client.offer(rest.substr(0, Connection::read_size));
+      rest.erase(0, Connection::read_size);
+    }
+    REQUIRE(next == Next::wait);
+    return rest;
   }
   void review_after_patience() { warden.review(now += Warden::patience); }
   [[nodiscard]] std::size_t drops() { return rig.service.traffic_totals()[Traffic::stalled_drop]; }
 
-  test::Rig rig;
+  test::Rig rig{storage::Options{.namespaces = {{.name = "q", .quota = 2 * storage::mebibyte}}}};
   ConnectionBudget& budget = rig.service.connection_budget;
   Warden warden{rig.service, 0};
   Warden::Instant now = Warden::Instant() + std::chrono::hours(1);
@@ -101,6 +114,51 @@ TEST_CASE("a rush of half-sent values cannot take much over half of the memory",
   for (int count = 0; count < 200; ++count) watch.stall_in_upload();
   CHECK(watch.rig.service.store().memory_in_use() <= 33 * storage::mebibyte);
   CHECK(watch.drops() > 100);
+}
+
+TEST_CASE("stalled uploads may keep half of a quota, and no more", "[warden]") {
+  Watch watch;
+  const Watch::Peer& elsewhere = watch.stall_in_upload();
+  const Watch::Peer& oldest = watch.stall_in_upload("q:half");
+  watch.stall_in_upload("q:half");
+  watch.review_after_patience();
+  CHECK(watch.drops() == 0);
+
+  watch.stall_in_upload("q:half");
+  watch.warden.review(watch.now);
+  CHECK(oldest.dropped());
+  CHECK_FALSE(elsewhere.dropped());
+  CHECK(watch.drops() == 1);
+}
+
+TEST_CASE("a store outwaits the stalled clients that hold its quota", "[warden]") {
+  Watch watch;
+  if (GENERATE(true, false)) {
+    watch.stall_in_upload("q:half");
+    watch.stall_in_upload("q:half");
+  } else {
+    watch.store_big("q:read");
+    watch.stall_after("get q:read\r\n");
+    watch.stall_in_upload("q:half", 100'000);
+  }
+  test::Client writer(watch.rig);
+  const std::string rest = Watch::store_until_waiting(writer, "q:new");
+  watch.warden.review(watch.now);
+  CHECK(watch.drops() == 0);
+  watch.review_after_patience();
+  CHECK(writer.say(rest) == "STORED\r\n");
+}
+
+TEST_CASE("a store does not wait for ever for clients that are not dropped", "[warden]") {
+  Watch watch;
+  for (int count = 0; count < 3; ++count) watch.stall_in_upload("q:half");
+  test::Client writer(watch.rig);
+  const std::string rest = Watch::store_until_waiting(writer, "q:new");
+  for (storage::Time second = 0; second < Loans::longest_wait; ++second) {
+    for (int turns = 0; turns < 10; ++turns) CHECK(writer.take_turn() == Session::Next::wait);
+    watch.rig.clock.tick();
+  }
+  CHECK(writer.say(rest) == "SERVER_ERROR out of memory storing object\r\n");
 }
 
 TEST_CASE("slow readers pay for a value only once it has left the cache, and share the cost", "[warden]") {

@@ -102,6 +102,41 @@ TEST_CASE("memory comes back without any read", "[store][eviction]") {
   CHECK(fixture.store.memory_in_use() <= (way.ends_with("flush") ? 0 : 3 * page_size));
 }
 
+TEST_CASE("while a thread stalls in its pin, stores wait within the limit and reads go on", "[store][eviction]") {
+  const auto kind = GENERATE(from_range(all_kinds));
+  CAPTURE(kind);
+  Fixture fixture({.memory = 4 * mebibyte, .threads = 2, .index = kind});
+  Client& client = fixture.client;
+  Accessor& stalled = fixture.store.accessor(1);
+  const std::string value = bytes_of(500, 1);
+  flood(client, "old", 5 * mebibyte);
+  client.set("seen", value);
+  const auto try_set = [&](std::string_view key) {
+    return client.attempt(
+        [&] { return client.accessor.write(client.accessor.locate(key), {.value = {.first = value}}); });
+  };
+  {
+    const auto pin = stalled.pin();
+    const storage::Item* seen = stalled.get(stalled.locate("seen"));
+    client.remove("seen");
+    client.set("kept", value);
+    std::size_t waits = 0;
+    for (int number = 0; number < 10'000; ++number) {
+      if (try_set(fmt::format("new{}", number)).done()) continue;
+      if (client.accessor.make_room() == Room::soon) ++waits;
+      if (client.accessor.make_room() == Room::none) FAIL("a store is refused");
+      client.accessor.keep_house();
+      if (waits == 100) break;
+    }
+    CHECK(waits == 100);
+    CHECK(fixture.store.memory_in_use() <= 4 * mebibyte);
+    CHECK(client.contents(0).bytes > 3 * mebibyte);
+    CHECK(client.get("kept").value == value);
+    CHECK(seen->value().to_string() == value);
+  }
+  flood(client, "later", mebibyte);
+}
+
 TEST_CASE("a much-read item outlives a flood", "[store][eviction]") {
   const auto kind = GENERATE(from_range(all_kinds));
   const std::size_t size = GENERATE(100, 100'000);
