@@ -1,5 +1,6 @@
 """-c and the limit on descriptors bound the connections that are served at once, and an idle one costs little."""
 import resource
+import statistics
 from pathlib import Path
 
 import pytest
@@ -73,12 +74,13 @@ def test_an_idle_connection_costs_under_4_kib_whatever_it_did_before(start):
     if server.is_sanitized():
         pytest.skip("a sanitizer's own memory hides the server's")
 
-    def leave_idle(count):
+    def cost_of_each(count):
+        before = server.resident_bytes()
         for _ in range(count):
             connection = server.connect()
             connection.set(b"k", bytes(40 * KIB))
             assert connection.get_many([b"k"] * 4)
-        return server.resident_bytes()
+        return (server.resident_bytes() - before) / count
 
-    before = leave_idle(200)  # These also touch all of the Store's memory.
-    assert leave_idle(500) - before < 500 * 4 * KIB
+    # Any one round may also be the first to touch a huge page.
+    assert statistics.median(cost_of_each(100) for _ in range(7)) < 4 * KIB
