@@ -30,7 +30,7 @@ struct Holding {
 
   void borrow(const storage::Budget& lender, std::size_t bytes) {
     pages += bytes;
-    if (loans.size() < loans.capacity()) loans.push_back({.lender = &lender, .bytes = bytes});
+    if (loans.size() < decltype(loans)::capacity()) loans.push_back({.lender = &lender, .bytes = bytes});
   }
   [[nodiscard]] std::size_t total() const { return heap + pages; }
 };
