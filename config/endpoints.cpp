@@ -78,6 +78,14 @@ std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t defau
   return endpoints;
 }
 
+Endpoint parse_host_and_port(std::string_view text) {
+  const auto colon = text.rfind(':');
+  if (colon == std::string_view::npos || colon == 0 || text.ends_with(']') || is_ipv6(text))
+    throw Mistake(
+        fmt::format("{} is not a host and a port, such as 127.0.0.1:9150, *:9150 or [::1]:9150", quote(text)));
+  return parse_address(text, 0);
+}
+
 std::string format_endpoint(const Endpoint& endpoint) {
   auto host = endpoint.host.empty() ? "*" : endpoint.host;
   if (is_ipv6(host)) host = fmt::format("[{}]", host);

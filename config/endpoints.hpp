@@ -17,6 +17,9 @@ std::uint16_t parse_port(std::string_view text);
 // Each may begin with notls:, btls: or mtls:.
 std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t default_port);
 
+// One HOST:PORT or [IPV6]:PORT, with neither part left out.
+Endpoint parse_host_and_port(std::string_view text);
+
 // As parse_endpoints() reads it.
 std::string format_endpoint(const Endpoint& endpoint);
 

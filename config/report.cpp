@@ -62,6 +62,7 @@ std::string network(const Settings& settings) {
   lines += text("unix-mask", fmt::format("{:04o}", settings.unix_mode));
   lines += plain("listen-backlog", settings.backlog);
   lines += plain("conn-limit", settings.max_connections);
+  if (settings.metrics) lines += text("metrics", format_endpoint(*settings.metrics));
   return lines + text("protocol", protocol_names[static_cast<std::size_t>(settings.protocols)]);
 }
 

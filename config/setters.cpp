@@ -54,6 +54,8 @@ void set_protocols(Settings& settings, std::string_view value) {
   settings.protocols = static_cast<Protocols>(name - protocol_names.begin());
 }
 
+void set_metrics(Settings& settings, std::string_view value) { settings.metrics = parse_host_and_port(value); }
+
 void enable_tls(Settings& settings, std::string_view value) { settings.tls.enabled = parse_switch(value); }
 
 void set_memory(Settings& settings, std::string_view value) {

@@ -60,6 +60,7 @@ struct Settings {
   std::size_t max_connections = 1024;
   unsigned idle_timeout = 0;              // Seconds. 0 is none.
   Protocols protocols = Protocols::both;  // -Y makes it text, and -S binary.
+  std::optional<Endpoint> metrics;
 
   std::string auth_file;           // -Y.
   std::string sasl_password_file;  // With -S, from MEMCACHED_SASL_PWDB. Empty without -S.

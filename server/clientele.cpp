@@ -139,6 +139,7 @@ void Clientele::schedule(Client& client, Wait wait) {
 void Clientele::review() { wants_review_ = warden_.review(std::chrono::steady_clock::now()); }
 
 bool Clientele::keep_house() {
+  workspace_.sampler.keep_house();
   const bool more = workspace_.dispatcher.store().keep_house();
   kick_idle_clients();
   if (!wants_review_) review();

@@ -112,6 +112,16 @@ std::vector<Listener> listen_on_tcp(const config::Settings& settings) {
   return listeners;
 }
 
+std::vector<Listener> listen_for_metrics(const config::Settings& settings) {
+  std::vector<Listener> listeners;
+  try {
+    if (settings.metrics) listen_at(*settings.metrics, SOMAXCONN, listeners);
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("--metrics: {}", error.what()));
+  }
+  return listeners;
+}
+
 Listener listen_on_unix(const config::Settings& settings) {
   const std::string& path = settings.unix_socket;
   const auto failure = [&](int error) {

@@ -18,6 +18,7 @@ struct Listener {
 
 // Each throws std::runtime_error with a line that names the address and the cause.
 std::vector<Listener> listen_on_tcp(const config::Settings& settings);
+std::vector<Listener> listen_for_metrics(const config::Settings& settings);  // None without --metrics.
 Listener listen_on_unix(const config::Settings& settings);
 
 // For test harnesses that start the server on any free port. The file appears whole.

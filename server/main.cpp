@@ -14,6 +14,7 @@
 #include "config/version.hpp"
 #include "server/cores.hpp"
 #include "server/gatekeeper.hpp"
+#include "server/metrics_server.hpp"
 #include "server/probe.hpp"
 #include "server/process.hpp"
 
@@ -56,8 +57,10 @@ void serve(config::Settings given) {
   const config::Settings& settings = service.settings();
 
   std::vector<Listener> listeners = listen_on_tcp(settings);
-  const std::size_t descriptors =
-      settings.max_connections + descriptors_per_worker * places.size() + listeners.size() + spare_descriptors;
+  std::vector<Listener> metrics_listeners = listen_for_metrics(settings);
+  const std::size_t descriptors = settings.max_connections + descriptors_per_worker * places.size() + listeners.size() +
+                                  spare_descriptors +
+                                  (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
   const std::size_t allowed = raise_limits(settings, descriptors);
   Residence residence(settings);
   become_user(settings.user);
@@ -78,6 +81,7 @@ void serve(config::Settings given) {
   workers.reserve(places.size());
   for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
   const OwnedPath address_file = write_address_file(settings.address_file, listeners);
+  const MetricsServer metrics(service, std::move(metrics_listeners));
   announce(settings, listeners, places.front().has_value());
   keep_gate(service, listeners, workers);
 }

@@ -8,6 +8,7 @@ namespace skerry::server {
 
 Service::Service(config::Settings settings, const storage::Clock& clock)
     : connection_budget(settings.store),
+      monitor(settings.store.threads, settings.store.namespaces.size() + 1),
       settings_(std::move(settings)),
       store_(settings_.store, clock),
       rosters_(workers()),
@@ -25,17 +26,14 @@ storage::Totals<Traffic> Service::traffic_ever() const {
 }
 
 storage::Totals<Traffic> Service::traffic_totals() {
-  const std::lock_guard lock(mutex_);
-  storage::Totals<Traffic> totals = traffic_ever();
-  totals.add(traffic_at_reset_, -1);
-  return totals;
+  return traffic_baseline_.since_reset([&] { return traffic_ever(); });
 }
 
 void Service::reset_totals() {
   store_.reset_totals();
   prefix_stats.clear();
-  const std::lock_guard lock(mutex_);
-  traffic_at_reset_ = traffic_ever();
+  monitor.clear_hot_keys();
+  traffic_baseline_.reset([&] { return traffic_ever(); });
 }
 
 void Service::set_verbosity(unsigned level) {

@@ -7,7 +7,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <utility>
@@ -17,6 +16,7 @@
 #include "server/connection_budget.hpp"
 #include "server/credentials.hpp"
 #include "server/loans.hpp"
+#include "server/monitor.hpp"
 #include "server/prefix_stats.hpp"
 #include "server/roster.hpp"
 #include "server/tls.hpp"
@@ -41,6 +41,7 @@ class Service {
   Roster& roster(std::size_t worker) { return rosters_.at(worker); }
   // The thread that accepts connections counts as the one after the last worker.
   storage::Counters<Traffic>& traffic(std::size_t thread) { return traffic_.at(thread).counters; }
+  [[nodiscard]] storage::Totals<Traffic> traffic_ever() const;
   // Since the start or the last reset.
   [[nodiscard]] storage::Totals<Traffic> traffic_totals();
   void reset_totals();
@@ -53,6 +54,7 @@ class Service {
   std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses.
 
   ConnectionBudget connection_budget;
+  Monitor monitor;
   PrefixStats prefix_stats;
   std::atomic<std::size_t> connections{0};
   std::atomic<bool> accepting{true};
@@ -62,8 +64,6 @@ class Service {
     storage::Counters<Traffic> counters;
   };
 
-  [[nodiscard]] storage::Totals<Traffic> traffic_ever() const;
-
   const config::Settings settings_;
   storage::Store store_;
   Loans loans_{store_};
@@ -72,8 +72,7 @@ class Service {
   std::vector<Roster> rosters_;
   std::vector<ThreadTraffic> traffic_;
   std::atomic<unsigned> verbosity_{0};
-  std::mutex mutex_;
-  storage::Totals<Traffic> traffic_at_reset_;
+  storage::Baseline<Traffic> traffic_baseline_;
 };
 
 }  // namespace skerry::server

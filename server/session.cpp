@@ -32,6 +32,7 @@ Workspace::Workspace(Service& shared, std::size_t worker)
     : service(shared),
       traffic(shared.traffic(worker)),
       dispatcher(shared, worker),
+      sampler(shared, worker),
       rules{.max_value_size = shared.settings().store.max_item_size,
             .speaks_text = shared.settings().protocols != config::Protocols::binary,
             .speaks_binary = shared.settings().protocols != config::Protocols::text,
@@ -117,6 +118,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
   const std::size_t runnable = count - (uploads ? 1 : 0);
 
   Dispatcher& dispatcher = workspace_.dispatcher;
+  Sampler::Watch watch(workspace_.sampler, {workspace_.keys.data(), runnable});
   std::size_t index = 0;
   Step step = Step::done;
   {
@@ -128,6 +130,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
       ++pass.effort;
     }
   }
+  watch.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
   if (uploads) upload_ = std::make_unique<Upload>(last, dispatcher.store());
@@ -183,8 +186,11 @@ Session::Verdict Session::run_upload(Pass& pass) {
     protocol::Parser::finish_value(upload.request, pass.input.substr(pass.offset, terminator_size));
     const storage::Value value = upload.value.value();
     const auto execute = [&] {
+      Sampler::Watch watch(workspace_.sampler, {&upload.key, 1});
       const auto pin = store.pin();
-      return dispatcher.execute(upload.request, upload.key, pass.output, &value);
+      const Step step = dispatcher.execute(upload.request, upload.key, pass.output, &value);
+      watch.served_first(step == Step::done ? 1 : 0);
+      return step;
     };
     const Step step = execute();
     if (step == Step::done) {

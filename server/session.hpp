@@ -16,6 +16,7 @@
 
 #include "protocol/parser.hpp"
 #include "server/dispatcher.hpp"
+#include "server/sampler.hpp"
 #include "server/upload.hpp"
 
 namespace skerry::server {
@@ -38,6 +39,7 @@ struct Workspace {
   Service& service;
   storage::Counters<Traffic>& traffic;
   Dispatcher dispatcher;
+  Sampler sampler;
   protocol::Rules rules;
   std::size_t requests_per_turn;
   // For requests that cost far more than most, as in a very deep tree. Without it, turns are repeatable.

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "config/version.hpp"
+#include "protocol/base64.hpp"
 #include "protocol/words.hpp"
 #include "server/listeners.hpp"
 #include "server/report.hpp"
@@ -163,6 +164,19 @@ void report_connections(const Report& report) {
   }
 }
 
+void report_hot_keys(const Report& report) {
+  std::size_t rank = 0;
+  for (const auto& [key, rate] : report.service.monitor.hot_keys(std::chrono::steady_clock::now())) {
+    const bool printable = protocol::is_printable_key(key);
+    protocol::Buffer shown;
+    printable ? shown.append(key) : protocol::append_base64(shown, key);
+    // Not through add(), which would escape it: a key is given as a client would send it.
+    const std::string name = fmt::format("{}:{}", ++rank, printable ? "key" : "key_base64");
+    protocol::encode_stat(report.manner, name, shown.view(), report.out);
+    report.add(fmt::format("{}:rate", rank), rate);
+  }
+}
+
 // False if there is no such group.
 bool report_group(const Report& report, std::string_view group) {
   if (group.empty()) {
@@ -171,6 +185,8 @@ bool report_group(const Report& report, std::string_view group) {
     report_settings(report);
   } else if (group == "namespaces") {
     report_namespaces(report);
+  } else if (group == "hotkeys") {
+    report_hot_keys(report);
   } else if (group == "conns") {
     report_connections(report);
   } else if (group == "slabs") {
@@ -216,6 +232,9 @@ void report_stats(Service& service, const storage::Accessor& store, const protoc
     reply = {.text = "RESET"};
   } else if (group == "detail") {
     reply = handle_detail(report, words.next());
+  } else if (group == "hotkeys" && !service.settings().allow_dump) {
+    // Not `forbidden`, which a binary client would take for a failed login.
+    reply = {.status = Status::invalid, .text = "CLIENT_ERROR stats hotkeys not allowed"};
   } else if (report_group(report, group)) {
     protocol::encode_stats_end(request.manner, out);
   } else {

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 
 namespace skerry::storage {
 
@@ -41,6 +42,30 @@ struct Totals : PerEnumerator<Enum, std::uint64_t> {
       this->all[index] += other.all[index] * static_cast<std::uint64_t>(times);
     }
   }
+};
+
+// Where some Totals stood at the last reset, as the counters themselves never go back. Any thread may use it.
+// `read` gives the Totals since the start. It runs under the lock, so that it never gives less than the baseline.
+template <class Enum>
+class Baseline {
+ public:
+  template <class Read>
+  void reset(Read read) {
+    const std::lock_guard lock(mutex_);
+    at_reset_ = read();
+  }
+
+  template <class Read>
+  Totals<Enum> since_reset(Read read) {
+    const std::lock_guard lock(mutex_);
+    Totals<Enum> totals = read();
+    totals.add(at_reset_, -1);
+    return totals;
+  }
+
+ private:
+  std::mutex mutex_;
+  Totals<Enum> at_reset_;
 };
 
 enum class Event : std::uint8_t {

@@ -20,7 +20,7 @@ Store::Store(Options options, const Clock& clock)
       epochs_(options_.threads),
       keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
       memory_(options_.memory),
-      totals_at_reset_(namespaces().size()) {
+      baselines_(namespaces().size()) {
   for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(*this, id));
 }
 
@@ -66,10 +66,7 @@ Totals<Event> Store::totals_ever(std::size_t space) const {
 }
 
 Totals<Event> Store::totals(std::size_t space) {
-  const std::lock_guard lock(mutex_);
-  Totals<Event> totals = totals_ever(space);
-  totals.add(totals_at_reset_[space], -1);
-  return totals;
+  return baselines_[space].since_reset([&] { return totals_ever(space); });
 }
 
 Totals<Event> Store::totals() {
@@ -79,8 +76,8 @@ Totals<Event> Store::totals() {
 }
 
 void Store::reset_totals() {
-  const std::lock_guard lock(mutex_);
-  for (std::size_t space = 0; space < namespaces().size(); ++space) totals_at_reset_[space] = totals_ever(space);
+  for (std::size_t space = 0; space < namespaces().size(); ++space)
+    baselines_[space].reset([&] { return totals_ever(space); });
 }
 
 }  // namespace skerry::storage

@@ -43,6 +43,7 @@ class Store {
   // The first touch of a huge page can take a millisecond. A spare thread that runs this spares the others that wait.
   void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
 
+  [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
   [[nodiscard]] Totals<Event> totals(std::size_t space);
   [[nodiscard]] Totals<Event> totals();
@@ -53,7 +54,6 @@ class Store {
 
   std::vector<Namespace> make_namespaces();
   [[nodiscard]] std::vector<Pool*> pools() const;
-  [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
 
   const Options options_;
   const Clock& clock_;
@@ -64,7 +64,7 @@ class Store {
   alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::mutex mutex_;
-  std::vector<Totals<Event>> totals_at_reset_;
+  std::vector<Baseline<Event>> baselines_;            // By namespace.
   std::vector<std::unique_ptr<Accessor>> accessors_;  // Last, as their garbage goes back to the Pools.
 };
 

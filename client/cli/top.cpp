@@ -11,15 +11,25 @@
 #include <cstdlib>
 
 #include "client/cli/text.hpp"
+#include "protocol/base64.hpp"
+#include "protocol/request.hpp"
 
 namespace skerry::cli {
 namespace {
 
 using Clock = std::chrono::steady_clock;
 
+constexpr unsigned hot_keys_shown = 10;
+
+struct HotKey {
+  std::string key;
+  double rate;
+};
+
 struct Sample {
   Clock::time_point time;
   client::Stats stats;  // The general figures, and those of the namespaces as NAME:FIELD.
+  std::vector<HotKey> hot_keys;
 
   [[nodiscard]] std::string text(const std::string& name) const {
     const auto found = stats.find(name);
@@ -28,13 +38,31 @@ struct Sample {
   [[nodiscard]] double number(const std::string& name) const { return std::strtod(text(name).c_str(), nullptr); }
 };
 
-Sample take_sample(client::Client& client) {
-  Sample sample{.time = Clock::now(), .stats = client.stats()};
+// Empty if the server lacks the group, as memcached does, or forbids it.
+client::Stats stats_if_given(client::Client& client, std::string_view group) {
   try {
-    sample.stats.merge(client.stats("namespaces"));
+    return client.stats(group);
   } catch (const client::Error& error) {
-    if (error.failure() != client::Failure::unsupported) throw;  // memcached has none.
+    if (error.failure() != client::Failure::unsupported && error.failure() != client::Failure::refused) throw;
+    return {};
   }
+}
+
+std::vector<HotKey> hot_keys_in(client::Stats stats) {
+  std::vector<HotKey> keys;
+  for (unsigned rank = 1; rank <= hot_keys_shown && stats.contains(fmt::format("{}:rate", rank)); ++rank) {
+    const auto field = [&](std::string_view name) -> auto& { return stats[fmt::format("{}:{}", rank, name)]; };
+    std::array<char, protocol::max_key_size + 2> room{};  // Base64 comes in threes.
+    keys.push_back({.key = std::string(protocol::decode_base64(field("key_base64"), room).value_or(field("key"))),
+                    .rate = std::strtod(field("rate").c_str(), nullptr)});
+  }
+  return keys;
+}
+
+Sample take_sample(client::Client& client) {
+  Sample sample{
+      .time = Clock::now(), .stats = client.stats(), .hot_keys = hot_keys_in(stats_if_given(client, "hotkeys"))};
+  sample.stats.merge(stats_if_given(client, "namespaces"));
   return sample;
 }
 
@@ -47,6 +75,13 @@ std::string scaled(double number, double step, const std::array<std::string_view
 std::string count_of(double number) { return scaled(number, 1000, {"", "k", "M", "G"}); }
 std::string size_of(double bytes) { return scaled(bytes, 1024, {"B", "KiB", "MiB", "GiB"}); }
 std::string share_of(double part, double whole) { return whole > 0 ? fmt::format("{:.1f}%", 100 * part / whole) : "-"; }
+
+std::string table_of(const std::vector<HotKey>& hot_keys) {
+  if (hot_keys.empty()) return {};
+  std::string text = "REQUESTS/S  HOT KEY\n";
+  for (const auto& [key, rate] : hot_keys) text += fmt::format("{:>10}  {}\n", count_of(rate), escape(key));
+  return text + "\n";
+}
 
 std::string frame(const Sample& before, const Sample& now) {
   const double seconds = std::chrono::duration<double>(now.time - before.time).count();
@@ -79,7 +114,7 @@ std::string frame(const Sample& before, const Sample& now) {
   if (rows.empty()) return text;
   return text +
          fmt::format(row, "NAMESPACE", "INDEX", "ITEMS", "MEMORY", "LIMIT", "GETS/S", "HITS", "EVICT/S", "MOVES/S") +
-         rows + "\n";
+         rows + "\n" + table_of(now.hot_keys);
 }
 
 // While it lives, a terminal hands over each key at once, Ctrl-C among them, so that leaving returns to the prompt.

@@ -1,4 +1,4 @@
-// A live view of a server's rates, hit ratio and memory, in all and by namespace.
+// A live view of a server's rates, hit ratio and memory, in all and by namespace, and of its hottest keys.
 #pragma once
 
 #include <chrono>

@@ -66,6 +66,8 @@ class Budget {
   void discharge(std::size_t bytes, std::size_t credit = 0) {
     if (!evicts_) held_.fetch_sub(bytes - credit, std::memory_order_relaxed);
   }
+  // The bytes charged, of items and index. Only a Budget that does not evict keeps count.
+  [[nodiscard]] std::size_t held() const { return held_.load(std::memory_order_relaxed); }
   // The most live bytes that it can hold.
   [[nodiscard]] std::size_t capacity(Priority priority) const;
 

@@ -69,6 +69,9 @@ class Server:
         """For each of its threads, the CPUs that it may run on."""
         return [os.sched_getaffinity(int(task.name)) for task in (self._proc / "task").iterdir()]
 
+    def descriptors(self):
+        return len(os.listdir(self._proc / "fd"))
+
     def resident_bytes(self):
         return int((self._proc / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 

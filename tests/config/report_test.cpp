@@ -18,7 +18,7 @@ auto fields(const Settings& s) {
                     s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
                     s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
                     s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
-                    s.store.evict, s.store.cas, s.store.index, s.address_file, spaces);
+                    s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, spaces);
 }
 
 TEST_CASE("the report reads back to the same settings, and holds no secret", "[config]") {
@@ -30,6 +30,8 @@ TEST_CASE("the report reads back to the same settings, and holds no secret", "[c
       {},
       {"-p-1", "-S", "--pin=on", "-f2"},
       {"-s", "s", "-Bascii", "--address-file=f"},
+      {"--metrics=*:9150"},
+      {"--metrics", "[::1]:0"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é \xff", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
        "--logfile=l", "-AFXMCdkrvv", "-Y", secret.path()},

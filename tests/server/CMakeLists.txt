@@ -1,3 +1,4 @@
 skerry_test(server_test
-  SOURCES cores_test.cpp long_turns_test.cpp output_test.cpp protocols_test.cpp session_test.cpp warden_test.cpp
+  SOURCES cores_test.cpp long_turns_test.cpp monitor_test.cpp output_test.cpp
+    protocols_test.cpp session_test.cpp warden_test.cpp
   LIBRARIES skerry_server)

@@ -1,0 +1,59 @@
+# After a change: promtool test rules alerts_test.yml
+groups:
+  - name: skerry
+    rules:
+      - alert: SkerryDown
+        expr: up{job=~".*skerry.*"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+
+      - alert: SkerryWorkerStuck
+        expr: skerry_stuck_workers > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A worker of {{ $labels.instance }} serves none of its connections. Is the log blocked?"
+
+      - alert: SkerryRefusingWrites
+        expr: rate(skerry_refusals_total{reason="no_memory"}[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.ns }} on {{ $labels.instance }} refuses writes for want of memory."
+
+      - alert: SkerryNamespaceNearlyFull
+        expr: skerry_fill_ratio > 0.85
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.ns }} on {{ $labels.instance }} never evicts, and is {{ $value | humanizePercentage }} full."
+
+      - alert: SkerryRejectingConnections
+        expr: rate(skerry_rejected_connections_total[5m]) > 0 or rate(skerry_accept_pauses_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} turns clients away. Raise -c, or the limit on open files."
+
+      - alert: SkerryConnectionsNearLimit
+        expr: skerry_connections / skerry_connections_limit > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value | humanizePercentage }} of the connections that -c allows."
+
+      # Evicting is a cache's ordinary work, so it counts only while gets also miss.
+      - alert: SkerryCacheTooSmall
+        expr: >-
+          rate(skerry_misses_total[5m]) > rate(skerry_hits_total[5m]) and rate(skerry_evictions_total[5m]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.ns }} on {{ $labels.instance }} evicts, and misses more than it hits."
+
+      - alert: SkerrySlow
+        expr: histogram_quantile(0.99, rate(skerry_service_time_seconds_bucket[5m])) > 0.005
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of requests take {{ $labels.instance }} more than 5 ms. Is it swapping, or short of CPU?"

@@ -1,0 +1,125 @@
+# Each alert fires for the node named bad, and for no other.
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{instance="bad", job="skerry"}', values: '0x20'}
+      - {series: 'up{instance="good", job="skerry"}', values: '1x20'}
+      - {series: 'up{instance="other", job="web"}', values: '0x20'}
+    alert_rule_test:
+      - alertname: SkerryDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad, job: skerry}
+            exp_annotations:
+              summary: bad does not answer scrapes.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_stuck_workers{instance="bad"}', values: '1x20'}
+      - {series: 'skerry_stuck_workers{instance="good"}', values: '0 0 1 0'}
+    alert_rule_test:
+      - alertname: SkerryWorkerStuck
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: A worker of bad serves none of its connections. Is the log blocked?
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_refusals_total{instance="bad", ns="jobs", reason="no_memory"}', values: '0+1x20'}
+      - {series: 'skerry_refusals_total{instance="good", ns="jobs", reason="no_memory"}', values: '7x20'}
+      - {series: 'skerry_refusals_total{instance="good", ns="jobs", reason="too_large"}', values: '0+1x20'}
+    alert_rule_test:
+      - alertname: SkerryRefusingWrites
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad, ns: jobs, reason: no_memory}
+            exp_annotations:
+              summary: jobs on bad refuses writes for want of memory.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_fill_ratio{instance="bad", ns="jobs"}', values: '0.9x20'}
+      - {series: 'skerry_fill_ratio{instance="good", ns="jobs"}', values: '0.8x20'}
+    alert_rule_test:
+      - alertname: SkerryNamespaceNearlyFull
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, ns: jobs}
+            exp_annotations:
+              summary: jobs on bad never evicts, and is 90% full.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_rejected_connections_total{instance="bad"}', values: '0+1x20'}
+      - {series: 'skerry_rejected_connections_total{instance="good"}', values: '7x20'}
+    alert_rule_test:
+      - alertname: SkerryRejectingConnections
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: bad turns clients away. Raise -c, or the limit on open files.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_rejected_connections_total{instance="bad"}', values: '0x20'}
+      - {series: 'skerry_accept_pauses_total{instance="bad"}', values: '0+1x20'}
+    alert_rule_test:
+      - alertname: SkerryRejectingConnections
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: bad turns clients away. Raise -c, or the limit on open files.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_connections{instance="bad"}', values: '95x20'}
+      - {series: 'skerry_connections_limit{instance="bad"}', values: '100x20'}
+      - {series: 'skerry_connections{instance="good"}', values: '95x20'}
+      - {series: 'skerry_connections_limit{instance="good"}', values: '1024x20'}
+    alert_rule_test:
+      - alertname: SkerryConnectionsNearLimit
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has 95% of the connections that -c allows.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_hits_total{instance="bad", ns="default"}', values: '0+400x20'}
+      - {series: 'skerry_misses_total{instance="bad", ns="default"}', values: '0+600x20'}
+      - {series: 'skerry_evictions_total{instance="bad", ns="default"}', values: '0+600x20'}
+      - {series: 'skerry_hits_total{instance="cold", ns="default"}', values: '0+400x20'}
+      - {series: 'skerry_misses_total{instance="cold", ns="default"}', values: '0+600x20'}
+      - {series: 'skerry_evictions_total{instance="cold", ns="default"}', values: '0+0x20'}
+      - {series: 'skerry_hits_total{instance="good", ns="default"}', values: '0+9000x20'}
+      - {series: 'skerry_misses_total{instance="good", ns="default"}', values: '0+600x20'}
+      - {series: 'skerry_evictions_total{instance="good", ns="default"}', values: '0+600x20'}
+    alert_rule_test:
+      - alertname: SkerryCacheTooSmall
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, ns: default}
+            exp_annotations:
+              summary: default on bad evicts, and misses more than it hits.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_service_time_seconds_bucket{instance="bad", le="0.005"}', values: '0+980x20'}
+      - {series: 'skerry_service_time_seconds_bucket{instance="bad", le="0.01"}', values: '0+1000x20'}
+      - {series: 'skerry_service_time_seconds_bucket{instance="bad", le="+Inf"}', values: '0+1000x20'}
+      - {series: 'skerry_service_time_seconds_bucket{instance="good", le="0.005"}', values: '0+995x20'}
+      - {series: 'skerry_service_time_seconds_bucket{instance="good", le="0.01"}', values: '0+1000x20'}
+      - {series: 'skerry_service_time_seconds_bucket{instance="good", le="+Inf"}', values: '0+1000x20'}
+    alert_rule_test:
+      - alertname: SkerrySlow
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: Over 1% of requests take bad more than 5 ms. Is it swapping, or short of CPU?

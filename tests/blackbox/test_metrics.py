@@ -1,0 +1,173 @@
+"""--metrics, as Prometheus and a health probe see it."""
+import contextlib
+import http.client
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from skerryd import LOOPBACK, reserved_port, run_to_exit
+from wire import KIB, MIB, PATIENCE, Connection, eventually
+
+ROOT = Path(__file__).parents[2]
+ALERTS = ROOT / "deploy" / "prometheus" / "alerts.yml"
+JOBS = ("--namespace", "jobs,memory=4m,evict=no")
+METRIC = re.compile(r"\b(?:skerry|process)_\w+")
+
+
+class Port:
+    def __init__(self, number):
+        self.number = number
+
+    def get(self, path):
+        with contextlib.closing(http.client.HTTPConnection(LOOPBACK, self.number, timeout=PATIENCE)) as connection:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+
+    def scrape(self):
+        status, text = self.get("/metrics")
+        assert status == 200
+        samples = [line.split(" ") for line in text.splitlines() if not line.startswith("#")]
+        assert len(dict(samples)) == len(samples)
+        return {series: float(value) for series, value in samples}
+
+    def connect(self):
+        return contextlib.closing(Connection(LOOPBACK, self.number))
+
+
+@pytest.fixture
+def watch(start):
+    """watch(*flags) gives a server and its HTTP port."""
+    with reserved_port() as port:
+        def start_watched(*flags):
+            server = start("-t", 2, "--metrics", f"{LOOPBACK}:{port}", *flags)
+            assert server.connect().is_in_step()
+            return server, Port(port)
+
+        yield start_watched
+
+
+def test_counters_are_by_namespace_and_outlast_a_reset(watch):
+    server, port = watch(*JOBS)
+    connection = server.connect()
+    connection.set_many([b"jobs:private1", b"jobs:private2", b"private3"])
+    connection.get_many([b"jobs:private1", b"jobs:private2", b"jobs:absent", b"absent"] * 100)
+    assert connection.ask(b"move jobs:private1 private4") == b"MOVED"
+    assert connection.ask(b"delete absent") == b"NOT_FOUND"
+    assert connection.ask(b"stats reset") == b"RESET" and connection.stats()["total_connections"] == 0
+
+    eventually(lambda: [port.scrape()[f'skerry_items{{ns="{ns}"}}'] for ns in ("default", "jobs")] == [2, 1],
+               "the items are counted")
+    expected = {
+        'skerry_operations_total{ns="jobs",operation="store"}': 2,
+        'skerry_operations_total{ns="jobs",operation="get"}': 300,
+        'skerry_operations_total{ns="default",operation="delete"}': 1,
+        'skerry_hits_total{ns="jobs"}': 200, 'skerry_hits_total{ns="default"}': 0,
+        'skerry_misses_total{ns="jobs"}': 100, 'skerry_moves_total{ns="jobs"}': 1,
+        'skerry_item_bytes{ns="jobs"}': connection.stats(b"namespaces")["jobs:bytes"],
+        'skerry_memory_limit_bytes{ns="jobs"}': 4 * MIB, 'skerry_memory_limit_bytes{ns="default"}': 60 * MIB,
+        "skerry_accepted_connections_total": 2, "skerry_connections": 2, "skerry_workers": 2}
+    metrics = port.scrape()
+    assert {series: metrics[series] for series in expected} == expected
+    assert "private" not in port.get("/metrics")[1]
+
+
+def test_full_memory_shows_as_refusals_or_evictions(watch):
+    server, port = watch("-m", 8, *JOBS)
+    connection = server.connect()
+    connection.set_many([b"%b%d" % (prefix, number) for prefix in (b"jobs:", b"") for number in range(6000)], KIB)
+    metrics = port.scrape()
+    assert 0.95 < metrics['skerry_fill_ratio{ns="jobs"}'] < 1.05 and 'skerry_fill_ratio{ns="default"}' not in metrics
+    assert metrics['skerry_refusals_total{ns="jobs",reason="no_memory"}'] == connection.stats()["store_no_memory"] > 0
+    assert metrics['skerry_evictions_total{ns="default"}'] > metrics['skerry_evictions_total{ns="jobs"}'] == 0
+
+
+@pytest.mark.parametrize("size", [1, 20 * KIB])  # Large replies cut batches short.
+def test_the_histogram_counts_each_request_once(watch, size):
+    server, port = watch()
+    connection = server.connect()
+    connection.set_many([b"k"], size)
+    for _ in range(50):
+        connection.get_many([b"k"] * 100)
+    metrics = port.scrape()
+    buckets = [value for series, value in metrics.items() if series.startswith("skerry_service_time_seconds_bucket")]
+    assert buckets == sorted(buckets) and buckets[-1] == metrics["skerry_service_time_seconds_count"]
+    assert 5003 - 2048 < buckets[-1] <= 5003 and metrics["skerry_service_time_seconds_sum"] > 0
+
+
+def test_health_fails_while_a_worker_is_stuck_and_silent_clients_are_closed(watch, tmp_path):
+    os.mkfifo(log := tmp_path / "log")
+    with open(os.open(log, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0) as pipe:
+        server, port = watch("--logfile", log)
+        connection = server.connect()
+        eventually(lambda: port.get("/healthz") == (200, "ok\n"), "it is healthy")
+        while pipe.write(b"x"):
+            pass
+        try:
+            connection.send(b"cache_memlimit 32\r\n")  # Its worker logs this.
+            with port.connect() as silent:  # Shares the wait.
+                assert silent.rest() == b""
+            eventually(lambda: port.get("/healthz") == (503, "stuck workers: 1\n"), "it is unhealthy")
+            assert port.scrape()["skerry_stuck_workers"] >= 1
+        finally:
+            pipe.read()
+        assert connection.line() == b"OK"
+        eventually(lambda: port.get("/healthz")[0] == 200, "it recovers")
+        server.stop()
+
+
+def test_each_request_gets_its_status(watch):
+    _, port = watch()
+    for request, status in [
+            (b"GET /metrics?x=1 HTTP/1.0\r\n\r\n", 200),
+            (b"GET / HTTP/1.1\r\n\r\n", 404),
+            (b"POST /metrics HTTP/1.1\r\nContent-Length: 5\r\n\r\nhello", 405),
+            (b"get key\r\n\r\n", 400),
+            (b"GET /metrics HTTP/1.1\r\nX: %b\r\n\r\n" % (b"x" * 7 * KIB), 200),
+            (b"GET /metrics HTTP/1.1\r\nX: %b\r\n\r\n" % (b"x" * 64 * KIB), 431)]:
+        with port.connect() as connection:
+            connection.send(request)
+            assert connection.rest().startswith(b"HTTP/1.1 %d " % status), request[:40]
+    with port.connect() as connection:
+        connection.send(b"HEAD /metrics HTTP/1.1\r\n\r\n")
+        assert re.fullmatch(rb"HTTP/1.1 200 .*Content-Length: \d{4}\r\n\r\n", connection.rest(), re.DOTALL)
+
+
+def test_idle_connections_make_way_for_a_scrape(watch):
+    server, port = watch()
+    with contextlib.ExitStack() as cleanup:
+        before = server.descriptors()
+        for _ in range(40):
+            cleanup.enter_context(port.connect())
+        assert port.scrape()["skerry_connections"] == 1
+        assert server.descriptors() <= before + 16
+
+
+def test_a_bad_or_taken_address_stops_the_start(server):
+    for address in "9150", ":9150", "localhost", "::1", "[::1]":
+        status, output = run_to_exit("--metrics", address)
+        assert status == 64 and "is not a host and a port" in output
+    status, output = run_to_exit("-p", -1, "--metrics", f"{LOOPBACK}:{server.port}")
+    assert status != 0 and f"--metrics: cannot listen on {LOOPBACK}:{server.port}" in output
+
+
+def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(watch):
+    _, port = watch(*JOBS)
+    served = {series.partition("{")[0] for series in port.scrape()}
+    dashboard = json.loads((ROOT / "deploy" / "grafana" / "skerry.json").read_text())
+    for text in json.dumps(dashboard), ALERTS.read_text():
+        assert set() < set(METRIC.findall(text)) <= served
+    documented = set(METRIC.findall((ROOT / "docs" / "monitoring.md").read_text()))
+    assert documented == {re.sub("_(bucket|sum|count)$", "", name) for name in served}
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_promtool_accepts_the_metrics_and_the_alerts(watch):
+    _, port = watch(*JOBS)
+    for words in ["check", "metrics"], ["check", "rules", ALERTS], ["test", "rules", ALERTS.with_stem("alerts_test")]:
+        subprocess.run(["promtool", *words], input=port.get("/metrics")[1], text=True, timeout=PATIENCE, check=True)
