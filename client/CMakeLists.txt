@@ -1,4 +1,5 @@
-add_library(skerry_client STATIC batch.cpp channel.cpp client.cpp operation.cpp socket.cpp)
+add_library(skerry_client STATIC
+  address.cpp batch.cpp channel.cpp client.cpp operation.cpp pool.cpp printable.cpp router.cpp socket.cpp totals.cpp)
 target_link_libraries(skerry_client PRIVATE skerry_protocol Boost::headers OpenSSL::SSL Threads::Threads)
 
 add_executable(skerry-cli cli/commands.cpp cli/main.cpp cli/prompt.cpp cli/text.cpp cli/top.cpp)

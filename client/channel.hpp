@@ -4,7 +4,6 @@
 #pragma once
 
 #include <memory>
-#include <span>
 #include <string_view>
 #include <vector>
 
@@ -14,20 +13,31 @@
 
 namespace skerry::client {
 
+// Requests for one server, and their bytes. The requests must outlive it.
+struct Parcel {
+  std::vector<const Operation*> operations;
+  protocol::Buffer bytes;
+
+  // Throws if the protocol cannot carry it.
+  Parcel& add(const Operation& operation, Protocol protocol) {
+    encode(operation, protocol, bytes);
+    operations.push_back(&operation);
+    return *this;
+  }
+};
+
 class Channel {
  public:
   Channel(std::string_view server, Options options);
 
-  std::vector<Answer> run(std::span<const Operation> operations);
-  // Also throws if the server turns it down.
-  Answer ask(const Operation& operation);
+  // The parcel may not be empty.
+  std::vector<Answer> run(const Parcel& parcel);
 
  private:
   std::unique_ptr<Socket> connect(Deadline deadline) const;
   bool wants_login(Socket& socket, Deadline deadline) const;
-  [[nodiscard]] protocol::Buffer encode_all(std::span<const Operation> operations) const;
-  std::vector<Answer> converse(Socket& socket, std::span<const Operation> operations, const protocol::Buffer& bytes,
-                               Deadline deadline) const;
+  Result ask(Socket& socket, const Operation& operation, Deadline deadline) const;
+  std::vector<Answer> converse(Socket& socket, const Parcel& parcel, Deadline deadline) const;
 
   Address address_;
   Options options_;

@@ -1,8 +1,10 @@
 #include "client/client.hpp"
 
+#include <algorithm>
+#include <set>
 #include <utility>
 
-#include "client/channel.hpp"
+#include "client/router.hpp"
 #include "protocol/base64.hpp"
 #include "protocol/parser.hpp"
 
@@ -17,10 +19,30 @@ std::optional<std::uint64_t> number_of(const Result& result) {
   return is_done(result) ? std::optional(result.number) : std::nullopt;
 }
 
+// With several nodes, a cursor is a node's name, this mark, and that node's own cursor, which is empty at its start.
+constexpr char cursor_mark = '@';
+
+// The node, and the position within it.
+std::pair<std::size_t, std::string> read_cursor(const Pool& pool, std::string_view cursor) {
+  std::size_t node = 0;
+  if (pool.size() > 1 && !cursor.empty()) {
+    const std::size_t mark = cursor.rfind(cursor_mark);
+    while (node < pool.size() && pool.nodes()[node].name != cursor.substr(0, mark)) ++node;
+    if (mark == std::string_view::npos || node == pool.size()) {
+      throw Error(Failure::invalid_argument, "that is not a cursor of this pool");
+    }
+    cursor.remove_prefix(mark + 1);
+  }
+  protocol::Scratch::value_type room;
+  const auto position = cursor.empty() ? cursor : protocol::decode_base64(cursor, room);
+  if (!position) throw Error(Failure::invalid_argument, "that is not a cursor");
+  return {node, std::string(*position)};
+}
+
 }  // namespace
 
-Client::Client(std::string_view server, Options options)
-    : channel_(std::make_unique<Channel>(server, std::move(options))) {}
+Client::Client(std::string_view server, const Options& options) : Client(Pool({Node{std::string(server)}}), options) {}
+Client::Client(Pool pool, const Options& options) : router_(std::make_unique<Router>(std::move(pool), options)) {}
 Client::Client(Client&& other) noexcept = default;
 Client& Client::operator=(Client&& other) noexcept = default;
 Client::~Client() = default;
@@ -28,11 +50,11 @@ Client::~Client() = default;
 std::vector<Result> Client::run(const Batch& batch) {
   std::vector<Result> results;
   results.reserve(batch.size());
-  for (Answer& answer : channel_->run(batch.operations_)) results.push_back(std::move(answer.result));
+  for (Answer& answer : router_->run(batch.operations_)) results.push_back(std::move(answer.result));
   return results;
 }
 
-Result Client::run_one(const Batch& batch) { return channel_->ask(batch.operations_.front()).result; }
+Result Client::run_one(const Batch& batch) { return router_->ask(batch.operations_.front()).result; }
 
 std::optional<Item> Client::get(std::string_view key) { return run_one(Batch().get(key)).item; }
 
@@ -43,12 +65,12 @@ std::optional<Item> Client::get_and_touch(std::string_view key, Expiry expiry) {
 std::vector<std::optional<Item>> Client::get_many(std::span<const std::string> keys) {
   Batch batch;
   for (const std::string& key : keys) batch.get(key);
+  std::vector<Result> results = run(batch);
+  const auto failed = std::ranges::find(results, Outcome::failed, &Result::outcome);
+  if (failed != results.end()) throw PartialError(Error(*failed->error), std::move(results));
   std::vector<std::optional<Item>> items;
   items.reserve(keys.size());
-  for (Result& result : run(batch)) {
-    if (result.error) throw Error(*result.error);
-    items.push_back(std::move(result.item));
-  }
+  for (Result& result : results) items.push_back(std::move(result.item));
   return items;
 }
 
@@ -99,39 +121,69 @@ Result Client::claim(std::string_view from_prefix, std::string_view to_prefix, s
 }
 
 Page Client::scan(std::string_view prefix, std::string_view cursor, std::uint32_t limit) {
-  protocol::Scratch::value_type room;
-  const auto position = cursor.empty() ? cursor : protocol::decode_base64(cursor, room);
-  if (!position) throw Error(Failure::invalid_argument, "that is not a cursor");
-  return channel_
-      ->ask({.command = Command::scan,
-             .key = std::string(prefix),
-             .target = std::string(*position),
-             .arguments = {.number = limit}})
-      .page;
+  const auto [node, position] = read_cursor(pool(), cursor);
+  const Operation slice{
+      .command = Command::scan, .key = std::string(prefix), .target = position, .arguments = {.number = limit}};
+  Page page = router_->ask(node, slice).page;
+  const std::size_t next = page.cursor.empty() ? node + 1 : node;
+  if (pool().size() > 1 && next < pool().size()) page.cursor = pool().nodes()[next].name + cursor_mark + page.cursor;
+  return page;
 }
 
 std::uint64_t Client::delete_prefix(std::string_view prefix) {
-  return channel_->ask({.command = Command::delete_prefix, .key = std::string(prefix)}).result.number;
+  std::uint64_t count = 0;
+  for (const Answer& answer : router_->ask_all({.command = Command::delete_prefix, .key = std::string(prefix)})) {
+    count += answer.result.number;
+  }
+  return count;
 }
 
 bool Client::flush_namespace(std::string_view name) {
-  return is_done(channel_->ask({.command = Command::flush_namespace, .key = std::string(name)}).result);
+  const std::vector<Answer> answers = router_->ask_all({.command = Command::flush_namespace, .key = std::string(name)});
+  if (std::ranges::none_of(answers, is_done, &Answer::result)) return false;
+  for (std::size_t node = 0; node < answers.size(); ++node) {
+    if (is_done(answers[node].result)) continue;
+    throw Error(Failure::refused, pool().nodes()[node].server +
+                                      ": it does not declare this namespace, so unlike other nodes it keeps the keys");
+  }
+  return true;
 }
 
 void Client::flush_all(std::optional<Expiry> when) {
   if (when && when->exptime() == Expiry::never().exptime()) return;  // A server would take it for now.
-  channel_->ask(
+  router_->ask_all(
       {.command = Command::flush_all, .arguments = {.exptime = when ? std::optional(when->exptime()) : std::nullopt}});
 }
 
 Stats Client::stats(std::string_view group) {
-  return channel_->ask({.command = Command::stats, .key = std::string(group)}).stats;
+  const std::vector<NodeStats> nodes = stats_by_node(group);
+  for (const NodeStats& node : nodes) {
+    if (node.error) throw Error(*node.error);
+  }
+  return totals_of(nodes, group);
 }
 
-std::string Client::version() { return channel_->ask({.command = Command::version}).version; }
+std::vector<NodeStats> Client::stats_by_node(std::string_view group) {
+  std::vector<NodeStats> nodes;
+  for (Answer& answer : router_->survey({.command = Command::stats, .key = std::string(group)})) {
+    nodes.push_back({pool().nodes()[nodes.size()].name, std::move(answer.stats), answer.result.error});
+  }
+  return nodes;
+}
+
+std::string Client::version() {
+  std::set<std::string> seen;
+  std::string versions;
+  for (const Answer& answer : router_->ask_all({.command = Command::version})) {
+    if (seen.insert(answer.version).second) versions += (versions.empty() ? "" : ", ") + answer.version;
+  }
+  return versions;
+}
 
 void Client::set_verbosity(std::uint32_t level) {
-  channel_->ask({.command = Command::verbosity, .arguments = {.number = level}});
+  router_->ask_all({.command = Command::verbosity, .arguments = {.number = level}});
 }
+
+const Pool& Client::pool() const { return router_->pool(); }
 
 }  // namespace skerry::client

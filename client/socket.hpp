@@ -5,24 +5,14 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <string>
 #include <string_view>
 
+#include "client/address.hpp"
 #include "client/options.hpp"
 
 namespace skerry::client {
 
 using Deadline = std::chrono::steady_clock::time_point;
-
-struct Address {
-  std::string host;  // Or a Unix socket's path.
-  std::string port;  // Empty for a Unix socket.
-
-  [[nodiscard]] std::string name() const {
-    if (port.empty()) return host;
-    return (host.find(':') == std::string::npos ? host : "[" + host + "]") + ":" + port;
-  }
-};
 
 // Once it has thrown, it can only be destroyed.
 class Socket {

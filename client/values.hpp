@@ -4,8 +4,10 @@
 #include <chrono>
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "client/error.hpp"
@@ -68,11 +70,29 @@ struct Result {
   std::optional<Error> error = std::nullopt;
 };
 
+// What get_many() throws if it could not read some keys: the first failure, and what became of every key.
+class PartialError : public Error {
+ public:
+  PartialError(const Error& first, std::vector<Result> results)
+      : Error(first), results_(std::make_shared<const std::vector<Result>>(std::move(results))) {}
+
+  [[nodiscard]] const std::vector<Result>& results() const { return *results_; }
+
+ private:
+  std::shared_ptr<const std::vector<Result>> results_;  // Shared, so that copying it cannot throw.
+};
+
 struct Page {
   std::vector<std::string> keys;  // It may be empty though more follow.
   std::string cursor;             // Empty after the last page.
 };
 
 using Stats = std::map<std::string, std::string, std::less<>>;
+
+struct NodeStats {
+  std::string node;  // Its name.
+  Stats stats;       // Empty if it has failed.
+  std::optional<Error> error = std::nullopt;
+};
 
 }  // namespace skerry::client

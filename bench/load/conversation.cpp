@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
+
 #include "protocol/request_encoder.hpp"
 
 namespace skerry::bench {
@@ -28,51 +30,77 @@ std::string_view excerpt(std::string_view text) { return text.substr(0, std::min
 
 }  // namespace
 
-Conversation::Conversation(const Options& options, const Workload& workload, Script& script, Tally& tally)
+Conversation::Conversation(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
+                           Tally& tally)
     : options_(options),
       workload_(workload),
+      pool_(pool),
       script_(script),
       tally_(tally),
       pending_(options.pipeline),
       keys_(std::size_t{options.pipeline} * options.multiget),
+      free_slots_(options.pipeline),
+      lanes_(pool.size(), {.slots = std::vector<std::uint32_t>(options.pipeline)}),
       list_rooms_(options.multiget),
-      list_(options.multiget) {}
+      lists_(pool.size()) {
+  std::iota(free_slots_.begin(), free_slots_.end(), 0U);
+}
 
 std::span<std::uint64_t> Conversation::keys_of(std::size_t slot) {
   return std::span(keys_).subspan(slot * options_.multiget, options_.multiget);
 }
 
-void Conversation::ask(Clock::time_point due, protocol::Buffer& out) {
-  std::size_t slot = oldest_ + in_flight_++;
-  if (slot >= pending_.size()) slot -= pending_.size();
+void Conversation::ask(Clock::time_point due, std::span<protocol::Buffer> outputs) {
+  slot_ = free_slots_.back();
+  free_slots_.pop_back();
   const Step step = script_.next();
-  pending_[slot] = {due, step.operation};
-  const auto keys = keys_of(slot);
+  current() = {.due = due, .operation = step.operation};
+  const auto keys = keys_of(slot_);
   keys[0] = step.key;
   if (step.operation == Operation::get && keys.size() > 1) {
     for (std::uint64_t& key : keys.subspan(1)) key = script_.next_key();
-    ask_for_many(keys, out);
+    ask_for_many(keys, outputs);
   } else {
-    ask_for_one(step, out);
+    ask_for_one(step, outputs);
+  }
+}
+
+void Conversation::expect_reply(std::size_t node) {
+  Lane& lane = lanes_[node];
+  std::size_t place = lane.oldest + lane.count++;
+  if (place >= lane.slots.size()) place -= lane.slots.size();
+  lane.slots[place] = slot_;
+  ++current().replies_owed;
+}
+
+void Conversation::ask_for_many(std::span<const std::uint64_t> keys, std::span<protocol::Buffer> outputs) {
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    const std::string_view key = workload_.key(keys[i], list_rooms_[i]);
+    lists_[pool_.node_for(key)].push_back(key);
+  }
+  for (std::size_t node = 0; node < lists_.size(); ++node) {
+    if (lists_[node].empty()) continue;
+    ask_for_list(lists_[node], outputs[node]);
+    expect_reply(node);
+    lists_[node].clear();
   }
 }
 
 // As clients do it: one line in the text protocol, and elsewhere quiet gets and a noop.
-void Conversation::ask_for_many(std::span<const std::uint64_t> keys, protocol::Buffer& out) {
-  for (std::size_t i = 0; i < keys.size(); ++i) list_[i] = workload_.key(keys[i], list_rooms_[i]);
+void Conversation::ask_for_list(std::span<const std::string_view> keys, protocol::Buffer& out) const {
   if (options_.dialect == Dialect::text) {
-    insist(protocol::encode_key_list(list_, false, std::nullopt, out));
+    insist(protocol::encode_key_list(keys, false, std::nullopt, out));
     return;
   }
   Request request{Command::get, {}, {.dialect = options_.dialect, .quiet = true, .with_key = true, .text = read_flags}};
-  for (const std::string_view key : list_) {
+  for (const std::string_view key : keys) {
     request.key = key;
     insist(protocol::encode_request(request, out));
   }
   insist(protocol::encode_request({Command::noop, {}, {.dialect = options_.dialect}}, out));
 }
 
-void Conversation::ask_for_one(const Step& step, protocol::Buffer& out) {
+void Conversation::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs) {
   Request request{Command::get, workload_.key(step.key, room_), {.dialect = options_.dialect}};
   protocol::Arguments& arguments = request.arguments;
   const auto store = [&](Mode mode) {
@@ -109,11 +137,14 @@ void Conversation::ask_for_one(const Step& step, protocol::Buffer& out) {
       arguments.exptime = 1;
     }
   }
-  insist(protocol::encode_request(request, out));
+  const std::size_t node = pool_.node_for(request.key);
+  insist(protocol::encode_request(request, outputs[node]));
+  expect_reply(node);
 }
 
-std::size_t Conversation::listen(std::string_view input, Clock::time_point now) {
+std::size_t Conversation::listen(std::size_t node, std::string_view input, Clock::time_point now) {
   using Outcome = protocol::ParsedReply::Outcome;
+  Lane& lane = lanes_[node];
   ReplyPart part;
   for (std::size_t used = 0;;) {
     const auto [outcome, consumed] = protocol::parse_reply(options_.dialect, input.substr(used), part);
@@ -121,32 +152,33 @@ std::size_t Conversation::listen(std::string_view input, Clock::time_point now) 
     if (outcome == Outcome::malformed) {
       throw Failure(fmt::format("it sent what is not a reply in this protocol: {}", excerpt(input.substr(used))));
     }
-    if (in_flight_ == 0) unexpected(part);
-    if (judge(part)) finish(now);
+    if (lane.count == 0) unexpected(part);
+    slot_ = lane.slots[lane.oldest];
+    if (judge(part, node)) end_reply(lane, now);
     used += consumed;
   }
 }
 
-bool Conversation::judge(const ReplyPart& part) {
-  const Operation operation = pending_[oldest_].operation;
+bool Conversation::judge(const ReplyPart& part, std::size_t node) {
+  const Operation operation = current().operation;
   if (part.kind == Kind::error) {
     fail("", excerpt(part.text));
     const bool noop_follows = operation == Operation::get && options_.multiget > 1 && options_.dialect != Dialect::text;
     return !noop_follows;
   }
-  if (operation == Operation::get) return judge_read(part);
+  if (operation == Operation::get) return judge_read(part, node);
   if (operation == Operation::claim) return judge_claim(part);
   if (part.kind != Kind::status) unexpected(part);
-  progress_.declined = part.status != protocol::Status::ok;
-  if (progress_.declined && operation == Operation::set) fail("a set was refused: ", excerpt(part.text));
+  current().declined = part.status != protocol::Status::ok;
+  if (current().declined && operation == Operation::set) fail("a set was refused: ", excerpt(part.text));
   return true;
 }
 
-bool Conversation::judge_read(const ReplyPart& part) {
+bool Conversation::judge_read(const ReplyPart& part, std::size_t node) {
   const bool is_list = options_.dialect == Dialect::text || options_.multiget > 1;
   if (part.kind == Kind::value) {
-    if (++progress_.hits > options_.multiget) unexpected(part);
-    check_value(is_list ? match_key(part.key) : workload_.key(keys_of(oldest_)[0], room_), part);
+    if (++current().hits > options_.multiget) unexpected(part);
+    check_value(is_list ? match_key(part.key, node) : workload_.key(keys_of(slot_)[0], room_), part);
     return !is_list;
   }
   if (is_list ? part.kind != Kind::end : part.status != protocol::Status::absent) unexpected(part);
@@ -155,21 +187,23 @@ bool Conversation::judge_read(const ReplyPart& part) {
 
 bool Conversation::judge_claim(const ReplyPart& part) {
   if (part.kind == Kind::value) {
-    if (++progress_.hits > 1) unexpected(part);
+    if (++current().hits > 1) unexpected(part);
     check_value(part.key, part);
     return false;
   }
   if (part.kind != Kind::end && part.status != protocol::Status::cas_mismatch) unexpected(part);
-  progress_.declined = progress_.hits == 0;
+  current().declined = current().hits == 0;
   return true;
 }
 
 // Empty if it was not asked for. Servers answer in order, so the search starts after the last match; proxies may not.
-std::string_view Conversation::match_key(std::string_view found) {
-  const auto keys = keys_of(oldest_);
+std::string_view Conversation::match_key(std::string_view found, std::size_t node) {
+  if (pool_.node_for(found) != node) return {};
+  std::size_t& next_key = lanes_[node].next_key;
+  const auto keys = keys_of(slot_);
   for (std::size_t tries = 0; tries < keys.size(); ++tries) {
-    if (progress_.next_key == keys.size()) progress_.next_key = 0;
-    if (workload_.key(keys[progress_.next_key++], room_) == found) return found;
+    if (next_key == keys.size()) next_key = 0;
+    if (workload_.key(keys[next_key++], room_) == found) return found;
   }
   return {};
 }
@@ -179,7 +213,7 @@ void Conversation::check_value(std::string_view key, const ReplyPart& part) {
     ++tally_.wrong_values;
     fail("a value for a key that was not asked for: ", excerpt(part.key));
   } else if (part.flags != own_flags) {
-    ++progress_.unchecked;
+    ++current().unchecked;
   } else if (!workload_.is_intact(key, part.value)) {
     ++tally_.wrong_values;
     fail("a wrong value for ", key);
@@ -187,27 +221,29 @@ void Conversation::check_value(std::string_view key, const ReplyPart& part) {
 }
 
 void Conversation::fail(std::string_view problem, std::string_view detail) {
-  progress_.failed = true;
+  current().failed = true;
   ++tally_.errors;
   if (tally_.first_error.empty()) tally_.first_error = fmt::format("{}{}", problem, detail);
 }
 
-void Conversation::finish(Clock::time_point now) {
-  const auto [due, operation] = pending_[oldest_];
-  const Progress progress = std::exchange(progress_, {});
-  if (++oldest_ == pending_.size()) oldest_ = 0;
-  --in_flight_;
-  if (progress.failed) return;  // A quick refusal must not flatter the latency either.
+void Conversation::end_reply(Lane& lane, Clock::time_point now) {
+  if (++lane.oldest == lane.slots.size()) lane.oldest = 0;
+  --lane.count;
+  lane.next_key = 0;
+  Pending& request = current();
+  if (--request.replies_owed > 0) return;
+  free_slots_.push_back(slot_);
+  if (request.failed) return;  // A quick refusal must not flatter the latency either.
 
-  tally_.latency.record(now - due);
-  tally_.unchecked += progress.unchecked;
-  if (operation == Operation::get) {
-    tally_.done.of(operation) += options_.multiget;
-    tally_.hits += progress.hits;
-    tally_.misses += options_.multiget - progress.hits;
+  tally_.latency.record(now - request.due);
+  tally_.unchecked += request.unchecked;
+  if (request.operation == Operation::get) {
+    tally_.done.of(request.operation) += options_.multiget;
+    tally_.hits += request.hits;
+    tally_.misses += options_.multiget - request.hits;
   } else {
-    ++tally_.done.of(operation);
-    if (progress.declined) ++tally_.declined;
+    ++tally_.done.of(request.operation);
+    if (request.declined) ++tally_.declined;
   }
 }
 

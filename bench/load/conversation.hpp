@@ -1,4 +1,4 @@
-// One connection's requests and the judging of their replies. It has no socket, and allocates nothing per request.
+// One client's requests and the judging of their replies. It has no socket, and allocates nothing per request.
 #pragma once
 
 #include <cstddef>
@@ -23,58 +23,70 @@ struct Failure : std::runtime_error {
 
 class Conversation {
  public:
-  Conversation(const Options& options, const Workload& workload, Script& script, Tally& tally);
+  Conversation(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
+               Tally& tally);
 
-  [[nodiscard]] std::size_t in_flight() const { return in_flight_; }
+  [[nodiscard]] std::size_t in_flight() const { return pending_.size() - free_slots_.size(); }
+  [[nodiscard]] bool waits_for(std::size_t node) const { return lanes_[node].count > 0; }
 
   // Encodes the script's next request, whose latency counts from `due`. Fewer than --pipeline must be in flight.
-  void ask(Clock::time_point due, protocol::Buffer& out);
-  // Returns how much of the input it used. Throws a Failure.
-  std::size_t listen(std::string_view input, Clock::time_point now);
+  // There is one output for each node. A get of many keys is split among them, and ends with its last reply.
+  void ask(Clock::time_point due, std::span<protocol::Buffer> outputs);
+  // Returns how much of the node's input it used. Throws a Failure.
+  std::size_t listen(std::size_t node, std::string_view input, Clock::time_point now);
 
  private:
+  // A request. It reaches the Tally only when all its replies have ended.
   struct Pending {
-    Clock::time_point due;
-    Operation operation;
-  };
-
-  // Of the oldest request. It reaches the Tally only when the reply has ended.
-  struct Progress {
-    std::uint32_t hits = 0;
-    std::uint32_t unchecked = 0;
-    std::size_t next_key = 0;
+    Clock::time_point due = {};
+    Operation operation = Operation::get;
     bool declined = false;
     bool failed = false;
+    std::uint32_t replies_owed = 0;
+    std::uint32_t hits = 0;
+    std::uint32_t unchecked = 0;
   };
 
-  void ask_for_many(std::span<const std::uint64_t> keys, protocol::Buffer& out);
-  void ask_for_one(const Step& step, protocol::Buffer& out);
+  // The requests that one node has yet to answer, in their order.
+  struct Lane {
+    std::vector<std::uint32_t> slots;  // A ring.
+    std::size_t oldest = 0;
+    std::size_t count = 0;
+    std::size_t next_key = 0;  // Of the oldest.
+  };
+
+  void ask_for_many(std::span<const std::uint64_t> keys, std::span<protocol::Buffer> outputs);
+  void ask_for_list(std::span<const std::string_view> keys, protocol::Buffer& out) const;
+  void ask_for_one(const Step& step, std::span<protocol::Buffer> outputs);
+  void expect_reply(std::size_t node);
   std::span<std::uint64_t> keys_of(std::size_t slot);
 
   // Each returns whether the part ends its reply.
-  bool judge(const protocol::ReplyPart& part);
-  bool judge_read(const protocol::ReplyPart& part);
+  bool judge(const protocol::ReplyPart& part, std::size_t node);
+  bool judge_read(const protocol::ReplyPart& part, std::size_t node);
   bool judge_claim(const protocol::ReplyPart& part);
 
-  std::string_view match_key(std::string_view found);
+  std::string_view match_key(std::string_view found, std::size_t node);
   void check_value(std::string_view key, const protocol::ReplyPart& part);
   void fail(std::string_view problem, std::string_view detail);
-  void finish(Clock::time_point now);
+  void end_reply(Lane& lane, Clock::time_point now);
+  Pending& current() { return pending_[slot_]; }
 
   const Options& options_;
   const Workload& workload_;
+  const client::Pool& pool_;
   Script& script_;
   Tally& tally_;
 
-  std::vector<Pending> pending_;     // A ring.
-  std::vector<std::uint64_t> keys_;  // --multiget for each slot of the ring.
-  std::size_t oldest_ = 0;
-  std::size_t in_flight_ = 0;
-  Progress progress_;
+  std::vector<Pending> pending_;     // By slot.
+  std::vector<std::uint64_t> keys_;  // --multiget for each slot.
+  std::vector<std::uint32_t> free_slots_;
+  std::uint32_t slot_ = 0;  // Of the request being asked or judged.
+  std::vector<Lane> lanes_;
 
   KeyRoom room_{};
   std::vector<KeyRoom> list_rooms_;
-  std::vector<std::string_view> list_;
+  std::vector<std::vector<std::string_view>> lists_;  // By node.
 };
 
 }  // namespace skerry::bench

@@ -11,6 +11,7 @@
 
 #include "bench/load/conversation.hpp"
 #include "bench/load/schedule.hpp"
+#include "client/address.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -37,31 +38,43 @@ Seconds thread_cpu() {
   return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
 }
 
-void check(const error_code& error) {
-  if (error == asio::error::eof) throw Failure("it closed the connection");
-  if (error) throw Failure("the connection was lost: " + error.message());
-}
-
+// A connection to one node.
 struct Link {
   Socket socket;
-  Conversation conversation;
-  protocol::Buffer output = {};  // Not empty only while the socket is full.
   std::size_t written = 0;
   std::vector<char> input = std::vector<char>(first_input_size);
   std::size_t filled = 0;
   Clock::time_point last_sign = {};  // Of life; or when it began to wait.
 };
 
+// What --connections counts: a client, with a Link and an output for each node.
+struct Caller {
+  Conversation conversation;
+  std::vector<protocol::Buffer> outputs;  // One is not empty only while its socket is full.
+  std::vector<Link> links = {};
+
+  [[nodiscard]] std::size_t unwritten() const {
+    std::size_t size = 0;
+    for (const protocol::Buffer& output : outputs) size += output.size();
+    return size;
+  }
+};
+
 class AsioDriver final : public Driver {
  public:
   AsioDriver(const Options& options, const Workload& workload, const Server& server, Script& script,
              std::uint32_t thread)
-      : options_(options), thread_(thread) {
-    error_code error;
-    const auto addresses = tcp::resolver(context_).resolve(server.host, server.port, error);
-    if (error) throw Failure("cannot find its address: " + error.message());
+      : options_(options), pool_(server.pool), thread_(thread) {
     for (std::uint32_t i = thread; i < options.connections; i += options.threads) {
-      links_.push_back({connect(addresses), Conversation(options, workload, script, share_.tally)});
+      callers_.push_back(
+          {Conversation(options, workload, pool_, script, share_.tally), std::vector<protocol::Buffer>(pool_.size())});
+    }
+    for (std::size_t node = 0; node < pool_.size(); ++node) {
+      const client::Address address = client::address_of(pool_.nodes()[node].server);
+      error_code error;
+      const auto addresses = tcp::resolver(context_).resolve(address.host, address.port, error);
+      if (error) blame(node, "cannot find its address: " + error.message());
+      for (Caller& caller : callers_) caller.links.push_back({connect(node, addresses)});
     }
   }
 
@@ -69,7 +82,9 @@ class AsioDriver final : public Driver {
     const Seconds cpu_before = thread_cpu();
     start_ = start;
     schedule_ = Schedule(options_, thread_, start);
-    for (Link& link : links_) read(link);
+    for (Caller& caller : callers_) {
+      for (std::size_t node = 0; node < pool_.size(); ++node) read(caller, node);
+    }
     watch();
     send_everywhere(Clock::now());
     context_.run();
@@ -88,8 +103,17 @@ class AsioDriver final : public Driver {
   [[nodiscard]] std::uint64_t operations() const override { return operations_.load(std::memory_order_relaxed); }
 
  private:
+  [[noreturn]] void blame(std::size_t node, const std::string& problem) const {
+    throw Failure(pool_.size() == 1 ? problem : fmt::format("node {}: {}", pool_.nodes()[node].server, problem));
+  }
+
+  void check(std::size_t node, const error_code& error) const {
+    if (error == asio::error::eof) blame(node, "it closed the connection");
+    if (error) blame(node, "the connection was lost: " + error.message());
+  }
+
   // Not asio::async_connect(), which reports a lack of descriptors as a cancellation.
-  Socket connect(const tcp::resolver::results_type& addresses) {
+  Socket connect(std::size_t node, const tcp::resolver::results_type& addresses) {
     error_code outcome;
     for (const auto& address : addresses) {
       Socket socket(context_);
@@ -103,70 +127,87 @@ class AsioDriver final : public Driver {
       socket.non_blocking(true);
       return socket;
     }
-    throw Failure("cannot connect: " + outcome.message());
+    blame(node, "cannot connect: " + outcome.message());
   }
 
-  [[nodiscard]] bool has_room(const Link& link) const { return link.conversation.in_flight() < options_.pipeline; }
+  [[nodiscard]] bool has_room(const Caller& caller) const {
+    return caller.conversation.in_flight() < options_.pipeline;
+  }
 
-  // Each batch takes one write.
-  void send(Link& link, Clock::time_point now) {
-    while (link.output.size() == 0 && has_room(link) && schedule_.has_due(now)) {
-      if (link.conversation.in_flight() == 0) link.last_sign = now;
+  // Each batch takes one write to each node.
+  void send(Caller& caller, Clock::time_point now) {
+    while (caller.unwritten() == 0 && has_room(caller) && schedule_.has_due(now)) {
+      for (std::size_t node = 0; node < pool_.size(); ++node) {
+        if (!caller.conversation.waits_for(node)) caller.links[node].last_sign = now;
+      }
       do {
-        link.conversation.ask(schedule_.take(now, share_.tally), link.output);
+        caller.conversation.ask(schedule_.take(now, share_.tally), caller.outputs);
         ++in_flight_;
-      } while (has_room(link) && link.output.size() < full_batch && schedule_.has_due(now));
-      write(link);
+      } while (has_room(caller) && caller.unwritten() < full_batch && schedule_.has_due(now));
+      for (std::size_t node = 0; node < pool_.size(); ++node) {
+        if (caller.outputs[node].size() > 0) write(caller, node);
+      }
     }
   }
 
-  // The connections take turns, so that a light load uses them all.
+  // The callers take turns, so that a light load uses them all.
   void send_everywhere(Clock::time_point now) {
-    for (std::size_t tried = 0; tried < links_.size() && schedule_.has_due(now); ++tried) {
-      send(links_[turn_++ % links_.size()], now);
+    for (std::size_t tried = 0; tried < callers_.size() && schedule_.has_due(now); ++tried) {
+      send(callers_[turn_++ % callers_.size()], now);
     }
     carry_on(now);
   }
 
-  void write(Link& link) {
+  void write(Caller& caller, std::size_t node) {
+    Link& link = caller.links[node];
+    protocol::Buffer& output = caller.outputs[node];
     error_code error;
-    link.written += link.socket.write_some(asio::buffer(link.output.view().substr(link.written)), error);
-    if (error != asio::error::would_block) check(error);
-    if (link.written == link.output.size()) {
-      link.output.clear();
+    link.written += link.socket.write_some(asio::buffer(output.view().substr(link.written)), error);
+    if (error != asio::error::would_block) check(node, error);
+    if (link.written == output.size()) {
+      output.clear();
       link.written = 0;
       return;
     }
-    link.socket.async_wait(Socket::wait_write, [this, &link](const error_code& outcome) {
-      check(outcome);
-      const auto now = link.last_sign = Clock::now();
-      write(link);
-      send(link, now);
+    link.socket.async_wait(Socket::wait_write, [this, &caller, node](const error_code& outcome) {
+      check(node, outcome);
+      const auto now = caller.links[node].last_sign = Clock::now();
+      write(caller, node);
+      send(caller, now);
       carry_on(now);
     });
   }
 
-  void read(Link& link) {
+  void read(Caller& caller, std::size_t node) {
+    Link& link = caller.links[node];
     link.socket.async_read_some(asio::buffer(link.input) + link.filled,
-                                [this, &link](const error_code& error, std::size_t size) {
-                                  check(error);
-                                  const auto now = link.last_sign = Clock::now();
-                                  receive(link, size, now);
-                                  send(link, now);
-                                  read(link);
+                                [this, &caller, node](const error_code& error, std::size_t size) {
+                                  check(node, error);
+                                  const auto now = caller.links[node].last_sign = Clock::now();
+                                  receive(caller, node, size, now);
+                                  send(caller, now);
+                                  read(caller, node);
                                   carry_on(now);
                                 });
   }
 
-  void receive(Link& link, std::size_t size, Clock::time_point now) {
+  std::size_t listen(Conversation& conversation, std::size_t node, std::string_view input, Clock::time_point now) try {
+    in_flight_ -= conversation.in_flight();
+    const std::size_t used = conversation.listen(node, input, now);
+    in_flight_ += conversation.in_flight();
+    return used;
+  } catch (const Failure& failure) {
+    blame(node, failure.what());
+  }
+
+  void receive(Caller& caller, std::size_t node, std::size_t size, Clock::time_point now) {
+    Link& link = caller.links[node];
     const bool was_full = link.filled + size == link.input.size();
     const std::string_view input(link.input.data(), link.filled + size);
-    in_flight_ -= link.conversation.in_flight();
-    const std::size_t used = link.conversation.listen(input, now);
-    in_flight_ += link.conversation.in_flight();
+    const std::size_t used = listen(caller.conversation, node, input, now);
     link.filled = input.size() - used;
     if (used > 0) std::memmove(link.input.data(), input.data() + used, link.filled);
-    if (link.filled == max_input_size) throw Failure(fmt::format("it sent a value of over {} bytes", max_input_size));
+    if (link.filled == max_input_size) blame(node, fmt::format("it sent a value of over {} bytes", max_input_size));
     if (was_full && (used == 0 || input.size() < full_batch)) link.input.resize(2 * input.size());
 
     const std::uint64_t total = share_.tally.operations();
@@ -196,9 +237,11 @@ class AsioDriver final : public Driver {
     watchdog_.expires_after(watch_period);
     watchdog_.async_wait([this](const error_code&) {
       const auto now = Clock::now();
-      for (const Link& link : links_) {
-        if (link.conversation.in_flight() > 0 && now - link.last_sign > Seconds(options_.timeout)) {
-          throw Failure(fmt::format("it has not answered for {} s", options_.timeout));
+      for (const Caller& caller : callers_) {
+        for (std::size_t node = 0; node < pool_.size(); ++node) {
+          if (caller.conversation.waits_for(node) && now - caller.links[node].last_sign > Seconds(options_.timeout)) {
+            blame(node, fmt::format("it has not answered for {} s", options_.timeout));
+          }
         }
       }
       watch();
@@ -206,11 +249,12 @@ class AsioDriver final : public Driver {
   }
 
   const Options& options_;
+  const client::Pool& pool_;
   std::uint32_t thread_;
   asio::io_context context_{1};
   Timer alarm_{context_};
   Timer watchdog_{context_};
-  std::vector<Link> links_;
+  std::vector<Caller> callers_;
 
   Clock::time_point start_;
   Schedule schedule_{options_, thread_, start_};

@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 
-#include "bench/load/escape.hpp"
 #include "bench/load/report.hpp"
+#include "client/printable.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -28,6 +28,22 @@ svg polyline { fill: none; stroke-width: 2; stroke-linejoin: round }
 </style>
 <h1>skerry-bench</h1>
 )";
+
+// Safe in an element or a quoted attribute.
+std::string escape_html(std::string_view text) {
+  std::string out;
+  for (const char byte : client::printable(text)) {
+    switch (byte) {
+      case '&': out += "&amp;"; break;
+      case '<': out += "&lt;"; break;
+      case '>': out += "&gt;"; break;
+      case '"': out += "&quot;"; break;
+      case '\'': out += "&#39;"; break;
+      default: out += byte;
+    }
+  }
+  return out;
+}
 
 // One for each server that may be given, told apart by colour-blind readers too.
 constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888"};

@@ -9,9 +9,9 @@
 #include <system_error>
 
 #include "bench/load/conversation.hpp"
-#include "bench/load/escape.hpp"
 #include "bench/load/report.hpp"
 #include "bench/load/round.hpp"
+#include "client/printable.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -81,7 +81,7 @@ int run(const Options& options) {
 }
 
 int complain(const std::exception& problem, int status) {
-  std::fprintf(stderr, "skerry-bench: %s\n", printable(problem.what()).c_str());
+  std::fprintf(stderr, "skerry-bench: %s\n", client::printable(problem.what()).c_str());
   return status;
 }
 

@@ -8,21 +8,30 @@
 #include <numeric>
 
 #include "bench/load/parse.hpp"
+#include "client/address.hpp"
+#include "client/error.hpp"
 
 namespace skerry::bench {
 namespace {
 
 constexpr std::size_t max_servers = 8;
+constexpr std::uint32_t max_connections = 10'000;
 constexpr std::size_t max_label_size = 64;
 constexpr std::uint64_t max_keys_in_flight = 1 << 22;
 constexpr std::array<std::string_view, 3> workload_names{"ycsb-a", "ycsb-b", "ycsb-c"};
 
-Server parse_server(std::string_view text) {
+client::Pool parse_pool(std::string_view list) {
+  if (list.find('/') != std::string_view::npos) throw Mistake("--server takes no Unix socket");
+  return client::Pool::parse(list);
+}
+
+Server parse_server(std::string_view text) try {
   std::string_view address = text;
   const std::string_view label = text.find('=') == std::string_view::npos ? text : take_until(address, '=');
   if (label.empty() || (label != text && label.size() > max_label_size)) {
     throw Mistake(fmt::format("a label of --server must have 1 to {} bytes", max_label_size));
   }
+  if (address.find(',') != std::string_view::npos) return {std::string(label), parse_pool(address)};
   const std::size_t colon = address.rfind(':');
   if (colon == std::string_view::npos || colon == 0) {
     throw Mistake(fmt::format("--server must be HOST:PORT or LABEL=HOST:PORT, not '{:.80}'", text));
@@ -30,7 +39,10 @@ Server parse_server(std::string_view text) {
   std::string_view host = address.substr(0, colon);
   if (host.size() > 2 && host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
   const int port = parse_number("the port of --server", address.substr(colon + 1), 1, 65535);
-  return {std::string(label), std::string(host), std::to_string(port)};
+  return {std::string(label),
+          client::Pool({client::Node{client::Address{std::string(host), std::to_string(port)}.name()}})};
+} catch (const client::Error& error) {
+  throw Mistake(fmt::format("--server: {}", error.what()));
 }
 
 ByOperation<std::uint32_t> parse_mix(std::string_view text) {
@@ -96,7 +108,8 @@ void declare(CLI::App& app, Options& options) {
   flags.number("--requests", "End a round early, after so many requests", options.requests, 1, 1'000'000'000'000);
   flags.number("--rounds", "Turns for each server (1, or 3 for several servers)", options.rounds, 1, 100);
   flags.number("--threads", "Threads that send (1)", options.threads, 1, 256);
-  flags.number("--connections", "Connections in all (8, or one a thread if more)", options.connections, 1, 10'000);
+  flags.number("--connections", "To each node, from all threads (8, or one a thread if more)", options.connections, 1,
+               max_connections);
   flags.number("--pipeline", "Requests in flight on a connection (1)", options.pipeline, 1, 4096);
   flags.number("--multiget", "Keys in each get (1)", options.multiget, 1, 1000);
   flags.number("--rate", "Requests a second in all, instead of a closed loop", options.rate, 1, 100'000'000);
@@ -149,6 +162,12 @@ void check_together(const Options& options) {
   refuse(std::uint64_t{options.connections} * options.pipeline * options.multiget > max_keys_in_flight,
          fmt::format("--connections times --pipeline times --multiget must be at most {}", max_keys_in_flight));
   refuse(moves && options.dialect == protocol::Dialect::binary, "the binary protocol has no move or claim");
+  for (const Server& server : options.servers) {
+    refuse(options.connections * server.pool.size() > max_connections,
+           fmt::format("--connections times the nodes of a pool must be at most {}", max_connections));
+    refuse(moves && server.pool.size() > 1 && !client::tag_of(options.prefix),
+           "a move or a claim cannot cross nodes: on a pool, give --prefix a {tag}");
+  }
   refuse(!options.trace.empty() && (moves || options.multiget > 1), "--trace rules out move, claim and --multiget");
   refuse(options.key_size.least < shortest_key(options),
          fmt::format("--key-size must be at least {} for this --prefix and --keys", shortest_key(options)));
@@ -164,7 +183,9 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
   CLI::App app("Measures servers that speak memcached's protocols. It overwrites the keys that it uses.",
                "skerry-bench");
   // There is no default, so that load never reaches a server that nobody named.
-  app.add_option("--server", servers, "The server to load; repeat it to compare several")
+  app.add_option(
+         "--server", servers,
+         "The server to load, or a pool of HOST:PORT[:WEIGHT][ NAME] with commas between; repeat it to compare several")
       ->type_name("[LABEL=]HOST:PORT")
       ->allow_extra_args(false)  // Or CLI11 would read [::1] as a list.
       ->required();

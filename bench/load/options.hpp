@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "bench/load/distributions.hpp"
+#include "client/pool.hpp"
 #include "protocol/request.hpp"
 
 namespace skerry::bench {
@@ -41,8 +42,7 @@ struct ByOperation : std::array<T, operation_names.size()> {
 
 struct Server {
   std::string label;
-  std::string host;
-  std::string port;
+  client::Pool pool;  // Often of one node.
 };
 
 struct Options {
@@ -52,7 +52,7 @@ struct Options {
   std::uint64_t requests = 0;  // In a round; 0 is no limit.
   std::uint32_t rounds = 1;
   std::uint32_t threads = 1;
-  std::uint32_t connections = 8;  // Over all threads.
+  std::uint32_t connections = 8;  // To each node, over all threads.
   std::uint32_t pipeline = 1;
   std::uint32_t multiget = 1;
   double rate = 0;  // Requests a second; 0 is a closed loop.

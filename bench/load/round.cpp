@@ -7,7 +7,7 @@
 
 #include "bench/load/conversation.hpp"
 #include "bench/load/driver.hpp"
-#include "bench/load/escape.hpp"
+#include "client/printable.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -105,7 +105,7 @@ Result run_round(const Options& options, const Workload& workload, const Server&
     for (std::uint32_t thread = 0; thread < options.threads; ++thread) {
       drivers.push_back(Driver::open(options, workload, server, scripts[thread], thread));
     }
-    ProgressLine progress(fmt::format("{}, {}", printable(server.label), stage), options.quiet);
+    ProgressLine progress(fmt::format("{}, {}", client::printable(server.label), stage), options.quiet);
     const auto start = Clock::now();
     return combine(options, drive(drivers, start, progress), start);
   } catch (const Failure& failure) {

@@ -92,15 +92,29 @@ struct Call {
 };
 
 Exit gets(const Call& call) {
+  client::Batch batch;
+  for (const std::string& key : call.words) batch.get(key);
   Exit exit = Exit::done;
-  for (const auto& item : call.client.get_many(call.words)) {
-    if (item) {
+  const std::vector<client::Result> results = call.client.run(batch);
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    if (const auto& item = results[i].item) {
       fmt::print("{} {} {} {}\n", escape(item->key), item->flags, item->cas, escape(item->value));
+    } else if (const auto& error = results[i].error) {
+      exit = std::max(exit, report(client::Error(error->failure(), call.words[i] + ": " + error->what())));
     } else {
-      exit = call.found(false);
+      exit = std::max(exit, call.found(false));
     }
   }
   return exit;
+}
+
+Exit locate(const Call& call) {
+  const client::Pool& pool = call.client.pool();
+  for (const std::string& key : call.words) {
+    const client::Node& node = pool.nodes()[pool.node_for(key)];
+    fmt::print("{} {} {}\n", escape(key), escape(node.server), escape(node.name));
+  }
+  return Exit::done;
 }
 
 Exit set(const Call& call) {
@@ -147,8 +161,13 @@ Exit flush_all(const Call& call) {
 Exit stats(const Call& call) {
   std::string group;
   for (const std::string& word : call.words) group.append(group.empty() ? "" : " ").append(word);
-  for (const auto& [name, value] : call.client.stats(group)) fmt::print("{} {}\n", escape(name), escape(value));
-  return Exit::done;
+  const std::vector<client::NodeStats> nodes = call.client.stats_by_node(group);
+  for (const auto& [name, value] : totals_of(nodes, group)) fmt::print("{} {}\n", escape(name), escape(value));
+  Exit exit = Exit::done;
+  for (const client::NodeStats& node : nodes) {
+    if (node.error) exit = std::max(exit, report(*node.error));
+  }
+  return exit;
 }
 
 Exit watch(const Call& call) {
@@ -211,6 +230,7 @@ constexpr auto commands = std::to_array<Command>({
     {"delete", "KEY", "remove", [](const Call& c) { return c.found(c.client.remove(c.words[0])); }},
     {"move", "SRC DST [replace]", "give an item another key, atomically", move},
     {"claim", "SRC-PREFIX DST-PREFIX [TTL]", "move the smallest key, and print it", claim},
+    {"locate", "KEY...", "print the node that each belongs on", locate},
     {"scan", "[PREFIX [LIMIT]]", "list keys", scan},
     {"delete_prefix", "PREFIX", "remove keys, and print how many",
      [](const Call& c) { return c.show(c.client.delete_prefix(c.prefix(0))); }},

@@ -28,7 +28,9 @@ void declare(CLI::App& app, Flags& flags) {
   app.prefix_command();  // Whatever follows the command's name is its own, even with a dash.
   app.set_version_flag("-V,--version", "skerry-cli " SKERRY_RELEASE);
   app.footer("Flags come before the command. Without a command, there is a prompt.\n\n" + command_help());
-  app.add_option("-s,--server", flags.server, "HOST[:PORT] or a socket's path; 127.0.0.1:11211 unless given")
+  app.add_option("-s,--server", flags.server,
+                 "HOST[:PORT], a socket's path, or a pool of HOST[:PORT[:WEIGHT]][ NAME] with commas between; "
+                 "127.0.0.1:11211 unless given")
       ->envname("SKERRY_SERVER");
   app.add_option("-t,--timeout", flags.timeout, "Seconds that a request may take; 5 unless given");
   app.add_flag("--binary,--sasl", flags.binary, "Speak the binary protocol, and log in by SASL");
@@ -82,7 +84,7 @@ Exit run(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     throw UsageError(error.what());
   }
-  client::Client client(flags.server, options_for(flags));
+  client::Client client(client::Pool::parse(flags.server), options_for(flags));
   if (const auto words = app.remaining(); !words.empty()) return execute(client, words, Setting::one_shot);
   return isatty(STDIN_FILENO) != 0 ? prompt(client, flags.server) : run_script(client);
 }

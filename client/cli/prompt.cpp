@@ -56,11 +56,20 @@ std::optional<Exit> run_line(client::Client& client, std::string_view line) {
   }
 }
 
+void greet(client::Client& client) {
+  try {
+    const std::string version = client.version();
+    std::cout << "Connected to " << escape(version) << ". Try help, or Tab.\n";
+  } catch (const client::Error& error) {
+    if (client.pool().size() == 1) throw;
+    report(error);  // The other nodes may still be of use.
+  }
+}
+
 }  // namespace
 
 Exit prompt(client::Client& client, std::string_view server) {
-  const std::string version = client.version();
-  std::cout << "Connected to " << escape(version) << ". Try help, or Tab.\n";
+  greet(client);
   std::setlocale(LC_CTYPE, "");
   rl_attempted_completion_function = complete;
   using_history();
@@ -68,7 +77,7 @@ Exit prompt(client::Client& client, std::string_view server) {
   const std::string history = history_path();
   if (!history.empty()) read_history(history.c_str());
 
-  const std::string text = escape(server) + "> ";
+  const std::string text = (client.pool().size() > 1 ? "pool" : escape(server)) + "> ";
   while (const std::unique_ptr<char, decltype(&std::free)> line{readline(text.c_str()), &std::free}) {
     // As in a shell, a leading space keeps a line out of the history.
     if (*line != '\0' && *line != ' ') {

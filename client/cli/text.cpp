@@ -1,13 +1,9 @@
 #include "client/cli/text.hpp"
 
-#include <fmt/format.h>
+#include "client/printable.hpp"
 
 namespace skerry::cli {
 namespace {
-
-// The bytes that have a letter of their own, and those letters.
-constexpr std::string_view named = "\\\n\r\t";
-constexpr std::string_view letters = "\\nrt";
 
 char take(std::string_view& rest) {
   if (rest.empty()) throw UsageError("the line ends within quotes, or in a backslash");
@@ -19,7 +15,9 @@ char take(std::string_view& rest) {
 // What follows a backslash.
 char take_escaped(std::string_view& rest) {
   const char letter = take(rest);
-  if (const std::size_t at = letters.find(letter); at != std::string_view::npos) return named[at];
+  if (const std::size_t at = client::escape_letters.find(letter); at != std::string_view::npos) {
+    return client::lettered_bytes[at];
+  }
   if (letter != 'x') return letter;
   unsigned char byte = 0;
   if (rest.size() < 2 || std::from_chars(rest.begin(), rest.begin() + 2, byte, 16).ptr != rest.begin() + 2) {
@@ -45,19 +43,7 @@ std::string take_word(std::string_view& rest) {
 
 }  // namespace
 
-std::string escape(std::string_view bytes) {
-  std::string text;
-  for (const char byte : bytes) {
-    if (const std::size_t at = named.find(byte); at != std::string_view::npos) {
-      text += {'\\', letters[at]};
-    } else if (byte >= ' ' && byte <= '~') {
-      text += byte;
-    } else {
-      text += fmt::format("\\x{:02x}", static_cast<unsigned char>(byte));
-    }
-  }
-  return text;
-}
+std::string escape(std::string_view bytes) { return client::printable(bytes, client::Alphabet::ascii); }
 
 std::vector<std::string> split(std::string_view line) {
   std::vector<std::string> words;

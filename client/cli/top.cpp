@@ -9,6 +9,7 @@
 #include <array>
 #include <cstdio>
 #include <cstdlib>
+#include <iterator>
 
 #include "client/cli/text.hpp"
 #include "protocol/base64.hpp"
@@ -28,25 +29,47 @@ struct HotKey {
 
 struct Sample {
   Clock::time_point time;
-  client::Stats stats;  // The general figures, and those of the namespaces as NAME:FIELD.
-  std::vector<HotKey> hot_keys;
-
-  [[nodiscard]] std::string text(const std::string& name) const {
-    const auto found = stats.find(name);
-    return found == stats.end() ? "" : escape(found->second);
-  }
-  [[nodiscard]] double number(const std::string& name) const { return std::strtod(text(name).c_str(), nullptr); }
+  std::vector<client::NodeStats> nodes;  // The general figures, and those of the namespaces as NAME:FIELD.
+  std::vector<HotKey> hot_keys = {};
 };
 
-// Empty if the server lacks the group, as memcached does, or forbids it.
-client::Stats stats_if_given(client::Client& client, std::string_view group) {
-  try {
-    return client.stats(group);
-  } catch (const client::Error& error) {
-    if (error.failure() != client::Failure::unsupported && error.failure() != client::Failure::refused) throw;
-    return {};
+// Two samples of some nodes, whose figures it adds up.
+struct Interval {
+  std::span<const client::NodeStats> before;
+  std::span<const client::NodeStats> now;
+  double seconds;
+
+  [[nodiscard]] Interval of_node(std::size_t node) const {
+    return {before.subspan(node, 1), now.subspan(node, 1), seconds};
   }
-}
+
+  [[nodiscard]] std::string text(const std::string& name) const {
+    const auto found = now.front().stats.find(name);
+    return found == now.front().stats.end() ? "" : escape(found->second);
+  }
+
+  [[nodiscard]] double number(const std::string& name) const {
+    double sum = 0;
+    for (const client::NodeStats& node : now) sum += figure(node, name).value_or(0);
+    return sum;
+  }
+
+  // Node by node, or one that comes back would seem to have done all its work just now.
+  [[nodiscard]] double rate(const std::string& name) const {
+    double sum = 0;
+    for (std::size_t node = 0; node < now.size(); ++node) {
+      const auto first = figure(before[node], name);
+      const auto last = figure(now[node], name);
+      if (first && last) sum += std::max(0.0, *last - *first);  // A restart or a reset takes a counter back.
+    }
+    return seconds > 0 ? sum / seconds : 0;
+  }
+
+  static std::optional<double> figure(const client::NodeStats& node, const std::string& name) {
+    const auto found = node.stats.find(name);
+    return found == node.stats.end() ? std::nullopt : std::optional(std::strtod(found->second.c_str(), nullptr));
+  }
+};
 
 std::vector<HotKey> hot_keys_in(client::Stats stats) {
   std::vector<HotKey> keys;
@@ -59,10 +82,18 @@ std::vector<HotKey> hot_keys_in(client::Stats stats) {
   return keys;
 }
 
+// A node may lack the further groups, as memcached does, or forbid them. It then adds nothing.
 Sample take_sample(client::Client& client) {
-  Sample sample{
-      .time = Clock::now(), .stats = client.stats(), .hot_keys = hot_keys_in(stats_if_given(client, "hotkeys"))};
-  sample.stats.merge(stats_if_given(client, "namespaces"));
+  Sample sample{.time = Clock::now(), .nodes = client.stats_by_node()};
+  if (sample.nodes.size() == 1 && sample.nodes.front().error) throw client::Error(*sample.nodes.front().error);
+  auto namespaces = client.stats_by_node("namespaces");
+  auto hot_keys = client.stats_by_node("hotkeys");
+  for (std::size_t node = 0; node < sample.nodes.size(); ++node) {
+    sample.nodes[node].stats.merge(namespaces[node].stats);
+    std::ranges::move(hot_keys_in(std::move(hot_keys[node].stats)), std::back_inserter(sample.hot_keys));
+  }
+  std::ranges::stable_sort(sample.hot_keys, std::greater(), &HotKey::rate);
+  sample.hot_keys.resize(std::min<std::size_t>(sample.hot_keys.size(), hot_keys_shown));
   return sample;
 }
 
@@ -83,38 +114,68 @@ std::string table_of(const std::vector<HotKey>& hot_keys) {
   return text + "\n";
 }
 
-std::string frame(const Sample& before, const Sample& now) {
-  const double seconds = std::chrono::duration<double>(now.time - before.time).count();
-  // A restart or a reset takes a counter back.
-  const auto rate = [&](const std::string& name) {
-    return seconds > 0 ? std::max(0.0, now.number(name) - before.number(name)) / seconds : 0;
-  };
-  std::string text =
-      fmt::format("{}   up {} s   {} connections   CPU {}\n", now.text("version"), now.text("uptime"),
-                  now.text("curr_connections"), share_of(rate("rusage_user") + rate("rusage_system"), 1));
-  text += fmt::format("gets {}/s   hit ratio {}   sets {}/s   evictions {}/s\n", count_of(rate("cmd_get")),
-                      share_of(rate("get_hits"), rate("get_hits") + rate("get_misses")), count_of(rate("cmd_set")),
-                      count_of(rate("evictions")));
-  text += fmt::format("items {}   memory {} of {}   in {}/s   out {}/s\n\n", count_of(now.number("curr_items")),
-                      size_of(now.number("bytes")), size_of(now.number("limit_maxbytes")), size_of(rate("bytes_read")),
-                      size_of(rate("bytes_written")));
+std::string cpu_of(const Interval& span) { return share_of(span.rate("rusage_user") + span.rate("rusage_system"), 1); }
 
-  constexpr std::string_view row = "{:<14} {:<5} {:>7} {:>9} {:>9} {:>7} {:>6} {:>7} {:>7}\n";
-  constexpr std::string_view marker = ":index";
-  std::string rows;
-  for (const auto& [field, index] : now.stats) {
-    if (!field.ends_with(marker)) continue;
-    const std::string name = field.substr(0, field.size() - marker.size());
-    const double gets = rate(name + ":hits") + rate(name + ":misses");
-    rows += fmt::format(row, escape(name), escape(index), count_of(now.number(name + ":items")),
-                        size_of(now.number(name + ":bytes")), size_of(now.number(name + ":limit")), count_of(gets),
-                        share_of(rate(name + ":hits"), gets), count_of(rate(name + ":evictions")),
-                        count_of(rate(name + ":moves")));
+std::string hit_ratio_of(const Interval& span) {
+  return share_of(span.rate("get_hits"), span.rate("get_hits") + span.rate("get_misses"));
+}
+
+std::string heading_of(const Interval& all) {
+  const auto down =
+      std::ranges::count_if(all.now, [](const client::NodeStats& node) { return node.error.has_value(); });
+  std::string text = all.now.size() == 1 ? fmt::format("{}   up {} s", all.text("version"), all.text("uptime"))
+                                         : fmt::format("{} nodes   {} down", all.now.size(), down);
+  text += fmt::format("   {:.0f} connections   CPU {}\n", all.number("curr_connections"), cpu_of(all));
+  text += fmt::format("gets {}/s   hit ratio {}   sets {}/s   evictions {}/s\n", count_of(all.rate("cmd_get")),
+                      hit_ratio_of(all), count_of(all.rate("cmd_set")), count_of(all.rate("evictions")));
+  return text + fmt::format("items {}   memory {} of {}   in {}/s   out {}/s\n\n", count_of(all.number("curr_items")),
+                            size_of(all.number("bytes")), size_of(all.number("limit_maxbytes")),
+                            size_of(all.rate("bytes_read")), size_of(all.rate("bytes_written")));
+}
+
+std::string nodes_of(const Interval& all) {
+  if (all.now.size() == 1) return {};
+  constexpr std::string_view row = "{:<20} {:>7} {:>9} {:>7} {:>6} {:>7} {:>7} {:>9}\n";
+  std::string text = fmt::format(row, "NODE", "ITEMS", "MEMORY", "GETS/S", "HITS", "SETS/S", "CPU", "UP");
+  for (std::size_t node = 0; node < all.now.size(); ++node) {
+    const Interval one = all.of_node(node);
+    const std::string name = escape(all.now[node].node);
+    if (const auto& error = all.now[node].error) {
+      text += fmt::format("{:<20} down: {}\n", name, escape(error->what()));
+    } else {
+      text += fmt::format(row, name, count_of(one.number("curr_items")), size_of(one.number("bytes")),
+                          count_of(one.rate("cmd_get")), hit_ratio_of(one), count_of(one.rate("cmd_set")), cpu_of(one),
+                          one.text("uptime") + " s");
+    }
   }
-  if (rows.empty()) return text;
-  return text +
-         fmt::format(row, "NAMESPACE", "INDEX", "ITEMS", "MEMORY", "LIMIT", "GETS/S", "HITS", "EVICT/S", "MOVES/S") +
-         rows + "\n" + table_of(now.hot_keys);
+  return text + "\n";
+}
+
+std::string namespaces_of(const Interval& all) {
+  constexpr std::string_view marker = ":index";
+  std::map<std::string, std::string> indexes;
+  for (const client::NodeStats& node : all.now) {
+    for (const auto& [field, index] : node.stats) {
+      if (field.ends_with(marker)) indexes.emplace(field.substr(0, field.size() - marker.size()), index);
+    }
+  }
+  if (indexes.empty()) return {};
+  constexpr std::string_view row = "{:<14} {:<5} {:>7} {:>9} {:>9} {:>7} {:>6} {:>7} {:>7}\n";
+  std::string text =
+      fmt::format(row, "NAMESPACE", "INDEX", "ITEMS", "MEMORY", "LIMIT", "GETS/S", "HITS", "EVICT/S", "MOVES/S");
+  for (const auto& [name, index] : indexes) {
+    const double gets = all.rate(name + ":hits") + all.rate(name + ":misses");
+    text += fmt::format(row, escape(name), escape(index), count_of(all.number(name + ":items")),
+                        size_of(all.number(name + ":bytes")), size_of(all.number(name + ":limit")), count_of(gets),
+                        share_of(all.rate(name + ":hits"), gets), count_of(all.rate(name + ":evictions")),
+                        count_of(all.rate(name + ":moves")));
+  }
+  return text + "\n";
+}
+
+std::string frame(const Sample& before, const Sample& now) {
+  const Interval all{before.nodes, now.nodes, std::chrono::duration<double>(now.time - before.time).count()};
+  return heading_of(all) + nodes_of(all) + namespaces_of(all) + table_of(now.hot_keys);
 }
 
 // While it lives, a terminal hands over each key at once, Ctrl-C among them, so that leaving returns to the prompt.

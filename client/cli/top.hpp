@@ -1,4 +1,4 @@
-// A live view of a server's rates, hit ratio and memory, in all and by namespace, and of its hottest keys.
+// A live view of rates, hit ratio and memory, in all, by node and by namespace, and of the hottest keys.
 #pragma once
 
 #include <chrono>

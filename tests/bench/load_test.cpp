@@ -6,7 +6,6 @@
 
 #include "bench/load/conversation.hpp"
 #include "bench/load/distributions.hpp"
-#include "bench/load/escape.hpp"
 #include "bench/load/histogram.hpp"
 #include "bench/load/schedule.hpp"
 #include "bench/load/workload.hpp"
@@ -99,22 +98,41 @@ TEST_CASE("a reply to some other request is never a hit", "[bench]") {
   const Workload workload(options);
   Script script(options, workload, 0);
   Tally tally;
-  Conversation conversation(options, workload, script, tally);
-  protocol::Buffer out;
+  const client::Pool pool = client::Pool::parse("lone");
+  Conversation conversation(options, workload, pool, script, tally);
+  std::vector<protocol::Buffer> out(1);
 
   conversation.ask({}, out);
-  conversation.listen("VALUE stranger 0 1\r\nx\r\nEND\r\n", {});
+  conversation.listen(0, "VALUE stranger 0 1\r\nx\r\nEND\r\n", {});
   CHECK(tally.wrong_values == 1);
   CHECK(tally.operations() == 0);
   conversation.ask({}, out);
-  CHECK_THROWS_AS(conversation.listen("STORED\r\n", {}), Failure);
+  CHECK_THROWS_AS(conversation.listen(0, "STORED\r\n", {}), Failure);
 }
 
-TEST_CASE("escaping leaves no control code, broken character or markup", "[bench]") {
-  CHECK(printable("café 日本") == "café 日本");
-  CHECK(printable("\x1b[2J\n\x7f") == R"(\x1b[2J\x0a\x7f)");
-  CHECK(printable("\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82") == R"(\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82)");
-  CHECK(escape_html("<a b=\"c\" d='&'>\a") == R"(&lt;a b=&quot;c&quot; d=&#39;&amp;&#39;&gt;\x07)");
+TEST_CASE("a get that spans nodes ends with its last reply, and a key counts only from its own node", "[bench]") {
+  const Options options{.servers = {}, .multiget = 100, .mix = {{1}}, .trace = {}, .json = {}, .html = {}};
+  const Workload workload(options);
+  Script script(options, workload, 0);
+  Tally tally;
+  const client::Pool pool = client::Pool::parse("one,two");
+  Conversation conversation(options, workload, pool, script, tally);
+  std::vector<protocol::Buffer> out(2);
+
+  conversation.ask({}, out);
+  conversation.listen(1, "END\r\n", {});
+  CHECK((tally.operations() == 0 && conversation.waits_for(0) && !conversation.waits_for(1)));
+  conversation.listen(0, "END\r\n", Clock::time_point(milliseconds(7)));
+  CHECK((tally.misses == 100 && conversation.in_flight() == 0));
+  CHECK(tally.latency.microseconds_at(0.5) >= 7000);
+
+  out[0].clear();
+  conversation.ask({}, out);
+  const std::string key(out[0].view().substr(std::string_view("get ").size(), options.key_size.least));
+  conversation.listen(0, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  CHECK(tally.wrong_values == 0);
+  conversation.listen(1, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  CHECK(tally.wrong_values == 1);
 }
 
 }  // namespace

@@ -16,10 +16,10 @@ OWN_FLAGS = 0x534b
 
 
 class Run:
-    def __init__(self, folder, port, flags):
+    def __init__(self, folder, server, flags):
         self._json = folder / "result.json"
         self._json.unlink(missing_ok=True)
-        command = [PROGRAM.with_name("skerry-bench"), "--server", f"{LOOPBACK}:{port}", "--json", self._json, *flags]
+        command = [PROGRAM.with_name("skerry-bench"), "--server", server, "--json", self._json, *flags]
         self.process = subprocess.Popen([str(word) for word in command], text=True,
                                         stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
 
@@ -35,7 +35,7 @@ def bench(tmp_path):
     runs = []
 
     def start_run(port, flags, *more):
-        runs.append(Run(tmp_path, port, [*flags.split(), *more]))
+        runs.append(Run(tmp_path, f"{LOOPBACK}:{port}", [*flags.split(), *more]))
         return runs[-1]
 
     yield start_run
@@ -208,6 +208,9 @@ def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tm
     ("--mix get=0", "weight above 0"),
     ("--mix move=1 --protocol binary", "no move or claim"),
     ("--server nowhere", "HOST:PORT"),
+    ("--server a.invalid,a.invalid", "in the pool twice"),
+    ("--server a.invalid,b.invalid --mix move=1", "give --prefix a {tag}"),
+    ("--server a.invalid,b.invalid --connections 5001", "at most 10000"),
     ("--html .", "cannot write ."),
     ("--trace .", "cannot read ."),
 ])

@@ -2,6 +2,8 @@
 
 #include <future>
 
+#include "client/printable.hpp"
+#include "tests/client/calls.hpp"
 #include "tests/client/servers.hpp"
 #include "tests/support/catch.hpp"
 
@@ -14,23 +16,10 @@ using test::Port;
 using test::Server;
 using test::Strings;
 
-constexpr auto patience = 60s;  // Only a failing test waits this long.
-
-std::optional<Failure> failure_of(const std::function<void()>& call) {
-  try {
-    call();
-    return std::nullopt;
-  } catch (const Error& error) {
-    return error.failure();
-  }
-}
-
 std::optional<Failure> failure_of_get(const Port& port, Options options) {
   options.timeout = patience;
   return failure_of([&] { Client(port.name(), options).get("key"); });
 }
-
-std::string value_of(const std::optional<Item>& item) { return item ? item->value : "(none)"; }
 
 TEST_CASE("the classic commands mean the same in both protocols", "[client]") {
   const Port port;
@@ -196,6 +185,13 @@ TEST_CASE("TLS verifies the server's certificate and name, and can present the c
                               .tls = Tls{.ca_file = own, .certificate_file = other, .key_file = other + ".key"}});
   const std::string value(500'000, 'v');
   CHECK((value_of(client.run(Batch().set("k", value).get("k").set("k", value).get("k")).at(3).item) == value));
+}
+
+TEST_CASE("printable text has no control code or broken character, and nothing outside its alphabet", "[client]") {
+  CHECK(printable("café 日本") == "café 日本");
+  CHECK(printable("café", Alphabet::ascii) == R"(caf\xc3\xa9)");
+  CHECK(printable("\x1b[2J\n\x7f\\") == R"(\x1b[2J\n\x7f\\)");
+  CHECK(printable("\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82") == R"(\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82)");
 }
 
 }  // namespace

@@ -1,12 +1,10 @@
-#include "bench/load/escape.hpp"
-
-#include <fmt/format.h>
+#include "client/printable.hpp"
 
 #include <array>
 #include <bit>
 #include <cstddef>
 
-namespace skerry::bench {
+namespace skerry::client {
 namespace {
 
 bool is_harmless(char32_t code) {
@@ -30,31 +28,24 @@ std::size_t harmless_size(std::string_view text) {
   return code >= least_of_size[size] && is_harmless(code) ? size : 0;
 }
 
+std::string escape_of(char byte) {
+  constexpr std::string_view digits = "0123456789abcdef";
+  if (const std::size_t at = lettered_bytes.find(byte); at != std::string_view::npos) return {'\\', escape_letters[at]};
+  const auto code = static_cast<unsigned char>(byte);
+  return {'\\', 'x', digits[code / 16], digits[code % 16]};
+}
+
 }  // namespace
 
-std::string printable(std::string_view text) {
+std::string printable(std::string_view text, Alphabet alphabet) {
   std::string out;
   while (!text.empty()) {
     const std::size_t size = harmless_size(text);
-    out += size > 0 ? std::string(text.substr(0, size)) : fmt::format("\\x{:02x}", text.front() & 0xff);
-    text.remove_prefix(size > 0 ? size : 1);
+    const bool is_shown = size == 1 ? text.front() != '\\' : size > 1 && alphabet == Alphabet::unicode;
+    out += is_shown ? std::string(text.substr(0, size)) : escape_of(text.front());
+    text.remove_prefix(is_shown ? size : 1);
   }
   return out;
 }
 
-std::string escape_html(std::string_view text) {
-  std::string out;
-  for (const char byte : printable(text)) {
-    switch (byte) {
-      case '&': out += "&amp;"; break;
-      case '<': out += "&lt;"; break;
-      case '>': out += "&gt;"; break;
-      case '"': out += "&quot;"; break;
-      case '\'': out += "&#39;"; break;
-      default: out += byte;
-    }
-  }
-  return out;
-}
-
-}  // namespace skerry::bench
+}  // namespace skerry::client
