@@ -81,6 +81,7 @@ void serve(config::Settings given) {
   workers.reserve(places.size());
   for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
   const OwnedPath address_file = write_address_file(settings.address_file, listeners);
+  for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
   const MetricsServer metrics(service, std::move(metrics_listeners));
   announce(settings, listeners, places.front().has_value());
   keep_gate(service, listeners, workers);

@@ -1,7 +1,6 @@
-#include "server/metrics_server.hpp"
+// No fmt or spdlog here: compiled for size, they would bring in libm, which adds to every server's resident size.
 
-#include <fmt/ranges.h>
-#include <spdlog/spdlog.h>
+#include "server/metrics_server.hpp"
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
@@ -13,6 +12,7 @@
 #include <boost/beast/http/write.hpp>
 #include <chrono>
 #include <list>
+#include <string>
 #include <thread>
 
 #include "server/cores.hpp"
@@ -43,7 +43,9 @@ Response plain(http::status status, std::string text) {
 Response health_of(Service& service) {
   const auto stuck = service.monitor.stuck_workers(service.store().clock().now());
   if (stuck.empty()) return plain(http::status::ok, "ok\n");
-  return plain(http::status::service_unavailable, fmt::format("stuck workers: {}\n", fmt::join(stuck, ", ")));
+  std::string text = "stuck workers:";
+  for (const std::size_t worker : stuck) text.append(" ").append(std::to_string(worker));
+  return plain(http::status::service_unavailable, text + '\n');
 }
 
 Response route(Service& service, const http::request_header<>& request) {
@@ -82,7 +84,7 @@ class Exchange : public std::enable_shared_from_this<Exchange> {
     if (!socket_.is_open() || error == http::error::end_of_stream) return;
     if (error == http::error::header_limit || error == http::error::buffer_overflow) {
       response_ = plain(http::status::request_header_fields_too_large,
-                        fmt::format("the header may have at most {} bytes\n", max_header_size));
+                        std::to_string(max_header_size) + " bytes is the most that a header may have\n");
     } else if (error) {
       response_ = plain(http::status::bad_request, error.message() + '\n');
     } else {
@@ -117,7 +119,6 @@ class MetricsServer::Loop {
     for (Listener& listener : listeners) {
       acceptors_.emplace_back(context_, listener.address.starts_with('[') ? tcp::v6() : tcp::v4(),
                               listener.socket.release());
-      spdlog::info("metrics at http://{}/metrics", listener.address);
     }
     thread_ = std::thread([this] { run(); });
     name_thread(thread_, "skerry-metrics");
