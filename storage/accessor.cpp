@@ -39,12 +39,12 @@ Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>
 }
 
 void Accessor::flush_all(Time at) {
-  editor_.count({}, Event::flush);
   if (at > now()) {
     editor_.keyspace().flush_all_at(editor_.thread(), at);
   } else {
     editor_.keyspace().flush_all(editor_.thread());
   }
+  editor_.count({}, Event::flush);
 }
 
 sync::Stamp Accessor::flush(std::uint32_t space) {

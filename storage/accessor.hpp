@@ -10,6 +10,8 @@
 // while waiting for anything. A command never waits for memory: it answers needs_room, and the caller ends the Pin,
 // calls make_room(), and asks again.
 //
+// A command may throw std::bad_alloc, and has then changed nothing. Pinning and the unpinned calls never throw.
+//
 // Every single-key command and move() is linearizable. Progress is that of the namespace's index, while memory is free.
 #pragma once
 

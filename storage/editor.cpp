@@ -89,6 +89,10 @@ Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
 
 [[gnu::noinline]] Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed) {
   if (failed.item != nullptr) pool.log.discard(*failed.item, placement.credit);
+  if (failed.attempt == Attempt::no_heap) {
+    shortage_ = {};
+    return {.attempt = Attempt::no_memory};
+  }
   // What reclaiming runs short of must not hide what the command is waiting for.
   if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
     const std::size_t cost = pool.cost(draft);

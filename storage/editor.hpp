@@ -33,7 +33,7 @@ struct Found {
 
 // The memory that the last refused command was short of.
 struct Shortage {
-  Pool* pool = nullptr;
+  Pool* pool = nullptr;  // Null if it was the heap.
   std::size_t bytes = 0;
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.

@@ -9,7 +9,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <deque>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -52,9 +52,20 @@ struct Space {
   alignas(sync::cache_line) std::atomic<std::int64_t> rough_items{0};  // For resizing, so relaxed.
 };
 
+struct Succession;
+
 struct Root {
   std::vector<Space*> spaces;  // By namespace number.
   Time flush_at = never;
+  // What takes over then. It is made when the flush is asked for, as a pin has no way to fail.
+  std::shared_ptr<Succession> delayed = nullptr;
+};
+
+// What a flush leaves to be taken apart.
+struct Ruin {
+  std::unique_ptr<Space> space;
+  std::unique_ptr<const Root> root = nullptr;
+  sync::Stamp stamp = 0;
 };
 
 class Keyspace {
@@ -73,10 +84,11 @@ class Keyspace {
 
   [[nodiscard]] const Root& root() const { return *root_.load(); }
 
-  // Each cancels or replaces a flush_all that is waiting, but for flush_one().
+  // Each cancels or replaces a flush_all that is waiting, but for flush_one(). They may throw std::bad_alloc.
   void flush_all(sync::Participant& thread);
   void flush_all_at(sync::Participant& thread, Time time);
   void flush_one(sync::Participant& thread, std::uint32_t number);
+  // Never allocates.
   void flush_if_due(sync::Participant& thread, Time now);
 
   [[nodiscard]] bool has_ruins() const { return ruin_count_.load() != 0; }
@@ -86,14 +98,11 @@ class Keyspace {
   bool clear_ruins();
 
  private:
-  struct Ruin {
-    sync::Stamp stamp;
-    std::unique_ptr<Space> space;
-  };
-
   [[nodiscard]] std::uint32_t space_of(std::string_view text) const;
-  // Replaces `old` by a Root whose Spaces from `first` up to `last` are empty. False if `old` is no longer the root.
-  bool replace(sync::Participant& thread, const Root& old, std::size_t first, std::size_t last, Time flush_at);
+  // To a Root like `old`, with no flush waiting, whose Spaces from `first` up to `last` are empty.
+  [[nodiscard]] std::unique_ptr<Succession> prepare(const Root& old, std::size_t first, std::size_t last) const;
+  // False if `old` is no longer the root.
+  bool replace(sync::Participant& thread, const Root& old, Succession& next);
 
   const std::vector<Namespace> namespaces_;
   std::vector<std::uint32_t> by_name_;  // Numbers, sorted by name.
@@ -103,7 +112,7 @@ class Keyspace {
   sync::Atomic<const Root*> root_;
 
   alignas(sync::cache_line) std::mutex mutex_;
-  std::deque<Ruin> ruins_;
+  std::list<Ruin> ruins_;
   std::atomic<std::size_t> ruin_count_{0};  // Includes one that a thread has in hand.
 };
 

@@ -22,7 +22,7 @@ void Accessor::scan(Range& range, std::size_t limit, std::vector<Item*>& items) 
 }
 
 Result Accessor::remove_range(Range& range) {
-  const std::optional<std::string> start = range.cursor;
+  std::optional<std::string> start = range.cursor;
   std::vector<Item*> items;
   scan(range, items_per_slice, items);
   Result total;
@@ -31,7 +31,7 @@ Result Accessor::remove_range(Range& range) {
         update(locate(item->key()), [&](const Found& found) { return try_remove(found, {}); }).outcome;
     if (outcome == Outcome::done) ++total.number;
     if (outcome == Outcome::needs_room) {
-      range.cursor = start;
+      range.cursor = std::move(start);
       total.outcome = outcome;
       break;
     }

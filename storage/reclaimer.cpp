@@ -66,6 +66,7 @@ class Reclaimer::Pin {
 };
 
 Room Reclaimer::make_room(const Shortage& shortage) {
+  if (shortage.pool == nullptr) return Room::none;
   Pool& pool = *shortage.pool;
   const Budget& budget = pool.budget;
   if (shortage.bytes > budget.capacity(shortage.priority)) return Room::none;

@@ -12,6 +12,7 @@
 //   frozen-is-final  A frozen link never changes. Both of a Branch's links freeze before it is unlinked, so a CAS
 //                    that wins acted on the live tree.
 //   swept            A removal returns only when its key's path ends in no hole. At rest n keys have n - 1 Branches.
+//                    If races leave it with no room to retire one, it stops, and the next update there finishes.
 //   one-retirer      A Branch is retired by the thread whose CAS unlinked it.
 #pragma once
 
@@ -55,8 +56,7 @@ class Bst final : public OrderedIndex {
   mutable Link root_{vacant};
 
   alignas(sync::cache_line) sync::Atomic<bool> gathering_{false};
-  std::string gathered_;      // A scan's cursor. Belongs to the holder of gathering_.
-  std::vector<Word> doomed_;  // Subtrees yet to be dismantled.
+  std::string gathered_;  // A scan's cursor. Belongs to the holder of gathering_.
 };
 
 }  // namespace skerry::storage::bst

@@ -1,11 +1,12 @@
 // How the tree gives pages back: by gathering the Branches of nearly empty ones, and after a flush.
 
 #include "storage/index/bst.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::storage::bst {
 namespace {
 
-constexpr std::size_t branches_per_dismantling = 1024;
+constexpr std::size_t steps_per_dismantling = 2048;  // Up to two a Branch.
 
 // The depth of the path's first Branch that is `wanted`, or else of its end.
 std::size_t first_branch(const Path& path, const auto& wanted) {
@@ -20,12 +21,15 @@ std::size_t first_branch(const Path& path, const auto& wanted) {
 bool Bst::tidy(const Caller& caller, std::size_t /*keys*/) {
   if (!branches_.sparse() || gathering_.exchange(true)) return false;
   std::vector<Item*> items;
-  const std::string next = scan({}, gathered_, tidy_interval, items).value_or("");
+  std::string next;
+  const bool listed = sync::heap_allows([&] { next = scan({}, gathered_, tidy_interval, items).value_or(""); });
   sync::checkpoint("bst: gathering");
-  const bool moved = std::ranges::all_of(items, [&](Item* item) { return gather_path(caller.thread, item->key()); });
-  if (moved) gathered_ = next;
+  const bool moved =
+      listed && std::ranges::all_of(items, [&](Item* item) { return gather_path(caller.thread, item->key()); });
+  const bool more = moved && !next.empty();
+  if (moved) gathered_ = std::move(next);
   gathering_.store(false);
-  return moved && !next.empty();
+  return more;
 }
 
 // False if memory is short. It leaves nothing frozen either way, as it freezes a Branch only with memory for the copy
@@ -44,21 +48,29 @@ bool Bst::gather_path(sync::Participant& thread, std::string_view key) {
     }
     if (depth == path.depth()) return true;
     sync::checkpoint("bst: straggler");
-    if (spare.get() == nullptr) return false;
+    if (spare.get() == nullptr || !thread.can_retire(1)) return false;
     replace_branch(thread, path[depth], spare);
   }
 }
 
+// Rotates the tree to the right until its top has no Branch on the left, so that it needs no stack.
+// Relaxed: no other thread can reach it.
 bool Bst::dismantle() {
-  doomed_.push_back(root_.exchange(vacant));
-  for (std::size_t count = 0; count < branches_per_dismantling && !doomed_.empty(); ++count) {
-    Branch* branch = branch_in(doomed_.back());
-    doomed_.pop_back();
-    if (branch == nullptr) continue;
-    for (const Link& link : branch->child) doomed_.push_back(link.load());
-    branches_.free(branch);
+  Word rest = root_.load();
+  for (std::size_t step = 0; step < steps_per_dismantling && branch_in(rest) != nullptr; ++step) {
+    Branch* top = branch_in(rest);
+    const Word left = top->child[0].load();
+    if (Branch* below = branch_in(left)) {
+      top->child[0].store(below->child[1].load(), std::memory_order_relaxed);
+      below->child[1].store(std::exchange(rest, left), std::memory_order_relaxed);
+    } else {
+      rest = top->child[1].load();
+      branches_.free(top);
+    }
   }
-  return doomed_.empty();
+  const bool over = branch_in(rest) == nullptr;
+  root_.store(over ? vacant : rest);
+  return over;
 }
 
 }  // namespace skerry::storage::bst

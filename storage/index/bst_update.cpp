@@ -7,6 +7,9 @@
 namespace skerry::storage::bst {
 namespace {
 
+// What a removal retires unless it is raced: its Branch, and the descriptor if it is half of a move.
+constexpr std::size_t garbage_of_removal = 2;
+
 // Whether every frozen link at the end of the path has a hole beside it, so that one CAS above may bypass them all.
 // If not, its Branch is being moved in memory.
 bool only_removals_obstruct(const Path& path) {
@@ -25,6 +28,7 @@ Word make_branch(void* memory, Bit bit, Word left, Word right) {
 }  // namespace
 
 Attempt Bst::prepare(const Caller& caller, const Change& change, Plan& plan) {
+  if (change.fresh == nullptr && !caller.thread.can_retire(garbage_of_removal)) return Attempt::no_memory;
   const Position& found = change.found;
   if (found.item == nullptr || is_frozen(found.seen)) return prepare_on_path(caller, change, plan);
   plan.swap = {.word = found.word,
@@ -49,6 +53,7 @@ Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& p
       Spare spare(branches_);
       return replace_branch(caller.thread, path[anchor], spare);
     }
+    if (!caller.thread.can_retire(path.depth() - anchor)) return Attempt::no_memory;
     sync::checkpoint("bst: folded");
   }
   // What is left at the end of the path once the unfinished removals are out of the way.
@@ -83,7 +88,7 @@ void Bst::finish(const Caller& caller, const Change& change, const Plan& plan) {
   // One try is not enough: an insert above can defeat the CAS, and a removal beside can move the hole up.
   for (Spare spare(branches_);;) {
     const Path path(root_, change.key.text);
-    if (path.top().word != hole) return;
+    if (path.top().word != hole || !caller.thread.can_retire(1)) return;
     // Only a Branch that is being gathered takes memory to replace, and its gatherer has some.
     if (replace_branch(caller.thread, path[path.anchor()], spare) == Attempt::no_memory) sync::relax();
   }
@@ -105,6 +110,7 @@ bool Bst::fuse(const Plan& removal, const Change& insertion, Plan& plan) {
 // Replaces the Branch that a link leads to by what is left of it: a hole, its one child, or a copy. Whoever calls this
 // has to search again, so it is `lost` at best.
 Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step, Spare& spare) {
+  if (!thread.can_retire(1)) return Attempt::no_memory;
   Branch* branch = branch_in(step.word);
   const Word left = thawed(sync::freeze(thread, branch->child[0], frozen));
   const Word right = thawed(sync::freeze(thread, branch->child[1], frozen));

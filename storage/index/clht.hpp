@@ -66,7 +66,7 @@ class Clht final : public Index {
   bool extend(const Caller& caller, Table& table, Bucket& last);
 
   // clht_resize.cpp
-  bool create_table(Priority priority);
+  Attempt create_table(Priority priority);
   Attempt help_migrate(sync::Participant& thread, std::uint64_t hash);
   bool migrate(sync::Participant& thread, const Table& from, std::size_t index);
   bool fill(Bucket* head, std::span<const Word> words);

@@ -11,6 +11,7 @@
 #include <new>
 
 #include "storage/index/clht.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::storage::clht {
 namespace {
@@ -36,24 +37,39 @@ void prefetch_keys(const Bucket& bucket) {
   for (const Slot& slot : bucket.slots) __builtin_prefetch(sync::unpack<Item>(slot.load()));
 }
 
+// Null if the heap is exhausted.
+std::unique_ptr<Table> make_table(unsigned bits) {
+  std::unique_ptr<Table> table;
+  sync::heap_allows([&] { table = std::make_unique<Table>(bits); });
+  return table;
+}
+
+void for_each_overflow(std::span<const Bucket> heads, const auto& visit) {
+  for (const Bucket& head : heads) {
+    for (Bucket* bucket = head.next(); bucket != nullptr; bucket = bucket->next()) visit(bucket);
+  }
+}
+
 }  // namespace
 
 Clht::~Clht() {
   for (Table* table = table_.load(); table != nullptr;) delete std::exchange(table, table->next.load());
 }
 
-bool Clht::create_table(Priority priority) {
+Attempt Clht::create_table(Priority priority) {
+  std::unique_ptr<Table> table = make_table(shard_bits);
+  if (!table) return Attempt::no_heap;
   Page* page = pool_.budget.take(priority);
-  if (page == nullptr) return false;
+  if (page == nullptr) return Attempt::no_memory;
   auto* shard = reinterpret_cast<Bucket*>(page->data);
   for (std::size_t index = 0; index < buckets_per_shard; ++index) Bucket::make_empty(shard + index);
-  auto* table = new Table(shard_bits);
   table->shards[0].store(shard);
-  if (!sync::cas(table_, nullptr, table)) {
-    delete table;
+  if (sync::cas(table_, nullptr, table.get())) {
+    std::ignore = table.release();
+  } else {
     pool_.budget.release(*page);
   }
-  return true;
+  return Attempt::done;
 }
 
 Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
@@ -66,7 +82,7 @@ Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
 }
 
 // Any number of threads may do this at once, or late: they all compute the same children. False if memory is short.
-bool Clht::migrate(sync::Participant& thread, const Table& from, std::size_t index) {
+bool Clht::migrate(sync::Participant& thread, const Table& from, std::size_t index) try {
   const Table& to = *from.next.load();
   const std::size_t parent_count = to.bits < from.bits ? 2 : 1;
   Bucket* first = from.bucket(index - index % parent_count);
@@ -87,6 +103,8 @@ bool Clht::migrate(sync::Participant& thread, const Table& from, std::size_t ind
   }
   for (Bucket& parent : parents) parent.control.fetch_or(moved);
   return true;
+} catch (const std::bad_alloc&) {
+  return false;  // The chain was too long for Words to hold in place.
 }
 
 bool Clht::fill(Bucket* head, std::span<const Word> words) {
@@ -146,7 +164,9 @@ bool Clht::resize_step(const Caller& caller, std::size_t keys) {
     const std::optional<unsigned> bits = wanted_bits(from, keys);
     if (!bits) return false;
     sync::checkpoint(*bits > from.bits ? "clht: doubling" : *bits < from.bits ? "clht: halving" : "clht: rebuilding");
-    from.next.store(new Table(*bits));
+    std::unique_ptr<Table> next = make_table(*bits);
+    if (!next) return false;
+    from.next.store(next.release());
   }
   Table& to = *from.next.load();
   // Only doubling ends with more memory than it began with.
@@ -160,11 +180,10 @@ bool Clht::resize_step(const Caller& caller, std::size_t keys) {
   for (std::size_t index = swept_; index < swept_ + buckets_per_step; ++index) {
     if (!migrate(caller.thread, from, index)) return false;
   }
-  for (const Bucket& head : buckets) {
-    for (Bucket* bucket = head.next(); bucket != nullptr; bucket = bucket->next()) {
-      pool_.buckets.retire(caller.thread, bucket);
-    }
-  }
+  std::size_t garbage = 1;  // The table itself may go too.
+  for_each_overflow(buckets, [&](Bucket* /*bucket*/) { ++garbage; });
+  if (!caller.thread.can_retire(garbage)) return false;
+  for_each_overflow(buckets, [&](Bucket* bucket) { pool_.buckets.retire(caller.thread, bucket); });
 
   swept_ += buckets_per_step;
   if (swept_ % buckets_per_shard == 0) {

@@ -76,7 +76,7 @@ Attempt Clht::earn_claim(const Caller& caller, const Key& key, sync::Swap& claim
   for (;;) {
     const Head head = head_of(key.hash);
     if (head.bucket == nullptr) {
-      if (!create_table(caller.priority)) return Attempt::no_memory;
+      if (const Attempt created = create_table(caller.priority); created != Attempt::done) return created;
       continue;
     }
     const Word version = enter(*head.bucket);

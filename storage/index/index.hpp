@@ -7,6 +7,7 @@
 // Invariants:
 //   once   An Item enters an index once. Whoever's CAS displaces it disposes of it.
 //   reads  find(), prefetch() and scan() never write, help or wait.
+//   heap   Only scan() throws when the heap is exhausted.
 #pragma once
 
 #include <cstddef>
@@ -50,6 +51,7 @@ enum class Attempt : std::uint8_t {
   done,
   lost,  // Another thread got in between. Search again.
   no_memory,
+  no_heap,  // As no_memory, but reclaiming would not help. Only an insert or a transfer ends so.
 };
 
 class Index {

@@ -6,7 +6,7 @@ namespace skerry::storage {
 namespace {
 
 Attempt attempt_of(sync::Swapped swapped) {
-  if (swapped == sync::Swapped::no_memory) return Attempt::no_memory;
+  if (swapped == sync::Swapped::no_memory) return Attempt::no_heap;
   return swapped == sync::Swapped::both ? Attempt::done : Attempt::lost;
 }
 

@@ -37,9 +37,12 @@ struct Page {
   bool busy = false;               // A thread is walking it.
   std::uint32_t flushes_seen = 0;  // It holds nothing that these first flushes dropped.
   std::uint32_t position = 0;      // In its Log's or NodePool's list.
-  sync::Stamp sealed_at = 0;
+
+  // While it is in a PageQueue: as a sealed segment, or later with a hold that is waiting out its grace.
+  sync::Stamp queued_at = 0;
   Page* older = nullptr;
   Page* newer = nullptr;
+
   Gate* gate = nullptr;
 
   // For its Budget. The pages of a large value form a chain, from the last back to the first.
@@ -51,6 +54,25 @@ struct Page {
   std::uint32_t retired_holders = 0;     // Those that only wait for a grace period.
   bool retired = false;                  // All of them did, so it is a retired holder of the previous page.
   bool charged = false;
+  bool in_limbo = false;
+  std::uint32_t leaving = 0;  // In limbo: the pages of its chain that no one else held when it was retired.
+};
+
+// Pages in the order that they came. It never allocates.
+struct PageQueue {
+  Page* oldest = nullptr;
+  Page* newest = nullptr;
+
+  void push(Page& page) {
+    page.older = newest;
+    page.newer = nullptr;
+    (newest == nullptr ? oldest : newest->newer) = &page;
+    newest = &page;
+  }
+  void remove(const Page& page) {
+    (page.older == nullptr ? oldest : page.older->newer) = page.newer;
+    (page.newer == nullptr ? newest : page.newer->older) = page.older;
+  }
 };
 
 class Arena {

@@ -22,7 +22,7 @@ void Budget::set_limit(std::size_t bytes) {
 
 bool Budget::has_retired() {
   const std::lock_guard lock(mutex_);
-  return !limbo_.empty();
+  return limbo_.oldest != nullptr;
 }
 
 std::size_t Budget::capacity(Priority priority) const {
@@ -94,29 +94,38 @@ void Budget::release_locked(Page* last, bool retired) {
   sync::checkpoint("budget: stamped");
   const std::lock_guard lock(mutex_);
   // Another thread may have stamped later and got here first. collect() relies on the last stamp being the newest.
-  if (!limbo_.empty()) stamp = std::max(stamp, limbo_.back().stamp);
-  std::size_t pages = 0;
+  if (limbo_.newest != nullptr) stamp = std::max(stamp, limbo_.newest->queued_at);
+  if (std::exchange(last.in_limbo, true)) {
+    // This hold will outlast the one that is waiting, so it takes that one's place.
+    limbo_.remove(last);
+    release_locked(&last, true);
+  }
+  std::uint32_t pages = 0;
   for (Page* page = &last; page != nullptr; page = page->previous) {
     if (++page->retired_holders != page->holders.load() || std::exchange(page->retired, true)) break;
     discharge(*page);
     ++pages;
   }
-  limbo_.push_back({.stamp = stamp, .last = &last, .pages = pages});
+  last.queued_at = stamp;
+  last.leaving += pages;
+  limbo_.push(last);
   leaving_.store(leaving() + pages, std::memory_order_relaxed);
 }
 
 void Budget::collect() {
   std::unique_lock lock(mutex_);
-  if (limbo_.empty()) return;
-  const sync::Stamp newest = limbo_.back().stamp;
+  if (limbo_.newest == nullptr) return;
+  const sync::Stamp newest = limbo_.newest->queued_at;
   lock.unlock();
   epochs_.outlive(newest);
   const sync::Stamp now = epochs_.stamp();
   lock.lock();
-  while (!limbo_.empty() && sync::Epochs::outlived(limbo_.front().stamp, now)) {
-    leaving_.store(leaving() - limbo_.front().pages, std::memory_order_relaxed);
-    release_locked(limbo_.front().last, true);
-    limbo_.pop_front();
+  while (limbo_.oldest != nullptr && sync::Epochs::outlived(limbo_.oldest->queued_at, now)) {
+    Page& last = *limbo_.oldest;
+    limbo_.remove(last);
+    last.in_limbo = false;
+    leaving_.store(leaving() - std::exchange(last.leaving, 0), std::memory_order_relaxed);
+    release_locked(&last, true);
   }
 }
 

@@ -11,7 +11,6 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
-#include <deque>
 #include <mutex>
 
 #include "storage/memory/arena.hpp"
@@ -72,12 +71,6 @@ class Budget {
   [[nodiscard]] std::size_t capacity(Priority priority) const;
 
  private:
-  struct Retired {
-    sync::Stamp stamp;
-    Page* last;
-    std::size_t pages;  // That no one else held at the time.
-  };
-
   bool hold(std::size_t bytes, Priority priority, std::size_t credit);
   void discharge(Page& page);
   void release_locked(Page* last, bool retired);
@@ -93,7 +86,7 @@ class Budget {
   std::atomic<std::size_t> leaving_{0};
   std::atomic<std::size_t> turnover_{0};
   std::size_t ceiling_;  // For reclaiming. It follows a lowered limit down, so that compaction still has its reserve.
-  std::deque<Retired> limbo_;
+  PageQueue limbo_;      // The last pages of retired chains, each with one hold.
 };
 
 }  // namespace skerry::storage

@@ -55,7 +55,9 @@ Log::Log(Budget& budget, std::size_t threads)
       arena_(budget.arena()),
       lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))},
       // Without eviction a store's room rests on compaction alone, which refilling could keep waiting.
-      calm_from_(budget.evicts() ? never : end_of_time) {}
+      calm_from_(budget.evicts() ? never : end_of_time) {
+  sealed_.reserve(budget.limit());
+}
 
 std::uint8_t Log::marks_of(const Draft& draft) {
   return static_cast<std::uint8_t>(draft.frequency | (draft.fetched ? Item::was_fetched : 0) |
@@ -192,7 +194,7 @@ std::size_t Log::lanes_in_use() const {
   if ((fill & fill_sealed) != 0) return;
   sync::cas(lane.open, &segment, nullptr);
   segment.dead.fetch_add(static_cast<std::uint32_t>(page_size - bytes_in(fill)), std::memory_order_relaxed);
-  segment.sealed_at = budget_.epochs().stamp();
+  segment.queued_at = budget_.epochs().stamp();
   sealed_.add(segment, items_in(fill));
 }
 

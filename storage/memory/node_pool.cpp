@@ -27,6 +27,12 @@ NodePool::NodePool(Budget& budget, std::size_t node_size)
       node_size_(node_size),
       capacity_(static_cast<std::uint32_t>((page_size - sizeof(Header)) / node_size)) {
   assert(node_size >= least_node_size);
+  reserve(budget.limit());
+}
+
+void NodePool::reserve(std::size_t pages) {
+  const std::lock_guard lock(mutex_);
+  pages_.reserve(pages);
 }
 
 NodePool::Header& NodePool::header_of(const Page& page) { return *reinterpret_cast<Header*>(page.data); }

@@ -21,6 +21,9 @@ class NodePool {
 
   NodePool(Budget& budget, std::size_t node_size);
 
+  // So that allocate() needs no heap while it has no more pages than these. It starts with the Budget's limit.
+  void reserve(std::size_t pages);
+
   // Null when memory is short.
   void* allocate(Priority priority);
   void free(void* node);

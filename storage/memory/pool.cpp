@@ -2,6 +2,13 @@
 
 namespace skerry::storage {
 
+void Pool::set_limit(std::size_t bytes) {
+  log.sealed().reserve(bytes / page_size);
+  buckets.reserve(bytes / page_size);
+  branches.reserve(bytes / page_size);
+  budget.set_limit(bytes);
+}
+
 std::size_t Pool::cost(const Draft& draft) const {
   const std::size_t shared = shares_pages(draft.value) ? draft.value.paged_size() : 0;
   const std::size_t copied = draft.value.size() + draft.suffix.size() - shared;

@@ -35,6 +35,9 @@ struct Pool {
         branches(budget, branch_size),
         ghost(budget, most_bytes) {}
 
+  // Throws std::bad_alloc, leaving the limit as it was, if so many pages cannot be listed.
+  void set_limit(std::size_t bytes);
+
   // Null when memory is short. Whole pages of the value are shared where they can be, and copied where not.
   Item* make(const Draft& draft, const Placement& placement) {
     return fits_log(draft) ? log.append(draft, placement) : make_paged(draft, placement);

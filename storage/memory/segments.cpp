@@ -13,7 +13,7 @@ std::size_t dead_bytes(const Page& segment) { return segment.dead.load(std::memo
 }  // namespace
 
 bool Segments::available(const Page& segment, sync::Stamp epoch) {
-  const sync::Stamp written = std::max(segment.sealed_at, segment.gate->last_entry());
+  const sync::Stamp written = std::max(segment.queued_at, segment.gate->last_entry());
   note_write(written);
   return !segment.busy && sync::Epochs::outlived(written, epoch);
 }
@@ -31,17 +31,19 @@ void Segments::note_write(sync::Stamp stamp) {
   if (stamp > last_written_.load()) last_written_.store(stamp);
 }
 
+void Segments::reserve(std::size_t pages) {
+  const std::lock_guard lock(mutex_);
+  all_.reserve(pages);
+}
+
 void Segments::add(Page& segment, std::size_t items) {
   const std::lock_guard lock(mutex_);
   segment.position = static_cast<std::uint32_t>(all_.size());
   all_.push_back(&segment);
-  Ends& ends = queues_[index_of(segment.queue)];
-  segment.older = ends.newest;
-  (ends.newest == nullptr ? ends.oldest : ends.newest->newer) = &segment;
-  ends.newest = &segment;
+  queues_[index_of(segment.queue)].push(segment);
   ++census_.pages[index_of(segment.queue)];
   census_.items += items;
-  note_write(segment.sealed_at);
+  note_write(segment.queued_at);
   // The pass in hand would miss it, and one that is over did.
   if (pass_.wants(segment)) pass_ = {};
   if (swept_.wants(segment)) swept_ = {};
@@ -60,9 +62,7 @@ void Segments::remove(Page& segment, std::size_t items) {
   all_[segment.position] = all_.back();
   all_.pop_back();
   unswept_ = std::min(unswept_, all_.size());
-  Ends& ends = queues_[index_of(segment.queue)];
-  (segment.older == nullptr ? ends.oldest : segment.older->newer) = segment.newer;
-  (segment.newer == nullptr ? ends.newest : segment.newer->older) = segment.older;
+  queues_[index_of(segment.queue)].remove(segment);
   --census_.pages[index_of(segment.queue)];
   census_.items -= items;
   --busy_;

@@ -42,6 +42,8 @@ class Segments {
     std::size_t items = 0;               // Dead ones too.
   };
 
+  // So that add() need not allocate while there are no more than these.
+  void reserve(std::size_t pages);
   void add(Page& segment, std::size_t items);
   void put_back(Page& segment);
   void remove(Page& segment, std::size_t items);
@@ -66,18 +68,13 @@ class Segments {
   [[nodiscard]] bool swept(Horizon horizon);
 
  private:
-  struct Ends {
-    Page* oldest = nullptr;
-    Page* newest = nullptr;
-  };
-
   // Under the lock.
   bool available(const Page& segment, sync::Stamp epoch);
   bool hand_out(Page& segment, sync::Stamp epoch);
   void note_write(sync::Stamp stamp);
 
   std::mutex mutex_;
-  std::array<Ends, 2> queues_{};
+  std::array<PageQueue, 2> queues_{};
   std::vector<Page*> all_;
   Census census_;
   std::size_t busy_ = 0;

@@ -68,7 +68,7 @@ void help(Participant& thread, Atomic<Word>& word, Word reference) {
 Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
   if (one.word == other.word) return Swapped::neither;
   const auto& [first, second] = std::ranges::minmax(one, other, {}, &Swap::word);
-  auto* descriptor = new (std::nothrow) Descriptor(first, second);
+  auto* descriptor = thread.can_retire(1) ? new (std::nothrow) Descriptor(first, second) : nullptr;
   if (descriptor == nullptr) return Swapped::no_memory;
 
   if (!commit(thread, {.word = first.word, .expected = first.expected, .desired = reference_to(*descriptor, 0)})) {

@@ -11,7 +11,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <deque>
 #include <vector>
 
 #include "storage/sync/atomic.hpp"
@@ -48,7 +47,7 @@ class Participant {
  public:
   using Deleter = void (*)(void* garbage, void* owner);
 
-  Participant(Epochs& epochs, std::uint32_t id) : epochs_(epochs), announced_(epochs.pins_.at(id).epoch), id_(id) {}
+  Participant(Epochs& epochs, std::uint32_t id);
   Participant(const Participant&) = delete;
   Participant& operator=(const Participant&) = delete;
   // Frees all garbage, so every other thread must be done.
@@ -62,6 +61,8 @@ class Participant {
   // [pin-ended] Release, for the load in Epochs::outlive(): this thread's reads come before any reuse.
   void unpin() { announced_.store(Epochs::unpinned, std::memory_order_release); }
 
+  // Ask before unlinking, as nothing may fail after that. False if the heap is exhausted, until collect() makes room.
+  [[nodiscard]] bool can_retire(std::size_t count) { return limbo_.size() + count <= limbo_.capacity() || grow(count); }
   void retire(void* garbage, Deleter deleter, void* owner);
   template <class T>
   void retire(T* garbage) {
@@ -80,11 +81,13 @@ class Participant {
     void* owner;
   };
 
+  bool grow(std::size_t count);
+
   Epochs& epochs_;
   Atomic<Stamp>& announced_;
   std::uint32_t id_;
   std::uint64_t tickets_ = 0;
-  std::deque<Retired> limbo_;
+  std::vector<Retired> limbo_;
 };
 
 // Pins for a scope. Pins do not nest.

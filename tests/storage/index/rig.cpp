@@ -108,7 +108,7 @@ Client::Moved Client::move(const Name& from, const Name& to, bool replace) {
       return moved;
     }
     retire(fresh);
-    if (attempt == Attempt::no_memory) return {.source = no_memory};
+    if (attempt != Attempt::lost) return {.source = no_memory};
   }
 }
 
