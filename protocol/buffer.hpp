@@ -57,6 +57,8 @@ class Buffer {
   [[nodiscard]] std::size_t size() const { return size_; }
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
   void clear() { size_ = 0; }
+  // Takes back what was written since it had this size.
+  void truncate(std::size_t size) { size_ = size; }
 
   // Room for at least `count` more bytes. commit() says how far they were written.
   char* reserve(std::size_t count) {

@@ -46,4 +46,7 @@ struct Reply {
   std::uint64_t number = 0;  // A counter's value, a count, or the bytes that an item takes.
 };
 
+// For a request of any kind that the heap had no room for.
+inline constexpr Reply heap_exhausted{.status = Status::no_memory, .text = "SERVER_ERROR out of memory"};
+
 }  // namespace skerry::protocol

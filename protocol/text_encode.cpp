@@ -35,8 +35,8 @@ std::string_view error_line(const Request& request, const Reply& reply) {
     case Status::not_a_number: return "CLIENT_ERROR cannot increment or decrement non-numeric value";
     case Status::too_large: return "SERVER_ERROR object too large for cache";
     case Status::no_memory:
-      return request.command == Command::adjust ? "SERVER_ERROR out of memory"
-                                                : "SERVER_ERROR out of memory storing object";
+      if (!reply.text.empty()) return reply.text;
+      return request.command == Command::adjust ? heap_exhausted.text : "SERVER_ERROR out of memory storing object";
     case Status::unknown_command: return "ERROR";
     default: return reply.text;
   }

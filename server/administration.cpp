@@ -117,7 +117,7 @@ Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   }
   const auto space = service_.store().keyspace().number_of(request.key);
   if (!space) return answer(request, Reply{.status = Status::absent}, output);
-  return start(make_flush_reply(store_.flush(*space), request.manner));
+  return start(make_flush(*space, request.manner));
 }
 
 Dispatcher::Step Dispatcher::start(std::unique_ptr<Job> job) {

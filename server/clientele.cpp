@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include "server/listeners.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 namespace {
@@ -112,7 +113,9 @@ Wait Clientele::respond(Client& client) {
   member.activity.store(Activity::working, std::memory_order_relaxed);
   member.last_active.store(now(), std::memory_order_relaxed);
   const Wait wait = client.connection.respond(output_);
-  if (wait != Wait::ever && warden_.note_turn(client.ward)) wants_review_ = true;
+  bool wants_review = wait != Wait::ever;  // Should the Warden be cut short.
+  if (wants_review) sync::heap_allows([&] { wants_review = warden_.note_turn(client.ward); });
+  if (wants_review) wants_review_ = true;
   member.activity.store(client.connection.activity(), std::memory_order_relaxed);
   member.last_active.store(now(), std::memory_order_relaxed);
   return wait;
@@ -136,12 +139,14 @@ void Clientele::schedule(Client& client, Wait wait) {
   }
 }
 
-void Clientele::review() { wants_review_ = warden_.review(std::chrono::steady_clock::now()); }
+void Clientele::review() {
+  sync::heap_allows([&] { wants_review_ = warden_.review(std::chrono::steady_clock::now()); });
+}
 
 bool Clientele::keep_house() {
   workspace_.sampler.keep_house();
   const bool more = workspace_.dispatcher.store().keep_house();
-  kick_idle_clients();
+  sync::heap_allows([&] { kick_idle_clients(); });
   if (!wants_review_) review();
   return more;
 }

@@ -3,7 +3,7 @@
 // Ready connections are served in groups. All of a group are read, then their first keys are prefetched together,
 // then each responds. So clients that send one request at a time share the gain of a batch.
 //
-// Threads: the worker's own, but for expect() and size().
+// Threads: the worker's own, but for expect(), forget() and size().
 #pragma once
 
 #include <array>
@@ -26,8 +26,9 @@ class Clientele {
   Clientele& operator=(const Clientele&) = delete;
   ~Clientele();
 
-  // Counts a connection from the moment that it is dealt to this worker, which must then be given it by add().
+  // Counts a connection from the moment that it is dealt to this worker, until add() or forget().
   void expect();
+  void forget();
   void add(File socket, config::Security security);
   [[nodiscard]] std::size_t size() const { return size_.load(); }
 
@@ -54,7 +55,6 @@ class Clientele {
   void serve_group(Clients& waiting);
   Wait respond(Client& client);
   void schedule(Client& client, Wait wait);
-  void forget();
   void kick_idle_clients();
   // As of this worker's last batch or housekeeping.
   [[nodiscard]] storage::Time now() const { return workspace_.dispatcher.store().now(); }
@@ -68,7 +68,7 @@ class Clientele {
   Warden warden_;
   // Lent to each connection in turn, so they are always in the cache. Most reads touch only the start.
   std::unique_ptr<Input> input_ = std::make_unique_for_overwrite<Input>();
-  Output output_;
+  Output output_ = workspace_.make_output();
   // Between turns a Client is on just one of these lists, which owns it.
   Clients blocked_;
   Clients ready_;

@@ -1,7 +1,10 @@
 #include "server/connection.hpp"
 
+#include <spdlog/spdlog.h>
+
 #include <array>
 #include <cstdlib>
+#include <new>
 
 namespace skerry::server {
 
@@ -26,6 +29,17 @@ std::size_t Connection::receive(std::span<char> room, bool frugal) {
 }
 
 Wait Connection::respond(Output& output) {
+  try {
+    return take_turn(output);
+  } catch (const std::bad_alloc&) {
+    spdlog::warn("closed a connection: out of memory for its unfinished requests or unsent replies");
+    output.consume(output.size());
+    abandon();
+    return Wait::ever;
+  }
+}
+
+inline Wait Connection::take_turn(Output& output) {
   if (unsent_) {
     if (const Wait wait = send(*unsent_); wait != Wait::nothing) return wait;
     unsent_.reset();
@@ -38,13 +52,13 @@ Wait Connection::respond(Output& output) {
   const std::string_view input = has_read ? received_ : std::string_view(kept_).substr(kept_from_);
   const Session::Turn turn = session_.take_turn(input, output);
   next_ = turn.next;
+  const Wait wait = send(output);  // First, so that the client hears what was done even if the rest cannot be kept.
   if (has_read || next_ == Session::Next::read) {
     keep(input.substr(turn.consumed));
   } else {
     kept_from_ += turn.consumed;
   }
 
-  const Wait wait = send(output);
   if (wait == Wait::nothing) return next_wait();
   unsent_ = std::make_unique<Output>(output.take_rest());
   return wait;

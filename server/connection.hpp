@@ -36,7 +36,7 @@ class Connection {
   std::size_t receive(std::span<char> room, bool frugal);
   // The key that respond() will look up first.
   [[nodiscard]] std::optional<storage::Key> first_key() const { return session_.first_key(received_); }
-  // `output` is empty before and after.
+  // `output` is empty before and after. If the heap has no room for what is left over, the connection ends.
   Wait respond(Output& output);
 
   [[nodiscard]] Activity activity() const {
@@ -49,6 +49,7 @@ class Connection {
   void abandon();
 
  private:
+  Wait take_turn(Output& output);
   [[nodiscard]] Wait next_wait() const;
   Wait send(Output& output);
   void keep(std::string_view unconsumed);

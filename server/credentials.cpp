@@ -4,7 +4,9 @@
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
 
+#include <cerrno>
 #include <fstream>
+#include <new>
 #include <stdexcept>
 #include <system_error>
 
@@ -67,7 +69,9 @@ Credentials::Digest Credentials::digest_of(std::string_view user, std::string_vi
   // The size says where the name ends, whatever bytes either holds.
   std::string text = fmt::format("{}:{}{}", user.size(), user, password);
   Digest digest{};
+  errno = 0;
   if (SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data()) == nullptr) {
+    if (errno == ENOMEM) throw std::bad_alloc();
     throw std::runtime_error("OpenSSL cannot compute SHA-256");
   }
   OPENSSL_cleanse(text.data(), text.size());

@@ -3,6 +3,7 @@
 #include "server/dispatcher.hpp"
 
 #include <cstdlib>
+#include <new>
 
 #include "protocol/encoder.hpp"
 #include "protocol/text.hpp"
@@ -94,6 +95,18 @@ Dispatcher::Dispatcher(Service& service, std::size_t worker)
 
 Dispatcher::Step Dispatcher::execute_other(const Request& request, const storage::Key& key, Output& output,
                                            const storage::Value* upload) {
+  const std::size_t replied = output.buffer().size();
+  try {
+    return carry_out(request, key, output, upload);
+  } catch (const std::bad_alloc&) {
+    output.buffer().truncate(replied);
+    refuse_for_heap(request, output);
+    return Step::done;
+  }
+}
+
+inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const storage::Key& key, Output& output,
+                                              const storage::Value* upload) {
   const Arguments& arguments = request.arguments;
   switch (request.command) {
     case Command::store:
@@ -177,6 +190,11 @@ Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
 void Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
   store_.refuse(key, storage::Event::no_memory, outdates(request));
   answer(request, Reply{.status = Status::no_memory}, output);
+}
+
+void Dispatcher::refuse_for_heap(const Request& request, Output& output) {
+  if (request.command == Command::store) store_.refuse(store_.locate(request.key), storage::Event::no_memory, false);
+  answer(request, protocol::heap_exhausted, output);
 }
 
 Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Result& result, Output& output) {

@@ -1,6 +1,7 @@
 // Carries out Requests of every protocol. It only translates: meaning belongs to the Store, wording to the encoders.
 //
 // Threads: one Dispatcher a worker. Its calls need the Accessor's pin.
+// Invariant: a command allocates only before it takes effect, given an Output from Workspace::make_output().
 #pragma once
 
 #include <cstddef>
@@ -38,6 +39,8 @@ class Dispatcher {
   }
   // Answers that there is no memory for it.
   void refuse(const protocol::Request& request, const storage::Key& key, Output& output);
+  // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
+  void refuse_for_heap(const protocol::Request& request, Output& output);
 
   std::unique_ptr<Job> take_job() { return std::move(job_); }
   // Bytes written into the Store, ever: a measure of work that replies do not show.
@@ -48,6 +51,8 @@ class Dispatcher {
   void get(const protocol::Request& request, const storage::Key& key, Output& output);
   Step execute_other(const protocol::Request& request, const storage::Key& key, Output& output,
                      const storage::Value* upload);
+  Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
+                 const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;

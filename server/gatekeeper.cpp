@@ -12,6 +12,10 @@
 #include <csignal>
 #include <list>
 #include <utility>
+#include <vector>
+
+#include "server/handler_slot.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 namespace {
@@ -32,15 +36,16 @@ void mask_signals(int how) {
 
 class Gate {
  public:
-  Gate(asio::io_context& context, Listener& listener, Service& service,
+  Gate(asio::io_context& context, HandlerSlot& slot, Listener& listener, Service& service,
        std::span<const std::unique_ptr<Worker>> workers)
       : socket_(context, listener.socket.release()),
         security_(listener.security),
         rest_(context),
+        slot_(slot),
         service_(service),
         traffic_(service.traffic(workers.size())),
         workers_(workers) {
-    await_clients();
+    accept_after(0ms);  // So that Asio's list of timers has room for this one before the heap can run out.
   }
 
  private:
@@ -48,7 +53,7 @@ class Gate {
 
   void await_clients() {
     socket_.async_wait(asio::posix::stream_descriptor::wait_read,
-                       [this](const boost::system::error_code& /*error*/) { accept_some(); });
+                       slot_.hold([this](const boost::system::error_code& /*error*/) { accept_some(); }));
   }
 
   void accept_some() {
@@ -70,11 +75,16 @@ class Gate {
   void rest(int error) {
     if (service_.accepting.exchange(false)) {
       traffic_[Traffic::accept_pause].add();
-      spdlog::warn("cannot accept connections for now: {}", std::generic_category().message(error));
+      sync::heap_allows(
+          [&] { spdlog::warn("cannot accept connections for now: {}", std::generic_category().message(error)); });
     }
     traffic_[Traffic::accept_pause_microseconds].add(rest_without_descriptors / 1us);
-    rest_.expires_after(rest_without_descriptors);
-    rest_.async_wait([this](const boost::system::error_code& /*error*/) { accept_some(); });
+    accept_after(rest_without_descriptors);
+  }
+
+  void accept_after(std::chrono::milliseconds delay) {
+    rest_.expires_after(delay);
+    rest_.async_wait(slot_.hold([this](const boost::system::error_code& /*error*/) { accept_some(); }));
   }
 
   // NOLINTEND(misc-no-recursion)
@@ -94,6 +104,7 @@ class Gate {
   asio::posix::stream_descriptor socket_;
   config::Security security_;
   asio::steady_timer rest_;
+  HandlerSlot& slot_;  // It waits for the socket or the timer, never both.
   Service& service_;
   storage::Counters<Traffic>& traffic_;
   std::span<const std::unique_ptr<Worker>> workers_;
@@ -104,7 +115,7 @@ void reload_passwords(Service& service) {
   try {
     service.credentials()->reload();
     spdlog::info("read the passwords again");
-  } catch (const std::runtime_error& error) {
+  } catch (const std::exception& error) {
     spdlog::warn("keeping the old passwords: {}", error.what());
   }
 }
@@ -114,23 +125,23 @@ void reload_certificates(Service& service) {
   try {
     service.tls()->refresh();
     spdlog::info("read the certificates again");
-  } catch (const std::runtime_error& error) {
+  } catch (const std::exception& error) {
     spdlog::warn("keeping the old certificates: {}", error.what());
   }
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
-void await_signal(asio::signal_set& signals, asio::io_context& context, Service& service) {
-  signals.async_wait([&](const boost::system::error_code& /*error*/, int signal) {
+void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerSlot& slot, Service& service) {
+  signals.async_wait(slot.hold([&](const boost::system::error_code& /*error*/, int signal) {
     if (signal == SIGHUP) {
-      reload_passwords(service);
-      reload_certificates(service);
-      await_signal(signals, context, service);
+      sync::heap_allows([&] { reload_passwords(service); });
+      sync::heap_allows([&] { reload_certificates(service); });
+      await_signal(signals, context, slot, service);
     } else {
       spdlog::info("stopping on signal {}", signal);
       context.stop();
     }
-  });
+  }));
 }
 
 }  // namespace
@@ -141,12 +152,13 @@ void hold_signals() {
 }
 
 void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
+  std::vector<HandlerSlot> slots(listeners.size() + 1);
   asio::io_context context(1);
   asio::signal_set signals(context);
   for (const int signal : handled_signals) signals.add(signal);
-  await_signal(signals, context, service);
+  await_signal(signals, context, slots.back(), service);
   std::list<Gate> gates;
-  for (Listener& listener : listeners) gates.emplace_back(context, listener, service, workers);
+  for (Listener& listener : listeners) gates.emplace_back(context, slots[gates.size()], listener, service, workers);
 
   mask_signals(SIG_UNBLOCK);
   context.run();

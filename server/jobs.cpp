@@ -1,5 +1,7 @@
 #include "server/jobs.hpp"
 
+#include <new>
+#include <optional>
 #include <vector>
 
 #include "protocol/dump.hpp"
@@ -13,9 +15,10 @@ using protocol::Command;
 
 class Scan final : public Job {
  public:
-  Scan(storage::Range range, std::uint64_t limit) : range_(std::move(range)), wanted_(limit) {}
+  Scan(storage::Range range, std::uint64_t limit) : Job(Command::scan), range_(std::move(range)), wanted_(limit) {}
 
-  Progress step(storage::Accessor& store, Output& output) override {
+ private:
+  Progress advance(storage::Accessor& store, Output& output) override {
     const auto pin = store.pin();
     store.scan(range_, wanted_, items_);
     for (const storage::Item* item : items_) protocol::encode_scanned_key(item->key(), output.buffer());
@@ -25,7 +28,6 @@ class Scan final : public Job {
     return Progress::done;
   }
 
- private:
   storage::Range range_;
   std::uint64_t wanted_;
   unsigned slices_left_ = 256;  // Bounds one call's work where few keys match.
@@ -35,12 +37,14 @@ class Scan final : public Job {
 class Dump final : public Job {
  public:
   Dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit)
-      : spaces_(store.namespaces().size()),
+      : Job(Command::dump),
+        spaces_(store.namespaces().size()),
         unix_offset_(store.clock().unix_offset()),
         format_(format),
         wanted_(limit) {}
 
-  Progress step(storage::Accessor& store, Output& output) override {
+ private:
+  Progress advance(storage::Accessor& store, Output& output) override {
     const auto pin = store.pin();
     store.scan(range_, wanted_, items_);
     for (const storage::Item* item : items_)
@@ -52,7 +56,6 @@ class Dump final : public Job {
     return Progress::done;
   }
 
- private:
   [[nodiscard]] protocol::Listing listing_of(const storage::Item& item, const storage::Accessor& store) const {
     const auto unix_time = [&](storage::Time time) { return static_cast<std::uint64_t>(time + unix_offset_); };
     const storage::Time expiry = item.expiry();
@@ -76,20 +79,21 @@ class Dump final : public Job {
 
 class Deletion final : public Job {
  public:
-  Deletion(storage::Range range, const protocol::Manner& manner) : range_(std::move(range)), manner_(manner) {}
+  Deletion(storage::Range range, const protocol::Manner& manner)
+      : Job(Command::delete_prefix, manner), range_(std::move(range)) {}
 
-  Progress step(storage::Accessor& store, Output& output) override {
+ private:
+  Progress advance(storage::Accessor& store, Output& output) override {
     if (remove_some(store) == storage::Outcome::needs_room) {
       if (store.make_room() != storage::Room::none) return Progress::waiting;
       reply_.status = protocol::Status::no_memory;
     } else if (range_.cursor) {
       return Progress::more;
     }
-    protocol::encode({.command = Command::delete_prefix, .manner = manner_}, reply_, output.buffer());
-    return Progress::done;
+    return finish(reply_, output);
   }
+  [[nodiscard]] bool has_changed_anything() const override { return reply_.number > 0; }
 
- private:
   storage::Outcome remove_some(storage::Accessor& store) {
     const auto pin = store.pin();
     const storage::Result result = store.remove_range(range_);
@@ -98,26 +102,42 @@ class Deletion final : public Job {
   }
 
   storage::Range range_;
-  protocol::Manner manner_;
   protocol::Reply reply_;
 };
 
-class FlushReply final : public Job {
+class Flush final : public Job {
  public:
-  FlushReply(sync::Stamp flush, const protocol::Manner& manner) : flush_(flush), manner_(manner) {}
-
-  Progress step(storage::Accessor& store, Output& output) override {
-    if (!store.settled(flush_)) return Progress::waiting;
-    protocol::encode({.command = Command::flush_namespace, .manner = manner_}, {}, output.buffer());
-    return Progress::done;
-  }
+  Flush(std::uint32_t space, const protocol::Manner& manner) : Job(Command::flush_namespace, manner), space_(space) {}
 
  private:
-  sync::Stamp flush_;
-  protocol::Manner manner_;
+  Progress advance(storage::Accessor& store, Output& output) override {
+    if (!flushed_) {
+      const auto pin = store.pin();
+      flushed_ = store.flush(space_);
+    }
+    return store.settled(*flushed_) ? finish({}, output) : Progress::waiting;
+  }
+
+  std::uint32_t space_;
+  std::optional<sync::Stamp> flushed_;
 };
 
 }  // namespace
+
+Job::Progress Job::step(storage::Accessor& store, Output& output) {
+  const std::size_t replied = output.buffer().size();
+  try {
+    return advance(store, output);
+  } catch (const std::bad_alloc&) {
+    output.buffer().truncate(replied);
+    return has_changed_anything() ? Progress::waiting : finish(protocol::heap_exhausted, output);
+  }
+}
+
+Job::Progress Job::finish(const protocol::Reply& reply, Output& output) const {
+  protocol::encode({.command = command_, .manner = manner_}, reply, output.buffer());
+  return Progress::done;
+}
 
 std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit) {
   return std::make_unique<Scan>(std::move(range), limit);
@@ -131,8 +151,8 @@ std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner&
   return std::make_unique<Deletion>(std::move(range), manner);
 }
 
-std::unique_ptr<Job> make_flush_reply(sync::Stamp flush, const protocol::Manner& manner) {
-  return std::make_unique<FlushReply>(flush, manner);
+std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::Manner& manner) {
+  return std::make_unique<Flush>(space, manner);
 }
 
 }  // namespace skerry::server

@@ -16,12 +16,23 @@ class Job {
  public:
   enum class Progress : std::uint8_t { done, more, waiting };
 
-  Job() = default;
+  explicit Job(protocol::Command command, const protocol::Manner& manner = {}) : command_(command), manner_(manner) {}
   Job(const Job&) = delete;
   Job& operator=(const Job&) = delete;
   virtual ~Job() = default;
 
-  virtual Progress step(storage::Accessor& store, Output& output) = 0;
+  // If the heap is exhausted it ends with an error; or, once it has changed anything, it waits and tries again.
+  Progress step(storage::Accessor& store, Output& output);
+
+ protected:
+  Progress finish(const protocol::Reply& reply, Output& output) const;
+
+ private:
+  virtual Progress advance(storage::Accessor& store, Output& output) = 0;
+  [[nodiscard]] virtual bool has_changed_anything() const { return false; }
+
+  protocol::Command command_;
+  protocol::Manner manner_;
 };
 
 std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit);
@@ -29,6 +40,6 @@ std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit);
 std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit);
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner);
 // Answers once no move can bring an item out of the flushed namespace.
-std::unique_ptr<Job> make_flush_reply(sync::Stamp flush, const protocol::Manner& manner);
+std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::Manner& manner);
 
 }  // namespace skerry::server

@@ -4,12 +4,20 @@
 
 namespace skerry::server {
 
+void Output::reserve(std::size_t bytes, std::size_t pages) {
+  buffer_.reserve(bytes);
+  insertions_.reserve(pages);
+}
+
 void Output::append_pages(storage::Page& last) {
-  const storage::Value pages{.pages = &last};
-  for (const std::string_view page : pages.pieces())
-    insertions_.push_back({.at = buffer_.size(), .bytes = page, .hold = {}});
+  insertions_.resize(insertions_.size() + last.depth);
+  auto insertion = insertions_.rbegin();
+  for (const storage::Page* page = &last; page != nullptr; page = page->previous, ++insertion) {
+    insertion->at = buffer_.size();
+    insertion->bytes = {page->data, storage::page_size};
+  }
   insertions_.back().hold = storage::Lease(last);
-  paged_size_ += pages.size();
+  paged_size_ += last.depth * storage::page_size;
 }
 
 Holding Output::holding() const {
@@ -61,6 +69,7 @@ void Output::consume(std::size_t bytes) {
 Output Output::take_rest() {
   Output rest;
   rest.buffer_.append(buffer_.view().substr(sent_));
+  rest.insertions_.reserve(insertions_.size() - sent_insertions_);
   for (Insertion& insertion : std::span(insertions_).subspan(sent_insertions_)) {
     rest.insertions_.push_back(
         {.at = insertion.at - sent_, .bytes = insertion.bytes, .hold = std::move(insertion.hold)});

@@ -18,6 +18,8 @@ namespace skerry::server {
 class Output {
  public:
   protocol::Buffer& buffer() { return buffer_; }
+  // Room for so many bytes to be copied in, and so many pages to be held, without allocating.
+  void reserve(std::size_t bytes, std::size_t pages);
   // Needs the pin under which the value was found.
   void append(const storage::Value& value) {
     if (value.pages != nullptr) append_pages(*value.pages);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "protocol/base64.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 
@@ -13,13 +14,15 @@ void PrefixStats::count(const protocol::Request& request, bool hit) {
   const std::size_t colon = request.key.find(':');
   if (colon == std::string_view::npos) return;
   if (!reads && request.command != Command::store && request.command != Command::remove) return;
-  const std::string prefix(request.key.substr(0, colon));
-  const std::lock_guard lock(mutex_);
-  if (!protocol::is_printable_key(prefix) || (by_prefix_.size() == max_prefixes && !by_prefix_.contains(prefix)))
-    return;
-  Counts& counts = by_prefix_[prefix];
-  ++(reads ? counts.gets : request.command == Command::store ? counts.sets : counts.deletes);
-  if (reads && hit) ++counts.hits;
+  sync::heap_allows([&] {
+    const std::string prefix(request.key.substr(0, colon));
+    const std::lock_guard lock(mutex_);
+    if (!protocol::is_printable_key(prefix) || (by_prefix_.size() == max_prefixes && !by_prefix_.contains(prefix)))
+      return;
+    Counts& counts = by_prefix_[prefix];
+    ++(reads ? counts.gets : request.command == Command::store ? counts.sets : counts.deletes);
+    if (reads && hit) ++counts.hits;
+  });
 }
 
 void PrefixStats::clear() {

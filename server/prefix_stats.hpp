@@ -22,6 +22,7 @@ class PrefixStats {
   [[nodiscard]] bool enabled() const { return enabled_.load(std::memory_order_relaxed); }
   void enable(bool on) { enabled_.store(on); }
 
+  // The request has had its effect, so it goes uncounted rather than fail for want of heap.
   void count(const protocol::Request& request, bool hit);
   void clear();
   // With its END line.

@@ -1,5 +1,7 @@
 #include "server/session.hpp"
 
+#include "storage/sync/heap.hpp"
+
 namespace skerry::server {
 namespace {
 
@@ -38,6 +40,14 @@ Workspace::Workspace(Service& shared, std::size_t worker)
             .speaks_binary = shared.settings().protocols != config::Protocols::text,
             .needs_login = shared.credentials() != nullptr},
       requests_per_turn(shared.settings().requests_per_turn.value_or(default_requests_per_turn)) {}
+
+// No request starts once there is most_output. The last adds its lines, whole pages, and under a page of other bytes.
+Output Workspace::make_output() const {
+  Output output;
+  output.reserve(most_output + storage::page_size + 4 * protocol::max_line_size,
+                 (most_output + rules.max_value_size) / storage::page_size);
+  return output;
+}
 
 Session::Turn Session::take_turn(std::string_view input, Output& output) {
   Pass pass{.input = input, .output = output, .stored_at_start = workspace_.dispatcher.bytes_stored()};
@@ -133,7 +143,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
   watch.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
-  if (uploads) upload_ = std::make_unique<Upload>(last, dispatcher.store());
+  if (uploads) start_upload(last, pass);
   return last.manner.closes ? Verdict(Next::close) : std::nullopt;
 }
 
@@ -165,6 +175,13 @@ Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
 void Session::resume_at(std::size_t index, Pass& pass) {
   parser_ = workspace_.entries[index].parser;
   pass.offset = workspace_.entries[index].offset;
+}
+
+void Session::start_upload(const protocol::Request& head, Pass& pass) {
+  Dispatcher& dispatcher = workspace_.dispatcher;
+  if (sync::heap_allows([&] { upload_ = std::make_unique<Upload>(head, dispatcher.store()); })) return;
+  dispatcher.refuse_for_heap(head, pass.output);
+  parser_.skip(head.arguments.value_size + protocol::Parser::terminator_size(head));
 }
 
 Session::Verdict Session::run_upload(Pass& pass) {

@@ -36,6 +36,9 @@ struct Workspace {
 
   Workspace(Service& shared, std::size_t worker);
 
+  // With room for a whole turn's replies about items. So once a command has taken effect, its reply cannot fail.
+  [[nodiscard]] Output make_output() const;
+
   Service& service;
   storage::Counters<Traffic>& traffic;
   Dispatcher dispatcher;
@@ -99,6 +102,7 @@ class Session {
   Verdict run_batch(Pass& pass);
   std::size_t parse_batch(Pass& pass);
   Verdict after(Dispatcher::Step step, std::size_t index, Pass& pass);
+  void start_upload(const protocol::Request& head, Pass& pass);
   Verdict run_upload(Pass& pass);
   Verdict run_job(Pass& pass);
   void resume_at(std::size_t index, Pass& pass);

@@ -9,6 +9,7 @@
 #include <system_error>
 
 #include "config/mistake.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 namespace {
@@ -133,7 +134,10 @@ class SecureTransport final : public Transport {
       // A probe connects and leaves without a word.
       const bool spoke = BIO_number_read(SSL_get_rbio(ssl_.get())) > 0;
       if (!established_ && spoke) traffic_[Traffic::tls_handshake_error].add();
-      spdlog::debug("TLS {} failed: {}", established_ ? "connection" : "handshake", take_error());
+      const bool starved = error == SSL_ERROR_SSL && ERR_GET_REASON(ERR_peek_error()) == ERR_R_MALLOC_FAILURE;
+      if (starved) spdlog::warn("closed a connection: out of memory for TLS");
+      sync::heap_allows(
+          [&] { spdlog::debug("TLS {} failed: {}", established_ ? "connection" : "handshake", take_error()); });
     }
     return {.bytes = bytes, .wait = Wait::ever};
   }

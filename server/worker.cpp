@@ -1,6 +1,7 @@
 #include "server/worker.hpp"
 
 #include <fmt/format.h>
+#include <spdlog/spdlog.h>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
@@ -12,6 +13,8 @@
 
 #include "server/clientele.hpp"
 #include "server/cores.hpp"
+#include "server/handler_slot.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 namespace {
@@ -29,20 +32,21 @@ constexpr auto review_interval = 10ms;
 // A timer that setting again leaves as it is.
 class Alarm {
  public:
-  explicit Alarm(asio::io_context& context) : timer_(context) {}
+  Alarm(asio::io_context& context, HandlerSlot& slot) : timer_(context), slot_(slot) {}
 
   template <class Action>
   void set(std::chrono::microseconds delay, Action action) {
     if (std::exchange(pending_, true)) return;
     timer_.expires_after(delay);
-    timer_.async_wait([this, action](const boost::system::error_code& /*error*/) {
+    timer_.async_wait(slot_.hold([this, action](const boost::system::error_code& /*error*/) {
       pending_ = false;
       action();
-    });
+    }));
   }
 
  private:
   asio::steady_timer timer_;
+  HandlerSlot& slot_;
   bool pending_ = false;
 };
 
@@ -50,6 +54,9 @@ class Worker::Loop {
  public:
   Loop(Service& service, std::size_t number, std::optional<unsigned> cpu)
       : clients_(service, number, poller_.native_handle()) {
+    // Asio's list of timers grows to its full length now, while failing is only a failure to start.
+    parking_.set(0us, [this] { carry_on(); });
+    review_.set(0us, [this] { carry_on(); });
     carry_on();
     keep_house_after(housekeeping_interval);
     thread_ = std::thread([this] { context_.run(); });
@@ -65,8 +72,13 @@ class Worker::Loop {
 
   void adopt(File socket, config::Security security) {
     clients_.expect();
-    asio::post(context_,
-               [this, socket = std::move(socket), security]() mutable { clients_.add(std::move(socket), security); });
+    const bool handed_over = sync::heap_allows([&] {
+      asio::post(context_,
+                 [this, socket = std::move(socket), security]() mutable { clients_.add(std::move(socket), security); });
+    });
+    if (handed_over) return;
+    spdlog::warn("cannot serve a new connection: out of memory");
+    clients_.forget();
   }
 
   [[nodiscard]] std::size_t connections() const { return clients_.size(); }
@@ -81,16 +93,17 @@ class Worker::Loop {
   void carry_on() {
     if (clients_.has_ready()) {
       if (!std::exchange(posted_, true)) {
-        asio::post(context_, [this] {
+        asio::post(context_, slots_.post.hold([this] {
           posted_ = false;
           serve();
-        });
+        }));
       }
     } else if (!std::exchange(waiting_, true)) {
-      poller_.async_wait(asio::posix::stream_descriptor::wait_read, [this](const boost::system::error_code& /*error*/) {
-        waiting_ = false;
-        serve();
-      });
+      poller_.async_wait(asio::posix::stream_descriptor::wait_read,
+                         slots_.wait.hold([this](const boost::system::error_code& /*error*/) {
+                           waiting_ = false;
+                           serve();
+                         }));
     }
     if (clients_.has_parked()) {
       parking_.set(parking_time, [this] {
@@ -113,12 +126,15 @@ class Worker::Loop {
     });
   }
 
+  struct {
+    HandlerSlot post, wait, housekeeping, parking, review;
+  } slots_;
   // Only posting comes from another thread, so the descriptors need no locks.
   asio::io_context context_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   asio::posix::stream_descriptor poller_{context_, Poller::open()};
-  Alarm housekeeping_{context_};
-  Alarm parking_{context_};
-  Alarm review_{context_};
+  Alarm housekeeping_{context_, slots_.housekeeping};
+  Alarm parking_{context_, slots_.parking};
+  Alarm review_{context_, slots_.review};
   bool posted_ = false;
   bool waiting_ = false;
   Clientele clients_;

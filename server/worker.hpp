@@ -20,7 +20,7 @@ class Worker {
   // Stops it and closes its connections.
   ~Worker();
 
-  // Takes over a connected, non-blocking socket.
+  // Takes over a connected, non-blocking socket. Closes it, with a log line, if the heap is exhausted.
   void adopt(File socket, config::Security security);
   [[nodiscard]] std::size_t connections() const;
 

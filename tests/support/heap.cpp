@@ -6,6 +6,7 @@
 #include <atomic>
 #include <cstdlib>
 #include <cstring>
+#include <memory>
 #include <new>
 #include <span>
 
@@ -17,8 +18,10 @@ constexpr std::align_val_t default_alignment{__STDCPP_DEFAULT_NEW_ALIGNMENT__};
 std::atomic<std::size_t> live;
 Quarantine* quarantine = nullptr;
 FailingAllocation* failing = nullptr;
+HeapShortage* shortage = nullptr;
 
 void* allocate(std::size_t size, std::align_val_t alignment) {
+  if (shortage != nullptr && shortage->strikes()) return nullptr;
   void* block = nullptr;
   const auto boundary = static_cast<std::size_t>(std::max(alignment, default_alignment));
   if (posix_memalign(&block, boundary, std::max<std::size_t>(size, 1)) != 0) return nullptr;
@@ -89,13 +92,21 @@ FailingAllocation::FailingAllocation(std::size_t nth) : nth_(nth) { failing = th
 FailingAllocation::~FailingAllocation() { failing = nullptr; }
 bool FailingAllocation::happened() const { return nth_ != 0 && seen_ >= nth_; }
 
+void HeapShortage::during(const std::function<void()>& work) {
+  const auto end = [](HeapShortage* /*self*/) { shortage = nullptr; };
+  const std::unique_ptr<HeapShortage, decltype(end)> scope(shortage = this, end);
+  work();
+}
+
 }  // namespace skerry::test
 
-// The standard has every other form call one of these.
+// The standard has every other form call one of these. A sanitizer's do not, so the array forms are here too.
 namespace heap = skerry::test;
 
 void* operator new(std::size_t size) { return heap::allocate_or_throw(size, heap::default_alignment); }
 void* operator new(std::size_t size, std::align_val_t alignment) { return heap::allocate_or_throw(size, alignment); }
+void* operator new[](std::size_t size) { return operator new(size); }
+void* operator new[](std::size_t size, std::align_val_t alignment) { return operator new(size, alignment); }
 
 void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
   return heap::allocate_or_fail(size, heap::default_alignment);
@@ -108,6 +119,13 @@ void* operator new(std::size_t size, std::align_val_t alignment, const std::noth
 }
 void* operator new[](std::size_t size, std::align_val_t alignment, const std::nothrow_t& /*tag*/) noexcept {
   return heap::allocate_or_fail(size, alignment);
+}
+
+void operator delete[](void* block) noexcept { heap::release(block); }
+void operator delete[](void* block, std::size_t /*size*/) noexcept { heap::release(block); }
+void operator delete[](void* block, std::align_val_t /*alignment*/) noexcept { heap::release(block); }
+void operator delete[](void* block, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+  heap::release(block);
 }
 
 void operator delete(void* block) noexcept { heap::release(block); }

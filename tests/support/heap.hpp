@@ -1,9 +1,10 @@
 // The heap of a simulated program, whose global operators new and delete are replaced so that tests can watch them.
 //
-// Threads: a Quarantine or a FailingAllocation needs the program to be on one real thread. One of each at a time.
+// Threads: the classes here need the program to be on one real thread. One of each at a time.
 #pragma once
 
 #include <cstddef>
+#include <functional>
 
 namespace skerry::test {
 
@@ -50,6 +51,24 @@ class FailingAllocation {
 
  private:
   std::size_t nth_;
+  std::size_t seen_ = 0;
+};
+
+// Fails the nth `new` of any form, counting from 1 and only within during(). If it lasts, all later ones there fail
+// too.
+class HeapShortage {
+ public:
+  HeapShortage(std::size_t nth, bool lasts) : nth_(nth), lasts_(lasts) {}
+
+  void during(const std::function<void()>& work);
+  [[nodiscard]] bool happened() const { return seen_ >= nth_; }
+
+  // For operator new: counts one allocation.
+  bool strikes() { return ++seen_ == nth_ || (lasts_ && happened()); }
+
+ private:
+  std::size_t nth_;
+  bool lasts_;
   std::size_t seen_ = 0;
 };
 
