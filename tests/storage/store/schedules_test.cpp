@@ -307,6 +307,27 @@ TEST_CASE("pages come back though they were retired out of the order of their st
   CHECK(budget.used() == 0);
 }
 
+TEST_CASE("a page whose holds are retired one after another waits out the last one's grace", "[store]") {
+  constexpr std::size_t memory = 16 * page_size;
+  storage::Arena arena(memory, memory);
+  sync::Epochs epochs(1);
+  sync::Participant reader(epochs, 0);
+  storage::Budget budget(arena, epochs, memory, true);
+  storage::Page& page = *budget.take(storage::Priority::ordinary);
+  budget.retire(*storage::Chain::share(&page).detach());
+  REQUIRE(epochs.outlive(epochs.stamp()));
+  {
+    const sync::Guard pin(reader);
+    budget.retire(page);
+    budget.collect();
+    CHECK(budget.used() == 1);
+    CHECK(budget.leaving() == 1);
+  }
+  budget.collect();
+  CHECK(budget.used() == 0);
+  CHECK(budget.leaving() == 0);
+}
+
 TEST_CASE("a hole is not refilled while a reader may still be in it", "[store][simulated]") {
   Script script(GENERATE(from_range(all_kinds)));
   Accessor& reader = script.store.accessor(1);
