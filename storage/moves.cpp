@@ -57,10 +57,10 @@ Result Accessor::claim(std::string_view source_prefix, std::string_view target_p
     Space& space = *root.spaces[source_space];
     if (space.ordered == nullptr) return {.outcome = Outcome::unordered};
     const Item* first = space.ordered->first(source_prefix);
-    if (first == nullptr) return {.outcome = Outcome::absent};
-    // A search can pass over a key inserted behind it. The second began after `first` was stored.
+    // A search can pass over a key inserted behind it. The second began after whatever the first found.
     sync::checkpoint("claim: searched");
     if (space.ordered->first(source_prefix) != first) continue;
+    if (first == nullptr) return {.outcome = Outcome::absent};
 
     const Key source{.text = first->key(), .space = source_space};
     const Found found = editor_.look(space, source);

@@ -201,6 +201,25 @@ TEST_CASE("what is stored in an index that has just been flushed is reclaimed", 
   }
 }
 
+TEST_CASE("a claim finds a job though the queue's front is replaced behind its search", "[store][simulated]") {
+  for (std::size_t steps = 1;; ++steps) {
+    CAPTURE(steps);
+    Script script(IndexKind::bst);
+    script.client.set("a:2", "job");
+    script.client.set("a:3", "job");
+    const int remover = script.spawn([](Client& own) { return own.remove("a:2"); });
+    REQUIRE(script.simulation.run_until(remover, "index: committed"));
+    const int claimer = script.spawn([](Client& own) { return own.claim("a:", "b:"); });
+    const bool midway = script.simulation.run_steps(claimer, steps);
+    script.client.set("a:1", "job");
+    script.client.remove("a:3");
+    const Answer claimed = script.finish(claimer);
+    script.finish(remover);
+    REQUIRE(claimed.done());
+    if (!midway) break;
+  }
+}
+
 TEST_CASE("a move that cannot allocate loses nothing", "[store][simulated]") {
   Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)), false);
   Client& client = script.client;
