@@ -89,8 +89,8 @@ bool Session::is_out_of_time(Pass& pass) const {
 
 storage::Room Session::make_room() {
   storage::Accessor& store = workspace_.dispatcher.store();
-  const storage::Budget& budget = store.short_budget();
-  return allow_for_loans(store.make_room(), budget);
+  const storage::Budget* budget = store.short_budget();
+  return budget == nullptr ? storage::Room::none : allow_for_loans(store.make_room(), *budget);
 }
 
 storage::Room Session::allow_for_loans(storage::Room room, const storage::Budget& budget) const {

@@ -146,7 +146,11 @@ class alignas(sync::cache_line) Accessor {
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
   // `soon` may be waiting for another thread's pin to end, or for its keep_house().
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
-  [[nodiscard]] const Budget& short_budget() const { return editor_.shortage().pool->budget; }
+  // Null if it was the heap that was short.
+  [[nodiscard]] const Budget* short_budget() const {
+    const Pool* pool = editor_.shortage().pool;
+    return pool == nullptr ? nullptr : &pool->budget;
+  }
   Room make_room(const Key& key, std::size_t whole_size);
   // Call it after a batch that wrote.
   void replenish() { reclaimer_.replenish(); }

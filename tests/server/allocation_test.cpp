@@ -99,9 +99,8 @@ class Stage {
       Peer& peer = peers.at(line.binary() ? 1 : 0);
       if (peer.closed) peer = connect(false);
       std::string reply = skipped.contains(record.fates.size()) ? "" : exchange(peer, line.request);
-      record.fates.push_back(peer.closed               ? (reply.empty() ? Fate::unheard : Fate::cut_off)
-                             : is_refusal(line, reply) ? Fate::refused
-                                                       : Fate::answered);
+      const Fate if_closed = reply.empty() ? Fate::unheard : Fate::cut_off;
+      record.fates.push_back(is_refusal(line, reply) ? Fate::refused : peer.closed ? if_closed : Fate::answered);
       // A refused store may use up a CAS value.
       if (line.binary() && reply.size() >= 24) reply.replace(16, 8, 8, '\0');
       record.replies.push_back(line.has_figures ? reply.substr(reply.size() - std::min<std::size_t>(reply.size(), 5))
@@ -133,6 +132,7 @@ class Stage {
     const IndexKind other = index == IndexKind::bst ? IndexKind::clht_lb : IndexKind::bst;
     return {.memory = 16 * storage::mebibyte,
             .memory_ceiling = 32 * storage::mebibyte,
+            .max_item_size = 4 * storage::mebibyte,
             .index = index,
             .namespaces = {{.name = "other", .index = other},
                            {.name = "cache", .index = index, .quota = storage::mebibyte},
@@ -355,6 +355,11 @@ TEST_CASE("large values survive the failure of any allocation", "[allocation]") 
                                 "move a-key-too-long-for-a-small-string other:a",
                                 "get other:a other:a kept:medium other:a", "delete other:a"}};
   CHECK(fail_each_allocation(script, GENERATE(IndexKind::clht_lf, IndexKind::bst))[Event::move] == 2);
+}
+
+TEST_CASE("a value that is copied in slices survives the failure of any allocation", "[allocation]") {
+  const Script script{.setting = storing("set huge 0 0", 2'200'000), .lines = {storing("prepend huge 0 0", 1)}};
+  fail_each_allocation(script, IndexKind::clht_lf);
 }
 
 TEST_CASE("a claimed job is never lost to the failure of an allocation", "[allocation]") {
