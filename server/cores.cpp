@@ -57,10 +57,13 @@ std::optional<double> cgroup_quota(const fs::path& root) { return tightest_limit
 
 std::optional<std::size_t> cgroup_memory(const fs::path& root) { return tightest_limit(root, memory_in); }
 
-std::optional<std::string> memory_warning(std::size_t memory, std::optional<std::size_t> limit) {
+std::optional<std::string> memory_warning(const storage::Options& store, std::optional<std::size_t> limit) {
   using storage::mebibyte;
-  // Outside -m are the program, and connections' buffers of up to a 16th of it or 8 MiB.
-  const std::size_t needed = memory + memory / 16 + 16 * mebibyte;
+  const std::size_t memory = store.memory;
+  const std::size_t program = 6 * mebibyte + store.threads * mebibyte / 2;
+  const std::size_t page_records = memory / 512;
+  const std::size_t connections = std::max(8 * mebibyte, memory / 16);
+  const std::size_t needed = memory + program + page_records + connections;
   if (!limit || needed <= *limit) return std::nullopt;
   return fmt::format(
       "-m {} may take {} MiB in all, but the cgroup allows {} MiB: lower -m or raise that limit, or the kernel may "

@@ -23,8 +23,8 @@ std::optional<double> cgroup_quota(const std::filesystem::path& root = "/");
 // Likewise, the tightest limit on memory, in bytes.
 std::optional<std::size_t> cgroup_memory(const std::filesystem::path& root = "/");
 
-// A line for the log, if a full cache of `memory` bytes may not fit under `limit`.
-std::optional<std::string> memory_warning(std::size_t memory, std::optional<std::size_t> limit);
+// A line for the log, if a server with this Store full may not fit under `limit`.
+std::optional<std::string> memory_warning(const storage::Options& store, std::optional<std::size_t> limit);
 
 // The CPU of each worker, if it is pinned. Throws std::runtime_error if a listed CPU is not allowed.
 std::vector<std::optional<unsigned>> place_workers(const config::Settings& settings, const Cores& cores);

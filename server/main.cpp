@@ -70,7 +70,7 @@ void serve(config::Settings given) {
   residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
-  if (const auto warning = memory_warning(settings.store.memory, cgroup_memory())) spdlog::warn("{}", *warning);
+  if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
   if (settings.lock_memory) lock_memory();
 
   const std::jthread toucher([&](const std::stop_token& stop) {

@@ -104,10 +104,12 @@ TEST_CASE("there is no limit on memory if it is unlimited or another's", "[cores
 
 TEST_CASE("a limit must leave room for what lies outside -m", "[cores]") {
   using storage::mebibyte;
-  CHECK_FALSE(memory_warning(1024 * mebibyte, unset));
-  CHECK_FALSE(memory_warning(1024 * mebibyte, 1104 * mebibyte));
-  CHECK_THAT(memory_warning(1024 * mebibyte, 1103 * mebibyte).value_or(""),
+  const storage::Options store{.memory = 1024 * mebibyte, .threads = 16};
+  CHECK_FALSE(memory_warning(store, unset));
+  CHECK_FALSE(memory_warning(store, 1104 * mebibyte));
+  CHECK_THAT(memory_warning(store, 1103 * mebibyte).value_or(""),
              Catch::Matchers::StartsWith("-m 1024 may take 1104 MiB in all, but the cgroup allows 1103 MiB"));
+  CHECK(memory_warning({.memory = 2 * mebibyte}, 16 * mebibyte));
 }
 
 }  // namespace
