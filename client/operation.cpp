@@ -45,11 +45,18 @@ Outcome outcome_of(const Operation& operation, Status status) {
   return status == Status::absent ? Outcome::not_found : Outcome::exists;
 }
 
+std::string key_in(const ReplyPart& part) {
+  protocol::Scratch::value_type room;
+  const auto key = part.base64 ? protocol::decode_base64(part.key, room) : part.key;
+  expect(key.has_value());
+  return std::string(*key);
+}
+
 bool absorb_read(const Operation& operation, Protocol protocol, const ReplyPart& part, Result& result) {
   if (part.kind == Kind::value) {
     const bool is_binary = protocol == Protocol::binary;
     expect(!result.item && (is_binary || operation.command == Command::claim || part.key == operation.key));
-    result.item = {is_binary ? operation.key : std::string(part.key), std::string(part.value), part.flags, part.cas};
+    result.item = {is_binary ? operation.key : key_in(part), std::string(part.value), part.flags, part.cas};
     return is_binary;
   }
   if (part.kind == Kind::end) {
@@ -66,10 +73,8 @@ bool absorb_scan(const ReplyPart& part, Page& page) {
     page.cursor = part.value;
     return true;
   }
-  protocol::Scratch::value_type room;
-  const auto key = part.base64 ? protocol::decode_base64(part.key, room) : part.key;
-  expect(part.kind == Kind::key && key && page.keys.size() < protocol::max_scan_limit);
-  page.keys.emplace_back(*key);
+  expect(part.kind == Kind::key && page.keys.size() < protocol::max_scan_limit);
+  page.keys.push_back(key_in(part));
   return false;
 }
 

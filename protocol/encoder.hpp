@@ -23,8 +23,11 @@ inline bool encode(const Request& request, const Reply& reply, Buffer& out) {
     text::encode_line(request, reply, out);
     return false;
   }
-  const std::string_view key = request.command == Command::claim ? reply.text : request.key;
-  out.commit(text::put_value_line(out.reserve(text::max_value_line), key, reply.flags, reply.size,
+  if (request.command == Command::claim) {
+    text::encode_claimed(reply, out);
+    return true;
+  }
+  out.commit(text::put_value_line(out.reserve(text::max_value_line), request.key, reply.flags, reply.size,
                                   manner.with_cas ? std::optional(reply.cas) : std::nullopt));
   return true;
 }

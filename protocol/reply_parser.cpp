@@ -128,8 +128,9 @@ ParsedReply parse_lines(std::string_view input, ReplyPart& part) {
   if (name == "VALUE") {
     part.key = words.next();
     const bool valid = read_number(words.next(), part.flags) && read_number(words.next(), size) &&
-                       (words.empty() || read_number(words.rest(), part.cas));
-    return valid ? attach_value(input, end + 1, size, part) : malformed;
+                       (words.empty() || read_number(words.next(), part.cas));
+    part.base64 = words.rest() == "b";
+    return valid && (part.base64 || words.empty()) ? attach_value(input, end + 1, size, part) : malformed;
   }
   if (name == "VA") {
     const bool valid = read_number(words.next(), size) && read_meta_flags(words, part);

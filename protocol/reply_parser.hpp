@@ -22,7 +22,7 @@ struct ReplyPart {
     status,   // STORED, NOT_FOUND, HD, EN, a binary miss and the like. DELETED may bring a `number`.
     number,   // A counter, in `number`. In the meta protocol it is a `value`.
     stat,     // `key` and `value`.
-    key,      // Of a scan: `key`, still in base64 if `base64`.
+    key,      // Of a scan: `key`.
     end,      // END, MN, a binary noop or the end of binary stats. After NEXT, `value` is the cursor, in base64.
     version,  // In `value`.
     error,    // is_error(status), and `text` is the message.
@@ -32,7 +32,7 @@ struct ReplyPart {
   // As the wire has it: EXISTS and EX are `cas_mismatch` even for a move, NOT_STORED and NS always `not_stored`.
   // An error with no Status of its own is `invalid`.
   Status status = Status::ok;
-  bool base64 = false;
+  bool base64 = false;  // `key` is still in base64.
   std::uint8_t opcode = 0;
   std::uint32_t opaque = 0;  // Binary; or meta's O, if that is a number.
   std::uint32_t flags = 0;

@@ -33,6 +33,9 @@ std::string_view error_line(const Request& request, const Reply& reply);
 // Any reply but a value.
 void encode_line(const Request& request, const Reply& reply, Buffer& out);
 
+// The line before a claimed value. Its key was not in the request, and may have come by another protocol.
+void encode_claimed(const Reply& reply, Buffer& out);
+
 inline constexpr std::size_t max_value_line = max_key_size + 3 * max_digits + 11;
 
 inline char* put_value_line(char* at, std::string_view key, std::uint32_t flags, std::size_t size,

@@ -2,6 +2,9 @@
 
 #include "protocol/text.hpp"
 
+#include "protocol/base64.hpp"
+#include "protocol/words.hpp"
+
 namespace skerry::protocol::text {
 namespace {
 
@@ -64,6 +67,20 @@ void encode_line(const Request& request, const Reply& reply, Buffer& out) {
     out.append(word_for(request, reply));
   }
   out.append("\r\n");
+}
+
+void encode_claimed(const Reply& reply, Buffer& out) {
+  const std::string_view key = reply.text;
+  if (word_end(key) == key.size()) {
+    return out.commit(put_value_line(out.reserve(max_value_line), key, reply.flags, reply.size, reply.cas));
+  }
+  out.append("VALUE ");
+  append_base64(out, key);
+  for (const std::uint64_t number : std::initializer_list<std::uint64_t>{reply.flags, reply.size, reply.cas}) {
+    out.append(" ");
+    out.append_number(number);
+  }
+  out.append(" b\r\n");
 }
 
 }  // namespace skerry::protocol::text

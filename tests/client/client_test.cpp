@@ -79,6 +79,7 @@ TEST_CASE("Skerry's own commands work in text, and are unsupported in binary", "
   const Page first = client.scan("q:", {}, 2);
   CHECK(first.keys == Strings{"q:*", "q:a b"});
   CHECK(client.scan("q:", first.cursor).keys == Strings{"q:doing:2"});
+  CHECK(client.claim("q:a", "q:z").item.value().key == "q:z b");
   CHECK(client.delete_prefix("q:*") == 1);
   CHECK(client.flush_namespace("q"));
   CHECK_FALSE(client.flush_namespace("undeclared"));

@@ -310,6 +310,16 @@ TEST_CASE("a long deletion takes many turns, and what follows it waits", "[sessi
   CHECK(client.say("") == "DELETED 5000\r\nKEY " + prefix + "b00000\r\nEND\r\n");
 }
 
+TEST_CASE("a claimed key that would break its line comes in base64", "[session]") {
+  Rig rig(options());
+  Client client(rig);
+  // "t:a b", "t:b\nEND" and "t:c\t".
+  client.say("ms dDphIGI= 1 b F7\r\nx\r\nms dDpiCkVORA== 1 b\r\ny\r\n" + set("t:c\t", "z"));
+  CHECK(client.say("claim t: q:\r\n") == "VALUE cTphIGI= 7 1 4 b\r\nx\r\nEND\r\n");
+  CHECK(client.say("claim t: q:\r\n") == "VALUE cTpiCkVORA== 0 1 5 b\r\ny\r\nEND\r\n");
+  CHECK(client.say("claim t: q:\r\n") == "VALUE q:c\t 0 1 6\r\nz\r\nEND\r\n");
+}
+
 TEST_CASE("a claim clears any number of expired jobs, a slice at a time", "[session]") {
   Rig rig(options());
   Client client(rig);
