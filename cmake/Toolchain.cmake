@@ -17,6 +17,10 @@ if(SKERRY_SANITIZERS)
   add_compile_options(-fsanitize=${SKERRY_SANITIZERS} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${SKERRY_SANITIZERS})
 endif()
+if(SKERRY_SANITIZERS MATCHES fuzzer)
+  # The stack's depth and the vptr check's cache both vary with addresses, so a seeded run would not repeat.
+  add_compile_options(-fno-sanitize-coverage=stack-depth -fno-sanitize=vptr)
+endif()
 if(SKERRY_SANITIZERS MATCHES thread)
   # ThreadSanitizer cannot model the fences that Asio puts around handlers. Its queue's lock orders them anyway.
   add_compile_definitions(BOOST_ASIO_DISABLE_FENCED_BLOCK)

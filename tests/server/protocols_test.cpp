@@ -1,17 +1,15 @@
 // Meta, binary and login conversations, which must go the same wherever the network cuts them.
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <cstdint>
-#include <filesystem>
-#include <fstream>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "protocol/opcode.hpp"
 #include "tests/server/conversation.hpp"
+#include "tests/server/password_file.hpp"
 #include "tests/support/catch.hpp"
 
 namespace skerry::server {
@@ -19,6 +17,7 @@ namespace {
 
 using namespace std::string_literals;
 using protocol::binary::Opcode;
+using test::PasswordFile;
 using test::Rig;
 
 // Requests with their replies. The last one closes the connection.
@@ -71,19 +70,6 @@ std::string request(Opcode opcode, const Fields& fields) { return packet('\x80',
 Conversation::value_type exchange(Opcode opcode, const Fields& asked, const Fields& answered) {
   return {request(opcode, asked), packet('\x81', opcode, answered)};
 }
-
-class PasswordFile {
- public:
-  PasswordFile() { std::ofstream(path_) << "ann:secret\n"; }
-  PasswordFile(const PasswordFile&) = delete;
-  PasswordFile& operator=(const PasswordFile&) = delete;
-  ~PasswordFile() { unlink(path_.c_str()); }
-
-  [[nodiscard]] const std::string& path() const { return path_; }
-
- private:
-  std::string path_ = std::filesystem::temp_directory_path() / fmt::format("skerry-passwords-{}", getpid());
-};
 
 TEST_CASE("a meta conversation goes the same at every split", "[session]") {
   check_at_every_split({{"ms a 2 F5 T90 E70 c\r\n10\r\n", "HD c70\r\n"},

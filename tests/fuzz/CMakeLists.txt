@@ -1,0 +1,10 @@
+# Every preset knows of the targets, so that clang-tidy sees them. Only the one with libFuzzer builds them.
+add_library(skerry_fuzz_targets OBJECT EXCLUDE_FROM_ALL config.cpp main.cpp repeatable.cpp replies.cpp requests.cpp)
+target_link_libraries(skerry_fuzz_targets PUBLIC skerry_server)
+
+if(SKERRY_SANITIZERS MATCHES fuzzer)
+  add_executable(skerry-fuzz)
+  target_link_libraries(skerry-fuzz PRIVATE skerry_fuzz_targets)
+  target_link_options(skerry-fuzz PRIVATE -fsanitize=fuzzer
+    LINKER:--wrap=getrusage,--wrap=_ZNSt6chrono3_V212steady_clock3nowEv,--wrap=_ZNSt13random_device9_M_getvalEv)
+endif()
