@@ -184,6 +184,8 @@ void Client::set_verbosity(std::uint32_t level) {
   router_->ask_all({.command = Command::verbosity, .arguments = {.number = level}});
 }
 
+void Client::snapshot() { router_->ask_all({.command = Command::snapshot}); }
+
 const Pool& Client::pool() const { return router_->pool(); }
 
 }  // namespace skerry::client

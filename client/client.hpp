@@ -76,6 +76,8 @@ class Client {
   // If the nodes differ, each version once, with commas between.
   std::string version();
   void set_verbosity(std::uint32_t level);
+  // Has every node save its snapshot, and waits until each is on disk. A save goes on after a timeout.
+  void snapshot();
 
   // One Result a request, in their order. A request that the server turns down has its Error there, and stops no other.
   // If any has an invalid argument, or is not in the protocol, none is sent. With several nodes, one that is down fails

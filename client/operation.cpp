@@ -14,7 +14,8 @@ using Kind = ReplyPart::Kind;
 
 bool is_text_only(Command command) {
   return command == Command::move || command == Command::claim || command == Command::scan ||
-         command == Command::delete_prefix || command == Command::flush_namespace || command == Command::verbosity;
+         command == Command::delete_prefix || command == Command::flush_namespace || command == Command::verbosity ||
+         command == Command::snapshot;
 }
 
 void expect(bool condition) {

@@ -94,6 +94,8 @@ std::string process(const Settings& settings) {
   lines += text("pidfile", settings.pid_file);
   lines += text("address-file", settings.address_file);
   lines += text("logfile", settings.log_file);
+  lines += text("snapshot", settings.snapshot_file);
+  lines += plain("snapshot-restore-all", settings.restore_all);
   lines += plain("lock-memory", settings.lock_memory);
   lines += plain("enable-coredumps", settings.core_dumps);
   return lines + plain("verbose", settings.verbosity);

@@ -61,6 +61,8 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_addresses(settings, sources);
   settle_authentication(settings, sources, environment);
   settle_tls(settings, sources);
+  if (settings.restore_all && settings.snapshot_file.empty())
+    throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
   if (const auto* last = sources.last("namespace")) blaming(last->origin, [&] { check_quotas(settings.store); });
 }
 

@@ -102,7 +102,8 @@ void refuse_udp(Settings& settings, std::string_view value) {
 }
 
 void refuse_memory_file(Settings& /*settings*/, std::string_view value) {
-  throw Mistake(fmt::format("Skerry cannot keep its memory in a file, so {} would save nothing", quote(value)));
+  throw Mistake(fmt::format("Skerry cannot keep its memory in a file, so {} would save nothing: use --snapshot FILE",
+                            quote(value)));
 }
 
 void note_without_effect(Settings& settings, const std::string& what) {

@@ -69,6 +69,9 @@ struct Settings {
   bool allow_dump = true;
   bool allow_shutdown = false;
 
+  std::string snapshot_file;  // Empty: nothing is saved.
+  bool restore_all = false;   // Even after a crash.
+
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;
   std::optional<unsigned> requests_per_turn;  // Unset: the server picks.

@@ -43,6 +43,7 @@ enum class Command : std::uint8_t {
   verbosity,
   memory_limit,
   refresh_certificates,
+  snapshot,
   shutdown,
   quit,
   list_mechanisms,

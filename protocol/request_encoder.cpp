@@ -114,6 +114,7 @@ Line& write_text(const Request& request, Line& line) {
     case Command::verbosity: return one_line(line.raw("verbosity").number(arguments.number));
     case Command::memory_limit: return one_line(line.raw("cache_memlimit").number(arguments.number));
     case Command::refresh_certificates: return line.raw("refresh_certs");
+    case Command::snapshot: return line.raw("snapshot");
     case Command::version: return line.raw("version");
     case Command::shutdown: return line.raw("shutdown");
     case Command::quit: return line.raw("quit");

@@ -97,6 +97,9 @@ bool parse_administration(std::string_view name, std::string_view rest, Request&
     parse_shutdown(words, request);
   } else if (name == "refresh_certs") {
     request.command = Command::refresh_certificates;
+  } else if (name == "snapshot") {
+    request = {.command = Command::snapshot};
+    if (!words.empty()) reject(request, "CLIENT_ERROR snapshot takes no arguments");
   } else if (name == "version") {
     request = {.command = Command::version};
   } else if (name == "quit") {

@@ -53,6 +53,10 @@ Dispatcher::Step Dispatcher::administer(const Request& request, Output& output) 
     case Command::authenticate: return log_in(request, output);
     case Command::memory_limit: return answer(request, limit_memory(arguments.number), output);
     case Command::refresh_certificates: return refresh_certificates(request, output);
+    case Command::snapshot:
+      if (service_.snapshots() == nullptr)
+        return answer(request, forbidden("SERVER_ERROR no snapshot file: start the server with --snapshot"), output);
+      return start(make_save(*service_.snapshots()));
     case Command::shutdown:
       if (!service_.settings().allow_shutdown)
         return answer(request, forbidden("SERVER_ERROR: shutdown not enabled"), output);

@@ -130,8 +130,8 @@ void Clientele::schedule(Client& client, Wait wait) {
     spdlog::trace("connection {} closed", client.socket.get());
     forget();
     delete &client;
-  } else if (client.memory_waits > eager_retries) {
-    workspace_.traffic[Traffic::memory_wait].add();
+  } else if (wait == Wait::save || client.memory_waits > eager_retries) {
+    if (wait == Wait::memory) workspace_.traffic[Traffic::memory_wait].add();
     parked_.push_back(client);
   } else {
     if (client.connection.activity() == Activity::working) workspace_.traffic[Traffic::yield].add();

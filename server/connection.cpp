@@ -69,6 +69,7 @@ Wait Connection::next_wait() const {
     case Session::Next::read: return drained_ ? Wait::readable : Wait::others;
     case Session::Next::yield: return Wait::others;
     case Session::Next::wait: return Wait::memory;
+    case Session::Next::save: return Wait::save;
     case Session::Next::close: return Wait::ever;
   }
   std::abort();  // Not a valid Next.

@@ -122,6 +122,22 @@ class Flush final : public Job {
   std::optional<sync::Stamp> flushed_;
 };
 
+class Save final : public Job {
+ public:
+  explicit Save(Snapshots& snapshots) : Job(Command::snapshot), save_(snapshots.request()) {}
+
+ private:
+  Progress advance(storage::Accessor& /*store*/, Output& output) override {
+    if (save_ && !save_->over.load()) return Progress::saving;
+    if (save_ && save_->failure.empty()) return finish({}, output);
+    const std::string line =
+        save_ ? "SERVER_ERROR snapshot failed: " + save_->failure : "SERVER_ERROR a snapshot is being saved already";
+    return finish({.status = protocol::Status::forbidden, .text = line}, output);
+  }
+
+  std::shared_ptr<const Snapshots::Save> save_;
+};
+
 }  // namespace
 
 Job::Progress Job::step(storage::Accessor& store, Output& output) {
@@ -154,5 +170,7 @@ std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner&
 std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::Manner& manner) {
   return std::make_unique<Flush>(space, manner);
 }
+
+std::unique_ptr<Job> make_save(Snapshots& snapshots) { return std::make_unique<Save>(snapshots); }
 
 }  // namespace skerry::server

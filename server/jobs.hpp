@@ -8,13 +8,14 @@
 
 #include "protocol/request.hpp"
 #include "server/output.hpp"
+#include "server/snapshots.hpp"
 #include "storage/accessor.hpp"
 
 namespace skerry::server {
 
 class Job {
  public:
-  enum class Progress : std::uint8_t { done, more, waiting };
+  enum class Progress : std::uint8_t { done, more, waiting, saving };
 
   explicit Job(protocol::Command command, const protocol::Manner& manner = {}) : command_(command), manner_(manner) {}
   Job(const Job&) = delete;
@@ -41,5 +42,7 @@ std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner);
 // Answers once no move can bring an item out of the flushed namespace.
 std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::Manner& manner);
+// Answers once the snapshot is on disk. The save goes on if the Job is dropped.
+std::unique_ptr<Job> make_save(Snapshots& snapshots);
 
 }  // namespace skerry::server

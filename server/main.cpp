@@ -67,6 +67,7 @@ void serve(config::Settings given) {
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
+  service.open_snapshot();  // Last, as a start that fails after this counts as a crash.
   residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
@@ -77,14 +78,19 @@ void serve(config::Settings given) {
     enter_background("skerry-memory");
     service.store().touch_ahead(stop);
   });
-  std::vector<std::unique_ptr<Worker>> workers;
-  workers.reserve(places.size());
-  for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
-  const OwnedPath address_file = write_address_file(settings.address_file, listeners);
-  for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
-  const MetricsServer metrics(service, std::move(metrics_listeners));
-  announce(settings, listeners, places.front().has_value());
-  keep_gate(service, listeners, workers);
+  if (service.snapshots() != nullptr) service.snapshots()->start(service.stop);
+  {
+    std::vector<std::unique_ptr<Worker>> workers;
+    workers.reserve(places.size());
+    for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
+    const OwnedPath address_file = write_address_file(settings.address_file, listeners);
+    for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
+    const MetricsServer metrics(service, std::move(metrics_listeners));
+    announce(settings, listeners, places.front().has_value());
+    keep_gate(service, listeners, workers);
+  }
+  // The workers have ended, so this save is exact.
+  if (service.snapshots() != nullptr) service.snapshots()->finish();
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment) {

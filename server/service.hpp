@@ -19,6 +19,7 @@
 #include "server/monitor.hpp"
 #include "server/prefix_stats.hpp"
 #include "server/roster.hpp"
+#include "server/snapshots.hpp"
 #include "server/tls.hpp"
 #include "server/traffic.hpp"
 #include "storage/store.hpp"
@@ -37,6 +38,12 @@ class Service {
   // Each is null if it is off.
   [[nodiscard]] Credentials* credentials() { return credentials_ ? &*credentials_ : nullptr; }
   [[nodiscard]] Tls* tls() { return tls_ ? &*tls_ : nullptr; }
+  [[nodiscard]] Snapshots* snapshots() { return snapshots_ ? &*snapshots_ : nullptr; }
+
+  // Restores the Store, if the settings name a snapshot. Call it before the workers start, as the user who will save.
+  void open_snapshot() {
+    if (!settings_.snapshot_file.empty()) snapshots_.emplace(settings_, store_);
+  }
 
   Roster& roster(std::size_t worker) { return rosters_.at(worker); }
   // The thread that accepts connections counts as the one after the last worker.
@@ -73,6 +80,7 @@ class Service {
   std::vector<ThreadTraffic> traffic_;
   std::atomic<unsigned> verbosity_{0};
   storage::Baseline<Traffic> traffic_baseline_;
+  std::optional<Snapshots> snapshots_;
 };
 
 }  // namespace skerry::server

@@ -240,6 +240,7 @@ Session::Verdict Session::run_job(Pass& pass) {
   store.replenish();
   pass.effort += effort_of_slice;
   if (progress == Job::Progress::done) job_.reset();
+  if (progress == Job::Progress::saving) return Next::save;
   return progress == Job::Progress::waiting ? Verdict(Next::wait) : std::nullopt;
 }
 

@@ -58,6 +58,7 @@ class Session {
     read,   // It needs more input.
     yield,  // It has more to do, and has had its share for now.
     wait,   // It is waiting for other threads to let memory go.
+    save,   // It is waiting for a snapshot to be saved.
     close,
   };
 

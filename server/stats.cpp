@@ -104,10 +104,23 @@ void report_commands(const Report& report) {
            {"relocations", Event::relocation}});
 }
 
+void report_snapshots(const Report& report) {
+  if (report.service.snapshots() == nullptr) return;
+  const Snapshots::Figures figures = report.service.snapshots()->figures();
+  report.add("snapshot_in_progress", figures.saving ? 1U : 0U);
+  report.add("snapshot_saves", figures.saves);
+  report.add("snapshot_failures", figures.failures);
+  report.add("snapshot_last_time", figures.time);
+  report.add("snapshot_last_bytes", figures.bytes);
+  report.add("snapshot_last_duration_us", static_cast<std::uint64_t>(figures.duration.count()));
+  report.add("snapshot_restored_items", figures.restored_items);
+}
+
 void report_general(const Report& report) {
   report_process(report);
   report_traffic(report);
   report_commands(report);
+  report_snapshots(report);
   const storage::Store& store = report.service.store();
   storage::Contents all;
   for (std::uint32_t space = 0; space < store.namespaces().size(); ++space) {

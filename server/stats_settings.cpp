@@ -65,6 +65,8 @@ void report_settings(const Report& report) {
   report_tls(report, settings.tls);
   report.add("client_flags_size", sizeof(std::uint32_t));
   report.add("index", storage::describe(settings.store.index).name);
+  report.add("snapshot_file", settings.snapshot_file);
+  report.add_switch("snapshot_restore_all", settings.restore_all);
 }
 
 }  // namespace skerry::server

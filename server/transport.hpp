@@ -10,7 +10,7 @@
 namespace skerry::server {
 
 // What a connection must wait for before it can go on.
-enum class Wait : std::uint8_t { nothing, readable, writable, others, memory, ever };
+enum class Wait : std::uint8_t { nothing, readable, writable, others, memory, save, ever };
 
 struct Transfer {
   std::size_t bytes = 0;

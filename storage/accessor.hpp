@@ -33,6 +33,9 @@
 namespace skerry::storage {
 
 class Store;
+namespace snapshot {
+class Loader;
+}
 
 // Hands out CAS values: unique, and rising for each key. Threads take them in blocks, so as to share no line.
 class CasSource {
@@ -144,7 +147,7 @@ class alignas(sync::cache_line) Accessor {
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, or for its keep_house().
+  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with moves.
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
@@ -160,6 +163,8 @@ class alignas(sync::cache_line) Accessor {
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return editor_.counters(space); }
 
  private:
+  friend class snapshot::Loader;
+
   // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
   template <class Step>
   Result update(const Key& key, Step step) {

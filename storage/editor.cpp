@@ -72,7 +72,8 @@ Queue Editor::queue_for(const Found& found) {
 }
 
 Placement Editor::placement(const Found& original, const Key& key, Priority priority, Queue queue) {
-  const std::size_t credit = priority == Priority::ordinary ? 0 : original.item->unsplit_size();
+  const std::size_t credit =
+      priority == Priority::ordinary || original.item == nullptr ? 0 : original.item->unsplit_size();
   return {.thread = thread_.id(),
           .queue = queue,
           .priority = priority,

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "storage/accessor.hpp"
+#include "storage/store.hpp"
 
 namespace skerry::storage {
 namespace {
@@ -37,6 +38,12 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::present};
   }
 
+  const MoveJournal::Rule rule = store_.move_journal_.rule();
+  if (rule == MoveJournal::Rule::wait) {
+    editor_.note_shortage({.pool = &target.space.pool, .in_journal = true});
+    return Result{.outcome = Outcome::needs_room};
+  }
+
   if (!from.seal()) return std::nullopt;
   sync::checkpoint("move: sealed");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
@@ -45,7 +52,10 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
   return after_copying(target.space.pool, draft, [&] {
     const Stored stored = editor_.transfer(from, target, draft, priority);
-    if (stored.attempt == Attempt::done) editor_.count(from.key, Event::move);
+    if (stored.attempt == Attempt::done) {
+      editor_.count(from.key, Event::move);
+      if (rule == MoveJournal::Rule::note) store_.move_journal_.note(from.key.text, to.text);
+    }
     return result_of(stored, draft.expiry, from.expiry);
   });
 }

@@ -66,6 +66,7 @@ class Reclaimer::Pin {
 };
 
 Room Reclaimer::make_room(const Shortage& shortage) {
+  if (shortage.in_journal) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
   Pool& pool = *shortage.pool;
   const Budget& budget = pool.budget;

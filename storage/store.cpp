@@ -17,7 +17,7 @@ Store::Store(Options options, const Clock& clock)
     : options_(std::move(options)),
       clock_(clock),
       arena_(options_.memory, options_.memory_ceiling),
-      epochs_(options_.threads),
+      epochs_(options_.threads + 1),
       keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
       memory_(options_.memory),
       baselines_(namespaces().size()) {

@@ -4,6 +4,7 @@
 // Threads: any may call these. Every Accessor must be idle before the Store is destroyed.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -14,9 +15,14 @@
 #include "storage/accessor.hpp"
 #include "storage/clock.hpp"
 #include "storage/keyspace.hpp"
+#include "storage/move_journal.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::storage {
+
+namespace snapshot {
+class Saver;
+}
 
 class Store {
  public:
@@ -43,6 +49,11 @@ class Store {
   // The first touch of a huge page can take a millisecond. A spare thread that runs this spares the others that wait.
   void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
 
+  // No CAS value from here up has been issued.
+  [[nodiscard]] std::uint64_t unissued_cas() const { return unissued_cas_.load(); }
+  // Call it while no thread is pinned.
+  void skip_cas_values_below(std::uint64_t least) { unissued_cas_.store(std::max(unissued_cas(), least)); }
+
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
   [[nodiscard]] Totals<Event> totals(std::size_t space);
@@ -51,6 +62,7 @@ class Store {
 
  private:
   friend class Accessor;
+  friend class snapshot::Saver;
 
   std::vector<Namespace> make_namespaces();
   [[nodiscard]] std::vector<Pool*> pools() const;
@@ -58,9 +70,10 @@ class Store {
   const Options options_;
   const Clock& clock_;
   Arena arena_;
-  sync::Epochs epochs_;
+  sync::Epochs epochs_;                       // With a pin for each Accessor, and then one for a Saver.
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
+  MoveJournal move_journal_{epochs_, options_.threads};
   alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::mutex mutex_;

@@ -188,6 +188,11 @@ Exit verbosity(const Call& call) {
   return call.show(Outcome::done);
 }
 
+Exit snapshot(const Call& call) {
+  call.client.snapshot();
+  return call.show(Outcome::done);
+}
+
 Exit help(const Call& call);
 
 struct Command {
@@ -237,6 +242,7 @@ constexpr auto commands = std::to_array<Command>({
     {"flush_namespace", "NAME", "empty a namespace",
      [](const Call& c) { return c.found(c.client.flush_namespace(c.words[0])); }},
     {"flush_all", "[DELAY]", "empty every namespace", flush_all},
+    {"snapshot", "", "save the server's items to its file", snapshot},
     {"stats", "[GROUP...]", "print the server's figures", stats},
     {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},
     {"version", "", "print the server's version", version},

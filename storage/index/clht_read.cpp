@@ -53,6 +53,18 @@ struct Place {
   }
 };
 
+// A scan reads every key, and would otherwise miss the cache for each in turn.
+void prefetch_items_after(const Table& table, std::size_t index) {
+  constexpr std::size_t ahead = 4;
+  const Bucket* bucket = index + ahead < table.size() ? table.bucket(index + ahead) : nullptr;
+  if (bucket == nullptr) return;
+  for (const Slot& slot : bucket->slots) {
+    const Word word = slot.load();
+    if ((word & no_item) == 0) prefetch_item(sync::unpack<Item>(word));
+  }
+  __builtin_prefetch(sync::unpack<Bucket>(bucket->link.load()));
+}
+
 void list_chain(const Bucket* bucket, std::string_view prefix, std::uint64_t seed, std::vector<Place>& places) {
   for (; bucket != nullptr; bucket = bucket->next()) {
     for (const Slot& slot : bucket->slots) {
@@ -124,6 +136,7 @@ std::optional<std::string> Clht::scan(std::string_view prefix, std::string_view 
   for (std::size_t visited = 0; visited < buckets_per_scan; ++visited) {
     const Head head = head_of(from.hash);
     if (head.bucket == nullptr) return std::nullopt;
+    prefetch_items_after(*head.table, head.table->index_of(from.hash));
     places.clear();
     list_chain(head.bucket, prefix, seed_, places);
     for (const Place& place : places) {

@@ -2,6 +2,7 @@
 import contextlib
 import os
 import re
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -40,6 +41,7 @@ class Server:
         self.port = port
         self._log_path = log_path
         self._connections = []
+        self._expected_status = 0
         with log_path.open("wb") as log:
             self.process = subprocess.Popen([PROGRAM, "-p", str(port), *map(str, flags)], env=environment(variables),
                                             stdin=subprocess.DEVNULL, stdout=log, stderr=log)
@@ -85,6 +87,15 @@ class Server:
         self._connections.append(Connection(host, self.port, tls))
         return self._connections[-1]
 
+    def end(self, by):
+        """Sends a signal that is not to end in a clean exit, and returns the status."""
+        self.process.send_signal(by)
+        self._expected_status = self.process.wait(PATIENCE)
+        return self._expected_status
+
+    def crash(self):
+        self.end(signal.SIGKILL)
+
     def stop(self):
         """Sends SIGTERM, with connections still open, and insists on a clean exit."""
         self.process.terminate()
@@ -94,4 +105,5 @@ class Server:
             self.process.kill()
             for connection in self._connections:
                 connection.close()
-        assert status == 0 and not SANITIZER_REPORT.search(self.log()), f"exit status {status}\n{self.log()}"
+        assert status == self._expected_status, f"exit status {status}\n{self.log()}"
+        assert not SANITIZER_REPORT.search(self.log()), self.log()

@@ -12,13 +12,13 @@ auto fields(const Settings& s) {
   std::vector<std::tuple<std::string, IndexKind, std::optional<std::size_t>, bool>> spaces;
   spaces.reserve(s.store.namespaces.size());
   for (const auto& space : s.store.namespaces) spaces.emplace_back(space.name, space.index, space.quota, space.evict);
-  return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
-                    s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
-                    s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
-                    s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
-                    s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
-                    s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
-                    s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, spaces);
+  return std::tuple(
+      s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections, s.idle_timeout,
+      s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file, s.tls.key_file, s.tls.key_is_der,
+      s.tls.ca_file, s.tls.ciphers, s.tls.verification, s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache,
+      s.tls.kernel, s.allow_flush, s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user,
+      s.daemon, s.pid_file, s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
+      s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file, s.restore_all, spaces);
 }
 
 TEST_CASE("the report reads back to the same settings, and holds no secret", "[config]") {
@@ -32,6 +32,7 @@ TEST_CASE("the report reads back to the same settings, and holds no secret", "[c
       {"-s", "s", "-Bascii", "--address-file=f"},
       {"--metrics=*:9150"},
       {"--metrics", "[::1]:0"},
+      {"--snapshot", "f", "--snapshot-restore-all"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é \xff", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
        "--logfile=l", "-AFXMCdkrvv", "-Y", secret.path()},

@@ -1,12 +1,15 @@
 #include "server/session.hpp"
 
 #include <fmt/format.h>
+#include <sys/mman.h>
 
 #include <set>
 #include <sstream>
 #include <string>
 #include <vector>
 
+#include "server/file.hpp"
+#include "storage/snapshot/saver.hpp"
 #include "tests/server/conversation.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/random.hpp"
@@ -342,6 +345,26 @@ TEST_CASE("flush_namespace is answered only once the commands that began before 
     CHECK(client.take_replies().empty());
   }
   CHECK(client.say("") == "OK\r\nEND\r\n");
+}
+
+TEST_CASE("a move that a save puts off waits, and is not refused", "[session]") {
+  Rig rig(options());
+  Client client(rig);
+  std::string from(250, 'a');
+  std::string to(250, 'b');
+  client.say(fmt::format("set {} 0 0 1\r\nv\r\n", from));
+  Next next = Next::read;
+  const auto move_until_put_off = [&] {
+    for (int moves = 0; next == Next::read && moves < 3000; ++moves, std::swap(from, to)) {
+      client.take_replies();
+      client.offer(fmt::format("move {} {}\r\n", from, to));
+      next = client.take_turn();
+    }
+  };
+  const File file(memfd_create("snapshot", MFD_CLOEXEC));
+  storage::snapshot::Saver(rig.service.store(), file.get(), move_until_put_off).run();
+  CHECK(next == Next::wait);
+  CHECK(client.say("") == "MOVED\r\n");
 }
 
 TEST_CASE("a turn ends when its replies pile up, even within a key list", "[session]") {

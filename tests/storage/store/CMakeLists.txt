@@ -1,7 +1,9 @@
 skerry_test(store_test
-  SOURCES commands_test.cpp eviction_test.cpp no_eviction_test.cpp refill_test.cpp threads_test.cpp
+  SOURCES commands_test.cpp eviction_test.cpp no_eviction_test.cpp refill_test.cpp snapshot_test.cpp threads_test.cpp
   LIBRARIES skerry_storage)
 
 if(TARGET skerry_simulation)
-  skerry_test(store_simulated_test SOURCES histories_test.cpp schedules_test.cpp LIBRARIES skerry_storage_simulated)
+  skerry_test(store_simulated_test
+    SOURCES histories_test.cpp schedules_test.cpp snapshot_schedules_test.cpp
+    LIBRARIES skerry_storage_simulated)
 endif()

@@ -1,0 +1,69 @@
+// --snapshot: restores the Store at the start, saves it on request from a thread of its own, and again on the way out.
+//
+// Threads: request() and figures() are for any. The rest belong to the main thread.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <thread>
+
+#include "config/settings.hpp"
+#include "storage/snapshot/snapshot_file.hpp"
+
+namespace skerry::server {
+
+class Snapshots {
+ public:
+  struct Save {
+    std::string failure;  // Empty if it succeeded. To be read only once it is over.
+    std::atomic<bool> over{false};
+  };
+
+  struct Figures {
+    bool saving = false;
+    std::uint64_t saves = 0;
+    std::uint64_t failures = 0;
+    std::uint64_t restored_items = 0;
+    // Of the last save that succeeded.
+    std::uint64_t time = 0;
+    std::uint64_t bytes = 0;
+    std::chrono::microseconds duration{0};
+  };
+
+  // Loads the file. It starts no thread, so the process may still fork. Throws std::runtime_error.
+  Snapshots(const config::Settings& settings, storage::Store& store);
+
+  // Logs the load, and begins to take requests. `stop_server` is for when serving on could reissue a CAS value.
+  void start(std::function<void()> stop_server);
+  // The save on the way out, once the workers have stopped. Throws std::runtime_error.
+  void finish();
+
+  // Null if a save is running.
+  std::shared_ptr<const Save> request();
+  [[nodiscard]] Figures figures();
+
+ private:
+  using Stopwatch = std::chrono::steady_clock;
+
+  void work(const std::stop_token& stop, const std::function<void()>& stop_server);
+  void run(Save& save, const std::stop_token& stop);
+  void note_saved(std::uint64_t bytes, Stopwatch::time_point began);
+
+  const std::string name_;  // As messages give it.
+  const storage::Clock& clock_;
+  std::unique_ptr<storage::SnapshotFile> file_;
+  std::chrono::duration<double> load_time_{0};
+  std::mutex mutex_;
+  std::condition_variable_any requested_;
+  std::shared_ptr<Save> running_;
+  Figures figures_;
+  std::jthread thread_;  // Last, so that it ends first.
+};
+
+}  // namespace skerry::server

@@ -1,0 +1,168 @@
+#include "storage/snapshot/loader.hpp"
+
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace skerry::storage::snapshot {
+
+Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash)
+    : store_(store),
+      accessor_(store.accessor(0)),
+      in_(file),
+      now_(store.clock().now()),
+      // A wall clock that has been set back must not lengthen lives.
+      unix_now_(std::max(static_cast<std::uint64_t>(now_ + store.clock().unix_offset()), header.saved_at)),
+      flush_at_(time_of(header.flush_at)),
+      trusted_(header.closed || after_crash == AfterCrash::everything),
+      restored_{.crashed = !header.closed} {}
+
+Restored Loader::run() {
+  const std::uint64_t evictions = store_.totals()[Event::eviction];
+  try {
+    while (in_.next_block()) load_block();
+  } catch (...) {
+    const auto pin = accessor_.pin();
+    accessor_.flush_all();
+    throw;
+  }
+  restored_.without_room += store_.totals()[Event::eviction] - evictions;
+  const auto pin = accessor_.pin();
+  for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
+    restored_.items += accessor_.contents(space).items;
+  }
+  if (flush_at_ > now_) accessor_.flush_all(flush_at_);
+  return restored_;
+}
+
+void Loader::load_block() {
+  std::vector<Record> batch;
+  batch.reserve(max_batch);
+  std::optional<Record> record;
+  while ((record = in_.next_record()) && record->value.size() == record->value_size) {
+    batch.push_back(*record);
+    if (batch.size() < max_batch) continue;
+    load_batch(batch);
+    batch.clear();
+  }
+  load_batch(batch);
+  if (record) load_long(*record);
+}
+
+void Loader::load_batch(std::span<const Record> records) {
+  std::array<Key, max_batch> keys;
+  for (std::size_t index = 0; index < records.size(); ++index) {
+    keys[index] = accessor_.locate(records[index].key);
+    keys[index].changes = true;
+  }
+  for (std::size_t next = 0; next < records.size(); ++next) {
+    {
+      const auto pin = accessor_.pin();
+      accessor_.prefetch(std::span(keys).subspan(next, records.size() - next));
+      while (next < records.size() &&
+             apply(records[next], keys[next], {.first = records[next].value}, fate_of(records[next], keys[next]))) {
+        ++next;
+      }
+    }
+    if (next < records.size()) {
+      settle(records[next], keys[next], {.first = records[next].value}, fate_of(records[next], keys[next]));
+    }
+    accessor_.replenish();
+  }
+}
+
+// Its value goes straight into the Store's pages, a block at a time.
+void Loader::load_long(Record record) {
+  const std::string text(record.key);
+  record.key = text;
+  const Key key = accessor_.locate(text);
+  Pool* pool = store_.namespaces()[key.space].pool;
+  const Shortage page{.pool = pool, .bytes = page_size, .priority = priority_of(key)};
+  Fate fate = fate_of(record, key);
+  if (fate == Fate::restored && record.value_size > pool->budget.capacity(page.priority)) fate = give_up(key);
+  // An earlier version would otherwise need room beside this one.
+  settle(record, key, {}, Fate::absent);
+
+  ValueBuilder value(pool->budget, page.priority);
+  std::size_t missing = record.value_size;
+  for (std::string_view piece = record.value;; piece = in_.next_piece(missing)) {
+    missing -= piece.size();
+    while (fate == Fate::restored && !piece.empty()) {
+      piece.remove_prefix(value.add(piece));
+      if (!piece.empty() && accessor_.reclaimer_.make_room(page) == Room::none) fate = give_up(key);
+    }
+    if (missing == 0) break;
+  }
+  settle(record, key, value.value(), fate);
+  accessor_.replenish();
+}
+
+void Loader::settle(const Record& record, const Key& key, const Value& value, Fate fate) {
+  for (;;) {
+    if (const auto pin = accessor_.pin(); apply(record, key, value, fate)) return;
+    if (accessor_.make_room() != Room::none) continue;
+    if (fate != Fate::restored) throw std::bad_alloc();
+    fate = give_up(key);
+  }
+}
+
+// Whatever is not restored still overrides an earlier record of its key.
+bool Loader::apply(const Record& record, const Key& key, const Value& value, Fate fate) {
+  const Result result = accessor_.update(key, [&](const Found& found) {
+    if (fate != Fate::restored) return accessor_.try_remove(found, {});
+    // 0 is what a Store without CAS values saves, and would match no request.
+    const std::uint64_t cas = record.cas != 0 && store_.options().cas ? record.cas : accessor_.cas_.next(nullptr, {});
+    const Draft draft{.key = key.text,
+                      .value = value,
+                      .flags = record.flags,
+                      .expiry = time_of(record.expiry),
+                      .cas = cas,
+                      .frequency = record.frequency,
+                      .fetched = record.fetched,
+                      .stale = record.stale};
+    return accessor_.replace(found, draft, priority_of(key));
+  });
+  if (result.outcome == Outcome::needs_room) return false;
+  if (fate == Fate::expired) ++restored_.expired;
+  if (fate == Fate::distrusted) ++restored_.distrusted;
+  if (fate == Fate::without_room) ++restored_.without_room;
+  if (fate == Fate::restored && record.kept && store_.namespaces()[key.space].options.evict) ++restored_.no_longer_kept;
+  return true;
+}
+
+Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
+  const NamespaceOptions& space = store_.namespaces()[key.space].options;
+  if (record.absent) return Fate::absent;
+  if (is_past(flush_at_, now_) || is_past(time_of(record.expiry), now_)) return Fate::expired;
+  // What was kept when it was saved counts too, so that a forgotten declaration does not lose it.
+  if (!trusted_ && space.evict && !record.kept) return Fate::distrusted;
+  // A move may lengthen a key past what a store would accept, so the key does not count.
+  if (store_.fits(1, record.flags, record.value_size)) return Fate::restored;
+  if (space.evict) return Fate::without_room;
+  throw std::runtime_error("namespace " + space.name + " has evict=no, and an item of " +
+                           std::to_string(record.value_size) +
+                           " bytes that is now too large: raise -I, or move the file away to start empty");
+}
+
+Loader::Fate Loader::give_up(const Key& key) const {
+  const Namespace& space = store_.namespaces()[key.space];
+  if (space.pool->budget.evicts()) return Fate::without_room;
+  throw std::runtime_error("the items of namespace " + space.options.name +
+                           " do not fit, and may not be evicted: raise " +
+                           (space.options.quota ? "its memory=" : "-m") + ", or move the file away to start empty");
+}
+
+// A full namespace may have been into its headroom when it was saved, and must fit again.
+Priority Loader::priority_of(const Key& key) const {
+  return store_.namespaces()[key.space].pool->budget.evicts() ? Priority::ordinary : Priority::rearranging;
+}
+
+Time Loader::time_of(std::uint64_t unix_time) const {
+  if (unix_time == 0) return never;
+  if (unix_time <= unix_now_) return long_ago;
+  return now_ + static_cast<Time>(std::min<std::uint64_t>(unix_time - unix_now_, end_of_time - now_));
+}
+
+}  // namespace skerry::storage::snapshot

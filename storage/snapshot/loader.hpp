@@ -1,0 +1,61 @@
+// Fills an empty Store from a snapshot, a prefetched batch at a time.
+//
+// Threads: it works through the first Accessor, and no other thread may use the Store meanwhile.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "storage/snapshot/format.hpp"
+#include "storage/store.hpp"
+
+namespace skerry::storage::snapshot {
+
+// What is restored from a file that was not closed, which may hold values that have been deleted or changed since.
+enum class AfterCrash : std::uint8_t { kept_only, everything };
+
+struct Restored {
+  bool crashed = false;
+  std::uint64_t items = 0;  // In the Store at the end.
+  // These count records, of which a live save may have several for a key.
+  std::uint64_t expired = 0;  // Or flushed.
+  std::uint64_t distrusted = 0;
+  std::uint64_t without_room = 0;
+  std::uint64_t no_longer_kept = 0;  // Restored from an evict=no namespace into one that evicts.
+};
+
+class Loader {
+ public:
+  Loader(Store& store, int file, const Header& header, AfterCrash after_crash);
+
+  // Throws std::runtime_error if the file is damaged, or an item that may not be evicted does not fit. The Store is
+  // then empty again.
+  Restored run();
+
+ private:
+  enum class Fate : std::uint8_t { restored, absent, expired, distrusted, without_room };
+
+  void load_block();
+  void load_batch(std::span<const Record> records);
+  void load_long(Record record);
+  // Tries until it is done, making room or giving the item up.
+  void settle(const Record& record, const Key& key, const Value& value, Fate fate);
+  // Pinned. False if it needs room.
+  bool apply(const Record& record, const Key& key, const Value& value, Fate fate);
+  [[nodiscard]] Fate fate_of(const Record& record, const Key& key) const;
+  // Throws unless its namespace evicts.
+  [[nodiscard]] Fate give_up(const Key& key) const;
+  [[nodiscard]] Priority priority_of(const Key& key) const;
+  [[nodiscard]] Time time_of(std::uint64_t unix_time) const;
+
+  Store& store_;
+  Accessor& accessor_;
+  Reader in_;
+  const Time now_;
+  const std::uint64_t unix_now_;
+  const Time flush_at_;
+  const bool trusted_;
+  Restored restored_;
+};
+
+}  // namespace skerry::storage::snapshot

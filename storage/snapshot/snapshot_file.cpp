@@ -1,0 +1,122 @@
+#include "storage/snapshot/snapshot_file.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <stdexcept>
+#include <system_error>
+
+#include "storage/snapshot/saver.hpp"
+
+namespace skerry::storage {
+namespace {
+
+constexpr mode_t owner_only = 0600;
+
+int checked(int result, const char* failure) {
+  if (result < 0) throw std::system_error(errno, std::generic_category(), failure);
+  return result;
+}
+
+// Follows links, which renaming would otherwise replace.
+std::filesystem::path resolve_file(const std::filesystem::path& path) {
+  namespace fs = std::filesystem;
+  std::error_code error;
+  fs::path resolved = fs::absolute(path, error);
+  if (!error) resolved = fs::weakly_canonical(resolved, error);
+  if (error) throw std::system_error(error, "cannot reach it");
+  const fs::file_status status = fs::symlink_status(resolved, error);
+  if (fs::exists(status) && !fs::is_regular_file(status)) throw std::runtime_error("it is not a regular file");
+  return resolved;
+}
+
+// The snapshot itself cannot carry the lock, as each save replaces it.
+File take_lock(const std::string& path) {
+  File lock(checked(open(path.c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, owner_only),
+                    "cannot open its .lock file, in a folder that must exist and be this user's to write"));
+  const int result = flock(lock.get(), LOCK_EX | LOCK_NB);
+  if (result < 0 && errno == EWOULDBLOCK) {
+    throw std::runtime_error("another server is using it: stop that one, or give each a file of its own");
+  }
+  checked(result, "cannot lock it");
+  return lock;
+}
+
+}  // namespace
+
+SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash)
+    : store_(store), path_(resolve_file(path)), lock_(take_lock(beside(".lock"))) {
+  // Better to learn it now than on the way out.
+  checked(faccessat(AT_FDCWD, path_.parent_path().c_str(), R_OK | W_OK, AT_EACCESS), "cannot save in its folder");
+  const int descriptor = open(path_.c_str(), O_RDWR | O_CLOEXEC);
+  if (descriptor < 0 && errno == ENOENT) {
+    save();  // Even a crash before the first save must leave a ceiling.
+    return;
+  }
+  file_ = File(checked(descriptor, "cannot open it to read and write"));
+  header_ = snapshot::read_header(file_.get());
+  store_.skip_cas_values_below(header_.cas_ceiling);
+  restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash).run();
+  mark_in_use();
+  unlink(beside(".tmp").c_str());
+}
+
+std::uint64_t SnapshotFile::close() {
+  const std::uint64_t bytes = replace(true, {});
+  lock_ = File();
+  return bytes;
+}
+
+std::uint64_t SnapshotFile::replace(bool closing, const std::stop_token& stop) {
+  const std::string name = beside(".tmp");
+  unlink(name.c_str());
+  File fresh(checked(open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, owner_only), "cannot create a file"));
+  const OwnedPath unfinished(name);
+
+  snapshot::Saver saver(store_, fresh.get(), [&] {
+    if (stop.stop_requested()) throw std::runtime_error("the save was called off");
+    if (file_.get() >= 0) reserve_cas_values();
+  });
+  snapshot::Header header = saver.run();
+  header.closed = closing;
+  header.cas_ceiling = closing ? store_.unissued_cas() : next_ceiling();
+  snapshot::write_header(fresh.get(), header);
+  checked(fsync(fresh.get()), "cannot write");
+
+  const File folder(checked(open(path_.parent_path().c_str(), O_RDONLY | O_CLOEXEC), "cannot open its folder"));
+  checked(std::rename(name.c_str(), path_.c_str()), "cannot replace it");
+  file_ = std::move(fresh);
+  header_ = header;
+  checked(fsync(folder.get()), "cannot sync its folder");
+  return saver.bytes();
+}
+
+void SnapshotFile::reserve_cas_values() {
+  if (cas_values_left() < cas_reserve / 2) mark_in_use();
+}
+
+std::uint64_t SnapshotFile::cas_values_left() const {
+  return header_.cas_ceiling - std::min(header_.cas_ceiling, store_.unissued_cas());
+}
+
+void SnapshotFile::mark_in_use() {
+  snapshot::Header header = header_;
+  header.closed = false;
+  header.cas_ceiling = next_ceiling();
+  snapshot::write_header(file_.get(), header);
+  checked(fdatasync(file_.get()), "cannot write");
+  header_ = header;
+}
+
+std::uint64_t SnapshotFile::next_ceiling() const {
+  const std::uint64_t unissued = store_.unissued_cas();
+  if (unissued > UINT64_MAX - cas_reserve) {
+    throw std::runtime_error("it has used up all CAS values: move it away to start empty");
+  }
+  return unissued + cas_reserve;
+}
+
+}  // namespace skerry::storage

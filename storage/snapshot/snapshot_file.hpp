@@ -1,0 +1,59 @@
+// A Store's file: restores the Store from it, and replaces it by later saves.
+//
+//   SnapshotFile file(store, "cache.snapshot");  // Before any thread uses the Store.
+//   file.save();                                 // At any time.
+//   file.close();                                // Once no thread uses it. Without this, the next start sees a crash.
+//
+// What fails throws std::runtime_error, with a line for the user that leaves out the file's name.
+// Threads: one call at a time, and none while pinned.
+// Invariants:
+//   always-whole   The path leads to a whole file. A save is written beside it, synced, and renamed over it.
+//   marked-in-use  The file on disk says that it is closed only while no Store has changed since it was saved.
+//   cas-reserved   Its header's ceiling is above every CAS value that has been issued.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <stop_token>
+
+#include "storage/file.hpp"
+#include "storage/snapshot/loader.hpp"
+
+namespace skerry::storage {
+
+class SnapshotFile {
+ public:
+  // How many CAS values are reserved at a time. Half of them last for minutes at the highest rate of writing.
+  static constexpr std::uint64_t cas_reserve = std::uint64_t{1} << 46;
+
+  // Locks the file, fills the empty Store from it and marks it as in use; or makes one, if there is none.
+  // A file that cannot be loaded is left as it is, and the Store empty.
+  SnapshotFile(Store& store, const std::filesystem::path& path,
+               snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only);
+
+  [[nodiscard]] const snapshot::Restored& restored() const { return restored_; }
+
+  // Each returns the file's size. If it fails or is stopped, the file before stays.
+  std::uint64_t save(const std::stop_token& stop = {}) { return replace(false, stop); }
+  // No call may follow one that succeeds.
+  std::uint64_t close();
+
+  // Call it every few seconds. It writes to the file only once half of the reserve is used.
+  void reserve_cas_values();
+  [[nodiscard]] std::uint64_t cas_values_left() const;
+
+ private:
+  std::uint64_t replace(bool closing, const std::stop_token& stop);
+  void mark_in_use();
+  [[nodiscard]] std::uint64_t next_ceiling() const;
+  [[nodiscard]] std::string beside(const char* suffix) const { return path_.string() + suffix; }
+
+  Store& store_;
+  const std::filesystem::path path_;
+  File lock_;
+  File file_;
+  snapshot::Header header_;
+  snapshot::Restored restored_;
+};
+
+}  // namespace skerry::storage
