@@ -1,0 +1,63 @@
+# Three nodes behind twemproxy, watched by Prometheus. Start it with: docker compose up --build -d
+# Nothing here asks for a login, so every port is published on loopback alone.
+name: skerry
+
+x-node: &node
+  build: ../..
+  command:
+    - --memory-limit=256
+    - --threads=2
+    - --pin=off  # The nodes share a machine, and would all take its first cores.
+    - --namespace=jobs,index=bst,memory=32m,evict=no
+    - --snapshot=/var/lib/skerry/snapshot
+    - --metrics=0.0.0.0:9150
+  mem_limit: 308m  # 1.2 times --memory-limit.
+  stop_grace_period: 2m  # A node that is killed before it has saved starts as after a crash.
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  node-1:
+    <<: *node
+    ports: ["127.0.0.1:11221:11211"]
+    volumes: ["node-1:/var/lib/skerry"]
+  node-2:
+    <<: *node
+    ports: ["127.0.0.1:11222:11211"]
+    volumes: ["node-2:/var/lib/skerry"]
+  node-3:
+    <<: *node
+    ports: ["127.0.0.1:11223:11211"]
+    volumes: ["node-3:/var/lib/skerry"]
+
+  proxy:
+    build: proxy
+    command:
+      - --conf-file=/etc/nutcracker/nutcracker.yml
+      - --output=  # Standard error.
+      - --pid-file=/tmp/nutcracker.pid
+      - --stats-addr=127.0.0.1
+    ports: ["127.0.0.1:11211:11211"]
+    volumes: ["./nutcracker.yml:/etc/nutcracker/nutcracker.yml:ro"]
+    depends_on: [node-1, node-2, node-3]
+    init: true  # It has no handler for SIGTERM, which as process 1 it would therefore ignore.
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+  prometheus:
+    image: prom/prometheus:v2.53.0
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ../prometheus/alerts.yml:/etc/prometheus/alerts.yml:ro
+      - prometheus:/prometheus
+    restart: unless-stopped
+
+volumes:
+  node-1:
+  node-2:
+  node-3:
+  prometheus:
