@@ -5,7 +5,7 @@
 // Invariants:
 //   unlinked-first  Memory is stamped once, after no structure leads to it any more.
 //   grace           It is reused three epochs after its stamp. Two would outlast the pins alive at the stamp, but a
-//                   DCAS helper borrows pointers from a thread that may be one epoch older than itself.
+//                   helper, as in a DCAS, borrows pointers from a thread that may be one epoch older than itself.
 //   short-pins      No pin lives across a wait for a socket or for memory.
 #pragma once
 
