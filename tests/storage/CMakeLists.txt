@@ -4,5 +4,6 @@ if(TARGET skerry_simulation)
   target_link_libraries(skerry_storage_simulated PUBLIC skerry_simulation PRIVATE Boost::headers xxHash::xxhash)
 endif()
 
+add_subdirectory(containers)
 add_subdirectory(index)
 add_subdirectory(store)

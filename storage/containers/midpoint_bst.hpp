@@ -1,0 +1,157 @@
+// The help-optimal tree of Chatterjee, Walulya and Tsigas, "Help-Optimal and Language-Portable Lock-Free Concurrent
+// Data Structures" (2016), with the routing that they published: a router's key is midway between its neighbours.
+//
+// A removal takes effect by making its leaf a hole: a dead leaf that is marked. It then marks the sibling's link and
+// hoists the sibling into the anchor, which is the last unmarked link on the way. An update that meets marks does not
+// clear them first. Its own CAS, made on the anchor, drops the marked routers in passing.
+//
+// Progress: lock-free, and help-optimal: no step is taken purely for another operation.
+// Invariants:
+//   marks-are-final  A marked link never changes, and its owner has a hole. Both links are marked before a router is
+//                    unlinked, so a CAS that wins acted on the live tree.
+//   one-retirer      Whoever's CAS unlinks a node retires it.
+// Departures: a bit in the link stands for the paper's splice and dead nodes, and a Trail for its back pointers.
+// Keys that are not integers need a Between of their own, or are routed by the greater key. As in the paper, contention
+// can leave a router with a dead leaf, until an insert comes that way.
+#pragma once
+
+#include <cstddef>
+#include <utility>
+
+#include "storage/containers/external_tree.hpp"
+#include "storage/containers/trail.hpp"
+
+namespace skerry::containers {
+
+template <class Key, class Value = Nothing, class Between = Midpoint, class Memory = Heap>
+class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
+  using Tree = ExternalTree<Key, Value, Between, Memory>;
+  using typename Tree::Router;
+  using typename Tree::Sprout;
+
+ public:
+  using typename Tree::Thread;
+
+  bool insert(Thread& thread, const Key& key, const Value& value = {}) {
+    Sprout sprout(thread, key, value);
+    Trail trail(this->root());
+    for (Place at = descend(this->root(), trail, key);; at = search_again(trail, key)) {
+      if (Tree::match(at.word, key) != nullptr) return false;
+      if (is_marked(at.word) ? insert_above(thread, at, key, sprout)
+                             : sync::cas(*at.link, at.word, sprout.over(at.word))) {
+        sprout.take_root();
+        return true;
+      }
+    }
+  }
+
+  template <class Test = AnyEntry>
+  bool remove(Thread& thread, const auto& probe, Test test = {}) {
+    Trail trail(this->root());
+    for (Place at = descend(this->root(), trail, probe);; at = search_again(trail, probe)) {
+      auto* victim = Tree::match(at.word, probe);
+      if (victim == nullptr || !test(std::as_const(*victim))) return false;
+      reserve(thread, 1 + at.routers);
+      const bool leaves_hole = at.parent != nullptr && !is_marked(at.word);
+      if (is_marked(at.word) ? replace_routers(thread, at, probe, Tree::dead)
+                             : sync::cas(*at.link, at.word, leaves_hole ? hole : Tree::dead)) {
+        Memory::retire(thread, victim);
+        if (leaves_hole) close_hole(thread, at, trail, probe);
+        return true;
+      }
+    }
+  }
+
+ private:
+  static constexpr Word hole = Tree::dead | mark_bit;
+
+  // Where a search ended.
+  struct Place {
+    Link* link = nullptr;
+    Word word = 0;
+    Router* parent = nullptr;  // None under the root.
+    Link* anchor = nullptr;
+    Word anchored = 0;
+    std::size_t routers = 0;  // From the anchor's down to the parent.
+
+    [[nodiscard]] Link& sibling() const { return parent->child[link == parent->child.data() ? 1 : 0]; }
+  };
+
+  static bool is_anchor(Word word) { return !is_marked(word) && Tree::router_in(word) != nullptr; }
+
+  // No anchor means that `start` has stopped being one, unless it is the root.
+  static Place descend(Link& start, Trail& trail, const auto& probe) {
+    Place at{.link = &start, .word = start.load()};
+    while (Router* router = Tree::router_in(at.word)) {
+      if (!is_marked(at.word)) {
+        trail.push(*at.link);
+        at.anchor = at.link;
+        at.anchored = at.word;
+        at.routers = 0;
+      }
+      ++at.routers;
+      at.parent = router;
+      at.link = &router->towards(probe);
+      at.word = at.link->load();
+    }
+    return at;
+  }
+
+  Place search_again(Trail& trail, const auto& probe) {
+    note_restart();
+    for (;;) {
+      Link& start = trail.step_back(is_anchor);
+      const Place at = descend(start, trail, probe);
+      if (at.anchor != nullptr || &start == &this->root()) return at;
+    }
+  }
+
+  // Both of the parent's links must be marked.
+  static bool replace_routers(Thread& thread, const Place& at, const auto& probe, Word replacement) {
+    if (!sync::cas(*at.anchor, at.anchored, replacement)) return false;
+    Word word = at.anchored;
+    for (std::size_t left = at.routers; left > 0; --left) {
+      Router* router = Tree::router_in(word);
+      if (left > 1) word = router->towards(probe).load();
+      Memory::retire(thread, router);
+    }
+    return true;
+  }
+
+  static bool insert_above(Thread& thread, const Place& at, const Key& key, Sprout& sprout) {
+    reserve(thread, at.routers);
+    if (at.word != hole) return replace_routers(thread, at, key, sprout.over(at.word));
+
+    const Key& old = at.parent->key;
+    Word sibling = at.sibling().load();
+    // Each round allocates before it marks: the hole's maker trusts whoever marked the sibling to go on.
+    for (;;) {
+      Word replacement = 0;
+      if ((sibling & ~mark_bit) == Tree::dead) {
+        replacement = sprout.alone();
+      } else if (key < old) {
+        replacement = sprout.beside(sibling, Between{}(key, old));
+      } else {
+        replacement = sprout.beside(sibling, key == old ? old : Between{}(old, key));
+      }
+      if (is_marked(sibling) || at.sibling().compare_exchange_strong(sibling, sibling | mark_bit)) {
+        return replace_routers(thread, at, key, replacement);
+      }
+    }
+  }
+
+  void close_hole(Thread& thread, Place at, Trail& trail, const auto& probe) {
+    Word sibling = at.sibling().load();
+    while (!is_marked(sibling) && !at.sibling().compare_exchange_strong(sibling, sibling | mark_bit)) {
+    }
+    if (is_marked(sibling) && sibling != hole) return;  // An insert is taking the parent away.
+    sibling &= ~mark_bit;
+
+    for (const Link* const mine = at.link; at.link == mine && can_retire(thread, at.routers);) {
+      if (replace_routers(thread, at, probe, sibling) || sibling == Tree::dead) return;
+      at = search_again(trail, probe);
+    }
+  }
+};
+
+}  // namespace skerry::containers
