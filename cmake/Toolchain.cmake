@@ -15,11 +15,13 @@ include_directories(${PROJECT_SOURCE_DIR})
 
 if(SKERRY_SANITIZERS)
   add_compile_options(-fsanitize=${SKERRY_SANITIZERS} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  # That check opens a pipe to probe memory, and so reports every object as broken while descriptors have run out.
+  add_compile_options(-fno-sanitize=vptr)
   add_link_options(-fsanitize=${SKERRY_SANITIZERS})
 endif()
 if(SKERRY_SANITIZERS MATCHES fuzzer)
-  # The stack's depth and the vptr check's cache both vary with addresses, so a seeded run would not repeat.
-  add_compile_options(-fno-sanitize-coverage=stack-depth -fno-sanitize=vptr)
+  # The stack's depth varies with addresses, so a seeded run would not repeat.
+  add_compile_options(-fno-sanitize-coverage=stack-depth)
 endif()
 if(SKERRY_SANITIZERS MATCHES thread)
   # ThreadSanitizer cannot model the fences that Asio puts around handlers. Its queue's lock orders them anyway.
