@@ -10,10 +10,11 @@ else()
 endif()
 target_compile_definitions(skerry_test_main INTERFACE SKERRY_CATCH_VERSION=${Catch2_VERSION_MAJOR})
 
-# skerry_test(NAME SOURCES file... [LIBRARIES target...] [TIMEOUT seconds])
-# Makes the program tests/NAME in the build directory, and a ctest entry of the same name.
+# skerry_test(NAME SOURCES file... [LIBRARIES target...] [TIMEOUT seconds] [THREADS_IN tag])
+# Makes the program tests/NAME in the build directory, and a ctest entry of the same name. If only the tests with
+# one tag start threads, ThreadSanitizer runs only those.
 function(skerry_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" TIMEOUT "SOURCES;LIBRARIES")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "TIMEOUT;THREADS_IN" "SOURCES;LIBRARIES")
   if(NOT arg_TIMEOUT)
     set(arg_TIMEOUT 600)
   endif()
@@ -22,7 +23,10 @@ function(skerry_test name)
   # Catch2's macros are slow to optimise, and tests spend longer being built than being run.
   target_compile_options(${name} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} skerry_test_main fmt::fmt Threads::Threads)
-  add_test(NAME ${name} COMMAND ${name})
+  if(NOT SKERRY_SANITIZERS STREQUAL thread)
+    unset(arg_THREADS_IN)
+  endif()
+  add_test(NAME ${name} COMMAND ${name} ${arg_THREADS_IN})
   set_tests_properties(${name} PROPERTIES TIMEOUT ${arg_TIMEOUT})
 endfunction()
 

@@ -1,4 +1,4 @@
-skerry_test(index_test SOURCES audit.cpp rig.cpp scale_test.cpp LIBRARIES skerry_storage)
+skerry_test(index_test SOURCES audit.cpp rig.cpp scale_test.cpp LIBRARIES skerry_storage THREADS_IN [concurrent])
 
 if(TARGET skerry_simulation)
   skerry_test(index_simulation_test

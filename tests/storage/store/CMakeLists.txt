@@ -1,6 +1,6 @@
 skerry_test(store_test
   SOURCES commands_test.cpp eviction_test.cpp no_eviction_test.cpp refill_test.cpp snapshot_test.cpp threads_test.cpp
-  LIBRARIES skerry_storage)
+  LIBRARIES skerry_storage THREADS_IN [concurrent])
 
 if(TARGET skerry_simulation)
   skerry_test(store_simulated_test
