@@ -10,7 +10,7 @@ ALLOWED = {
     "storage/sync/": (),
     "storage/containers/": ("storage/sync/",),
     "storage/memory/": ("storage/sync/", "storage/clock.hpp", "storage/options.hpp"),
-    "storage/index/": ("storage/sync/", "storage/memory/", "storage/options.hpp"),
+    "storage/index/": ("storage/sync/", "storage/containers/", "storage/memory/", "storage/options.hpp"),
     "storage/": (),
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),

@@ -92,7 +92,8 @@ constexpr std::array table{
     Flag{.letter = "C", .name = "disable-cas", .help = "give every item the CAS value 0", .apply = disable_cas},
     Flag{.name = "index",
          .value_name = "KIND",
-         .help = "clht, clht-lf, clht-lb or bst (default clht, which is clht-lf)",
+         .help = "clht (the default, which is clht-lf), or bst for order; to compare: clht-lb, skiplist, bst-midpoint, "
+                 "bst-tk, bst-threaded, hash-lists",
          .apply = set_index},
     Flag{.name = "namespace",
          .value_name = "NAME[,index=KIND][,memory=SIZE][,evict=no]",

@@ -9,6 +9,8 @@ set(sources
   sync/dcas.cpp sync/epochs.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
+# It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
+set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 
 # The tests compile these once more, against the seeded scheduler.

@@ -27,6 +27,7 @@ namespace skerry::storage {
 struct Namespace {
   NamespaceOptions options;
   Pool* pool;
+  std::size_t memory = 0;  // Its part of the Pool at the start, among the namespaces with its kind of index.
 };
 
 // A namespace's contents from one flush to the next.
@@ -41,7 +42,7 @@ struct Space {
 
   Space(const Namespace& name, std::uint64_t seed, std::size_t threads)
       : pool(*name.pool),
-        index(make_index(name.options.index, pool, seed)),
+        index(make_index(name.options.index, pool, {.seed = seed, .threads = threads, .memory = name.memory})),
         ordered(dynamic_cast<OrderedIndex*>(index.get())),
         shares(threads) {}
 

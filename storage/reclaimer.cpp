@@ -152,7 +152,11 @@ Reclaimer::Progress Reclaimer::evict(Pool& pool) {
     pool.log.seal_open(queue);
     if (usage.pages == 0) pool.log.seal_open(Queue::small);
     if (pool.log.segments() == 0) return Progress::impossible;
-    if (pool.log.sealed().census().pages != census.pages) pool.arrears.note_waste();
+    // Once for each queue, as compacting each of its segments will count as a page gained.
+    for (const Queue sealed : {Queue::small, Queue::main}) {
+      const std::size_t number = index_of(sealed);
+      if (pool.log.sealed().census().pages[number] > census.pages[number]) pool.arrears.note_waste();
+    }
     return Progress::made;
   }
   const Pin pin(editor_, pool);
@@ -208,6 +212,7 @@ bool Reclaimer::tidy(Pool& pool, unsigned steps) {
   const Pin pin(editor_, pool);
   pool.buckets.trim();
   pool.branches.trim();
+  pool.assorted.trim();
   pool.branches.survey();
   bool more = false;
   for (Space* space : editor_.keyspace().root().spaces) {

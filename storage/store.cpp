@@ -36,6 +36,12 @@ std::vector<Namespace> Store::make_namespaces() {
     Pool* pool = name.quota ? add_pool(*name.quota, *name.quota, options_.evict && name.evict) : shared;
     all.push_back({.options = name, .pool = pool});
   }
+  for (Namespace& name : all) {
+    const auto alike = std::ranges::count_if(all, [&](const Namespace& other) {
+      return other.pool == name.pool && other.options.index == name.options.index;
+    });
+    name.memory = name.pool->budget.limit() * page_size / static_cast<std::size_t>(alike);
+  }
   return all;
 }
 

@@ -4,16 +4,19 @@
 //
 //   void enlist(thread, head, request)
 //   bool enlist_after(thread, head, newest, request)   One attempt, which fails if `newest` is no longer that.
+//   bool make_empty(head, request)                     One attempt, for a list that has nothing else.
 //
-// All but the lock-free way first agree on the next request, in the `newer` word of the present one. Any thread can
-// then finish: link the request, withdraw its announcement, and move the head.
+// All but the lock-free way first agree on the next head, in the `newer` word of the present one. Any thread can then
+// finish: link the request, withdraw its announcement, and move the head.
 //
 // Invariants:
-//   newest-stays     The newest request is never unlinked, so the head never takes a value twice.
+//   no-repeats       Where threads agree, the head never takes a value twice. The newest request is unlinked only by
+//                    make_empty(), and an empty list's head is a token that has not been used before.
 //   withdrawn-first  An announcement goes before the head moves. So a helper that reads the head, and then still sees
 //                    the announcement, cannot enlist a request twice.
-// Departures: an announcement is a slot that is written in place, and needs no descriptor. A late helper's plain
-// store to `next` would bring back a freed node, so it is a CAS. `newer` is not cleared, as it keeps nothing alive.
+// Departures: the paper's list is never empty. An announcement is a slot that is written in place, and needs no
+// descriptor. A late helper's plain store to `next` would bring back a freed node, so it is a CAS. `newer` is not
+// cleared, as it keeps nothing alive.
 #pragma once
 
 #include <cstddef>
@@ -30,15 +33,19 @@ struct Request {
   static constexpr Word unlinked = 2;
 
   Link next{unlinked};  // To older requests.
-  sync::Atomic<Request*> newer{nullptr};
+  Link newer{0};
   std::uint32_t announcer = unannounced;
 };
 
 struct Head {
-  sync::Atomic<Request*> newest{nullptr};
-  sync::Atomic<Request*> first{nullptr};  // The `newer` word of an empty list.
+  static constexpr Word token_bit = 1;
 
-  sync::Atomic<Request*>& after(Request* request) { return request == nullptr ? first : request->newer; }
+  // None for a token.
+  static Request* request_in(Word word) { return (word & token_bit) != 0 ? nullptr : sync::unpack<Request>(word); }
+
+  Link newest{token_bit};
+  // The `newer` word of an empty list, which holds the head's token until that is agreed, and then the next token.
+  Link first{token_bit};
 };
 
 // Lock-free: one CAS.
@@ -49,27 +56,42 @@ class LockFreeEnlisting {
   static void enlist(sync::Participant& thread, Head& head, Request& request) {
     while (!enlist_after(thread, head, head.newest.load(), request)) note_restart();
   }
-  static bool enlist_after(sync::Participant& /*thread*/, Head& head, Request* newest, Request& request) {
-    request.next.store(sync::pack(newest), std::memory_order_relaxed);  // No other thread can reach it yet.
-    return sync::cas(head.newest, newest, &request);
+  static bool enlist_after(sync::Participant& /*thread*/, Head& head, Word newest, Request& request) {
+    // Relaxed: no other thread can reach it yet.
+    request.next.store(sync::pack(Head::request_in(newest)), std::memory_order_relaxed);
+    return sync::cas(head.newest, newest, sync::pack(&request));
+  }
+  static bool make_empty(Head& head, Request& request) {
+    return sync::cas(head.newest, sync::pack(&request), Head::token_bit);
   }
 };
 
 // What the other three are made of.
-class Announcements {
+class Agreement {
  public:
-  explicit Announcements(std::size_t threads) : slots_(threads) {}
+  explicit Agreement(std::size_t threads) : slots_(threads) {}
 
-  // The fast path. If it fails, another request has been enlisted.
-  bool attempt(Head& head, Request* newest, Request& request) {
-    request.next.store(sync::pack(newest), std::memory_order_relaxed);  // No other thread can reach it yet.
-    const bool agreed = sync::cas(head.after(newest), nullptr, &request);
+  static bool make_empty(Head& head, Request& request) {
+    const Word token = head.first.load();
+    if (Head::request_in(token) != nullptr || !sync::cas(request.newer, 0, token)) return false;
+    sync::checkpoint("enlist: emptied");
+    sync::cas(head.newest, sync::pack(&request), token);
+    return true;
+  }
+
+ protected:
+  // The fast path. If it fails, the head has moved.
+  bool attempt(sync::Participant& thread, Head& head, Word newest, Request& request) {
+    // Relaxed: no other thread can reach it yet.
+    request.next.store(sync::pack(Head::request_in(newest)), std::memory_order_relaxed);
+    const bool agreed = Ballot(head, newest).propose(request);
     finish(head, newest, request);
+    if (agreed) renew_token(thread, head, request);
     return agreed;
   }
 
   // The slow path: helps every request that was announced no later than this one.
-  void announce(const sync::Participant& thread, Head& head, Request& request) {
+  void announce(sync::Participant& thread, Head& head, Request& request) {
     sync::checkpoint("enlist: announced");
     request.next.store(Request::unlinked, std::memory_order_relaxed);  // No other thread can reach it yet.
     request.announcer = thread.id();
@@ -81,6 +103,7 @@ class Announcements {
     mine.request.store(&request);
     help_up_to(phase, request);
     finish(head, head.newest.load(), request);
+    renew_token(thread, head, request);
   }
 
   void help_up_to(std::uint64_t phase, const Request& own) {
@@ -101,27 +124,50 @@ class Announcements {
     std::size_t calls = 0;  // Its thread's own.
   };
 
+  // Where the successor of one head is agreed.
+  struct Ballot {
+    Ballot(Head& head, Word newest)
+        : request(Head::request_in(newest)),
+          word(request == nullptr ? head.first : request->newer),
+          blank(request == nullptr ? newest : 0) {}
+
+    [[nodiscard]] bool propose(const Request& successor) const {
+      return sync::cas(word, blank, sync::pack(&successor));
+    }
+
+    Request* request;
+    Link& word;
+    Word blank;
+  };
+
+  static void renew_token(sync::Participant& thread, Head& head, const Request& enlisted) {
+    if (head.first.load() != sync::pack(&enlisted)) return;
+    head.first.store(thread.next_ticket() << 17 | Word{thread.id()} << 1 | Head::token_bit);
+  }
+
   void help(Slot& slot, std::uint64_t phase, const Request& own) {
     Request* request = slot.request.load();
     // [slot-reused] Acquires, for the releases in announce(). They are `request`'s only if that still stands below.
     if (request == nullptr || slot.phase.load() > phase) return;
     Head& head = *slot.head.load();
-    for (Request* newest = head.newest.load(); slot.request.load() == request; newest = head.newest.load()) {
-      if (head.after(newest).load() == nullptr) {
+    for (Word newest = head.newest.load(); slot.request.load() == request; newest = head.newest.load()) {
+      if (const Ballot ballot(head, newest); ballot.word.load() == ballot.blank) {
         if (request != &own) note_help();
-        sync::cas(head.after(newest), nullptr, request);
+        static_cast<void>(ballot.propose(*request));
       }
       finish(head, newest, own);
     }
   }
 
-  void finish(Head& head, Request* newest, const Request& own) {
-    Request* agreed = head.after(newest).load();
-    if (agreed == nullptr) return;
-    if (agreed != &own) note_help();
-    if (agreed->announcer != Request::unannounced) {
-      sync::cas(agreed->next, Request::unlinked, sync::pack(newest));
-      sync::cas(slots_[agreed->announcer].request, agreed, nullptr);
+  void finish(Head& head, Word newest, const Request& own) {
+    const Ballot ballot(head, newest);
+    const Word agreed = ballot.word.load();
+    if (agreed == ballot.blank) return;
+    Request* request = Head::request_in(agreed);
+    if (request != &own) note_help();
+    if (request != nullptr && request->announcer != Request::unannounced) {
+      sync::cas(request->next, Request::unlinked, sync::pack(ballot.request));
+      sync::cas(slots_[request->announcer].request, request, nullptr);
     }
     sync::cas(head.newest, newest, agreed);
   }
@@ -131,58 +177,47 @@ class Announcements {
 };
 
 // Lock-free: the adaptive way's fast path alone, to measure that against.
-class FastPathEnlisting {
+class FastPathEnlisting : public Agreement {
  public:
-  explicit FastPathEnlisting(std::size_t /*threads*/) {}
+  explicit FastPathEnlisting(std::size_t /*threads*/) : Agreement(0) {}
 
   void enlist(sync::Participant& thread, Head& head, Request& request) {
-    while (!enlist_after(thread, head, head.newest.load(), request)) note_restart();
+    while (!attempt(thread, head, head.newest.load(), request)) note_restart();
   }
-  bool enlist_after(sync::Participant& /*thread*/, Head& head, Request* newest, Request& request) {
-    return announcements_.attempt(head, newest, request);
+  bool enlist_after(sync::Participant& thread, Head& head, Word newest, Request& request) {
+    return attempt(thread, head, newest, request);
   }
-
- private:
-  Announcements announcements_{0};
 };
 
 // Wait-free, in O(threads^2) steps.
-class WaitFreeEnlisting {
+class WaitFreeEnlisting : public Agreement {
  public:
-  explicit WaitFreeEnlisting(std::size_t threads) : announcements_(threads) {}
+  using Agreement::Agreement;
 
-  void enlist(sync::Participant& thread, Head& head, Request& request) {
-    announcements_.announce(thread, head, request);
+  void enlist(sync::Participant& thread, Head& head, Request& request) { announce(thread, head, request); }
+  bool enlist_after(sync::Participant& thread, Head& head, Word newest, Request& request) {
+    help_up_to(UINT64_MAX, request);
+    return attempt(thread, head, newest, request);
   }
-  bool enlist_after(sync::Participant& /*thread*/, Head& head, Request* newest, Request& request) {
-    announcements_.help_up_to(UINT64_MAX, request);
-    return announcements_.attempt(head, newest, request);
-  }
-
- private:
-  Announcements announcements_;
 };
 
 // Wait-free, in O(attempts + period * threads^2) steps: the fast path, and then the slow one.
 template <std::size_t attempts = 8, std::size_t period = 16>
-class AdaptiveEnlisting {
+class AdaptiveEnlisting : public Agreement {
  public:
-  explicit AdaptiveEnlisting(std::size_t threads) : announcements_(threads) {}
+  using Agreement::Agreement;
 
   void enlist(sync::Participant& thread, Head& head, Request& request) {
-    announcements_.help_in_turn(thread, period, request);
-    for (std::size_t attempt = 0; attempt < attempts; ++attempt, note_restart()) {
-      if (announcements_.attempt(head, head.newest.load(), request)) return;
+    help_in_turn(thread, period, request);
+    for (std::size_t tried = 0; tried < attempts; ++tried, note_restart()) {
+      if (attempt(thread, head, head.newest.load(), request)) return;
     }
-    announcements_.announce(thread, head, request);
+    announce(thread, head, request);
   }
-  bool enlist_after(sync::Participant& thread, Head& head, Request* newest, Request& request) {
-    announcements_.help_in_turn(thread, period, request);
-    return announcements_.attempt(head, newest, request);
+  bool enlist_after(sync::Participant& thread, Head& head, Word newest, Request& request) {
+    help_in_turn(thread, period, request);
+    return attempt(thread, head, newest, request);
   }
-
- private:
-  Announcements announcements_;
 };
 
 }  // namespace skerry::containers

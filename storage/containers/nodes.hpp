@@ -3,7 +3,7 @@
 // A Memory names the Thread that callers pass, which converts to a sync::Participant, and has these:
 //
 //   void* allocate(thread, size)  Throws std::bad_alloc.
-//   void free(memory)
+//   void free(memory, size)
 //   void retire(thread, node)     Destroys and frees the node after its grace.
 //   outlives_containers           If false, a destructor frees nothing, and dismantle() is the only way.
 #pragma once
@@ -18,17 +18,24 @@
 
 namespace skerry::containers {
 
+// A node with something after it says how large it is.
+template <class Node>
+std::size_t size_of(const Node& node) {
+  if constexpr (requires { node.size_with_tail(); }) return node.size_with_tail();
+  return sizeof(Node);
+}
+
 struct Heap {
   using Thread = sync::Participant;
   static constexpr bool outlives_containers = true;
 
   static void* allocate(Thread& /*thread*/, std::size_t size) { return ::operator new(size); }
-  static void free(void* memory) { ::operator delete(memory); }
+  static void free(void* memory, std::size_t /*size*/) { ::operator delete(memory); }
   template <class Node>
   static void retire(Thread& thread, Node* node) {
     const auto recycle = [](void* garbage, void* /*owner*/) {
       std::destroy_at(static_cast<Node*>(garbage));
-      free(garbage);
+      ::operator delete(garbage);
     };
     thread.retire(node, recycle, nullptr);
   }
@@ -40,8 +47,9 @@ struct Nodes {
 
   template <class Node>
   static void destroy(Node* node) {
+    const std::size_t size = size_of(*node);
     std::destroy_at(node);
-    Memory::free(node);
+    Memory::free(node, size);
   }
 
   struct Destroy {
@@ -58,7 +66,7 @@ struct Nodes {
     try {
       return Owned<Node>(new (memory) Node{std::forward<Arguments>(arguments)...});
     } catch (...) {
-      Memory::free(memory);
+      Memory::free(memory, size);
       throw;
     }
   }

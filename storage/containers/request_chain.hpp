@@ -37,7 +37,7 @@ class RequestChain {
     if (!sync::cas(node.state, State::inserting, absent ? State::present : State::invalid)) {
       // A removal has left it to this request to go on to whichever one holds the key.
       note_help();
-      remove_older(thread, node);
+      remove_older(thread, enlisting, node);
     } else if (!absent) {
       node.next.fetch_or(mark_bit);
     }
@@ -47,23 +47,23 @@ class RequestChain {
   bool remove(Thread& thread, auto& enlisting, const Key& key, AnyEntry /*test*/) {
     Node& node = *Nodes<Memory>::template make<Node>(thread, key, Value{}, State::removing).release();
     enlisting.enlist(thread, head_, node);
-    return remove_older(thread, node);
+    return remove_older(thread, enlisting, node);
   }
 
   bool remove(Thread& thread, auto& enlisting, const auto& probe, auto test) {
     for (;; note_restart()) {
-      Request* newest = head_.newest.load();
+      const Word newest = head_.newest.load();
       const Entry* found = find_from(newest, probe);
       if (found == nullptr || !test(*found)) return false;
       auto node = Nodes<Memory>::template make<Node>(thread, found->key, Value{}, State::removing);
-      if (enlisting.enlist_after(thread, head_, newest, *node)) return remove_older(thread, *node.release());
+      if (enlisting.enlist_after(thread, head_, newest, *node)) return remove_older(thread, enlisting, *node.release());
     }
   }
 
   // In no order, and in time that grows as the square of the length. It passes over no key that stays.
   void visit(auto visit) const {
-    Request* newest = head_.newest.load();
-    for (const Node* node = node_of(newest); node != nullptr; node = node_in(node->next.load())) {
+    const Word newest = head_.newest.load();
+    for (const Node* node = node_in(newest); node != nullptr; node = node_in(node->next.load())) {
       if (node->state.load() > State::removing && find_from(newest, node->key) == node) {
         visit(static_cast<const Entry&>(*node));
       }
@@ -71,12 +71,11 @@ class RequestChain {
   }
 
   bool dismantle(std::size_t& steps) {
-    for (; steps > 0 && head_.newest.load() != nullptr; --steps) {
-      Node* node = node_of(head_.newest.load());
-      head_.newest.store(sync::unpack<Request>(node->next.load()));
+    for (Node* node = nullptr; steps > 0 && (node = node_in(head_.newest.load())) != nullptr; --steps) {
+      head_.newest.store(node->next.load());
       Nodes<Memory>::destroy(node);
     }
-    return head_.newest.load() == nullptr;
+    return node_in(head_.newest.load()) == nullptr;
   }
 
  private:
@@ -89,13 +88,12 @@ class RequestChain {
     sync::Atomic<State> state;
   };
 
-  static Node* node_of(Request* request) { return static_cast<Node*>(request); }
-  static Node* node_in(Word word) { return node_of(sync::unpack<Request>(word)); }
+  static Node* node_in(Word word) { return static_cast<Node*>(Head::request_in(word)); }
 
   // Of a run of unsettled inserts, only the oldest can be the one that took effect.
-  static const Node* find_from(Request* newest, const auto& probe) {
+  static const Node* find_from(Word newest, const auto& probe) {
     const Node* oldest_insert = nullptr;
-    for (const Node* node = node_of(newest); node != nullptr; node = node_in(node->next.load())) {
+    for (const Node* node = node_in(newest); node != nullptr; node = node_in(node->next.load())) {
       if (node->key != probe) continue;
       const State state = node->state.load();
       if (state == State::present) return node;
@@ -138,13 +136,16 @@ class RequestChain {
     node.next.fetch_or(mark_bit);
   }
 
-  static bool remove_older(Thread& thread, Node& own) {
+  bool remove_older(Thread& thread, auto& enlisting, Node& own) {
     const State met = walk(thread, own, [](Node& related, State state) {
       if (state == State::inserting) related.state.compare_exchange_strong(state, State::removing);
       if (state == State::present) invalidate(related);
       return state;
     });
     invalidate(own);
+    if (own.next.load() == mark_bit && can_retire(thread, 1) && enlisting.make_empty(head_, own)) {
+      Memory::retire(thread, &own);
+    }
     return met > State::removing;
   }
 

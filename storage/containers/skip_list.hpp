@@ -44,6 +44,8 @@ class SkipList {
     Node(const Key& key, const Value& value, std::uint32_t levels) : Entry{key, value}, height(levels) {
       std::uninitialized_value_construct_n(links(), height);
     }
+    static std::size_t size_for(std::uint32_t levels) { return sizeof(Node) + levels * sizeof(Link); }
+    [[nodiscard]] std::size_t size_with_tail() const { return size_for(height); }
     Link* links() { return reinterpret_cast<Link*>(this + 1); }
 
     sync::Atomic<std::uint32_t> owners{2};
@@ -126,8 +128,7 @@ class SkipList {
       }
     }
     if (!put.node) {
-      put.node =
-          Nodes<Memory>::template make_sized<Node>(thread, sizeof(Node) + height * sizeof(Link), key, value, height);
+      put.node = Nodes<Memory>::template make_sized<Node>(thread, Node::size_for(height), key, value, height);
     }
     // Relaxed: no other thread can reach it yet.
     for (std::uint32_t level = 0; level < height; ++level) {

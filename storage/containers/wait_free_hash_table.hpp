@@ -3,7 +3,7 @@
 //
 // Progress: wait-free, given an allocator that is. A removal with a test is lock-free.
 // Invariants: a key's bucket never changes, and a block of buckets stays once it is installed. See also
-// request_chain.hpp, by which a bucket that has been used always keeps its newest request.
+// request_chain.hpp and enlisting.hpp.
 // Departures: the paper only sketches it, with announcements for each bucket. Here all share one set, which would
 // otherwise outweigh the keys, and a block of buckets is made when a key first falls in it.
 #pragma once
@@ -27,7 +27,7 @@ class WaitFreeHashTable {
   using Entry = typename Chain::Entry;
   using Thread = typename Chain::Thread;
 
-  static constexpr std::size_t buckets_per_block = 256;
+  static constexpr std::size_t buckets_per_block = 64;
 
   // At least one bucket. Every Participant's id is below `threads`.
   WaitFreeHashTable(std::uint32_t buckets, std::size_t threads)
@@ -53,6 +53,9 @@ class WaitFreeHashTable {
 
   [[nodiscard]] std::uint32_t buckets() const { return buckets_; }
   [[nodiscard]] std::size_t bucket(const auto& probe) const { return bucket_of(Hasher{}(probe), buckets_); }
+  [[nodiscard]] std::uint64_t least_hash(std::size_t number) const {
+    return ((std::uint64_t{number} << 32) + buckets_ - 1) / buckets_ << 32;
+  }
   // In no order. Gives the next bucket that may hold anything.
   std::size_t visit_bucket(std::size_t number, auto visit) const {
     const Chain* chain = chain_at(number);
@@ -69,7 +72,7 @@ class WaitFreeHashTable {
         if (!block[number].dismantle(steps)) return false;
       }
       blocks_[dismantled_].store(nullptr);
-      Memory::free(block);
+      Memory::free(block, block_size() * sizeof(Chain));
     }
     return true;
   }
@@ -85,7 +88,7 @@ class WaitFreeHashTable {
   void install(Thread& thread, sync::Atomic<Chain*>& place) {
     auto* block = static_cast<Chain*>(Memory::allocate(thread, block_size() * sizeof(Chain)));
     std::uninitialized_value_construct_n(block, block_size());
-    if (!sync::cas(place, nullptr, block)) Memory::free(block);
+    if (!sync::cas(place, nullptr, block)) Memory::free(block, block_size() * sizeof(Chain));
   }
 
   const std::uint32_t buckets_;

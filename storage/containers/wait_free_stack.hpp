@@ -28,7 +28,7 @@ class WaitFreeStack {
   WaitFreeStack(const WaitFreeStack&) = delete;
   WaitFreeStack& operator=(const WaitFreeStack&) = delete;
   ~WaitFreeStack() {
-    for (Node* node = static_cast<Node*>(head_.newest.load()); node != nullptr;) {
+    for (Node* node = node_in(head_.newest.load()); node != nullptr;) {
       Nodes<Memory>::destroy(std::exchange(node, node_in(node->next.load())));
     }
   }
@@ -72,7 +72,7 @@ class WaitFreeStack {
     const std::optional<Value> value;  // A pop has none.
   };
 
-  static Node* node_in(Word word) { return static_cast<Node*>(sync::unpack<Request>(word)); }
+  static Node* node_in(Word word) { return static_cast<Node*>(Head::request_in(word)); }
 
   static void skip(Thread& thread, Node& own, Node* first, Node* rest) {
     own.next.store(sync::pack(static_cast<Request*>(rest)) | mark_bit);

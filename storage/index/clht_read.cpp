@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "storage/index/clht.hpp"
+#include "storage/index/place.hpp"
 
 namespace skerry::storage::clht {
 namespace {
@@ -31,26 +32,6 @@ struct Reading {
 
   std::array<Word, slots_per_bucket> words;
   unsigned candidates = 0;  // A bit for each slot with the tag or an unfinished DCAS.
-};
-
-// Scans go in the order of (hash, key), which no resize changes. A cursor is the least pair not yet passed.
-struct Place {
-  std::uint64_t hash = 0;
-  std::string_view key = {};
-  Item* item = nullptr;
-
-  bool operator<(const Place& other) const { return std::tie(hash, key) < std::tie(other.hash, other.key); }
-
-  static Place from_cursor(std::string_view cursor) {
-    Place place;
-    if (cursor.size() < sizeof place.hash) return place;
-    std::memcpy(&place.hash, cursor.data(), sizeof place.hash);
-    place.key = cursor.substr(sizeof place.hash);
-    return place;
-  }
-  [[nodiscard]] std::string to_cursor() const {
-    return std::string(reinterpret_cast<const char*>(&hash), sizeof hash).append(key);
-  }
 };
 
 // A scan reads every key, and would otherwise miss the cache for each in turn.

@@ -102,8 +102,14 @@ class OrderedIndex : public Index {
   [[nodiscard]] virtual Item* first(std::string_view prefix) const = 0;
 };
 
-// An empty index holds no memory from the Pool.
-std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, std::uint64_t seed);
+struct IndexSetting {
+  std::uint64_t seed = 0;   // Of the keys' hashes.
+  std::size_t threads = 1;  // The id of every thread that updates it is less.
+  std::size_t memory = 0;   // That its Items can expect, for an index that cannot resize.
+};
+
+// A new index holds no memory from the Pool.
+std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, const IndexSetting& setting);
 
 // Removes from one index and inserts or replaces in another, or the same, at one instant.
 Attempt transfer(const Caller& caller, Index& from, const Change& removal, Index& to, const Change& insertion);

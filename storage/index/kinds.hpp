@@ -8,7 +8,16 @@
 
 namespace skerry::storage {
 
-enum class IndexKind : std::uint8_t { clht_lf, clht_lb, bst };
+enum class IndexKind : std::uint8_t {
+  clht_lf,
+  clht_lb,
+  bst,
+  skip_list,
+  bst_midpoint,
+  bst_tk,
+  bst_threaded,
+  hash_lists
+};
 
 struct IndexDescription {
   IndexKind kind;
@@ -22,6 +31,11 @@ inline constexpr std::array index_kinds{
     IndexDescription{.kind = IndexKind::clht_lf, .name = "clht-lf", .ordered = false},
     IndexDescription{.kind = IndexKind::clht_lb, .name = "clht-lb", .ordered = false},
     IndexDescription{.kind = IndexKind::bst, .name = "bst", .ordered = true},
+    IndexDescription{.kind = IndexKind::skip_list, .name = "skiplist", .ordered = true},
+    IndexDescription{.kind = IndexKind::bst_midpoint, .name = "bst-midpoint", .ordered = false},
+    IndexDescription{.kind = IndexKind::bst_tk, .name = "bst-tk", .ordered = false},
+    IndexDescription{.kind = IndexKind::bst_threaded, .name = "bst-threaded", .ordered = false},
+    IndexDescription{.kind = IndexKind::hash_lists, .name = "hash-lists", .ordered = false},
 };
 
 constexpr std::optional<IndexKind> index_kind_named(std::string_view name) {

@@ -1,12 +1,15 @@
-// Small nodes of one size, such as tree branches, in pages that go back to the Budget as they empty.
+// Small nodes, such as tree branches, in pages that go back to the Budget as they empty.
+//
+// A page is cut into slots of one size. A node takes one, or a run of them.
 //
 // Threads: any. allocate() needs a pin; free() does not.
-// Progress: lock-free within a page. Changing page takes a short lock, at most once in a sixteenth of a page.
-// Invariant: a thread that has raised a page's count is owed a clear bit in it, and the page cannot close meanwhile.
+// Progress: lock-free within a page. Changing page takes a short lock: for single slots, once in a sixteenth of a page.
+// Invariant: a page cannot close while a thread has raised its count.
 #pragma once
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <mutex>
 #include <vector>
 
@@ -17,17 +20,22 @@ namespace skerry::storage {
 
 class NodePool {
  public:
-  static constexpr std::size_t least_node_size = 24;
+  static constexpr std::size_t least_slot_size = 24;
+  static constexpr std::uint32_t longest_run = 32;
 
-  NodePool(Budget& budget, std::size_t node_size);
+  NodePool(Budget& budget, std::size_t slot_size);
+
+  static NodePool& of(const void* node);
 
   // So that allocate() needs no heap while it has no more pages than these. It starts with the Budget's limit.
   void reserve(std::size_t pages);
 
   // Null when memory is short.
-  void* allocate(Priority priority);
-  void free(void* node);
-  void retire(sync::Participant& thread, void* node);
+  void* allocate(Priority priority, std::uint32_t slots = 1);
+  void free(void* node, std::uint32_t slots = 1);
+  // After its grace, `dispose` is given the node and this NodePool, and must recycle() it.
+  void retire(sync::Participant& thread, void* node, sync::Participant::Deleter dispose = recycle_one);
+  void recycle(void* node, std::uint32_t slots);
   // How many nodes have ever been retired, and how many of those have been freed.
   [[nodiscard]] std::size_t retired() const { return retired_.load(); }
   [[nodiscard]] std::size_t recycled() const { return recycled_.load(); }
@@ -39,20 +47,25 @@ class NodePool {
   [[nodiscard]] bool sparse() const { return sparse_.load(std::memory_order_relaxed); }
   void survey();
   [[nodiscard]] bool straggles(const void* node) const;
-  // Counts every page, so it is for tests and audits.
+  // Counts the slots of every page, so it is for tests and audits.
   [[nodiscard]] std::size_t live_nodes();
 
  private:
   struct Header;
 
   static Header& header_of(const Page& page);
-  void* allocate_in(Page& page) const;
-  bool change_page(const Page* full, Priority priority);
-  bool reuse_page(std::size_t tries, std::uint32_t least_free);
+  static void recycle_one(void* node, void* pool) { static_cast<NodePool*>(pool)->recycle(node, 1); }
+  // A bit for each slot in one word of `taken` at which such a run could begin.
+  [[nodiscard]] std::uint64_t openings(std::uint64_t taken, std::uint32_t word, std::uint32_t slots) const;
+  [[nodiscard]] bool has_opening(const Page& page, std::uint32_t slots) const;
+  void* allocate_in(Page& page, std::uint32_t slots);
+  void count_down(Page& page, std::uint32_t slots);
+  bool change_page(const Page* full, Priority priority, std::uint32_t slots);
+  bool reuse_page(std::size_t tries, std::uint32_t least_free, std::uint32_t slots);
   void close(Page& page);
 
   Budget& budget_;
-  std::size_t node_size_;
+  std::size_t slot_size_;
   std::uint32_t capacity_;
   std::atomic<Page*> current_{nullptr};
   std::atomic<bool> sparse_{false};

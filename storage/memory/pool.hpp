@@ -27,12 +27,14 @@ class Busy {
 struct Pool {
   static constexpr std::size_t bucket_size = sync::cache_line;
   static constexpr std::size_t branch_size = 24;
+  static constexpr std::size_t assorted_slot_size = 32;
 
   Pool(Arena& arena, sync::Epochs& epochs, std::size_t bytes, std::size_t most_bytes, bool evicts, std::size_t threads)
       : budget(arena, epochs, bytes, evicts),
         log(budget, threads),
         buckets(budget, bucket_size),
         branches(budget, branch_size),
+        assorted(budget, assorted_slot_size),
         ghost(budget, most_bytes) {}
 
   // Throws std::bad_alloc, leaving the limit as it was, if so many pages cannot be listed.
@@ -48,13 +50,18 @@ struct Pool {
     return value.pages == nullptr || value.pages->owner == &budget;
   }
 
-  [[nodiscard]] std::size_t recycled_nodes() const { return buckets.recycled() + branches.recycled(); }
-  [[nodiscard]] bool has_retired_nodes() const { return recycled_nodes() != buckets.retired() + branches.retired(); }
+  [[nodiscard]] std::size_t recycled_nodes() const {
+    return buckets.recycled() + branches.recycled() + assorted.recycled();
+  }
+  [[nodiscard]] bool has_retired_nodes() const {
+    return recycled_nodes() != buckets.retired() + branches.retired() + assorted.retired();
+  }
 
   Budget budget;
   Log log;
   NodePool buckets;
   NodePool branches;
+  NodePool assorted;  // For the indexes that are made of containers.
   Ghost ghost;
 
   // For those who reclaim.

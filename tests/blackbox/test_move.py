@@ -32,6 +32,18 @@ def test_an_item_moves_with_its_value_and_flags(connection, source, target):
         assert (connection.line(), connection.line()) == (value, b"END")
 
 
+def test_an_item_moves_through_every_kind_of_index(start):
+    kinds = ["clht", "clht-lb", "bst", "skiplist", "bst-midpoint", "bst-tk", "bst-threaded", "hash-lists"]
+    connection = start("-t", 2, *(f"--namespace={kind},index={kind}" for kind in kinds)).connect()
+    keys = [kind.encode() + b":job" for kind in kinds]
+    connection.set(keys[-1], b"v")
+    for source, target in zip(keys[-1:] + keys, keys):
+        assert connection.ask(b"move %b %b" % (source, target)) == b"MOVED"
+        assert [key for key in keys if connection.get(key) == b"v"] == connection.scan(target) == [target]
+    assert connection.ask(b"move hash-lists:job skiplist:todo:1") == b"MOVED"
+    assert connection.claim(b"skiplist:todo:", b"bst-tk:") == {b"bst-tk:1": b"v"}
+
+
 def test_a_move_gives_a_new_cas_value(connection):
     connection.set(b"a", b"v")
     before = cas_of(connection, b"a")
@@ -51,7 +63,7 @@ def test_a_move_gives_a_new_cas_value(connection):
     (b"claim tree:a tree:b", b"EXISTS"),
     (b"claim tree:a *", b"CLIENT_ERROR the new key must have 1 to 250 bytes"),
     (b"claim tree: " + b"k" * 250, b"CLIENT_ERROR the new key must have 1 to 250 bytes"),
-    (b"claim lf: tree:", b"CLIENT_ERROR claim needs a source on an ordered index: bst"),
+    (b"claim lf: tree:", b"CLIENT_ERROR claim needs a source on an ordered index: bst skiplist"),
 ], ids=lambda value: value[:30].decode())
 def test_a_request_that_moves_nothing_changes_nothing(connection, request_, reply):
     keys = [b"tree:a", b"tree:b"]

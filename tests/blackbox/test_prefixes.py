@@ -4,7 +4,7 @@ import base64
 import pytest
 
 
-@pytest.fixture(params=["clht", "bst"])
+@pytest.fixture(params=["clht", "bst", "skiplist", "bst-threaded", "hash-lists"])
 def index(request):
     return request.param
 
@@ -24,7 +24,7 @@ def test_a_scan_lists_each_live_key_with_the_prefix_once(connection, index, limi
     connection.set_many(keys + [b"user", b"user;", b"other:user:1"])
     connection.set(b"user:expired", b"v", exptime=-1)
     listed = connection.scan(b"user:", limit)
-    assert (listed if index == "bst" else sorted(listed)) == sorted(keys)
+    assert (listed if index in ("bst", "skiplist") else sorted(listed)) == sorted(keys)
 
 
 def test_a_prefix_stays_within_the_namespace_that_it_picks(connection):

@@ -70,7 +70,7 @@ config::Settings settings_for(Dialect dialect, unsigned char choice) {
        .memory_ceiling = 8 * mebibyte,  // The least that cache_memlimit takes, so the limit never falls.
        .max_item_size = 200'000,
        .evict = (choice & 4) == 0,
-       .index = std::array{IndexKind::clht_lf, IndexKind::clht_lb, IndexKind::bst, IndexKind::clht_lf}[choice & 3],
+       .index = storage::index_kinds[(choice & 3U) == 3 ? 4 + (choice >> 5U) % 5 : 1 + (choice & 3U)].kind,
        .namespaces = {{.name = "t", .index = IndexKind::bst},
                       {.name = "q", .index = IndexKind::bst, .quota = mebibyte, .evict = false}}});
   const bool binary = dialect == Dialect::binary;

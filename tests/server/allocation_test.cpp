@@ -341,7 +341,8 @@ TEST_CASE("small items' commands survive the failure of any allocation", "[alloc
                                 in_binary(Command::version, ""),
                                 "verbosity 0",
                                 "cache_memlimit 32"}};
-  CHECK(fail_each_allocation(script, GENERATE(IndexKind::clht_lf, IndexKind::bst))[Event::move] == 3);
+  const auto kind = GENERATE(IndexKind::clht_lf, IndexKind::bst, IndexKind::bst_threaded, IndexKind::hash_lists);
+  CHECK(fail_each_allocation(script, kind)[Event::move] == 3);
 }
 
 TEST_CASE("large values survive the failure of any allocation", "[allocation]") {
@@ -366,7 +367,7 @@ TEST_CASE("a claimed job is never lost to the failure of an allocation", "[alloc
   const Script script{
       .setting = storing("set todo/1 0 0", 60'000) + storing("set todo/2 0 0", 1) + storing("set todo/3 0 0", 1),
       .lines = {with_figures("claim todo/ doing/"), with_figures("claim todo/ other:")}};
-  CHECK(fail_each_allocation(script, IndexKind::bst)[Event::move] == 2);
+  CHECK(fail_each_allocation(script, GENERATE(IndexKind::bst, IndexKind::skip_list))[Event::move] == 2);
 }
 
 TEST_CASE("a report is whole or refused, whichever allocation fails", "[allocation]") {

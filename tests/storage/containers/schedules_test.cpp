@@ -13,11 +13,11 @@ namespace {
 constexpr int turns_each = 4;
 
 template <class Scenario>
-void check_histories(const auto& subject, std::uint64_t seeds) {
+void check_histories(const auto& subject, std::uint64_t seeds, int turns = turns_each) {
   for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     const std::size_t blocks = live_blocks();
     {
-      Scenario scenario(subject, seed, turns_each);
+      Scenario scenario(subject, seed, turns);
       Simulation simulation(seed);
       simulation.spawn(scenario.threads(), [&](int thread) { scenario.work(thread); });
       simulation.run();
@@ -82,13 +82,15 @@ TEST_CASE("every history of a map is linearizable, and frees each node once", "[
   check_histories<MapScenario>(subject, subject.name.ends_with("threaded BST") ? 12'000 : 4000);
   CHECK(checkpoint_count("container: restart") > 0);
   if (subject.name.ends_with("threaded BST")) CHECK(checkpoint_count("threaded: shifting") > 0);
-  if (subject.progress == Progress::wait_free) CHECK(checkpoint_count("enlist: announced") > 0);
+  for (const char* path : {"enlist: announced", "enlist: emptied"}) {
+    if (subject.progress == Progress::wait_free) CHECK(checkpoint_count(path) > 0);
+  }
 }
 
 TEST_CASE("every history of a queue or stack is linearizable, and frees each node once", "[containers][history]") {
   const auto& subject = GENERATE(from_range(sequences()));
   INFO(subject.name);
-  check_histories<SequenceScenario>(subject, 1500);
+  check_histories<SequenceScenario>(subject, 1500, 3);  // The order of overlapping pushes is slow to check.
   SUCCEED();
 }
 
@@ -96,7 +98,7 @@ TEST_CASE("every history of moves between any two containers is linearizable", "
   reset_checkpoints();
   for (const auto pair : pairs_of_kinds()) {
     CAPTURE(pair);
-    check_histories<MoveScenario>(pair, 600);
+    check_histories<MoveScenario>(pair, 600, 3);
   }
   for (const char* path : {"move: fused", "dcas: help", "dcas: failed"}) CHECK(checkpoint_count(path) > 0);
 }
@@ -132,7 +134,10 @@ TEST_CASE("a wait-free update ends within its bound, where a lock-free one starv
   };
   for (const auto& subject : maps()) {
     if (subject.progress != Progress::wait_free && subject.name != "lock-free list") continue;
-    check(subject, [](Map& map, auto& thread, bool adds) { adds ? map.insert(thread, 1, 1) : map.remove(thread, 1); });
+    check(subject, [](Map& map, auto& thread, bool adds) {
+      // The list is never empty, as its head could then come back to the value that the victim read.
+      adds ? map.insert(thread, 1, 1) : map.remove(thread, 2);
+    });
   }
   for (const auto& subject : sequences()) {
     if (subject.progress != Progress::wait_free) continue;

@@ -17,6 +17,13 @@ class Auditor {
  public:
   explicit Auditor(const storage::Index& index) : index_(index) {}
 
+  // For a container, whose own tests look inside it.
+  void visit_by_scan() {
+    std::vector<Item*> items;
+    for (std::optional<std::string> cursor = ""; cursor;) cursor = index_.scan("", *cursor, SIZE_MAX, items);
+    for (const Item* item : items) visit_item(*item, 0);
+  }
+
   void visit_tables(const clht::Table* table) {
     for (; table != nullptr; table = table->next.load()) {
       audit.buckets = table->size();
@@ -88,8 +95,10 @@ Audit audit(const storage::Index& index) {
   Auditor auditor(index);
   if (const auto* tree = dynamic_cast<const tree::Bst*>(&index)) {
     auditor.visit_subtree(tree->root(), 0, -1);
+  } else if (const auto* table = dynamic_cast<const clht::Clht*>(&index)) {
+    auditor.visit_tables(table->table());
   } else {
-    auditor.visit_tables(dynamic_cast<const clht::Clht&>(index).table());
+    auditor.visit_by_scan();
   }
   return std::move(auditor.audit);
 }

@@ -57,7 +57,7 @@ struct MapModel {
 };
 
 std::vector<std::string> keys_for(IndexKind kind) {
-  if (kind == bst) return {"a", "a\0"s, "a\0\0"s, "a\xff", "ab", "b", "c", "\0"s, "\xff", "\xff\xff"};
+  if (is_ordered(kind)) return {"a", "a\0"s, "a\0\0"s, "a\xff", "ab", "b", "c", "\0"s, "\xff", "\xff\xff"};
   const auto& [twins, strangers, outsiders] = hash_keys();
   return {twins[0], twins[1], twins[2], twins[3], twins[4], strangers[0], strangers[1], outsiders[0]};
 }
@@ -163,6 +163,7 @@ std::string name_of(std::initializer_list<IndexKind> kinds) {
 
 std::set<std::string> rare_paths(IndexKind kind) {
   if (kind == bst) return {"bst: folded", "bst: helped", "bst: fused", "bst: copied", "bst: unlink lost"};
+  if (!is_native(kind)) return {"cells: helped", "cells: vacancy killed", "container: restart"};
   std::set<std::string> paths{"clht: claim adopted", "clht: extending",  "clht: helping a migration", "clht: doubling",
                               "clht: halving",       "clht: rebuilding", "clht: filled by another"};
   if (kind == clht_lf) paths.insert("clht: claim erased");  // Under the lock, a second claim is never made.
@@ -191,10 +192,10 @@ void check_histories(std::initializer_list<IndexKind> kinds, std::uint64_t seeds
   }
 }
 
-void check_frozen_at_each_step(std::initializer_list<IndexKind> kinds) {
+void check_frozen_at_each_step(std::initializer_list<IndexKind> kinds, std::uint64_t seeds = 40) {
   INFO(name_of(kinds));
   std::size_t freezes = 0;
-  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     for (std::size_t steps = 0;; ++steps, ++freezes) {
       Scenario scenario(kinds, seed);
       if (!scenario.simulation().run_steps(0, steps)) break;
@@ -209,7 +210,8 @@ void check_frozen_at_each_step(std::initializer_list<IndexKind> kinds) {
 }  // namespace
 
 TEST_CASE("every history of one index is linearizable, and leaves it whole", "[index][history]") {
-  check_histories({GENERATE(clht_lf, clht_lb, bst)}, 20'000);
+  const IndexKind kind = GENERATE(from_range(all_kinds));
+  check_histories({kind}, is_native(kind) ? 20'000 : 4000);
 }
 
 TEST_CASE("every history of moves between two indexes is linearizable, and leaves them whole", "[index][history]") {
@@ -217,16 +219,20 @@ TEST_CASE("every history of moves between two indexes is linearizable, and leave
   for (const IndexKind other : {clht_lf, clht_lb, bst}) {
     if (one <= other) check_histories({one, other}, 5000);
   }
+  if (one == clht_lf) check_histories({one, skip_list}, 5000);
+  if (one == bst) check_histories({one, hash_lists}, 5000);
 }
 
 TEST_CASE("a thread that stops at any step holds no other up", "[index][progress]") {
   check_frozen_at_each_step({clht_lf});
   check_frozen_at_each_step({bst});
   check_frozen_at_each_step({clht_lf, bst});
+  for (const IndexKind kind : {skip_list, bst_midpoint, bst_threaded, hash_lists})
+    check_frozen_at_each_step({kind}, 15);
 }
 
 TEST_CASE("searches write nothing, whatever they find half done", "[index][progress]") {
-  const IndexKind kind = GENERATE(clht_lf, clht_lb, bst);
+  const IndexKind kind = GENERATE(from_range(all_kinds));
   const std::vector<std::string> keys = keys_for(kind);
   std::vector<storage::Key> batch;
   for (const std::string& key : keys) batch.push_back(key_of(key));
@@ -260,17 +266,17 @@ TEST_CASE("searches write nothing, whatever they find half done", "[index][progr
 }
 
 TEST_CASE("a scan lists each key that stays exactly once, whatever else changes", "[index][scan]") {
-  const IndexKind kind = GENERATE(clht_lf, clht_lb, bst);
+  const IndexKind kind = GENERATE(from_range(all_kinds));
   const std::vector<std::string> keys = keys_for(kind);
   for (std::uint64_t seed = 0; seed < 1500; ++seed) {
     Random random(seed);
     std::vector<std::string> staying;
     std::vector<std::string> passing{keys.front()};
     for (const std::string& key : std::span(keys).subspan(1)) (random.one_in(3) ? staying : passing).push_back(key);
-    const std::string prefix = kind == bst && random.one_in(2) ? "a" : "";
+    const std::string prefix = is_ordered(kind) && random.one_in(2) ? "a" : "";
     Rig rig({kind});
     rig.scatter(keys);
-    if (kind != bst && random.one_in(2)) rig.body().resize(too_many_keys);
+    if (kind < bst && random.one_in(2)) rig.body().resize(too_many_keys);
 
     Simulation simulation(seed);
     std::vector<std::string> listed;
@@ -288,7 +294,7 @@ TEST_CASE("a scan lists each key that stays exactly once, whatever else changes"
     const std::set<std::string> distinct(listed.begin(), listed.end());
     CAPTURE(kind, seed, listed);
     REQUIRE(distinct.size() == listed.size());
-    REQUIRE((kind != bst || std::ranges::is_sorted(listed)));
+    REQUIRE((!is_ordered(kind) || std::ranges::is_sorted(listed)));
     REQUIRE(std::ranges::all_of(listed, [&](const std::string& key) { return key.starts_with(prefix); }));
     REQUIRE(std::ranges::all_of(
         staying, [&](const std::string& key) { return distinct.contains(key) || !key.starts_with(prefix); }));

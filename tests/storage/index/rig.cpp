@@ -168,11 +168,14 @@ Rig::Rig(std::initializer_list<IndexKind> kinds, int threads)
     : epochs_(static_cast<std::size_t>(threads) + 1),
       pool_(arena_, epochs_, memory, memory, true, 1),
       item_pool_(arena_, epochs_, memory, memory, true, 1) {
-  for (const IndexKind kind : kinds) indexes_.push_back(storage::make_index(kind, pool_, hash_seed));
+  const storage::IndexSetting setting{
+      .seed = hash_seed, .threads = static_cast<std::size_t>(threads) + 1, .memory = 3000 * storage::memory_per_list};
+  for (const IndexKind kind : kinds) indexes_.push_back(storage::make_index(kind, pool_, setting));
   for (int id = 0; id <= threads; ++id) clients_.emplace_back(*this, id);
   // Each NodePool keeps the page that it allocates from. Now that is all that pool_ holds.
   const sync::Guard guard(body().thread());
-  for (auto* nodes : {&pool_.buckets, &pool_.branches}) nodes->free(nodes->allocate(Priority::ordinary));
+  for (auto* nodes : {&pool_.buckets, &pool_.branches, &pool_.assorted})
+    nodes->free(nodes->allocate(Priority::ordinary));
 }
 
 void Rig::load(const std::vector<std::string>& keys, std::size_t index) {
@@ -229,15 +232,16 @@ std::string Rig::flaws_to_the_end() {
   }
   for (void* decoy : std::exchange(decoys_, {})) pool_.branches.free(decoy);
   collect_all();
-  if (pool_.buckets.live_nodes() + pool_.branches.live_nodes() != 0) found += "dismantling left a node; ";
-  if (pool_.budget.used() > 2) found += "dismantling left a page; ";
+  if (pool_.buckets.live_nodes() + pool_.branches.live_nodes() + pool_.assorted.live_nodes() != 0)
+    found += "dismantling left a node; ";
+  if (pool_.budget.used() > 3) found += "dismantling left a page; ";
   return found;
 }
 
 Famine::Famine(Rig& rig, std::size_t nodes_left) : budget_(rig.pool().budget), limit_(budget_.limit()) {
   budget_.set_limit(0);
   const sync::Guard guard(rig.body().thread());
-  for (auto* nodes : {&rig.pool().buckets, &rig.pool().branches}) {
+  for (auto* nodes : {&rig.pool().buckets, &rig.pool().branches, &rig.pool().assorted}) {
     while (void* node = nodes->allocate(Priority::reclaiming)) hoard_.emplace_back(nodes, node);
     for (std::size_t left = 0; left < nodes_left; ++left) {
       nodes->free(hoard_.back().second);

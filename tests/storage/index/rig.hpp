@@ -17,12 +17,9 @@
 #include <vector>
 
 #include "storage/index/index.hpp"
+#include "tests/storage/kinds.hpp"
 
 namespace skerry::test {
-
-using enum storage::IndexKind;
-
-using storage::IndexKind;
 
 // What a key leads to.
 using Mark = std::uint64_t;

@@ -60,7 +60,7 @@ Keys deepest_keys() {
 }  // namespace
 
 TEST_CASE("updates and scans agree with std::map as an index grows and shrinks", "[index][scan]") {
-  const IndexKind kind = GENERATE(clht_lf, clht_lb, bst);
+  const IndexKind kind = GENERATE(from_range(all_kinds));
   CAPTURE(kind);
   Rig rig({kind});
   Client& client = rig.body();
@@ -83,15 +83,15 @@ TEST_CASE("updates and scans agree with std::map as an index grows and shrinks",
     const std::string prefix = random_bytes(random, random.below(4U));
     const Keys expected = keys_from(model, prefix);
     const Keys listed = client.list(prefix, 1 + random.below(50U));
-    REQUIRE((kind == bst ? listed : sorted(listed)) == expected);
-    if (kind == bst) REQUIRE(client.first(prefix) == (expected.empty() ? "" : expected.front()));
+    REQUIRE((is_ordered(kind) ? listed : sorted(listed)) == expected);
+    if (is_ordered(kind)) REQUIRE(client.first(prefix) == (expected.empty() ? "" : expected.front()));
   }
   CHECK(disagreements == 0);
   CHECK(rig.flaws_to_the_end() == "");
 }
 
 TEST_CASE("any bytes are a safe cursor", "[index][scan]") {
-  const IndexKind kind = GENERATE(clht_lf, bst);
+  const IndexKind kind = GENERATE(clht_lf, bst, skip_list, bst_midpoint, bst_threaded, hash_lists);
   Rig rig({kind});
   Random random(2);
   CHECK(rig.body().list("", 1, "in an empty index").empty());
@@ -101,12 +101,12 @@ TEST_CASE("any bytes are a safe cursor", "[index][scan]") {
 
   for (int round = 0; round < 300; ++round) {
     const std::string cursor = random_bytes(random, random.one_in(10) ? 5000 : random.below(12U));
-    const std::string prefix = kind == bst ? random_bytes(random, random.below(2U)) : "";
+    const std::string prefix = is_ordered(kind) ? random_bytes(random, random.below(2U)) : "";
     const Keys listed = rig.body().list(prefix, 7, cursor);
     CAPTURE(kind, round);
     REQUIRE(listed.size() <= all.size());
     REQUIRE(listed ==
-            (kind == bst ? keys_from(contents, prefix, cursor) : Keys(all.end() - std::ssize(listed), all.end())));
+            (is_ordered(kind) ? keys_from(contents, prefix, cursor) : Keys(all.end() - std::ssize(listed), all.end())));
   }
 }
 
@@ -209,11 +209,48 @@ TEST_CASE("overflow buckets stay few under churn", "[clht]") {
   CHECK(rig.flaws_to_the_end() == "");
 }
 
+TEST_CASE("a container gives back the nodes of keys that pass through it", "[cells]") {
+  const IndexKind kind = GENERATE(from_range(cell_kinds));
+  CAPTURE(kind);
+  Rig rig({kind});
+  constexpr std::size_t backlog = 100;
+  for (std::size_t number = 0; number < 30'000; ++number) {
+    rig.body().add(job(number), 1);
+    if (number >= backlog) rig.body().remove(job(number - backlog));
+  }
+  // A list that is not empty may also keep its last removal, and a slot holds two lists.
+  CHECK(rig.pool().assorted.live_nodes() <= 4 * backlog + (kind == hash_lists ? 3008 / 2 : 0));
+  CHECK(rig.flaws_to_the_end() == "");
+}
+
+TEST_CASE("with no memory a container refuses an insert, and tidies after a removal later", "[cells]") {
+  const IndexKind kind = GENERATE(from_range(cell_kinds));
+  CAPTURE(kind);
+  Rig rig({kind});
+  rig.load({"kept", "removed"});
+  const std::size_t nodes = rig.pool().assorted.live_nodes();
+  {
+    const Famine famine(rig);
+    CHECK(rig.body().add({"new"}, 3) == no_memory);
+    CHECK(rig.body().set({"kept"}, 4) == 1);
+    CHECK(rig.body().remove({"removed"}) == 2);
+    CHECK(rig.body().get({"removed"}) == absent);
+    rig.body().tidy(0);
+  }
+  const std::size_t recycled = rig.pool().recycled_nodes();
+  rig.body().tidy(0);
+  CHECK(rig.pool().recycled_nodes() - recycled == (kind == hash_lists ? 2 : 0));
+  CHECK(rig.pool().assorted.live_nodes() <= nodes);
+  CHECK(rig.body().list("", 10) == Keys{"kept"});
+  CHECK(rig.flaws_to_the_end() == "");
+}
+
 TEST_CASE("real threads that update, move and resize lose no mark and copy none", "[index][concurrent]") {
   constexpr int threads = 4;
   constexpr std::size_t keys = 12;
-  const IndexKind one = GENERATE(clht_lf, clht_lb, bst);
+  const IndexKind one = GENERATE(from_range(all_kinds));
   const IndexKind other = GENERATE(clht_lf, bst);
+  if (!is_native(one) && other == bst) return;
   CAPTURE(one, other);
   Rig rig({one, other}, threads);
   rig.scatter({"x", "y", "z"}, 1);

@@ -195,7 +195,7 @@ class Mirror : Fixture {
     const auto expiry = random_.one_in(2) ? std::optional(any_expiry()) : std::nullopt;
     const Answer answer = client.claim(from, to, expiry);
     const std::vector<std::string> keys = keys_with(from);
-    if (from != "tree:k" && store.options().index != IndexKind::bst) {
+    if (from != "tree:k" && !is_ordered(store.options().index)) {
       REQUIRE(answer.outcome == Outcome::unordered);
     } else if (keys.empty()) {
       expect(answer, nullptr);

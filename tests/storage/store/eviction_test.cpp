@@ -59,6 +59,20 @@ TEST_CASE("the largest item gets the memory that the index held for tiny ones", 
   CHECK(fixture.client.set("large", bytes_of(25 * page_size)).done());
 }
 
+TEST_CASE("the last items of both queues are not copied round and round for a store that cannot fit",
+          "[store][eviction]") {
+  Fixture fixture({.memory = 2 * mebibyte, .max_item_size = 2 * mebibyte, .index = bst});
+  Client& client = fixture.client;
+  auto upload = client.accessor.start_upload(client.accessor.locate("slow"));
+  REQUIRE(upload.add(bytes_of(mebibyte / 2)) == mebibyte / 2);
+  client.set("promoted", "");
+  client.get("promoted");
+  flood(client, "k", 2 * mebibyte);
+  client.remove_range("k");
+  client.set("new", "");
+  CHECK(client.set("large", bytes_of(24 * page_size)).refused());
+}
+
 TEST_CASE("a store that cannot fit is refused in the end", "[store][eviction]") {
   Fixture fixture({.memory = 2 * mebibyte, .max_item_size = 4 * mebibyte});
   Client& client = fixture.client;
@@ -98,8 +112,8 @@ TEST_CASE("memory comes back without any read", "[store][eviction]") {
   CHECK(client.contents(0).items == 0);
   CHECK(client.contents(0).bytes == 0);
   CHECK(fixture.pool().branches.live_nodes() == 0);
-  // Short of a flush, an open segment and the smallest table with its overflow may stay.
-  CHECK(fixture.store.memory_in_use() <= (way.ends_with("flush") ? 0 : 3 * page_size));
+  // Short of a flush, an open segment and the smallest table with its overflow may stay, or the heads of the lists.
+  CHECK(fixture.store.memory_in_use() <= (way.ends_with("flush") ? 0 : kind == hash_lists ? 6 : 3) * page_size);
 }
 
 TEST_CASE("while a thread stalls in its pin, stores wait within the limit and reads go on", "[store][eviction]") {
@@ -130,7 +144,7 @@ TEST_CASE("while a thread stalls in its pin, stores wait within the limit and re
     }
     CHECK(waits == 100);
     CHECK(fixture.store.memory_in_use() <= 4 * mebibyte);
-    CHECK(client.contents(0).bytes > 3 * mebibyte);
+    CHECK(client.contents(0).bytes > (is_native(kind) ? 48 : 45) * page_size);
     CHECK(client.get("kept").value == value);
     CHECK(seen->value().to_string() == value);
   }

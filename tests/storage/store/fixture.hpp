@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "storage/store.hpp"
+#include "tests/storage/kinds.hpp"
 #include "tests/support/fake_clock.hpp"
 
 namespace skerry::test {
@@ -29,8 +30,6 @@ using storage::Result;
 using storage::Room;
 using storage::Time;
 using storage::WriteMode;
-
-inline constexpr std::array all_kinds{IndexKind::clht_lf, IndexKind::clht_lb, IndexKind::bst};
 
 // Bytes that depend on the seed and on their place, so that a piece out of order shows.
 inline std::string bytes_of(std::size_t size, std::uint64_t seed = 0) {

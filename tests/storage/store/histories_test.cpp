@@ -100,7 +100,7 @@ class Trial : public Fixture {
     operation.cas = last_cas_[operation.key];
     if (verb == Verb::move || verb == Verb::replacing_move) operation.target = keys[random_.below(key_count_)];
     if (verb != Verb::claim) return operation;
-    if (store.namespaces()[client.accessor.locate(operation.key).space].options.index != IndexKind::bst) {
+    if (!is_ordered(store.namespaces()[client.accessor.locate(operation.key).space].options.index)) {
       return any_operation(Verb::move);
     }
     operation.key.pop_back();
@@ -160,7 +160,9 @@ class Trial : public Fixture {
 
 TEST_CASE("histories are linearizable while items expire, are evicted and are moved", "[store][simulated]") {
   const auto first = GENERATE(from_range(all_kinds));
-  const auto second = GENERATE_COPY(filter([=](IndexKind kind) { return kind >= first; }, from_range(all_kinds)));
+  const auto second = GENERATE_COPY(
+      filter([=](IndexKind kind) { return is_native(first) ? is_native(kind) && kind >= first : kind == first; },
+             from_range(all_kinds)));
   const auto memory = GENERATE(Memory::free, Memory::compacting, Memory::evicting);
   reset_checkpoints();
   storage::Totals<Event> totals;

@@ -33,9 +33,9 @@ TEST_CASE("a full namespace refuses, and drops nothing", "[store][no-eviction]")
   Client& client = queue.client;
   queue.fill(1000);
   const storage::Contents full = client.contents(1);
-  CHECK(full.bytes > 3 * mebibyte);
+  CHECK(full.bytes > (is_native(kind) ? 48 : 45) * page_size);
 
-  const std::string large = bytes_of(2000, 1);
+  const std::string large = bytes_of(is_native(kind) ? 2000 : page_size + 2000, 1);
   client.set("outside", large);
   CHECK(client.set(Queue::job(0), large).refused());
   CHECK(client.upload(Queue::job(0), large).refused());
@@ -54,7 +54,7 @@ TEST_CASE("a full namespace refuses, and drops nothing", "[store][no-eviction]")
 }
 
 TEST_CASE("one delete makes way for one store of the same size", "[store][no-eviction]") {
-  const auto kind = GENERATE(from_range(all_kinds));
+  const auto kind = GENERATE(from_range(native_kinds));
   const std::size_t size = GENERATE(0, 30, 140, 1000, 21'800, 32'700, 43'650, 65'480, 65'535, 100'000);
   CAPTURE(kind, size);
   Queue queue(kind);
@@ -69,6 +69,19 @@ TEST_CASE("one delete makes way for one store of the same size", "[store][no-evi
     const std::string key = Queue::job(random.below(jobs));
     REQUIRE(queue.client.remove(key).done());
     REQUIRE(queue.client.set(key, value).done());
+  }
+}
+
+// A container's nodes differ in size, so one may not fit where another was.
+TEST_CASE("on a container, deletes make way for stores of all but two pages of their size", "[store][no-eviction]") {
+  const auto kind = GENERATE(from_range(cell_kinds));
+  CAPTURE(kind);
+  Queue queue(kind, 2 * mebibyte);
+  queue.fill(1000);
+  const std::size_t slack = 2 * page_size / 1000;
+  for (std::size_t oldest = 0; oldest < 2000; ++oldest) {
+    REQUIRE(queue.client.remove(Queue::job(oldest)).done());
+    if (oldest >= slack) REQUIRE(queue.client.set(Queue::job(queue.added++), bytes_of(1000)).done());
   }
 }
 
@@ -130,8 +143,7 @@ TEST_CASE("a full queue drains", "[store][no-eviction]") {
   for (int turn = 0; !jobs.empty(); ++turn) {
     const auto job = jobs.extract(jobs.begin());
     const std::string taken = "q:doing:worker:" + job.key().substr(7);
-    const Answer answer =
-        kind == IndexKind::bst ? client.claim("q:todo:", "q:doing:worker:") : client.move(job.key(), taken);
+    const Answer answer = is_ordered(kind) ? client.claim("q:todo:", "q:doing:worker:") : client.move(job.key(), taken);
     const bool served = answer.key == taken && answer.value == job.mapped() && client.touch(taken, 1000).done() &&
                         client.move(taken, "q:done").done() && client.remove("q:done").done();
     if (!served) FAIL("job " << job.key() << " of " << job.mapped().size() << " bytes");

@@ -162,7 +162,7 @@ TEST_CASE("a claim that meets a hole takes the key beyond it", "[store][simulate
 
 TEST_CASE("a move brings nothing through a flush", "[store][simulated]") {
   const auto first = GENERATE(from_range(all_kinds));
-  const auto second = GENERATE(from_range(all_kinds));
+  const auto second = GENERATE(from_range(native_kinds));
   const std::string flushed = GENERATE("all", "source", "target");
   for (std::size_t steps = 0;; ++steps) {
     CAPTURE(first, second, flushed, steps);
@@ -221,7 +221,7 @@ TEST_CASE("a claim finds a job though the queue's front is replaced behind its s
 }
 
 TEST_CASE("a move that cannot allocate loses nothing", "[store][simulated]") {
-  Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)), false);
+  Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(native_kinds)), false);
   Client& client = script.client;
   Accessor& accessor = client.accessor;
   const Answer stored = client.set("a:key", bytes_of(page_size * 3 / 2));

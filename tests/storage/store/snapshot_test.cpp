@@ -131,7 +131,7 @@ TEST_CASE("no CAS value is issued again after a crash, however many were used", 
 
 TEST_CASE("a namespace that is full to its headroom fits again, and can drain", "[snapshot]") {
   const Disk disk;
-  const storage::Options options = with_queue(GENERATE(from_range(all_kinds)));
+  const storage::Options options = with_queue(GENERATE(from_range(native_kinds)));
   const std::size_t size = GENERATE(as<std::size_t>(), 200, page_size + 100);
   const std::string longer(150, 'x');
   std::uint64_t count = 0;
