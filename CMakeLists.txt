@@ -14,6 +14,7 @@ add_subdirectory(protocol)
 add_subdirectory(config)
 add_subdirectory(server)
 add_subdirectory(client)
+include(Simulation)
 add_subdirectory(bench)
 
 include(Install)

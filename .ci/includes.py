@@ -17,6 +17,7 @@ ALLOWED = {
     "server/": ("config/", "protocol/", "storage/"),
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),
+    "bench/structures/": ("bench/load/", "client/", "storage/", "tests/support/"),
     "examples/": (),
     "tests/": ("",),
 }

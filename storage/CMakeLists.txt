@@ -13,6 +13,6 @@ add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 
-# The tests compile these once more, against the seeded scheduler.
+# cmake/Simulation.cmake compiles these once more.
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 set(SKERRY_STORAGE_SOURCES ${sources} PARENT_SCOPE)

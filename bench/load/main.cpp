@@ -3,14 +3,12 @@
 #include <sys/resource.h>
 #include <sysexits.h>
 
-#include <cerrno>
 #include <cstdio>
-#include <fstream>
-#include <system_error>
 
 #include "bench/load/conversation.hpp"
 #include "bench/load/report.hpp"
 #include "bench/load/round.hpp"
+#include "bench/load/save.hpp"
 #include "client/printable.hpp"
 
 namespace skerry::bench {
@@ -18,15 +16,6 @@ namespace {
 
 constexpr int exit_errors = 1;
 constexpr int exit_failure = 2;
-
-// With no text, this only tries the file, and spares what it holds.
-void save(const std::string& path, const std::string& text) {
-  if (path.empty()) return;
-  std::ofstream file(path, text.empty() ? std::ios::app : std::ios::trunc);
-  if (!(file << text << std::flush)) {
-    throw Mistake(fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
-  }
-}
 
 void allow_all_descriptors() {
   rlimit limit{};

@@ -4,22 +4,17 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <stdexcept>
 #include <string>
 #include <string_view>
 #include <variant>
 #include <vector>
 
 #include "bench/load/distributions.hpp"
+#include "bench/load/mistake.hpp"
 #include "client/pool.hpp"
 #include "protocol/request.hpp"
 
 namespace skerry::bench {
-
-// In a flag, or in a file that a flag names.
-struct Mistake : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
 
 enum class Operation : std::uint8_t { get, set, add, replace, remove, touch, move, claim };
 enum class Distribution : std::uint8_t { uniform, zipf, sequential };

@@ -8,7 +8,8 @@
 #include <span>
 #include <string_view>
 
-#include "bench/load/options.hpp"
+#include "bench/load/mistake.hpp"
+#include "protocol/request.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::bench {

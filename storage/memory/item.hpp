@@ -21,6 +21,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <new>
 #include <string_view>
 
 #include "storage/clock.hpp"
@@ -46,6 +47,12 @@ struct Draft {
 class Item {
  public:
   static constexpr std::uint8_t max_frequency = 3;
+
+  // With no value and in no Log, for an index that runs by itself. `memory` has room for an Item and the key.
+  static Item* bare(void* memory, std::string_view key) {
+    key.copy(static_cast<char*>(memory) + sizeof(Item), key.size());
+    return new (memory) Item(never, 0, key.size(), 0, 0);
+  }
 
   [[nodiscard]] std::string_view key() const { return {body(), key_size_}; }
   [[nodiscard]] std::uint64_t cas() const { return load<std::uint64_t>(cas_.data()); }

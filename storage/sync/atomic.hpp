@@ -32,6 +32,12 @@ void step(const void* address, std::size_t size, Access access);
 void checkpoint(const char* name);
 void relax();
 
+struct SwapCounts {
+  std::size_t tried = 0;
+  std::size_t failed = 0;
+};
+inline SwapCounts swaps;  // Of every CAS.
+
 template <class T>
 class Atomic {
  public:
@@ -44,7 +50,12 @@ class Atomic {
   }
   void store(T value, std::memory_order /*order*/ = std::memory_order_seq_cst) { writable().store(value); }
   T exchange(T value) { return writable().exchange(value); }
-  bool compare_exchange_strong(T& expected, T desired) { return writable().compare_exchange_strong(expected, desired); }
+  bool compare_exchange_strong(T& expected, T desired) {
+    const bool swapped = writable().compare_exchange_strong(expected, desired);
+    ++swaps.tried;
+    if (!swapped) ++swaps.failed;
+    return swapped;
+  }
   T fetch_add(T amount) { return writable().fetch_add(amount); }
   T fetch_sub(T amount) { return writable().fetch_sub(amount); }
   T fetch_or(T bits) { return writable().fetch_or(bits); }

@@ -1,0 +1,154 @@
+// The containers of the papers, and moves between them.
+
+#include "bench/structures/adapter.hpp"
+#include "bench/structures/ellen_tree.hpp"
+#include "storage/containers/bst_tk.hpp"
+#include "storage/containers/help_optimal_list.hpp"
+#include "storage/containers/michael_hash_table.hpp"
+#include "storage/containers/michael_scott_queue.hpp"
+#include "storage/containers/midpoint_bst.hpp"
+#include "storage/containers/simple_bst.hpp"
+#include "storage/containers/skip_list.hpp"
+#include "storage/containers/threaded_bst.hpp"
+#include "storage/containers/treiber_stack.hpp"
+#include "storage/containers/unordered_list.hpp"
+#include "storage/containers/wait_free_hash_table.hpp"
+#include "storage/containers/wait_free_stack.hpp"
+
+namespace skerry::bench::structures {
+namespace {
+
+namespace c = containers;
+using Thread = sync::Participant;
+
+// What a container's constructor takes.
+enum class Given : std::uint8_t { nothing, buckets, threads, both };
+
+template <class Container, Given given>
+Container construct(const Setting& setting) {
+  if constexpr (given == Given::buckets) {
+    return Container(setting.buckets());
+  } else if constexpr (given == Given::threads) {
+    return Container(setting.threads);
+  } else if constexpr (given == Given::both) {
+    return Container(setting.buckets(), setting.threads);
+  } else {
+    return Container();
+  }
+}
+
+template <class Container, Given given = Given::nothing>
+struct Map {
+  explicit Map(const Setting& setting) : map(construct<Container, given>(setting)) {}
+
+  [[nodiscard]] bool contains(Key key) const { return map.find(key) != nullptr; }
+  bool add(Thread& thread, Key key) { return map.insert(thread, key, key); }
+  Weight take(Thread& thread, Key key) { return weight_if(map.remove(thread, key), key); }
+  auto end(Key key) { return c::at(map, key); }
+
+  Container map;
+};
+
+template <class Container, Given given = Given::nothing>
+struct Sequence {
+  explicit Sequence(const Setting& setting) : sequence(construct<Container, given>(setting)) {}
+
+  bool add(Thread& thread, Key key) {
+    sequence.push(thread, key);
+    return true;
+  }
+  Weight take(Thread& thread, Key /*key*/) {
+    const Key* popped = sequence.pop(thread);
+    return popped == nullptr ? 0 : weight_of(*popped);
+  }
+  Container& end(Key /*key*/) { return sequence; }
+
+  Container sequence;
+};
+
+template <class First, class Second>
+struct Mover : Pair<First, Second> {
+  using Pair<First, Second>::Pair;
+
+  bool move(Thread& thread, Key key, bool there) {
+    return (there ? c::move(thread, this->first.end(key), this->second.end(key))
+                  : c::move(thread, this->second.end(key), this->first.end(key))) == c::Moved::done;
+  }
+};
+
+template <class Words = c::MovableWords>
+using Table = Map<c::MichaelHashTable<Key, Key, Words, Hasher>, Given::buckets>;
+template <class Words = c::MovableWords>
+using SkipList = Map<c::SkipList<Key, Key, Words>>;
+template <class Words = c::MovableWords>
+using Queue = Sequence<c::MichaelScottQueue<Key, Words>>;
+template <class Words = c::MovableWords>
+using Stack = Sequence<c::TreiberStack<Key, Words>>;
+template <class Enlisting>
+using Unordered = Map<c::UnorderedList<Key, Key, Enlisting>, Given::threads>;
+
+// Adds to one family.
+struct Shelf {
+  template <class Adapter>
+  void add(std::string_view name, std::string_view description) const {
+    catalogue.push_back(contender<Pinned<Adapter>>(name, family, description));
+  }
+
+  Catalogue& catalogue;
+  Family family;
+};
+
+void add_tables(const Shelf& shelf) {
+  shelf.add<Table<>>("michael-table", "Michael's chained table, move-ready");
+  shelf.add<Table<c::PlainWords>>("michael-table-plain", "the same, not move-ready");
+  shelf.add<Map<c::WaitFreeHashTable<Key, Key, Hasher>, Given::both>>("hash-lists", "the wait-free table (2013)");
+}
+
+void add_trees(const Shelf& shelf) {
+  shelf.add<Map<c::MidpointBst<Key, Key>>>("bst-midpoint", "the help-optimal tree as published (2016)");
+  shelf.add<Map<c::SimpleBst<Key, Key>>>("bst-simple", "the simple tree, which never shrinks (2016)");
+  shelf.add<Map<c::BstTk<Key, Key>>>("bst-tk", "BST-TK, with locks (2015)");
+  shelf.add<Map<c::ThreadedBst<Key, Key>>>("bst-threaded", "the threaded tree, conservative helping (2014)");
+  shelf.add<Map<c::ThreadedBst<Key, Key, c::Helping::eager>>>("bst-threaded-eager", "the same, eager helping");
+  shelf.add<Map<EllenTree>>("ellen", "the tree of Ellen et al., on Skerry's epochs");
+  shelf.add<SkipList<>>("skiplist", "Fraser's skip list, optimised (2015), move-ready");
+  shelf.add<SkipList<c::PlainWords>>("skiplist-plain", "the same, not move-ready");
+}
+
+void add_lists(const Shelf& shelf) {
+  shelf.add<Map<c::HelpOptimalList<Key, Key>>>("list-help-optimal", "the help-optimal sorted list (2016)");
+  shelf.add<Map<c::HarrisList<Key, Key>>>("list-harris", "Harris's sorted list, optimised (2015), move-ready");
+  shelf.add<Map<c::HarrisList<Key, Key, c::PlainWords>>>("list-harris-plain", "the same, not move-ready");
+  shelf.add<Unordered<c::LockFreeEnlisting>>("list-lock-free", "the lock-free unordered list (2013)");
+  shelf.add<Unordered<c::WaitFreeEnlisting>>("list-wait-free", "the wait-free unordered list (2013)");
+  shelf.add<Unordered<c::AdaptiveEnlisting<>>>("list-adaptive", "the adaptive unordered list (2013)");
+  shelf.add<Unordered<c::FastPathEnlisting>>("list-fast-path", "the adaptive list's fast path alone");
+}
+
+void add_sequences(const Shelf& shelf) {
+  shelf.add<Queue<>>("queue", "the queue of Michael and Scott, move-ready");
+  shelf.add<Queue<c::PlainWords>>("queue-plain", "the same, not move-ready");
+  shelf.add<Stack<>>("stack", "Treiber's stack, move-ready");
+  shelf.add<Stack<c::PlainWords>>("stack-plain", "the same, not move-ready");
+  shelf.add<Sequence<c::WaitFreeStack<Key>, Given::threads>>("stack-wait-free", "the wait-free stack (2013)");
+}
+
+void add_moves(const Shelf& shelf) {
+  shelf.add<Mover<Queue<>, Queue<>>>("queue-queue", "the lock-free move between two queues");
+  shelf.add<Mover<Stack<>, Stack<>>>("stack-stack", "the lock-free move between two stacks");
+  shelf.add<Mover<Queue<>, Stack<>>>("queue-stack", "the lock-free move between a queue and a stack");
+  shelf.add<Mover<Table<>, Table<>>>("table-table", "the lock-free move between two of Michael's tables");
+  shelf.add<Mover<Table<>, SkipList<>>>("table-tree", "the lock-free move between a table and a skip list");
+}
+
+}  // namespace
+
+void add_containers(Catalogue& catalogue) {
+  add_tables({.catalogue = catalogue, .family = Family::tables});
+  add_trees({.catalogue = catalogue, .family = Family::trees});
+  add_lists({.catalogue = catalogue, .family = Family::lists});
+  add_sequences({.catalogue = catalogue, .family = Family::sequences});
+  add_moves({.catalogue = catalogue, .family = Family::moves});
+}
+
+}  // namespace skerry::bench::structures
