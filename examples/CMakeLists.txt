@@ -9,3 +9,6 @@ target_link_libraries(client PRIVATE skerry::client)
 
 add_executable(store store.cpp)
 target_link_libraries(store PRIVATE skerry::store)
+
+add_executable(containers containers.cpp)
+target_link_libraries(containers PRIVATE skerry::store)

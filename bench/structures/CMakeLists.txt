@@ -1,15 +1,16 @@
 find_package(nlohmann_json 3.9 REQUIRED)
 
-# What both programs share. It touches no atomic, so it is compiled once.
-add_library(skerry_race OBJECT main.cpp options.cpp race.cpp report.cpp workload.cpp)
+# What both programs and the tests share. It touches no atomic, so it is compiled once.
+add_library(skerry_race STATIC options.cpp race.cpp report.cpp workload.cpp)
 target_link_libraries(skerry_race PUBLIC
   skerry_client fmt::fmt PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json xxHash::xxhash)
 # Its libraries are slow to optimise. Only the workload is timed.
 target_compile_options(skerry_race PRIVATE -O0)
 set_source_files_properties(workload.cpp PROPERTIES COMPILE_OPTIONS -O3)
 
-add_executable(skerry-structures bounds.cpp containers.cpp indexes.cpp locked_moves.cpp timing.cpp)
+add_executable(skerry-structures bounds.cpp containers.cpp indexes.cpp locked_moves.cpp main.cpp published_clht.cpp timing.cpp)
 target_link_libraries(skerry-structures PRIVATE skerry_race skerry_storage)
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 # One unit would use up the inlining that the compiler allows, to the cost of whichever structures came last.
 set_target_properties(skerry-structures PROPERTIES UNITY_BUILD OFF)
 
@@ -34,7 +35,7 @@ if(TBB_FOUND)
 endif()
 
 if(TARGET skerry_storage_simulated)
-  add_executable(skerry-structures-steps containers.cpp indexes.cpp stepping.cpp)
+  add_executable(skerry-structures-steps containers.cpp indexes.cpp main.cpp stepping.cpp)
   target_compile_options(skerry-structures-steps PRIVATE -O0)
   target_link_libraries(skerry-structures-steps PRIVATE skerry_race skerry_storage_simulated)
   add_dependencies(skerry-structures skerry-structures-steps)

@@ -81,6 +81,7 @@ void add_indexes(Catalogue& catalogue);
 void add_containers(Catalogue& catalogue);
 // These are only timed.
 void add_bounds(Catalogue& catalogue);
+void add_published_clht(Catalogue& catalogue);
 void add_locked_moves(Catalogue& catalogue);
 void add_libcds(Catalogue& catalogue);
 void add_libcuckoo(Catalogue& catalogue);

@@ -80,6 +80,7 @@ Outcome time_trial(Subject& subject, const Trial& trial) {
 Method linked_method() {
   Catalogue catalogue;
   add_indexes(catalogue);
+  add_published_clht(catalogue);
   add_containers(catalogue);
   add_locked_moves(catalogue);
 #ifdef SKERRY_HAS_LIBCDS

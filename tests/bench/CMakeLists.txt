@@ -1,1 +1,4 @@
 skerry_test(bench_test SOURCES load_test.cpp LIBRARIES skerry_load)
+if(TARGET skerry_race)
+  skerry_test(structures_test SOURCES structures_test.cpp LIBRARIES skerry_race)
+endif()

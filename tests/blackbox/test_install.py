@@ -51,6 +51,7 @@ def test_the_examples_build_against_the_installed_tree(prefix, server, tmp_path)
     assert output_of(tmp_path / "client", f"127.0.0.1:{server.port}") == "hello\n"
     assert server.connect().get(b"live") == b"hello"
     assert output_of(tmp_path / "store") == "hello\nevicted\n"
+    assert output_of(tmp_path / "containers") == "a job\n"
 
 
 def test_the_headers_include_nothing_that_was_left_behind(prefix):
