@@ -1,6 +1,6 @@
 """Runs clang-tidy once on all code. Usage: tidy.py COMPILE_COMMANDS
 
-Each target is built as one unit, so the libraries' headers, which take most of the time, are read once a target.
+Most targets are built as one unit, so the libraries' headers are read once a target.
 """
 
 import json
@@ -35,8 +35,9 @@ def main(database: Path) -> int:
         for number, entry in enumerate(json.loads(database.read_text(encoding="utf-8")))
         if not any(part in entry["command"] for part in LEFT_OUT)
     ]
-    (folder / database.name).write_text(json.dumps(entries), encoding="utf-8")
-    return subprocess.call(["run-clang-tidy-19", "-clang-tidy-binary", "clang-tidy-19", "-quiet", "-p", str(folder)])
+    once = {entry["file"]: entry for entry in reversed(entries)}  # Some are part of two programs.
+    (folder / database.name).write_text(json.dumps(list(once.values())), encoding="utf-8")
+    return subprocess.call(["run-clang-tidy-22", "-clang-tidy-binary", "clang-tidy-22", "-quiet", "-p", str(folder)])
 
 
 if __name__ == "__main__":

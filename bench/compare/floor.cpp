@@ -41,7 +41,7 @@ size_t answer(std::string_view in, std::string& out) {
 int listen_on(int argc, char** argv) {
   int port = 0;
   for (int i = 1; i + 1 < argc; ++i) {
-    if (std::strcmp(argv[i], "-p") == 0) port = std::atoi(argv[i + 1]);
+    if (std::strcmp(argv[i], "-p") == 0) port = static_cast<int>(std::strtol(argv[i + 1], nullptr, 10));
     if (std::strcmp(argv[i], "--value") == 0) value_bytes = std::strtoul(argv[i + 1], nullptr, 10);
   }
   after_key = " 0 " + std::to_string(value_bytes) + "\r\n";

@@ -136,11 +136,18 @@ double cpu_seconds(pid_t pid) {
 
 double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
 
+double number_in(const char* text) {
+  char* end = nullptr;
+  const double number = std::strtod(text, &end);
+  if (end == text || *end != '\0') die("an argument is not a number");
+  return number;
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   if (argc < 10) die("usage: see the head of load.cpp");
-  const auto arg = [&](int i) { return std::atoi(argv[i]); };
+  const auto arg = [&](int i) { return static_cast<int>(number_in(argv[i])); };
   const int port = arg(1), server = arg(2), depth = arg(6), multiget = arg(7);
   const auto keys = static_cast<uint32_t>(arg(3)), set_percent = static_cast<uint32_t>(arg(8));
   if (arg(4) < key_digits) die("values have at least 10 bytes");
@@ -164,7 +171,7 @@ int main(int argc, char** argv) {
     }
     send_request(c);
   };
-  const double cpu_before = cpu_seconds(server), start = now(), end = start + std::atof(argv[9]);
+  const double cpu_before = cpu_seconds(server), start = now(), end = start + number_in(argv[9]);
   for (Connection& c : connections) next_batch(c);
   for (size_t busy = connections.size(); busy > 0;) {
     epoll_event events[256];

@@ -37,6 +37,7 @@ endif()
 if(TARGET skerry_storage_simulated)
   add_executable(skerry-structures-steps containers.cpp indexes.cpp main.cpp stepping.cpp)
   target_compile_options(skerry-structures-steps PRIVATE -O0)
+  set_target_properties(skerry-structures-steps PROPERTIES UNITY_BUILD OFF)  # So that clang-tidy sees what is shared.
   target_link_libraries(skerry-structures-steps PRIVATE skerry_race skerry_storage_simulated)
   add_dependencies(skerry-structures skerry-structures-steps)
 endif()

@@ -30,7 +30,7 @@ class EllenTree {
     Key value;
   };
 
-  EllenTree() : root_(new Router{{to(new Leaf{infinity - 1, 0}), to(new Leaf{infinity, 0})}, infinity}) {}
+  EllenTree() : root_(new Router(to(new Leaf{infinity - 1, 0}), to(new Leaf{infinity, 0}), infinity)) {}
   EllenTree(const EllenTree&) = delete;
   EllenTree& operator=(const EllenTree&) = delete;
   ~EllenTree() {
@@ -62,8 +62,8 @@ class EllenTree {
       auto copy = std::make_unique<Leaf>(*path.leaf);  // So that no link ever has the same value twice.
       const auto [low, high] =
           key < copy->key ? std::pair(added.get(), copy.get()) : std::pair(copy.get(), added.get());
-      std::unique_ptr<Router> router(new Router{{to(low), to(high)}, high->key});
-      auto record = std::make_unique<Record>(path, router.get());
+      auto router = std::make_unique<Router>(to(low), to(high), high->key);
+      auto record = std::make_unique<Record>(Record{.path = path, .fresh = router.get()});
       if (!flag(thread, *path.parent, path.parent_update, with(record.get(), inserting))) continue;
       containers::publish(added, copy, router);
       finish_insert(*record.release());
@@ -78,7 +78,7 @@ class EllenTree {
       if (path.leaf->key != key || path.grandparent == nullptr) return false;
       if (helped(thread, path.grandparent_update) || helped(thread, path.parent_update)) continue;
 
-      auto record = std::make_unique<Record>(path, nullptr);
+      auto record = std::make_unique<Record>(Record{.path = path, .fresh = nullptr});
       if (!flag(thread, *path.grandparent, path.grandparent_update, with(record.get(), removing))) continue;
       if (!continue_removal(thread, *record.release())) continue;
       thread.retire(path.leaf);
@@ -94,6 +94,8 @@ class EllenTree {
   static constexpr Key infinity = UINT64_MAX;
 
   struct Router {
+    Router(Word left, Word right, Key routing) : child{left, right}, key(routing) {}
+
     Link& towards(Key probe) { return child[key <= probe ? 1 : 0]; }
 
     std::array<Link, 2> child;
@@ -121,14 +123,16 @@ class EllenTree {
 
   [[nodiscard]] Path search(Key key) const {
     Path path;
-    Word word = to(root_);
-    for (Router* router = root_; router != nullptr; router = router_in(word)) {
+    for (Router* router = root_;;) {
       path.grandparent = std::exchange(path.parent, router);
       path.grandparent_update = std::exchange(path.parent_update, router->update.load());
-      word = router->towards(key).load();
+      const Word word = router->towards(key).load();
+      if ((word & leaf_bit) != 0) {
+        path.leaf = leaf_in(word);
+        return path;
+      }
+      router = sync::unpack<Router>(word);
     }
-    path.leaf = leaf_in(word);
-    return path;
   }
 
   // False if another got there first, who has then been helped.

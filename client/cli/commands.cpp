@@ -291,7 +291,7 @@ Exit execute(client::Client& client, std::span<const std::string> words, Setting
 }
 
 Exit report(const std::exception& error) {
-  std::fputs(fmt::format("skerry-cli: {}\n", escape(error.what())).c_str(), stderr);
+  std::fprintf(stderr, "skerry-cli: %s\n", escape(error.what()).c_str());
   if (const auto* known = dynamic_cast<const client::Error*>(&error)) return exit_for(known->failure());
   return dynamic_cast<const UsageError*>(&error) != nullptr ? Exit::usage : Exit::failed;
 }

@@ -15,6 +15,7 @@
 // can leave a router with a dead leaf, until an insert comes that way.
 #pragma once
 
+#include <cassert>
 #include <cstddef>
 #include <utility>
 
@@ -108,6 +109,7 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
 
   // Both of the parent's links must be marked.
   static bool replace_routers(Thread& thread, const Place& at, const auto& probe, Word replacement) {
+    assert(at.anchor != nullptr);  // The root is never marked.
     if (!sync::cas(*at.anchor, at.anchored, replacement)) return false;
     Word word = at.anchored;
     for (std::size_t left = at.routers; left > 0; --left) {

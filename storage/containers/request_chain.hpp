@@ -111,7 +111,8 @@ class RequestChain {
       Word next = node->next.load();
       if (!is_marked(next) && node->key == own.key) {
         const State met = meet(*node, node->state.load());
-        if (met == State::present && is_marked(next = node->next.load())) unlink(thread, *link, *node, next);
+        if (met == State::present) next = node->next.load();
+        if (is_marked(next)) unlink(thread, *link, *node, next);
         if (met != State::invalid) return met;
       }
       if (is_marked(next)) {

@@ -32,9 +32,8 @@ struct Pooled {
     Pool& pool;
     Priority priority;
 
-    operator sync::Participant&() const {
-      return participant;
-    }  // NOLINT(google-explicit-constructor): as a Memory must
+    // NOLINTNEXTLINE(google-explicit-constructor): as a Memory must
+    operator sync::Participant&() const { return participant; }
   };
   // A Store that ends drops its Pools whole.
   static constexpr bool outlives_containers = false;

@@ -148,7 +148,7 @@ struct PlacesModel {
 
   static std::vector<State> step(State state, const Operation& operation) {
     const auto at = [&](Place place) -> auto& {
-      return state.at(static_cast<std::size_t>(static_cast<int>(place.kind) * keys + place.key));
+      return state.at(static_cast<std::size_t>(place.kind) * keys + static_cast<std::size_t>(place.key));
     };
     std::vector<int>& source = at(operation.from);
     std::vector<int>& target = at(operation.to);
