@@ -24,6 +24,10 @@ def text(x: float, y: float, words: object, anchor: str = "middle") -> str:
     return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(str(words))}</text>'
 
 
+def label_of(place: int) -> str:
+    return f"2^{place.bit_length() - 1}" if place > 64 and place.bit_count() == 1 else str(place)
+
+
 def tick_size(top: float) -> float:
     power = 10.0 ** math.floor(math.log10(top / 5))
     return next(power * factor for factor in (1, 2, 5, 10) if top / (power * factor) <= 5)
@@ -43,7 +47,7 @@ def panel(left: int, title: str, lines: list[Line], top: float) -> Iterator[str]
         yield f'<path d="M{left} {y_of(value):.0f}h{PANEL}" stroke="#ddd"/>'
         yield text(left - 5, y_of(value) + 4, f"{value:g}", "end")
     for place, x in xs.items():
-        yield text(x, TOP + HEIGHT + 16, f"{place:,}")
+        yield text(x, TOP + HEIGHT + 16, label_of(place))
     for line, colour in zip(lines, COLOURS):
         points = " ".join(f"{xs[place]:.0f},{y_of(line[place]):.1f}" for place in sorted(line))
         yield f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="2"/>'
