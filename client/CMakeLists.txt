@@ -5,3 +5,4 @@ target_link_libraries(skerry_client PRIVATE skerry_protocol Boost::headers OpenS
 add_executable(skerry-cli cli/commands.cpp cli/main.cpp cli/prompt.cpp cli/text.cpp cli/top.cpp)
 target_compile_definitions(skerry-cli PRIVATE SKERRY_RELEASE="${PROJECT_VERSION}")
 target_link_libraries(skerry-cli PRIVATE skerry_client CLI11::CLI11 Editline::edit fmt::fmt)
+target_compile_options(skerry-cli PRIVATE $<$<CONFIG:Debug>:-O0>)  # CLI11 is slow to optimise under sanitizers.

@@ -25,3 +25,5 @@ target_link_libraries(skerry_config PRIVATE CLI11::CLI11 fmt::fmt)
 # Only the headers of toml++: its shared library would take memory in every server, with a file or without.
 target_include_directories(skerry_config SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)
+# It runs once, and then stays in every server's resident memory.
+target_compile_options(skerry_config PRIVATE $<IF:$<CONFIG:Debug>,-O0,-Os>)
