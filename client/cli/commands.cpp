@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
+#include <cstring>
 #include <system_error>
 
 #include "client/cli/text.hpp"
@@ -162,7 +163,12 @@ Exit stats(const Call& call) {
   std::string group;
   for (const std::string& word : call.words) group.append(group.empty() ? "" : " ").append(word);
   const std::vector<client::NodeStats> nodes = call.client.stats_by_node(group);
-  for (const auto& [name, value] : totals_of(nodes, group)) fmt::print("{} {}\n", escape(name), escape(value));
+  const client::Stats totals = totals_of(nodes, group);
+  std::vector<std::pair<std::string, std::string>> lines(totals.begin(), totals.end());
+  // Names may be numbered, as hot keys are, and 10 comes after 9.
+  std::ranges::stable_sort(
+      lines, [](const auto& one, const auto& other) { return strverscmp(one.first.c_str(), other.first.c_str()) < 0; });
+  for (const auto& [name, value] : lines) fmt::print("{} {}\n", escape(name), escape(value));
   Exit exit = Exit::done;
   for (const client::NodeStats& node : nodes) {
     if (node.error) exit = std::max(exit, report(*node.error));

@@ -32,3 +32,10 @@ def test_they_are_forbidden_with_the_dumps_and_top_does_without(start, flags):
     assert server.connect().ask(b"stats hotkeys") == b"CLIENT_ERROR stats hotkeys not allowed"
     done = run(server.port, *flags, "top", "0.01", "1")
     assert done.returncode == 0 and b"NAMESPACE" in done.stdout
+
+
+def test_the_command_line_lists_them_by_rank(server):
+    for number in range(12):
+        ask_often(server.connect(), b"key%d" % number, 20_000)
+    ranks = [int(line.split(b":")[0]) for line in run(server.port, "stats", "hotkeys").stdout.splitlines()]
+    assert ranks == sorted(ranks) and ranks[-1] > 9
