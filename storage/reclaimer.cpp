@@ -153,9 +153,9 @@ Reclaimer::Progress Reclaimer::evict(Pool& pool) {
     if (usage.pages == 0) pool.log.seal_open(Queue::small);
     if (pool.log.segments() == 0) return Progress::impossible;
     // Once for each queue, as compacting each of its segments will count as a page gained.
+    const Segments::Census after = pool.log.sealed().census();
     for (const Queue sealed : {Queue::small, Queue::main}) {
-      const std::size_t number = index_of(sealed);
-      if (pool.log.sealed().census().pages[number] > census.pages[number]) pool.arrears.note_waste();
+      if (after.pages[index_of(sealed)] > census.pages[index_of(sealed)]) pool.arrears.note_waste();
     }
     return Progress::made;
   }
@@ -210,9 +210,7 @@ bool Reclaimer::sweep(Pool& pool) {
 
 bool Reclaimer::tidy(Pool& pool, unsigned steps) {
   const Pin pin(editor_, pool);
-  pool.buckets.trim();
-  pool.branches.trim();
-  pool.assorted.trim();
+  for (NodePool* nodes : pool.node_pools()) nodes->trim();
   pool.branches.survey();
   bool more = false;
   for (Space* space : editor_.keyspace().root().spaces) {

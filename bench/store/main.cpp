@@ -3,7 +3,6 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstdio>
@@ -13,6 +12,7 @@
 #include <thread>
 #include <vector>
 
+#include "bench/load/median.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::bench {
@@ -147,11 +147,6 @@ class Trials {
   std::size_t trials_ = 0;
 };
 
-double median(std::vector<double> figures) {
-  std::ranges::sort(figures);
-  return figures[figures.size() / 2];
-}
-
 // After a round to warm up.
 void compare(std::string_view title, const std::function<double()>& first, const std::function<double()>& second) {
   std::array<std::vector<double>, 3> figures;
@@ -162,8 +157,8 @@ void compare(std::string_view title, const std::function<double()>& first, const
     figures[1].push_back(pair[1]);
     figures[2].push_back(pair[0] / pair[1]);
   }
-  fmt::print("{:44} {:5.0f} ns / {:5.0f} ns = {:.2f}\n", title, median(figures[0]), median(figures[1]),
-             median(figures[2]));
+  fmt::print("{:44} {:5.0f} ns / {:5.0f} ns = {:.2f}\n", title, median_of(figures[0]), median_of(figures[1]),
+             median_of(figures[2]));
 }
 
 void measure() {

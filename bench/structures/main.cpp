@@ -6,7 +6,6 @@
 #include <cstdio>
 #include <filesystem>
 
-#include "bench/load/parse.hpp"
 #include "bench/load/save.hpp"
 #include "bench/structures/report.hpp"
 #include "client/printable.hpp"

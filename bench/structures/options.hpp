@@ -1,8 +1,6 @@
 // The command line of skerry-structures.
 #pragma once
 
-#include <optional>
-
 #include "bench/structures/workload.hpp"
 
 namespace skerry::bench::structures {

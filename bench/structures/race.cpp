@@ -1,10 +1,12 @@
 #include "bench/structures/race.hpp"
 
+#include <fmt/format.h>
 #include <malloc.h>
 
 #include <algorithm>
 
-#include "bench/load/parse.hpp"
+#include "bench/load/median.hpp"
+#include "bench/load/mistake.hpp"
 
 namespace skerry::bench::structures {
 namespace {
@@ -90,8 +92,7 @@ double Cell::median(std::size_t figure) const {
   std::vector<double> values;
   values.reserve(rounds.size());
   for (const Outcome& round : rounds) values.push_back(round.figures[figure]);
-  std::ranges::sort(values);
-  return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
+  return median_of(std::move(values));
 }
 
 Catalogue chosen_contenders(const Options& options, const Method& method) {

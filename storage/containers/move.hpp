@@ -92,32 +92,28 @@ Moved move(auto& thread, From&& from, To&& to) {
   }
 }
 
+template <class Container>
+bool commit_half(Container& container, typename Container::Thread& thread, auto& half) {
+  reserve(thread, 1);
+  if (!Container::Words::commit(thread, half.swap)) return false;
+  container.finish(thread, half);
+  return true;
+}
+
 // The ordinary updates of a move-ready container.
 template <class Container>
 bool put_by_halves(Container& container, typename Container::Thread& thread, const auto&... what) {
   for (typename Container::Put put; container.prepare_put(thread, put, what...); note_restart()) {
-    reserve(thread, 1);
-    if (Container::Words::commit(thread, put.swap)) {
-      container.finish(thread, put);
-      return true;
-    }
+    if (commit_half(container, thread, put)) return true;
   }
   return false;
-}
-
-template <class Container>
-bool commit_take(Container& container, typename Container::Thread& thread, typename Container::Take& take) {
-  reserve(thread, 1);
-  if (!Container::Words::commit(thread, take.swap)) return false;
-  container.finish(thread, take);
-  return true;
 }
 
 template <class Container>
 auto take_by_halves(Container& container, typename Container::Thread& thread) {
   typename Container::Take take;
   for (; container.prepare_take(thread, take); note_restart()) {
-    if (commit_take(container, thread, take)) return &take.value();
+    if (commit_half(container, thread, take)) return &take.value();
   }
   return decltype(&take.value()){};
 }
@@ -126,7 +122,7 @@ template <class Map>
 bool remove_by_halves(Map& map, typename Map::Thread& thread, const auto& probe, auto& test) {
   for (typename Map::Take take; map.prepare_take(thread, take, probe); note_restart()) {
     if (!test(static_cast<const typename Map::Entry&>(*take.node))) return false;
-    if (commit_take(map, thread, take)) return true;
+    if (commit_half(map, thread, take)) return true;
   }
   return false;
 }

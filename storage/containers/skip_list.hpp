@@ -229,14 +229,7 @@ class SkipList {
   }
 
   static void mark_links(Thread& thread, Node& node) {
-    for (std::uint32_t level = node.height; level-- > 0;) {
-      Link& link = node.links()[level];
-      Word word = Words::read(link);
-      while (!is_marked(word) &&
-             !Words::commit(thread, {.word = &link, .expected = word, .desired = word | mark_bit})) {
-        word = Words::read(link);
-      }
-    }
+    for (std::uint32_t level = node.height; level-- > 0;) sync::freeze(thread, node.links()[level], mark_bit);
   }
 
   void disown(Thread& thread, Node& node) {

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <cstring>
-#include <tuple>
 
 #include "storage/index/clht.hpp"
 #include "storage/index/place.hpp"

@@ -4,9 +4,7 @@ namespace skerry::storage {
 
 void Pool::set_limit(std::size_t bytes) {
   log.sealed().reserve(bytes / page_size);
-  buckets.reserve(bytes / page_size);
-  branches.reserve(bytes / page_size);
-  assorted.reserve(bytes / page_size);
+  for (NodePool* nodes : node_pools()) nodes->reserve(bytes / page_size);
   budget.set_limit(bytes);
 }
 

@@ -1,6 +1,7 @@
 // Everything that draws on one Budget. A namespace with a quota has a Pool of its own; the others share one.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cstddef>
 
@@ -50,6 +51,7 @@ struct Pool {
     return value.pages == nullptr || value.pages->owner == &budget;
   }
 
+  std::array<NodePool*, 3> node_pools() { return {&buckets, &branches, &assorted}; }
   [[nodiscard]] std::size_t recycled_nodes() const {
     return buckets.recycled() + branches.recycled() + assorted.recycled();
   }

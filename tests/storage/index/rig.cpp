@@ -174,8 +174,7 @@ Rig::Rig(std::initializer_list<IndexKind> kinds, int threads)
   for (int id = 0; id <= threads; ++id) clients_.emplace_back(*this, id);
   // Each NodePool keeps the page that it allocates from. Now that is all that pool_ holds.
   const sync::Guard guard(body().thread());
-  for (auto* nodes : {&pool_.buckets, &pool_.branches, &pool_.assorted})
-    nodes->free(nodes->allocate(Priority::ordinary));
+  for (auto* nodes : pool_.node_pools()) nodes->free(nodes->allocate(Priority::ordinary));
 }
 
 void Rig::load(const std::vector<std::string>& keys, std::size_t index) {
@@ -241,7 +240,7 @@ std::string Rig::flaws_to_the_end() {
 Famine::Famine(Rig& rig, std::size_t nodes_left) : budget_(rig.pool().budget), limit_(budget_.limit()) {
   budget_.set_limit(0);
   const sync::Guard guard(rig.body().thread());
-  for (auto* nodes : {&rig.pool().buckets, &rig.pool().branches, &rig.pool().assorted}) {
+  for (auto* nodes : rig.pool().node_pools()) {
     while (void* node = nodes->allocate(Priority::reclaiming)) hoard_.emplace_back(nodes, node);
     for (std::size_t left = 0; left < nodes_left; ++left) {
       nodes->free(hoard_.back().second);
