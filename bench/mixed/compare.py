@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Misses on seeded loads of mixed traffic, side by side, with a fresh server for each load.
 
-  compare.py 'memcached -u root' --save memcached.json
+  compare.py 'memcached -u root' --slow 16 --jobs 8 --save memcached.json
   compare.py build/bin/skerryd memcached.json
   compare.py build/bin/skerryd 'memcached -u root' --seeds 7,20-25 --verbose
 
@@ -13,6 +13,9 @@ more is chance. The exit status is 1 if a ratio is over 1.05, and 2 if a load ga
 
 No cache can hit on a key that was never written, and such misses pull the ratio towards 1. The column `lost` is the
 same ratio without them: it counts only misses on items that were stored, and had not been deleted or expired.
+
+memcached moves memory between item sizes in the background, so on some loads it misses less when it is given time.
+--slow gives it that time, and does not change the requests.
 
 In a description, 2x is twice the cache's size, and a delay of 30% is the time in which 30% of it is written.
 """
@@ -106,7 +109,7 @@ class Command:
             for declaration in load["namespaces"]:
                 command += ["--namespace", declaration]
         with serving(command) as port:
-            return run_load(*nice, program, seed, memory, port) | {"memory": memory}
+            return run_load(*nice, program, seed, memory, port, self.options.slow) | {"memory": memory}
 
 
 class Saved:
@@ -212,6 +215,8 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("second", nargs="?", help="the same, for the server to judge it by")
     parser.add_argument("--seeds", type=seed_list, default="1-100", help="such as 7,20-25 (default 1-100)")
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the first server's results to FILE")
+    parser.add_argument("--slow", type=positive, default=0, metavar="SECONDS",
+                        help="spread each load that has no pace of its own over SECONDS, instead of running flat out")
     parser.add_argument("-v", "--verbose", action="store_true",
                         help="show each stream's misses, and how many were on items that the server had lost")
     parser.add_argument("-j", "--jobs", type=positive, default=3, help="loads at a time (default 3)")

@@ -15,10 +15,10 @@
 namespace skerry::bench::mixed {
 namespace {
 
-constexpr const char* usage = R"(usage: skerry-mixed SEED MEBIBYTES [PORT]
+constexpr const char* usage = R"(usage: skerry-mixed SEED MEBIBYTES [PORT [SECONDS]]
 Prints one line of JSON on load number SEED for a cache of that size. Given a port on 127.0.0.1, it first plays the
-load against the server there, which must be empty. The exit status is 1 if the server fails or gives a wrong value,
-and 75 if the load could not keep its pace.)";
+load against the server there, which must be empty. A load with no pace of its own takes at least SECONDS.
+The exit status is 1 if the server fails or gives a wrong value, and 75 if the load could not keep its pace.)";
 
 std::string json_of(const Counts& counts) {
   return fmt::format(R"({{"reads": {}, "misses": {}, "lost": {}, "refused": {}, "written": {}}})", counts.reads,
@@ -46,12 +46,16 @@ std::string json_of(const Load& load, std::span<const Outcome> outcomes) {
 }
 
 void run(std::span<char*> arguments) {
-  if (arguments.size() != 2 && arguments.size() != 3) throw Mistake(usage);
+  if (arguments.size() < 2 || arguments.size() > 4) throw Mistake(usage);
   const auto seed = parse_number<std::uint32_t>("SEED", arguments[0], 0, std::numeric_limits<std::uint32_t>::max());
   const auto mebibytes = parse_number<std::uint32_t>("MEBIBYTES", arguments[1], 8, 4096);
   const Load load = draw_load(seed, mebibytes * 0x1p20);
   std::vector<Outcome> outcomes;
-  if (arguments.size() == 3) outcomes = play(load, parse_number<std::uint16_t>("PORT", arguments[2], 1, 65535));
+  if (arguments.size() > 2) {
+    const auto port = parse_number<std::uint16_t>("PORT", arguments[2], 1, 65535);
+    const auto seconds = arguments.size() > 3 ? parse_number<std::uint32_t>("SECONDS", arguments[3], 0, 3600) : 0;
+    outcomes = play(load, port, seconds);
+  }
   fmt::print("{}\n", json_of(load, outcomes));
 }
 

@@ -61,31 +61,32 @@ class Agenda {
   double owed_ = 0;  // The fraction of a step that the last batch left over.
 };
 
-// Sleeps until the time for `batches` batches has passed.
-void keep_pace(std::chrono::steady_clock::time_point start, std::size_t batches) {
-  using Seconds = std::chrono::duration<double>;
-  const Seconds due(static_cast<double>(batches) * seconds_per_cacheful / batches_per_cacheful);
-  const Seconds lag = std::chrono::steady_clock::now() - start - due;
-  if (lag.count() > most_lag_seconds) throw Late(fmt::format("the load fell {:.2f} s behind its pace", lag.count()));
+// Sleeps until `due` seconds after `start`. Gives the seconds by which that time had already passed, if it had.
+double keep_pace(std::chrono::steady_clock::time_point start, double due) {
+  const auto lag = std::chrono::steady_clock::now() - start - std::chrono::duration<double>(due);
   std::this_thread::sleep_for(-lag);
+  return std::chrono::duration<double>(lag).count();
 }
 
 }  // namespace
 
-std::vector<Outcome> play(const Load& load, std::uint16_t port) {
+std::vector<Outcome> play(const Load& load, std::uint16_t port, double least_seconds) {
   std::vector<Ledger> ledgers;
   ledgers.reserve(load.parts.size());
   for (const Part& part : load.parts) ledgers.push_back({part.keys});
   Agenda agenda(load, ledgers);
   Conversation conversation(port);
+  const auto batches = static_cast<double>(agenda.size());
+  const double seconds = load.paced ? load.cachefuls * seconds_per_cacheful : least_seconds;
   const auto start = std::chrono::steady_clock::now();
 
   std::vector<Outcome> outcomes(ledgers.size());
   std::size_t batch = 0;
   const auto play_until = [&](double progress, Counts Outcome::* phase) {
-    for (const auto end = static_cast<std::size_t>(progress * static_cast<double>(agenda.size())); batch < end;) {
+    while (static_cast<double>(batch) < progress * batches) {
       conversation.exchange(agenda.take(batch++));
-      if (load.paced) keep_pace(start, batch);
+      const double lag = keep_pace(start, seconds * static_cast<double>(batch) / batches);
+      if (load.paced && lag > most_lag_seconds) throw Late(fmt::format("the load fell {:.2f} s behind its pace", lag));
     }
     for (std::size_t i = 0; i < ledgers.size(); ++i) outcomes[i].*phase = std::exchange(ledgers[i].counts, {});
   };

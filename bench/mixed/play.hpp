@@ -21,7 +21,7 @@ struct Outcome {
   Counts measured;
 };
 
-// The server listens on 127.0.0.1, and must be empty.
-std::vector<Outcome> play(const Load& load, std::uint16_t port);
+// The server listens on 127.0.0.1, and must be empty. A load with no pace of its own is spread over `least_seconds`.
+std::vector<Outcome> play(const Load& load, std::uint16_t port, double least_seconds);
 
 }  // namespace skerry::bench::mixed

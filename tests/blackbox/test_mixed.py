@@ -126,6 +126,13 @@ def test_a_load_that_cannot_keep_its_pace_gives_no_figure():
     assert "behind its pace" in output and "misses" not in output
 
 
+def test_a_slowed_load_takes_its_time(server):
+    seed = seed_of(r"^100% look-aside: [^|]*\d{5,} B")
+    began = time.monotonic()
+    run(MIXED, seed, MEMORY, server.port, 1)
+    assert time.monotonic() - began >= 1
+
+
 def test_compare_fails_a_server_with_too_many_misses_and_only_on_the_same_load(tmp_path):
     seed, saved, better = seed_of(rf"^100% look-aside: [^|]*{LARGE}$"), tmp_path / "a.json", tmp_path / "b.json"
     compare(PROGRAM, "--seeds", seed, "--save", saved)
