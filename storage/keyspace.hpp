@@ -46,7 +46,11 @@ struct Space {
         ordered(dynamic_cast<OrderedIndex*>(index.get())),
         shares(threads) {}
 
+  static inline std::atomic<std::uint64_t> generations{0};
+
   Pool& pool;
+  // Tells this Space from those before it, which its address cannot, as addresses are reused.
+  const std::uint64_t generation = generations.fetch_add(1);
   const std::unique_ptr<Index> index;
   const OrderedIndex* const ordered;  // The same index, if it keeps order.
   std::vector<Share> shares;

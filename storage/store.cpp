@@ -60,6 +60,7 @@ std::size_t Store::memory_in_use() const {
 bool Store::set_memory(std::size_t bytes) {
   if (bytes < options_.quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
   const std::lock_guard lock(mutex_);
+  highest_memory_.store(std::max(highest_memory(), bytes));
   pools_.front()->set_limit(bytes - options_.quotas());
   memory_.store(bytes);
   return true;

@@ -43,6 +43,7 @@ class Store {
   }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
+  [[nodiscard]] std::size_t highest_memory() const { return highest_memory_.load(); }
   [[nodiscard]] std::size_t memory_in_use() const;
   // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
   bool set_memory(std::size_t bytes);
@@ -76,6 +77,7 @@ class Store {
   MoveJournal move_journal_{epochs_, options_.threads};
   alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
+  std::atomic<std::size_t> highest_memory_{options_.memory};
   std::mutex mutex_;
   std::vector<Baseline<Event>> baselines_;            // By namespace.
   std::vector<std::unique_ptr<Accessor>> accessors_;  // Last, as their garbage goes back to the Pools.
