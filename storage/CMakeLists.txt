@@ -5,7 +5,8 @@ set(sources
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
   memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp memory/log_refill.cpp
   memory/node_pool.cpp memory/pool.cpp memory/segments.cpp memory/value.cpp
-  move_journal.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/saver.cpp snapshot/snapshot_file.cpp
+  change_journal.cpp snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp
+  snapshot/saver.cpp snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)

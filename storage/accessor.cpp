@@ -9,13 +9,15 @@ namespace skerry::storage {
 Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
   accessor_.editor_.pin();
   accessor_.cas_.catch_up();
+  accessor_.rules_ = accessor_.journal_.rules();
 }
 
 Accessor::Accessor(Store& store, std::uint32_t id)
     : store_(store),
       editor_(store.keyspace_, store.epochs_, store.clock_, id),
       reclaimer_(editor_, store.pools()),
-      cas_(store.unissued_cas_, store.options_.cas) {}
+      cas_(store.unissued_cas_, store.options_.cas),
+      journal_(store.change_journal_) {}
 
 std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
   if (stored.attempt == Attempt::lost) return std::nullopt;
@@ -23,10 +25,21 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
   return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
 }
 
+std::optional<Result> Accessor::drop(const Found& found) {
+  const Attempt attempt = found.seal() ? editor_.drop(found) : Attempt::lost;
+  if (attempt == Attempt::done) note_write(found);
+  if (attempt == Attempt::no_memory) {
+    editor_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
+  }
+  return result_of({.attempt = attempt}, never, found.expiry);
+}
+
 [[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
+  if (waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
   if (!found.seal()) return std::nullopt;
   auto result =
       result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+  if (result && result->outcome == Outcome::done) note_write(found);
   if (result) result->created = found.item == nullptr;
   return result;
 }

@@ -25,6 +25,7 @@
 #include <utility>
 #include <vector>
 
+#include "storage/change_journal.hpp"
 #include "storage/commands.hpp"
 #include "storage/editor.hpp"
 #include "storage/reclaimer.hpp"
@@ -147,7 +148,8 @@ class alignas(sync::cache_line) Accessor {
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with moves.
+  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
+  // changes.
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
@@ -183,6 +185,17 @@ class alignas(sync::cache_line) Accessor {
     if (result && result->outcome == Outcome::done) copy_->finish();
     return result;
   }
+  // True if a save needs a write to this key to be put off. It is then to answer needs_room.
+  bool waits_for_save(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::wait || found.space.pool.budget.evicts()) return false;
+    editor_.note_shortage({.pool = &found.space.pool, .in_journal = true});
+    return true;
+  }
+  // Every write calls this once it has taken effect.
+  void note_write(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::free && !found.space.pool.budget.evicts()) journal_.note(found.key.text);
+  }
+  std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
   Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
@@ -200,6 +213,8 @@ class alignas(sync::cache_line) Accessor {
   Editor editor_;
   Reclaimer reclaimer_;
   CasSource cas_;
+  ChangeJournal& journal_;
+  ChangeJournal::Rules rules_;  // For this pin.
   SlicedCopy* copy_ = nullptr;
   std::atomic<unsigned> copies_{0};
 };

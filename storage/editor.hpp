@@ -38,7 +38,7 @@ struct Shortage {
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
   std::optional<std::size_t> recycled_nodes = std::nullopt;
-  bool in_journal = false;  // It was a move, and the MoveJournal could not take it.
+  bool in_journal = false;  // No memory was short: the ChangeJournal could not take the change.
 };
 
 struct Stored {

@@ -41,6 +41,7 @@ class OwnedPath {
   }
 
   explicit operator bool() const { return !path_.empty(); }
+  void release() { path_.clear(); }
 
  private:
   std::string path_;

@@ -38,8 +38,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::present};
   }
 
-  const MoveJournal::Rule rule = store_.move_journal_.rule();
-  if (rule == MoveJournal::Rule::wait) {
+  if (rules_.moves == ChangeJournal::Rule::wait) {
     editor_.note_shortage({.pool = &target.space.pool, .in_journal = true});
     return Result{.outcome = Outcome::needs_room};
   }
@@ -54,7 +53,10 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     const Stored stored = editor_.transfer(from, target, draft, priority);
     if (stored.attempt == Attempt::done) {
       editor_.count(from.key, Event::move);
-      if (rule == MoveJournal::Rule::note) store_.move_journal_.note(from.key.text, to.text);
+      if (rules_.moves == ChangeJournal::Rule::note) {
+        journal_.note(from.key.text);
+        journal_.note(to.text);
+      }
     }
     return result_of(stored, draft.expiry, from.expiry);
   });

@@ -23,8 +23,12 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
   const bool ageing = judged != never && judged < fetch.refresh_before;
   const bool wins = fetch.contends && !item->won() && (item->stale() || ageing);
   const bool retimes = expiry != found.expiry;
+  if (retimes && waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
   if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
-    if (retimes) found.space.pool.log.note_expiry(*item, expiry);
+    if (retimes) {
+      found.space.pool.log.note_expiry(*item, expiry);
+      note_write(found);
+    }
     const Result result{
         .item = item, .expiry = expiry, .earlier_expiry = found.expiry, .fetched_before = item->fetched()};
     if (fetch.counts_as_use) item->note_hit();

@@ -13,9 +13,9 @@
 #include <vector>
 
 #include "storage/accessor.hpp"
+#include "storage/change_journal.hpp"
 #include "storage/clock.hpp"
 #include "storage/keyspace.hpp"
-#include "storage/move_journal.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::storage {
@@ -74,7 +74,7 @@ class Store {
   sync::Epochs epochs_;                       // With a pin for each Accessor, and then one for a Saver.
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
-  MoveJournal move_journal_{epochs_, options_.threads};
+  ChangeJournal change_journal_{epochs_};
   alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};

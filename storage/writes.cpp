@@ -51,6 +51,7 @@ Result Accessor::write(const Key& key, const Write& write) {
 [[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
   for (;;) {
     const Found found = editor_.look(key);
+    if (waits_for_save(found)) return {.outcome = Outcome::needs_room};
     Draft draft = new_draft(found, write.cas.chosen);
     draft.value = write.value;
     draft.flags = write.flags;
@@ -58,6 +59,7 @@ Result Accessor::write(const Key& key, const Write& write) {
     const Stored stored = editor_.put(found, draft, Priority::ordinary);
     if (stored.attempt == Attempt::no_memory) return {.outcome = Outcome::needs_room};
     if (stored.attempt == Attempt::lost) continue;
+    note_write(found);
     editor_.count(key, Event::store_request);
     editor_.count(key, Event::item_stored);
     return {.item = stored.item, .expiry = write.expiry};
@@ -105,7 +107,8 @@ std::optional<Result> Accessor::try_join(const Found& found, const Write& write)
 void Accessor::refuse(const Key& key, Event why, bool outdates) {
   editor_.count(key, why);
   if (!outdates || !store_.namespaces()[key.space].options.evict) return;
-  update(key, [&](const Found& found) { return try_remove(found, {}); });
+  // This cannot be asked again, so it does not wait for a save. A removal only makes the saved state smaller.
+  update(key, [&](const Found& found) { return found.item == nullptr ? Result() : drop(found); });
 }
 
 Result Accessor::adjust(const Key& key, const Adjustment& adjustment) {
@@ -158,10 +161,7 @@ std::optional<Result> Accessor::try_remove(const Found& found, const Removal& re
   if (old == nullptr) return Result{.outcome = Outcome::absent};
   if (differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
   if (!removal.invalidate && !removal.keep_key) {
-    const Attempt attempt = found.seal() ? editor_.drop(found) : Attempt::lost;
-    if (attempt == Attempt::no_memory)
-      editor_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
-    return result_of({.attempt = attempt}, never, found.expiry);
+    return waits_for_save(found) ? Result{.outcome = Outcome::needs_room} : drop(found);
   }
 
   Draft draft = old->draft(removal.expiry.value_or(found.expiry));

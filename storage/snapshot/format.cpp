@@ -1,5 +1,6 @@
 #include "storage/snapshot/format.hpp"
 
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
@@ -22,10 +23,10 @@ namespace {
 static_assert(std::endian::native == std::endian::little);
 
 constexpr std::array<char, 8> magic{'S', 'K', 'R', 'Y', 'S', 'N', 'A', 'P'};
-constexpr std::uint32_t format_version = 1;
 constexpr std::size_t largest_block = mebibyte;
 constexpr std::size_t usual_block = 4 * page_size;  // Stays in the processor's cache from copy to checksum to write.
 
+// A checksum follows it.
 struct [[gnu::packed]] FileHead {
   std::array<char, 8> magic;
   std::uint32_t version;
@@ -33,7 +34,10 @@ struct [[gnu::packed]] FileHead {
   std::uint64_t cas_ceiling;
   std::uint64_t saved_at;
   std::uint64_t flush_at;
-  std::uint64_t checksum;
+  // Version 1 ends here.
+  std::uint64_t revisions;
+  std::uint64_t configured_memory;
+  std::uint64_t highest_memory;
 };
 
 struct [[gnu::packed]] BlockHead {
@@ -48,15 +52,31 @@ struct [[gnu::packed]] RecordHead {
   std::uint32_t flags;
   std::uint64_t cas;
   std::uint64_t expiry;
+  // Version 1 ends here.
+  std::uint16_t space;
 };
 
-static_assert(sizeof(FileHead) == 48 && sizeof(BlockHead) == 12 && sizeof(RecordHead) == 26);
+static_assert(sizeof(FileHead) == 64 && sizeof(BlockHead) == 12 && sizeof(RecordHead) == 28);
+static_assert(max_namespaces < UINT16_MAX);
+
+constexpr std::size_t file_head_size(std::uint32_t version) {
+  return version == 1 ? offsetof(FileHead, revisions) : sizeof(FileHead);
+}
+
+constexpr std::size_t header_size(std::uint32_t version) { return file_head_size(version) + sizeof(std::uint64_t); }
+
+constexpr std::size_t record_head_size(std::uint32_t version) {
+  return version == 1 ? offsetof(RecordHead, space) : sizeof(RecordHead);
+}
 
 constexpr unsigned frequency_marks = 3;
 constexpr unsigned fetched_mark = 1U << 2;
 constexpr unsigned stale_mark = 1U << 3;
 constexpr unsigned kept_mark = 1U << 4;
 constexpr unsigned absent_mark = 1U << 5;
+// Version 1 ends here.
+constexpr unsigned placeholder_mark = 1U << 6;
+constexpr unsigned reread_mark = 1U << 7;
 
 template <class Head>
 std::span<char> span_of(Head& head) {
@@ -66,8 +86,6 @@ std::span<char> span_of(Head& head) {
 std::uint64_t checksum_of(std::span<const char> bytes, std::uint64_t seed) {
   return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);  // NOLINT(clang-analyzer-*): inside the library
 }
-
-std::uint64_t checksum_of(FileHead& head) { return checksum_of(span_of(head).first(offsetof(FileHead, checksum)), 0); }
 
 [[noreturn]] void refuse_damaged(const std::string& how) {
   throw std::runtime_error("it is damaged (" + how + "): put a good copy in its place, or move it away to start empty");
@@ -97,52 +115,85 @@ void write_all(int file, std::span<const char> bytes, std::uint64_t offset) {
   }
 }
 
+// The checksum that ends a file depends on every block before it. None if it cannot be read.
+std::optional<std::uint64_t> last_checksum(int file) {
+  struct stat status{};
+  std::uint64_t checksum = 0;
+  constexpr off_t size = sizeof checksum;
+  if (fstat(file, &status) != 0 || pread(file, &checksum, size, status.st_size - size) != size) return std::nullopt;
+  return checksum;
+}
+
+bool is_well_formed(const RecordHead& head, std::uint32_t version) {
+  if (head.key_size > max_key_size) return false;
+  if (version == 1) return head.key_size != 0 && head.marks < placeholder_mark;
+  return head.key_size != 0 || (head.marks == 0 && head.value_size == 0);
+}
+
 }  // namespace
 
 Header read_header(int file) {
   FileHead head{};
-  const std::size_t size = read_some(file, span_of(head), 0);
+  read_some(file, span_of(head).first(offsetof(FileHead, closed)), 0);
   if (head.magic != magic) {
     throw std::runtime_error("it is not a snapshot, or is damaged: name another file, or move it away to start empty");
   }
-  if (head.version > format_version) {
+  if (head.version > newest_version) {
     throw std::runtime_error("its format, version " + std::to_string(head.version) +
                              ", is newer than this release reads: run a newer release, or move it away to start empty");
   }
-  if (size < sizeof head) refuse_damaged("cut short");
-  if (head.version != format_version || head.checksum != checksum_of(head)) refuse_damaged("in its header");
-  return {.closed = head.closed == 1,
+  const std::span bytes = span_of(head).first(file_head_size(head.version));
+  std::uint64_t checksum = 0;
+  read_all(file, bytes, 0);
+  read_all(file, span_of(checksum), bytes.size());
+  if (head.version == 0 || checksum != checksum_of(bytes, 0)) refuse_damaged("in its header");
+  return {.version = head.version,
+          .closed = head.closed == 1,
           .cas_ceiling = head.cas_ceiling,
           .saved_at = head.saved_at,
-          .flush_at = head.flush_at};
+          .flush_at = head.flush_at,
+          .revisions = head.revisions,
+          .configured_memory = head.configured_memory,
+          .highest_memory = head.highest_memory};
 }
 
 void write_header(int file, const Header& header) {
   FileHead head{.magic = magic,
-                .version = format_version,
+                .version = header.version,
                 .closed = header.closed ? 1U : 0U,
                 .cas_ceiling = header.cas_ceiling,
                 .saved_at = header.saved_at,
                 .flush_at = header.flush_at,
-                .checksum = 0};
-  head.checksum = checksum_of(head);
-  write_all(file, span_of(head), 0);
+                .revisions = header.revisions,
+                .configured_memory = header.configured_memory,
+                .highest_memory = header.highest_memory};
+  std::string bytes(span_of(head).data(), file_head_size(header.version));
+  std::uint64_t checksum = checksum_of(bytes, 0);
+  write_all(file, bytes.append(span_of(checksum).data(), sizeof checksum), 0);
 }
 
-Writer::Writer(int file) : file_(file), offset_(sizeof(FileHead)), block_(sizeof(BlockHead), '\0') {
+bool is_same_save(int one, int other) {
+  const std::optional<std::uint64_t> checksum = last_checksum(one);
+  return checksum && checksum == last_checksum(other);
+}
+
+Writer::Writer(int file) : file_(file), offset_(header_size(newest_version)), block_(sizeof(BlockHead), '\0') {
   block_.reserve(2 * usual_block);
 }
 
 void Writer::add(const Record& record) {
   const unsigned marks = record.frequency | (record.fetched ? fetched_mark : 0) | (record.stale ? stale_mark : 0) |
-                         (record.kept ? kept_mark : 0) | (record.absent ? absent_mark : 0);
+                         (record.kept ? kept_mark : 0) | (record.absent ? absent_mark : 0) |
+                         (record.placeholder ? placeholder_mark : 0) | (record.reread ? reread_mark : 0);
   RecordHead head{.marks = static_cast<std::uint8_t>(marks),
                   .key_size = static_cast<std::uint8_t>(record.key.size()),
                   .value_size = record.value_size,
                   .flags = record.flags,
                   .cas = record.cas,
-                  .expiry = record.expiry};
+                  .expiry = record.expiry,
+                  .space = static_cast<std::uint16_t>(record.space)};
   block_.append(span_of(head).data(), sizeof head).append(record.key).append(record.value);
+  if (record.reread || record.is_flush()) ++revisions_;
 }
 
 bool Writer::full() const { return block_.size() >= usual_block; }
@@ -167,7 +218,8 @@ void Writer::write_block() {
   block_.resize(sizeof head);
 }
 
-Reader::Reader(int file) : file_(file), offset_(sizeof(FileHead)) {}
+Reader::Reader(int file, const Header& header)
+    : file_(file), version_(header.version), offset_(header_size(version_)) {}
 
 bool Reader::next_block() {
   const auto refuse_block = [&] { refuse_damaged("in the block at byte " + std::to_string(offset_)); };
@@ -187,23 +239,25 @@ bool Reader::next_block() {
 std::optional<Record> Reader::next_record() {
   if (rest_.empty()) return std::nullopt;
   RecordHead head{};
-  if (rest_.size() >= sizeof head) std::memcpy(&head, rest_.data(), sizeof head);
-  const std::size_t value_start = sizeof head + head.key_size;
-  if (head.key_size == 0 || head.key_size > max_key_size || value_start > rest_.size() ||
-      head.marks >= 2 * absent_mark) {
-    refuse_damaged("a record is malformed");
-  }
-  const Record record{.key = rest_.substr(sizeof head, head.key_size),
+  const std::size_t key_start = record_head_size(version_);
+  rest_.copy(span_of(head).data(), key_start);
+  const std::size_t value_start = key_start + head.key_size;
+  if (!is_well_formed(head, version_) || value_start > rest_.size()) refuse_damaged("a record is malformed");
+  const Record record{.key = rest_.substr(key_start, head.key_size),
                       .value = rest_.substr(value_start, head.value_size),
                       .value_size = head.value_size,
                       .flags = head.flags,
                       .cas = head.cas,
                       .expiry = head.expiry,
+                      .space = head.space,
                       .frequency = static_cast<std::uint8_t>(head.marks & frequency_marks),
                       .fetched = (head.marks & fetched_mark) != 0,
                       .stale = (head.marks & stale_mark) != 0,
                       .kept = (head.marks & kept_mark) != 0,
-                      .absent = (head.marks & absent_mark) != 0};
+                      .absent = (head.marks & absent_mark) != 0,
+                      .placeholder = (head.marks & placeholder_mark) != 0,
+                      .reread = (head.marks & reread_mark) != 0,
+                      .number = ++records_};
   rest_.remove_prefix(value_start + record.value.size());
   return record;
 }

@@ -11,33 +11,50 @@
 
 namespace skerry::storage::snapshot {
 
+inline constexpr std::uint32_t newest_version = 2;
+
 // Times are Unix times, and 0 is never.
 struct Header {
+  std::uint32_t version = newest_version;
   bool closed = false;            // Written on the way out, and no server has started from it since.
   std::uint64_t cas_ceiling = 0;  // No CAS value from here up has been issued.
   std::uint64_t saved_at = 0;
   std::uint64_t flush_at = 0;  // Of a flush_all that was waiting.
+  // The rest are 0 in version 1.
+  std::uint64_t revisions = 0;          // How many records are rereadings or flushes.
+  std::uint64_t configured_memory = 0;  // The Store's memory limit when it was made...
+  std::uint64_t highest_memory = 0;     // ...and the highest that it has had since.
 };
 
-// The state of one key. It overrides any earlier record of that key.
+// The state of one key, or with no key a flush, which supersedes the earlier records of its namespace.
+// A key's last rereading supersedes all its other records. In version 1, which has neither, its last record does.
 struct Record {
-  std::string_view key;
+  std::string_view key = {};
   std::string_view value = {};  // As much of it as is in this block.
   std::uint32_t value_size = 0;
   std::uint32_t flags = 0;
   std::uint64_t cas = 0;
   std::uint64_t expiry = 0;
+  std::uint32_t space = 0;  // The number that its namespace had when it was saved.
   std::uint8_t frequency = 0;
   bool fetched = false;
   bool stale = false;
-  bool kept = false;    // Its namespace had evict=no.
-  bool absent = false;  // The key has no item.
+  bool kept = false;         // Its namespace had evict=no.
+  bool absent = false;       // The key has no item.
+  bool placeholder = false;  // The item is empty, and a client has been told to fill it.
+  bool reread = false;       // The key was read because it changed during the save.
+  std::uint64_t number = 0;  // Its place among the file's records, from 1. The Reader fills it in.
+
+  [[nodiscard]] bool is_flush() const { return key.empty(); }
 };
 
 Header read_header(int file);
 // One write within one sector, so that a header can be replaced in place.
 void write_header(int file, const Header& header);
+// Whether two files hold the same records, whatever their headers say. False if either cannot be read.
+bool is_same_save(int one, int other);
 
+// Writes the newest version.
 class Writer {
  public:
   explicit Writer(int file);
@@ -50,6 +67,7 @@ class Writer {
   void end_block();
   void end_file();
   [[nodiscard]] std::uint64_t bytes() const { return offset_ + block_.size(); }
+  [[nodiscard]] std::uint64_t revisions() const { return revisions_; }
 
  private:
   void write_block();
@@ -57,13 +75,14 @@ class Writer {
   int file_;
   std::uint64_t offset_;
   std::uint64_t checksum_ = 0;
+  std::uint64_t revisions_ = 0;
   std::string block_;
 };
 
 // Hands out nothing of a block before it has checked all of it. Views last until the next block is read.
 class Reader {
  public:
-  explicit Reader(int file);
+  Reader(int file, const Header& header);
 
   // False at the end of the file, which has then been checked from end to end.
   bool next_block();
@@ -74,7 +93,9 @@ class Reader {
 
  private:
   int file_;
+  std::uint32_t version_;
   std::uint64_t offset_;
+  std::uint64_t records_ = 0;
   std::uint64_t checksum_ = 0;
   std::string block_;
   std::string_view rest_;

@@ -11,7 +11,9 @@ namespace skerry::storage::snapshot {
 Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash)
     : store_(store),
       accessor_(store.accessor(0)),
-      in_(file),
+      header_(header),
+      revisions_(file, header),
+      in_(file, header),
       now_(store.clock().now()),
       // A wall clock that has been set back must not lengthen lives.
       unix_now_(std::max(static_cast<std::uint64_t>(now_ + store.clock().unix_offset()), header.saved_at)),
@@ -42,6 +44,7 @@ void Loader::load_block() {
   batch.reserve(max_batch);
   std::optional<Record> record;
   while ((record = in_.next_record()) && record->value.size() == record->value_size) {
+    if (record->is_flush() || revisions_.supersede(*record)) continue;
     batch.push_back(*record);
     if (batch.size() < max_batch) continue;
     load_batch(batch);
@@ -80,10 +83,10 @@ void Loader::load_long(Record record) {
   const Key key = accessor_.locate(text);
   Pool* pool = store_.namespaces()[key.space].pool;
   const Shortage page{.pool = pool, .bytes = page_size, .priority = priority_of(key)};
-  Fate fate = fate_of(record, key);
+  Fate fate = revisions_.supersede(record) ? Fate::superseded : fate_of(record, key);
   if (fate == Fate::restored && record.value_size > pool->budget.capacity(page.priority)) fate = give_up(key);
   // An earlier version would otherwise need room beside this one.
-  settle(record, key, {}, Fate::absent);
+  if (fate != Fate::superseded) settle(record, key, {}, Fate::absent);
 
   ValueBuilder value(pool->budget, page.priority);
   std::size_t missing = record.value_size;
@@ -95,7 +98,7 @@ void Loader::load_long(Record record) {
     }
     if (missing == 0) break;
   }
-  settle(record, key, value.value(), fate);
+  if (fate != Fate::superseded) settle(record, key, value.value(), fate);
   accessor_.replenish();
 }
 
@@ -121,7 +124,8 @@ bool Loader::apply(const Record& record, const Key& key, const Value& value, Fat
                       .cas = cas,
                       .frequency = record.frequency,
                       .fetched = record.fetched,
-                      .stale = record.stale};
+                      .stale = record.stale,
+                      .won = record.placeholder};
     return accessor_.replace(found, draft, priority_of(key));
   });
   if (result.outcome == Outcome::needs_room) return false;
@@ -146,9 +150,16 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
                            " bytes that is now too large: raise -I, or move the file away to start empty");
 }
 
-Loader::Fate Loader::give_up(const Key& key) const {
+Loader::Fate Loader::give_up(const Key& key) {
   const Namespace& space = store_.namespaces()[key.space];
   if (space.pool->budget.evicts()) return Fate::without_room;
+  // The items may have been stored under a limit that was raised at run time. One that the user has lowered stands.
+  const bool may_raise = !space.options.quota && store_.options().memory >= header_.configured_memory &&
+                         store_.memory() < header_.highest_memory;
+  if (may_raise && store_.set_memory(header_.highest_memory)) {
+    restored_.memory_raised = true;
+    return Fate::restored;
+  }
   throw std::runtime_error("the items of namespace " + space.options.name +
                            " do not fit, and may not be evicted: raise " +
                            (space.options.quota ? "its memory=" : "-m") + ", or move the file away to start empty");

@@ -7,6 +7,7 @@
 #include <span>
 
 #include "storage/snapshot/format.hpp"
+#include "storage/snapshot/revisions.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::storage::snapshot {
@@ -17,11 +18,15 @@ enum class AfterCrash : std::uint8_t { kept_only, everything };
 struct Restored {
   bool crashed = false;
   std::uint64_t items = 0;  // In the Store at the end.
-  // These count records, of which a live save may have several for a key.
+  // These count records, of which a live save in version 1 may have several for a key.
   std::uint64_t expired = 0;  // Or flushed.
   std::uint64_t distrusted = 0;
   std::uint64_t without_room = 0;
   std::uint64_t no_longer_kept = 0;  // Restored from an evict=no namespace into one that evicts.
+  bool memory_raised = false;        // To the highest limit of the Store that was saved, for items that needed it.
+
+  // For any reason but expiry.
+  [[nodiscard]] std::uint64_t left_out() const { return distrusted + without_room; }
 };
 
 class Loader {
@@ -33,7 +38,7 @@ class Loader {
   Restored run();
 
  private:
-  enum class Fate : std::uint8_t { restored, absent, expired, distrusted, without_room };
+  enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room };
 
   void load_block();
   void load_batch(std::span<const Record> records);
@@ -43,13 +48,16 @@ class Loader {
   // Pinned. False if it needs room.
   bool apply(const Record& record, const Key& key, const Value& value, Fate fate);
   [[nodiscard]] Fate fate_of(const Record& record, const Key& key) const;
-  // Throws unless its namespace evicts.
-  [[nodiscard]] Fate give_up(const Key& key) const;
+  // For an item that does not fit. Fate::restored means that there is more memory now. Throws if the item can neither
+  // be left out nor be given more.
+  [[nodiscard]] Fate give_up(const Key& key);
   [[nodiscard]] Priority priority_of(const Key& key) const;
   [[nodiscard]] Time time_of(std::uint64_t unix_time) const;
 
   Store& store_;
   Accessor& accessor_;
+  const Header header_;
+  const Revisions revisions_;
   Reader in_;
   const Time now_;
   const std::uint64_t unix_now_;

@@ -7,51 +7,78 @@
 namespace skerry::storage::snapshot {
 namespace {
 
+using Phase = ChangeJournal::Phase;
+
 constexpr std::size_t saved_per_slice = page_size / 256;
 // A scan in key order can chase rising keys for ever, if they are stored faster than the disk takes them.
 constexpr std::uint64_t most_scanned_per_byte_of_memory = 4;
+// Changes are held once a round of reading them again writes less than a page, or after this many rounds.
+constexpr unsigned most_rounds_to_catch_up = 4;
 
 }  // namespace
 
 Saver::Saver(Store& store, int file, std::function<void()> between_slices)
     : store_(store),
-      journal_(store.move_journal_),
+      journal_(store.change_journal_),
       thread_(store.epochs_, static_cast<std::uint32_t>(store.options().threads)),
       out_(file),
       between_slices_(std::move(between_slices)),
       began_(store.clock().now()),
-      unix_offset_(store.clock().unix_offset()) {}
+      unix_offset_(store.clock().unix_offset()),
+      generations_(store.namespaces().size()) {}
 
 Header Saver::run() {
-  journal_.open();
-  Header header{.saved_at = unix_time(began_)};
-  {
-    const sync::Guard pin(thread_);
-    header.flush_at = unix_time(store_.keyspace().root().flush_at);
-  }
-
-  std::size_t memory = store_.memory_in_use();
-  for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
-    for (std::optional<std::string> cursor = ""; cursor;) {
-      cursor = save_slice(space, *cursor);
-      sync::checkpoint("snapshot: slice saved");
-      const std::uint64_t scanned_bytes = bytes() - moved_bytes_;
-      memory = std::max(memory, store_.memory());
-      if (scanned_bytes > most_scanned_per_byte_of_memory * memory) {
-        throw std::runtime_error("items are stored faster than they can be saved");
-      }
-      // Moves get at most half of the file, so that the scan ends however many there are.
-      if (moved_bytes_ <= scanned_bytes) save_moved();
-      between_slices_();
+  for (const bool evicting : {true, false}) {
+    journal_.enter(evicting ? Phase::noting_moves : Phase::noting_all);
+    for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
+      if (evicts(space) == evicting) scan(space);
     }
   }
+  return finish();
+}
 
-  // The first round leaves the second little to do, and room in the block for it.
-  save_moved();
+void Saver::scan(std::uint32_t space) {
+  const std::uint64_t start = scanned_bytes();
+  bool held = false;
+  for (std::optional<std::string> cursor = ""; cursor;) {
+    cursor = save_slice(space, *cursor);
+    sync::checkpoint("snapshot: slice saved");
+    const std::size_t all = store_.highest_memory();
+    const std::size_t memory = evicts(space) ? all : store_.namespaces()[space].options.quota.value_or(all);
+    if (cursor && !held && scanned_bytes() - start > most_scanned_per_byte_of_memory * memory) {
+      // Only the writes to a budget that does not evict can be held until the scan has caught up.
+      if (evicts(space)) throw std::runtime_error("items are stored faster than they can be saved");
+      journal_.enter(Phase::held);
+      held = true;
+    }
+    // Changes get at most half of the file, so that the scan ends however many there are.
+    if (changed_bytes_ <= scanned_bytes()) save_changed();
+    between_slices_();
+  }
+  if (held) journal_.enter(Phase::noting_all);
+}
+
+Header Saver::finish() {
+  // These rounds leave the last one little to do, and room in the block for it.
+  for (unsigned round = 0; round < most_rounds_to_catch_up; ++round) {
+    if (save_changed() < page_size) break;
+  }
   out_.end_block();
-  journal_.hold();
-  sync::checkpoint("snapshot: moves held");
-  save_moved();
+  journal_.enter(Phase::held);
+  sync::checkpoint("snapshot: changes held");
+  save_changed();
+
+  Header header{.configured_memory = store_.options().memory, .highest_memory = store_.highest_memory()};
+  {
+    // Flushes are not held, so the instant that is saved is that of reading this Root.
+    const sync::Guard pin(thread_);
+    const Root& root = store_.keyspace().root();
+    for (std::uint32_t space = 0; space < root.spaces.size(); ++space) record_any_flush(space, *root.spaces[space]);
+    header.flush_at = unix_time(root.flush_at);
+  }
+  // An item that expired during the save has given its room to others, so no load may take it to be alive.
+  header.saved_at = unix_time(store_.clock().now());
+  header.revisions = out_.revisions();
   journal_.close();
   out_.end_file();
   return header;
@@ -63,7 +90,7 @@ std::optional<std::string> Saver::save_slice(std::uint32_t space, std::string_vi
   {
     const sync::Guard pin(thread_);
     items_.clear();
-    next = store_.keyspace().root().spaces[space]->index->scan({}, cursor, saved_per_slice, items_);
+    next = index_of(space).scan({}, cursor, saved_per_slice, items_);
     for (const Item* item : items_) {
       const Value value = item->value();
       if (value.pages != nullptr || out_.full()) {
@@ -76,26 +103,31 @@ std::optional<std::string> Saver::save_slice(std::uint32_t space, std::string_vi
     }
   }
   if (out_.full()) out_.end_block();
-  for (const std::string& key : put_off) save_key(key);
+  for (const std::string& key : put_off) save_key(store_.keyspace().locate(key), Reading::first);
   return next;
 }
 
-void Saver::save_moved() {
+std::uint64_t Saver::save_changed() {
   const std::uint64_t before = bytes();
-  for (const std::string_view key : journal_.take()) save_key(key);
-  moved_bytes_ += bytes() - before;
+  for (const std::string_view text : journal_.take()) {
+    const Key key = store_.keyspace().locate(text);
+    // The key of a namespace whose scan has not begun is left to that scan, as writes to it may not be noted yet.
+    if (generations_[key.space]) save_key(key, Reading::again);
+  }
+  changed_bytes_ += bytes() - before;
+  return bytes() - before;
 }
 
-void Saver::save_key(std::string_view text) {
-  const Key key = store_.keyspace().locate(text);
+void Saver::save_key(const Key& key, Reading reading) {
   Chain pages;
   std::string tail;
   {
     const sync::Guard pin(thread_);
-    const Item* item = store_.keyspace().root().spaces[key.space]->index->find(key).item;
-    const std::optional<Record> record = record_of(item, key.space);
-    out_.add(record.value_or(Record{.key = text, .absent = true}));
-    const Value value = record ? item->value() : Value();
+    const Item* item = index_of(key.space).find(key).item;
+    Record record = record_of(item, key.space).value_or(Record{.key = key.text, .space = key.space, .absent = true});
+    record.reread = reading == Reading::again;
+    out_.add(record);
+    const Value value = record.absent ? Value() : item->value();
     pages = Chain::share(value.pages);
     tail.append(value.first).append(value.second);
   }
@@ -108,19 +140,35 @@ void Saver::save_key(std::string_view text) {
   if (out_.full() || pages.last() != nullptr) out_.end_block();
 }
 
+void Saver::record_any_flush(std::uint32_t space, const Space& contents) {
+  const std::optional<std::uint64_t> last = std::exchange(generations_[space], contents.generation);
+  if (last && *last != contents.generation) out_.add({.space = space});
+}
+
+const Index& Saver::index_of(std::uint32_t space) {
+  const Space& contents = *store_.keyspace().root().spaces[space];
+  record_any_flush(space, contents);
+  return *contents.index;
+}
+
 std::optional<Record> Saver::record_of(const Item* item, std::uint32_t space) const {
   if (item == nullptr) return std::nullopt;
   const Time expiry = item->expiry();
   if (is_past(expiry, began_)) return std::nullopt;
+  const std::size_t size = item->value().size();
+  // An item with a value forgets that a client was told to refresh it. That client loses its connection when the server
+  // stops, so the next one to ask should be told.
   return Record{.key = item->key(),
-                .value_size = static_cast<std::uint32_t>(item->value().size()),
+                .value_size = static_cast<std::uint32_t>(size),
                 .flags = item->flags(),
                 .cas = item->cas(),
                 .expiry = unix_time(expiry),
+                .space = space,
                 .frequency = item->frequency(),
                 .fetched = item->fetched(),
                 .stale = item->stale(),
-                .kept = !store_.namespaces()[space].options.evict};
+                .kept = !store_.namespaces()[space].options.evict,
+                .placeholder = item->won() && !item->stale() && size == 0};
 }
 
 std::uint64_t Saver::unix_time(Time time) const {

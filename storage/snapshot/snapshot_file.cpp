@@ -1,25 +1,19 @@
 #include "storage/snapshot/snapshot_file.hpp"
 
 #include <fcntl.h>
-#include <sys/file.h>
-#include <sys/stat.h>
 
 #include <algorithm>
 #include <cstdio>
 #include <stdexcept>
 #include <system_error>
+#include <tuple>
 
 #include "storage/snapshot/saver.hpp"
 
 namespace skerry::storage {
 namespace {
 
-constexpr mode_t owner_only = 0600;
-
-int checked(int result, const char* failure) {
-  if (result < 0) throw std::system_error(errno, std::generic_category(), failure);
-  return result;
-}
+using snapshot::checked;
 
 // Follows links, which renaming would otherwise replace.
 std::filesystem::path resolve_file(const std::filesystem::path& path) {
@@ -33,47 +27,49 @@ std::filesystem::path resolve_file(const std::filesystem::path& path) {
   return resolved;
 }
 
-// The snapshot itself cannot carry the lock, as each save replaces it.
-File take_lock(const std::string& path) {
-  File lock(checked(open(path.c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, owner_only),
-                    "cannot open its .lock file, in a folder that must exist and be this user's to write"));
-  const int result = flock(lock.get(), LOCK_EX | LOCK_NB);
-  if (result < 0 && errno == EWOULDBLOCK) {
-    throw std::runtime_error("another server is using it: stop that one, or give each a file of its own");
-  }
-  checked(result, "cannot lock it");
-  return lock;
-}
-
 }  // namespace
 
-SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash)
-    : store_(store), path_(resolve_file(path)), lock_(take_lock(beside(".lock"))) {
-  // Better to learn it now than on the way out.
+SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash,
+                           Begin when)
+    : store_(store), path_(resolve_file(path)), lock_(beside(".lock")) {
+  // Better to learn these now than on the way out.
   checked(faccessat(AT_FDCWD, path_.parent_path().c_str(), R_OK | W_OK, AT_EACCESS), "cannot save in its folder");
+  snapshot::check_replaceable(path_, "it");
+  snapshot::check_replaceable(beside(".tmp"), "its .tmp file");
+
   const int descriptor = open(path_.c_str(), O_RDWR | O_CLOEXEC);
-  if (descriptor < 0 && errno == ENOENT) {
-    save();  // Even a crash before the first save must leave a ceiling.
-    return;
+  if (descriptor >= 0 || errno != ENOENT) {
+    file_ = File(checked(descriptor, "cannot open it to read and write"));
+    header_ = snapshot::read_header(file_.get());
+    store_.skip_cas_values_below(header_.cas_ceiling);
+    std::ignore = next_ceiling();  // It throws for a file that begin() could not mark.
+    restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash).run();
   }
-  file_ = File(checked(descriptor, "cannot open it to read and write"));
-  header_ = snapshot::read_header(file_.get());
-  store_.skip_cas_values_below(header_.cas_ceiling);
-  restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash).run();
-  mark_in_use();
-  unlink(beside(".tmp").c_str());
+  if (when == Begin::now) begin();
+}
+
+void SnapshotFile::begin() {
+  if (file_.get() < 0) {
+    save();  // Even a crash before the first save must leave a ceiling.
+  } else {
+    if (restored_.left_out() > 0) snapshot::keep_as_previous(path_, beside(".tmp"));
+    mark_in_use();
+    unlink(beside(".tmp").c_str());
+  }
+  lock_->keep();
 }
 
 std::uint64_t SnapshotFile::close() {
   const std::uint64_t bytes = replace(true, {});
-  lock_ = File();
+  lock_.reset();
   return bytes;
 }
 
 std::uint64_t SnapshotFile::replace(bool closing, const std::stop_token& stop) {
   const std::string name = beside(".tmp");
   unlink(name.c_str());
-  File fresh(checked(open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, owner_only), "cannot create a file"));
+  File fresh(
+      checked(open(name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, snapshot::owner_only), "cannot create a file"));
   const OwnedPath unfinished(name);
 
   snapshot::Saver saver(store_, fresh.get(), [&] {

@@ -10,13 +10,16 @@
 //   always-whole   The path leads to a whole file. A save is written beside it, synced, and renamed over it.
 //   marked-in-use  The file on disk says that it is closed only while no Store has changed since it was saved.
 //   cas-reserved   Its header's ceiling is above every CAS value that has been issued.
+//   nothing-lost   A file from which items were left out is kept as FILE.previous before anything changes it.
 #pragma once
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <stop_token>
 
 #include "storage/file.hpp"
+#include "storage/snapshot/folder.hpp"
 #include "storage/snapshot/loader.hpp"
 
 namespace skerry::storage {
@@ -26,10 +29,16 @@ class SnapshotFile {
   // How many CAS values are reserved at a time. Half of them last for minutes at the highest rate of writing.
   static constexpr std::uint64_t cas_reserve = std::uint64_t{1} << 46;
 
-  // Locks the file, fills the empty Store from it and marks it as in use; or makes one, if there is none.
+  // A program that may yet fail to start defers begin(), so that such a failure changes no file.
+  enum class Begin : std::uint8_t { now, deferred };
+
+  // Locks the file and fills the empty Store from it, if there is one.
   // A file that cannot be loaded is left as it is, and the Store empty.
   SnapshotFile(Store& store, const std::filesystem::path& path,
-               snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only);
+               snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only, Begin when = Begin::now);
+
+  // Marks the file as in use, or makes one. It must come before any change to the Store, and before the calls below.
+  void begin();
 
   [[nodiscard]] const snapshot::Restored& restored() const { return restored_; }
 
@@ -50,7 +59,7 @@ class SnapshotFile {
 
   Store& store_;
   const std::filesystem::path path_;
-  File lock_;
+  std::optional<snapshot::LockFile> lock_;
   File file_;
   snapshot::Header header_;
   snapshot::Restored restored_;
