@@ -1,6 +1,6 @@
 // The links, branches and paths of the tree, and how a key picks its way.
 //
-//   link  [ Item* or Branch* | leaf | frozen | 0 ]
+//   link  [ version: 15 | Item* or Branch* | leaf | frozen | 0 ]
 //
 // A leaf is the Item itself. A removed one leaves a `hole`. Only the root is ever `vacant`, and it never freezes.
 // Each byte of a key gives nine bits, the first saying that the byte is there, so that "a" sorts before "a\0".
@@ -68,6 +68,12 @@ inline bool is_frozen(Word word) { return (word & frozen) != 0; }
 inline Item* leaf_in(Word word) { return (word & leaf) != 0 ? sync::unpack<Item>(word) : nullptr; }
 inline Branch* branch_in(Word word) { return (word & leaf) != 0 ? nullptr : sync::unpack<Branch>(word); }
 inline Word link_to(const Item* item) { return sync::pack(item) | leaf; }
+
+// What to swap in for `old`. A key that comes and goes leaves a link as it found it but for the version, which is what
+// fails an insert that was prepared before. A hole needs none, as it never changes.
+inline Word next_version(Word old, Word fresh) {
+  return fresh == hole ? hole : fresh | ((old & sync::high_mask) + (Word{1} << sync::high_shift));
+}
 
 inline unsigned symbol_at(std::string_view key, std::size_t byte) {
   return byte < key.size() ? 256U | static_cast<unsigned char>(key[byte]) : 0;

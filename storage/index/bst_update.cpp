@@ -19,7 +19,7 @@ bool only_removals_obstruct(const Path& path) {
   return true;
 }
 
-Word thawed(Word word) { return word & ~frozen; }
+Word thawed(Word word) { return word & ~(frozen | sync::high_mask); }
 
 Word make_branch(void* memory, Bit bit, Word left, Word right) {
   return sync::pack(new (memory) Branch{.child = {left, right}, .bit = bit});
@@ -31,9 +31,10 @@ Attempt Bst::prepare(const Caller& caller, const Change& change, Plan& plan) {
   if (change.fresh == nullptr && !caller.thread.can_retire(garbage_of_removal)) return Attempt::no_memory;
   const Position& found = change.found;
   if (found.item == nullptr || is_frozen(found.seen)) return prepare_on_path(caller, change, plan);
-  plan.swap = {.word = found.word,
-               .expected = found.seen,
-               .desired = change.fresh == nullptr ? absence_at(found.word) : link_to(change.fresh)};
+  plan.swap = {
+      .word = found.word,
+      .expected = found.seen,
+      .desired = next_version(found.seen, change.fresh == nullptr ? absence_at(found.word) : link_to(change.fresh))};
   return Attempt::done;
 }
 
@@ -62,16 +63,16 @@ Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& p
   survivor = thawed(survivor);
 
   plan.bypassed = static_cast<std::uint32_t>(path.depth() - anchor);
-  plan.swap = {.word = path[anchor].link,
-               .expected = path[anchor].word,
-               .desired = change.fresh == nullptr ? absence_at(path[anchor].link) : link_to(change.fresh)};
+  const auto [link, old] = path[anchor];
+  const Word added = change.fresh == nullptr ? absence_at(link) : link_to(change.fresh);
+  plan.swap = {.word = link, .expected = old, .desired = next_version(old, added)};
   if (change.found.item != nullptr || survivor == vacant) return Attempt::done;
 
   plan.node = branches_.allocate(caller.priority);
   if (plan.node == nullptr) return Attempt::no_memory;
-  const Word added = plan.swap.desired;
-  plan.swap.desired = side_of(key, difference) == 0 ? make_branch(plan.node, difference, added, survivor)
+  const Word branch = side_of(key, difference) == 0 ? make_branch(plan.node, difference, added, survivor)
                                                     : make_branch(plan.node, difference, survivor, added);
+  plan.swap.desired = next_version(old, branch);
   return Attempt::done;
 }
 
@@ -103,7 +104,7 @@ bool Bst::fuse(const Plan& removal, const Change& insertion, Plan& plan) {
   if (plan.node == nullptr || plan.swap.expected != removal.swap.expected) return false;
   sync::checkpoint("bst: fused");
   branches_.free(std::exchange(plan.node, nullptr));
-  plan.swap.desired = link_to(insertion.fresh);
+  plan.swap.desired = next_version(plan.swap.expected, link_to(insertion.fresh));
   return true;
 }
 
@@ -125,7 +126,7 @@ Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step, S
     remains = absence_at(step.link);
   }
   sync::checkpoint("bst: unlinking");
-  if (sync::commit(thread, {.word = step.link, .expected = step.word, .desired = remains})) {
+  if (sync::commit(thread, {.word = step.link, .expected = step.word, .desired = next_version(step.word, remains)})) {
     if (copies) spare.release();
     branches_.retire(thread, branch);
   } else {

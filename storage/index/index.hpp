@@ -33,6 +33,9 @@ struct Change {
   const Key& key;
   const Position& found;
   const Item* fresh;
+
+  // Asked between prepare() and the CAS, since from prepare() on it is the CAS that fails if the key comes and goes.
+  [[nodiscard]] bool outdated() const { return found.least_cas != nullptr && fresh->cas() < found.least_cas->load(); }
 };
 
 struct Caller {
@@ -85,7 +88,7 @@ class Index {
     Plan plan;
     if (const Attempt prepared = prepare(caller, change, plan); prepared != Attempt::done) return prepared;
     sync::checkpoint("index: prepared");
-    if (!sync::commit(caller.thread, plan.swap)) {
+    if (change.outdated() || !sync::commit(caller.thread, plan.swap)) {
       cancel(caller, change, plan);
       return Attempt::lost;
     }

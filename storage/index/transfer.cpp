@@ -23,8 +23,10 @@ Attempt transfer(const Caller& caller, Index& from, const Change& removal, Index
   attempt = to.prepare(paired, insertion, in);
   if (attempt == Attempt::done) {
     sync::checkpoint("move: prepared");
-    // One word means one index. That can also be a stale plan, which the DCAS refuses.
-    if (out.swap.word == in.swap.word && to.fuse(out, insertion, in)) {
+    if (insertion.outdated()) {
+      attempt = Attempt::lost;
+    } else if (out.swap.word == in.swap.word && to.fuse(out, insertion, in)) {
+      // One word means one index. That can also be a stale plan, which the DCAS refuses.
       attempt = sync::commit(caller.thread, in.swap) ? Attempt::done : Attempt::lost;
     } else {
       attempt = attempt_of(sync::dcas(caller.thread, out.swap, in.swap));
