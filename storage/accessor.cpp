@@ -9,14 +9,15 @@ namespace skerry::storage {
 Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
   accessor_.editor_.pin();
   accessor_.cas_.catch_up();
+  accessor_.root_at_insert_ = nullptr;
   accessor_.rules_ = accessor_.journal_.rules();
 }
 
 Accessor::Accessor(Store& store, std::uint32_t id)
     : store_(store),
-      editor_(store.keyspace_, store.epochs_, store.clock_, id),
+      editor_(store.keyspace_, store.epochs_, store.cas_values_, store.clock_, id),
       reclaimer_(editor_, store.pools()),
-      cas_(store.unissued_cas_, store.options_.cas),
+      cas_(store.cas_values_),
       journal_(store.change_journal_) {}
 
 std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
@@ -26,6 +27,7 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
 }
 
 std::optional<Result> Accessor::drop(const Found& found) {
+  store_.cas_values_.note_removal(found.key, *found.item);
   const Attempt attempt = found.seal() ? editor_.drop(found) : Attempt::lost;
   if (attempt == Attempt::done) note_write(found);
   if (attempt == Attempt::no_memory) {
@@ -44,10 +46,23 @@ std::optional<Result> Accessor::drop(const Found& found) {
   return result;
 }
 
+std::uint64_t Accessor::new_cas(Found& found, const std::optional<std::uint64_t>& chosen, const Item* source) {
+  if (!store_.options_.cas) return 0;
+  if (chosen) return *chosen;
+  const std::uint64_t least = source == nullptr ? 0 : source->cas() + 1;
+  if (const Item* old = found.position.item) return cas_.next(std::max(least, old->cas() + 1));
+
+  // A flush removes items without raising their floors.
+  const Root* root = &editor_.keyspace().root();
+  if (std::exchange(root_at_insert_, root) != root) cas_.catch_up();
+  found.position.least_cas = &store_.cas_values_.floor_of(found.key);
+  return cas_.next(std::max(least, found.position.least_cas->load()));
+}
+
 // An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
-Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
+Draft Accessor::new_draft(Found& found, const std::optional<std::uint64_t>& chosen_cas) {
   return {.key = found.key.text,
-          .cas = cas_.next(found.item, chosen_cas),
+          .cas = new_cas(found, chosen_cas),
           .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
 }
 

@@ -25,6 +25,7 @@
 #include <utility>
 #include <vector>
 
+#include "storage/cas_values.hpp"
 #include "storage/change_journal.hpp"
 #include "storage/commands.hpp"
 #include "storage/editor.hpp"
@@ -37,35 +38,6 @@ class Store;
 namespace snapshot {
 class Loader;
 }
-
-// Hands out CAS values: unique, and rising for each key. Threads take them in blocks, so as to share no line.
-class CasSource {
- public:
-  CasSource(std::atomic<std::uint64_t>& unissued, bool enabled) : unissued_(unissued), enabled_(enabled) {}
-
-  // The next value will be above all that any thread has issued so far.
-  void catch_up() { suspect_ = true; }
-
-  std::uint64_t next(const Item* replaced, const std::optional<std::uint64_t>& chosen) {
-    if (!enabled_ || chosen) return enabled_ ? *chosen : 0;
-    // Relaxed: a block is unique by the fetch_add alone.
-    const bool behind = std::exchange(suspect_, false) && unissued_.load(std::memory_order_relaxed) != end_;
-    if (behind || next_ == end_ || (replaced != nullptr && replaced->cas() >= next_)) {
-      next_ = unissued_.fetch_add(block, std::memory_order_relaxed);
-      end_ = next_ + block;
-    }
-    return next_++;
-  }
-
- private:
-  static constexpr std::uint64_t block = 1024;
-
-  std::atomic<std::uint64_t>& unissued_;
-  bool enabled_;
-  bool suspect_ = false;
-  std::uint64_t next_ = 0;
-  std::uint64_t end_ = 0;
-};
 
 // A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
 struct Range {
@@ -198,21 +170,25 @@ class alignas(sync::cache_line) Accessor {
   std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
-  Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
+  // A CAS value for a new version of what was found, and above that of `source` if there is one. For an insert it also
+  // sets the floor in the Position, so that the insert is lost if a removal of the key makes the value too low.
+  std::uint64_t new_cas(Found& found, const std::optional<std::uint64_t>& chosen, const Item* source = nullptr);
+  Draft new_draft(Found& found, const std::optional<std::uint64_t>& chosen_cas);
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
-  std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
+  std::optional<Result> try_vivify(Found found, const Fetch& fetch);
   Result overwrite(const Key& key, const Write& write);
-  std::optional<Result> try_write(const Found& found, const Write& write);
-  std::optional<Result> try_join(const Found& found, const Write& write);
-  std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);
-  std::optional<Result> try_remove(const Found& found, const Removal& removal);
+  std::optional<Result> try_write(Found found, const Write& write);
+  std::optional<Result> try_join(Found found, const Write& write);
+  std::optional<Result> try_adjust(Found found, const Adjustment& adjustment);
+  std::optional<Result> try_remove(Found found, const Removal& removal);
   std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move);
 
   Store& store_;
   Editor editor_;
   Reclaimer reclaimer_;
   CasSource cas_;
+  const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
   ChangeJournal& journal_;
   ChangeJournal::Rules rules_;  // For this pin.
   SlicedCopy* copy_ = nullptr;

@@ -5,8 +5,9 @@
 
 namespace skerry::storage {
 
-Editor::Editor(Keyspace& keyspace, sync::Epochs& epochs, const Clock& clock, std::uint32_t id)
+Editor::Editor(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id)
     : keyspace_(keyspace),
+      cas_values_(cas_values),
       clock_(clock),
       thread_(epochs, id),
       sightings_(keyspace.namespaces().front().pool->budget.arena()),
@@ -55,6 +56,7 @@ void Editor::prefetch(std::span<Key> keys) {
 
 Attempt Editor::drop_expired(const Found& found) {
   if (!found.seal()) return Attempt::lost;
+  cas_values_.note_removal(found.key, *found.item);
   const Attempt attempt = drop(found);
   if (attempt == Attempt::done) {
     count(found.key, Event::expiry);

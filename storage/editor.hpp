@@ -13,6 +13,7 @@
 #include <span>
 #include <vector>
 
+#include "storage/cas_values.hpp"
 #include "storage/commands.hpp"
 #include "storage/counters.hpp"
 #include "storage/keyspace.hpp"
@@ -48,7 +49,7 @@ struct Stored {
 
 class Editor {
  public:
-  Editor(Keyspace& keyspace, sync::Epochs& epochs, const Clock& clock, std::uint32_t id);
+  Editor(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id);
 
   // Pins, reads the clock, and carries out a delayed flush that has fallen due.
   void pin();
@@ -106,6 +107,7 @@ class Editor {
   void account(const Found& found, const Item* fresh, std::size_t credit = 0);
 
   Keyspace& keyspace_;
+  CasValues& cas_values_;
   const Clock& clock_;
   sync::Participant thread_;
   Time now_ = start_time;

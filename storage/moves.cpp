@@ -30,7 +30,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   }
 
   sync::checkpoint("move: source found");
-  const Found target = editor_.look(*root.spaces[to.space], to);
+  Found target = editor_.look(*root.spaces[to.space], to);
   if (target.item != nullptr && !move.replace) {
     // Without a second look, the two might never have been there together.
     const Found again = editor_.peek(from.space, from.key);
@@ -47,9 +47,10 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   sync::checkpoint("move: sealed");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
-  draft.cas = cas_.next(target.item != nullptr && target.item->cas() > from.item->cas() ? target.item : from.item, {});
+  draft.cas = new_cas(target, {}, from.item);
   const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
   return after_copying(target.space.pool, draft, [&] {
+    store_.cas_values_.note_removal(from.key, *from.item);
     const Stored stored = editor_.transfer(from, target, draft, priority);
     if (stored.attempt == Attempt::done) {
       editor_.count(from.key, Event::move);

@@ -51,9 +51,9 @@ class Store {
   void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
 
   // No CAS value from here up has been issued.
-  [[nodiscard]] std::uint64_t unissued_cas() const { return unissued_cas_.load(); }
+  [[nodiscard]] std::uint64_t unissued_cas() const { return cas_values_.unissued(); }
   // Call it while no thread is pinned.
-  void skip_cas_values_below(std::uint64_t least) { unissued_cas_.store(std::max(unissued_cas(), least)); }
+  void skip_cas_values_below(std::uint64_t least) { cas_values_.skip_below(least); }
 
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
@@ -75,7 +75,7 @@ class Store {
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
   ChangeJournal change_journal_{epochs_};
-  alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
+  CasValues cas_values_;
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};
   std::mutex mutex_;

@@ -113,10 +113,10 @@ void Loader::settle(const Record& record, const Key& key, const Value& value, Fa
 
 // Whatever is not restored still overrides an earlier record of its key.
 bool Loader::apply(const Record& record, const Key& key, const Value& value, Fate fate) {
-  const Result result = accessor_.update(key, [&](const Found& found) {
+  const Result result = accessor_.update(key, [&](Found found) {
     if (fate != Fate::restored) return accessor_.try_remove(found, {});
     // 0 is what a Store without CAS values saves, and would match no request.
-    const std::uint64_t cas = record.cas != 0 && store_.options().cas ? record.cas : accessor_.cas_.next(nullptr, {});
+    const std::uint64_t cas = accessor_.new_cas(found, record.cas != 0 ? std::optional(record.cas) : std::nullopt);
     const Draft draft{.key = key.text,
                       .value = value,
                       .flags = record.flags,

@@ -4,6 +4,6 @@ skerry_test(store_test
 
 if(TARGET skerry_simulation)
   skerry_test(store_simulated_test
-    SOURCES histories_test.cpp schedules_test.cpp snapshot_schedules_test.cpp
+    SOURCES cas_schedules_test.cpp histories_test.cpp schedules_test.cpp snapshot_schedules_test.cpp
     LIBRARIES skerry_storage_simulated)
 endif()
