@@ -14,14 +14,15 @@
 namespace skerry::test {
 namespace {
 
-// Nothing is evicted, so nothing may be missing.
 struct LiveSave : Fixture {
+  // Nothing is evicted, so nothing may be missing.
   explicit LiveSave(IndexKind first, IndexKind second, std::uint64_t seed = 0)
-      : Fixture({.memory = 48 * page_size,
-                 .evict = false,
-                 .threads = 4,
-                 .namespaces = {{.name = "a", .index = first}, {.name = "b", .index = second}}}),
-        simulation(seed) {}
+      : LiveSave({.memory = 48 * page_size,
+                  .evict = false,
+                  .threads = 4,
+                  .namespaces = {{.name = "a", .index = first}, {.name = "b", .index = second}}},
+                 seed) {}
+  explicit LiveSave(storage::Options options, std::uint64_t seed = 0) : Fixture(std::move(options)), simulation(seed) {}
 
   int spawn_saver() {
     return simulation.spawn([this] {
@@ -30,10 +31,14 @@ struct LiveSave : Fixture {
     });
   }
 
+  void load_into(Fixture& next) const {
+    storage::snapshot::Loader(next.store, file.get(), header, storage::snapshot::AfterCrash::everything).run();
+  }
+
   // "KEY=VALUE" for what a Store has after loading the file, or with `keys` false the values alone.
   std::multiset<std::string> restored(bool keys = true) {
     Fixture next({.memory = 64 * page_size, .index = IndexKind::bst});
-    storage::snapshot::Loader(next.store, file.get(), header, storage::snapshot::AfterCrash::everything).run();
+    load_into(next);
     std::multiset<std::string> items;
     for (const std::string& key : next.client.scan(""))
       items.insert((keys ? key + "=" : "") + next.client.get(key).value);
@@ -45,6 +50,45 @@ struct LiveSave : Fixture {
   storage::snapshot::Header header;
   bool saved = false;
 };
+
+storage::Options with_small_queue(IndexKind kind) {
+  return {.memory = 128 * page_size,
+          .threads = 3,
+          .namespaces = {{.name = "q", .index = kind, .quota = 40 * page_size, .evict = false}}};
+}
+
+// Every key with its value, CAS value and expiry.
+std::set<std::string> contents_of(Client& client, std::string_view prefix) {
+  std::set<std::string> items;
+  for (const std::string& key : client.scan(prefix)) {
+    const Answer item = client.get(key);
+    items.insert(fmt::format("{} cas {} expiry {} = {}", key, item.cas, item.expiry, item.value));
+  }
+  return items;
+}
+
+// One command of any kind, on a few keys in `q` and, by moves, outside it. It gives up if it has to wait.
+void change_queue(Client& client, std::minstd_rand& random) {
+  Accessor& store = client.accessor;
+  const std::string text = fmt::format("q:{}", random() % 30);
+  const std::string other = fmt::format("{}:{}", random() % 2 == 0 ? "q" : "out", random() % 30);
+  const std::string value = bytes_of(random() % 8 == 0 ? page_size + 50 : random() % 300, random());
+  const storage::Key key = store.locate(text);
+  const auto draw = random() % 40;
+  client.attempt([&] {
+    if (draw < 14) return store.write(key, {.value = {.first = value}});
+    if (draw < 18) return store.write(key, {.mode = WriteMode::append, .value = {.first = value}, .vivify = true});
+    if (draw < 24) return store.remove(key, {.keep_key = draw == 18});
+    if (draw < 28) return store.fetch(key, {.touch = static_cast<Time>(1000 + random() % 1000), .vivify = never});
+    if (draw < 30) return store.adjust(key, {.vivify = never});
+    if (draw < 34) return store.move(key, store.locate(other), {.replace = true});
+    if (draw < 37) return store.move(store.locate(other), key);
+    storage::Range range = store.range(text);
+    if (draw < 39) return store.remove_range(range);
+    return Result{.number = store.flush(key.space)};
+  });
+  store.keep_house();
+}
 
 using SavedItems = std::multiset<std::string>;
 
@@ -115,7 +159,7 @@ TEST_CASE("a save waits for a move that began before it", "[snapshot][simulated]
   CHECK(live.restored() == SavedItems{"a:key=value"});
 }
 
-TEST_CASE("only moves wait for a save: while its journal is full, and at its end", "[snapshot][simulated]") {
+TEST_CASE("moves wait for a save while its journal is full, and at its end", "[snapshot][simulated]") {
   LiveSave live(IndexKind::bst, IndexKind::bst);
   std::string from = "a:" + std::string(200, 'k');
   std::string to = "b:" + std::string(200, 'k');
@@ -127,32 +171,151 @@ TEST_CASE("only moves wait for a save: while its journal is full, and at its end
   };
   live.client.set(from, "value");
   const int saver = live.spawn_saver();
-  REQUIRE(live.simulation.run_until(saver, "snapshot: slice saved"));
+  for (int slice = 0; slice < 2; ++slice) REQUIRE(live.simulation.run_until(saver, "snapshot: slice saved"));
   for (int moves = 0; move(); ++moves) REQUIRE(moves < 50);
   CHECK(live.client.accessor.make_room() == Room::soon);
 
   REQUIRE(live.simulation.run_until(saver, "snapshot: slice saved"));
   CHECK(move());
-  REQUIRE(live.simulation.run_until(saver, "snapshot: moves held"));
+  REQUIRE(live.simulation.run_until(saver, "snapshot: changes held"));
   CHECK_FALSE(move());
-  CHECK(live.client.set("late", "").done());
 
   live.simulation.finish(saver);
   CHECK(live.restored() == SavedItems{from + "=value"});
   CHECK(move());
 }
 
-TEST_CASE("a save gives up chasing keys that rise faster than it scans", "[snapshot][simulated]") {
-  LiveSave live(IndexKind::bst, IndexKind::bst);
+TEST_CASE("a live save holds a budget that does not evict as it was at the end", "[snapshot][simulated]") {
+  const IndexKind kind = GENERATE(from_range(all_kinds));
+  std::uint64_t revisions = 0;
+  for (std::uint64_t seed = 0; seed < 30; ++seed) {
+    CAPTURE(kind, seed);
+    LiveSave live(with_small_queue(kind), seed);
+    std::minstd_rand random(seed + 1);
+    for (int step = 0; step < 60; ++step) change_queue(live.client, random);
+    const int saver = live.spawn_saver();
+    // The Saver takes a few steps at a time, so that changes fall between any two of them.
+    reset_checkpoints();
+    while (checkpoint_count("snapshot: changes held") == 0) {
+      if (random() % 4 == 0) change_queue(live.client, random);
+      live.simulation.run_steps(saver, 1);
+    }
+    live.simulation.finish(saver);
+    revisions += live.header.revisions;
+
+    Fixture next(with_small_queue(kind));
+    live.load_into(next);
+    REQUIRE(contents_of(next.client, "q:") == contents_of(live.client, "q:"));
+  }
+  CHECK(revisions > 0);
+}
+
+TEST_CASE("of racing writers, a live save holds a state that each was in", "[snapshot][simulated]") {
+  const IndexKind kind = GENERATE(from_range(native_kinds));
+  for (std::uint64_t seed = 0; seed < 60; ++seed) {
+    CAPTURE(kind, seed);
+    LiveSave live(with_small_queue(kind), seed);
+    const auto key_of = [](int thread, int job) { return fmt::format("q:{}:{}", thread, job); };
+    constexpr int backlog = 5;
+    for (int job = 0; job < 2 * backlog; ++job) live.client.set(key_of(job % 2, job / 2), "job");
+    live.spawn_saver();
+    live.simulation.spawn(2, [&](int thread) {
+      Client own(live.store, thread + 1);
+      for (int job = 0; job < 40 && !live.saved; ++job) {
+        own.set(key_of(thread, job + backlog), "job");
+        own.remove(key_of(thread, job));
+      }
+    });
+    live.simulation.run();
+
+    Fixture next(with_small_queue(kind));
+    live.load_into(next);
+    for (const int thread : {0, 1}) {
+      std::vector<int> jobs;
+      for (int job = 0; job < 40 + backlog; ++job) {
+        if (next.client.has(key_of(thread, job))) jobs.push_back(job);
+      }
+      REQUIRE((jobs.size() == backlog || jobs.size() == backlog + 1));
+      REQUIRE(jobs.back() - jobs.front() + 1 == std::ssize(jobs));
+    }
+  }
+}
+
+TEST_CASE("a load needs no room for what was replaced during the save", "[snapshot][simulated]") {
+  const std::size_t size = GENERATE(as<std::size_t>(), 400, page_size + 100);
+  const std::string how = GENERATE("removed", "shrunk", "expired", "flushed", "all flushed", "flushed later");
+  CAPTURE(size, how);
+  LiveSave live(with_small_queue(IndexKind::bst));
+  int count = 0;
+  while (live.client.set(fmt::format("q:old{}", count), bytes_of(size)).done()) ++count;
+  const int saver = live.spawn_saver();
+  for (int slice = 0; slice <= count / 5; ++slice) REQUIRE(live.simulation.run_until(saver, "snapshot: slice saved"));
+
+  for (int number = 0; number < count; ++number) {
+    const std::string key = fmt::format("q:old{}", number);
+    if (how == "shrunk") live.client.remove(key, {.keep_key = true});
+    if (how == "expired") live.client.touch(key, live.clock.now() + 1);
+  }
+  if (how == "removed") live.client.remove_range("q:old");
+  if (how == "flushed") live.client.flush(1);
+  if (how == "all flushed") live.client.flush_all();
+  if (how == "flushed later") live.client.flush_all(live.clock.now() + 1);
+  live.settle();
+  // These sort first, so a loader that took the records in turn would meet them before the old ones were gone.
+  for (int number = 0; number < count * 3 / 4; ++number) {
+    REQUIRE(live.client.set(fmt::format("q:new{}", number), bytes_of(size)).done());
+  }
+  live.simulation.finish(saver);
+
+  Fixture next(with_small_queue(IndexKind::bst));
+  live.load_into(next);
+  CHECK(contents_of(next.client, "q:") == contents_of(live.client, "q:"));
+}
+
+TEST_CASE("at the end of a save only writes that it must see wait", "[snapshot][simulated]") {
+  LiveSave live(with_small_queue(IndexKind::bst));
+  live.client.set("q:job", "1");
+  const int saver = live.spawn_saver();
+  REQUIRE(live.simulation.run_until(saver, "snapshot: changes held"));
+
+  Accessor& store = live.client.accessor;
+  const storage::Key job = store.locate("q:job");
+  CHECK(live.client.attempt([&] { return store.write(job, {}); }).refused());
+  CHECK(live.client.attempt([&] { return store.adjust(job, {}); }).refused());
+  CHECK(live.client.attempt([&] { return store.fetch(job, {.touch = 1000}); }).refused());
+  CHECK(live.client.attempt([&] { return store.remove(job); }).refused());
+  CHECK(store.make_room() == Room::soon);
+  CHECK(live.client.fetch("q:job", {}).value == "1");
+  CHECK(live.client.set("cached", "").done());
+
+  live.simulation.finish(saver);
+  CHECK(live.client.remove("q:job").done());
+}
+
+TEST_CASE("a save ends though keys rise faster than it scans", "[snapshot][simulated]") {
+  const bool evicts = GENERATE(false, true);
+  LiveSave live({.memory = 48 * page_size, .evict = evicts, .threads = 2, .index = IndexKind::bst});
+  Accessor& store = live.client.accessor;
+  const std::string value = bytes_of(500);
   int newest = 1000;
   const auto store_more = [&] {
-    for (const int last = newest + 8; newest < last && newest < 3000; ++newest) {
-      live.client.set(fmt::format("a:{}", newest), bytes_of(500));
-      live.client.remove(fmt::format("a:{}", newest - 8));
+    for (const int last = newest + 8; newest < last && newest < 9000; ++newest) {
+      const std::string key = std::to_string(newest);
+      if (!live.client.attempt([&] { return store.write(store.locate(key), {.value = {.first = value}}); }).done())
+        break;
+      live.client.remove(std::to_string(newest - 16));
     }
+    live.settle();
   };
-  CHECK_THROWS_WITH(storage::snapshot::Saver(live.store, live.file.get(), store_more).run(),
-                    Catch::Matchers::ContainsSubstring("faster than they can be saved"));
+  store_more();
+  storage::snapshot::Saver saver(live.store, live.file.get(), store_more);
+  if (evicts) {
+    CHECK_THROWS_WITH(saver.run(), Catch::Matchers::ContainsSubstring("faster than they can be saved"));
+  } else {
+    live.header = saver.run();
+    CHECK(live.restored().size() == 16);
+  }
+  CHECK((newest > 1200 && newest < 9000));
 }
 
 }  // namespace skerry::test
