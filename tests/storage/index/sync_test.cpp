@@ -222,9 +222,8 @@ TEST_CASE("a late helper does not bring back a moved key that has since been rem
   REQUIRE(simulation.run_until(helper, "dcas: install"));
   simulation.finish(mover);
   REQUIRE(rig.body().remove(target) == 1);
-  REQUIRE(simulation.run_until(helper, "dcas: late mark"));
-  CHECK(rig.body().get(target) == absent);
-  simulation.finish(helper);
+  // The link has a new version by now, so the helper cannot even leave its mark there.
+  CHECK_FALSE(simulation.run_until(helper, "dcas: late mark"));
 
   CHECK(rig.body().get(target) == absent);
   CHECK(rig.flaws_to_the_end() == "");
