@@ -151,7 +151,8 @@ void hold_signals() {
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
 }
 
-void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
+void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers,
+               const std::function<void()>& ready) {
   std::vector<HandlerSlot> slots(listeners.size() + 1);
   asio::io_context context(1);
   asio::signal_set signals(context);
@@ -160,6 +161,7 @@ void keep_gate(Service& service, std::span<Listener> listeners, std::span<const 
   std::list<Gate> gates;
   for (Listener& listener : listeners) gates.emplace_back(context, slots[gates.size()], listener, service, workers);
 
+  ready();
   mask_signals(SIG_UNBLOCK);
   context.run();
   mask_signals(SIG_BLOCK);

@@ -42,7 +42,7 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
   }
 }
 
-// Whatever can fail comes before the fork, so that -d still shows the reason and exits with it.
+// Whatever can fail comes before Snapshots::begin(), so that a start that fails leaves the snapshot as it was.
 void serve(config::Settings given) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt("skerryd"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%e %l: %v");
@@ -66,8 +66,7 @@ void serve(config::Settings given) {
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
-  if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
-  service.open_snapshot();  // Last, as a start that fails after this counts as a crash.
+  service.open_snapshot();
   residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
@@ -83,17 +82,23 @@ void serve(config::Settings given) {
     std::vector<std::unique_ptr<Worker>> workers;
     workers.reserve(places.size());
     for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
-    const OwnedPath address_file = write_address_file(settings.address_file, listeners);
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
     const MetricsServer metrics(service, std::move(metrics_listeners));
-    announce(settings, listeners, places.front().has_value());
-    keep_gate(service, listeners, workers);
+    OwnedPath address_file;
+    keep_gate(service, listeners, workers, [&] {
+      if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
+      if (service.snapshots() != nullptr) service.snapshots()->begin();
+      address_file = write_address_file(settings.address_file, listeners);
+      residence.report_ready();
+      announce(settings, listeners, places.front().has_value());
+    });
   }
   // The workers have ended, so this save is exact.
   if (service.snapshots() != nullptr) service.snapshots()->finish();
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment) {
+  open_standard_descriptors();
   auto loaded = config::load(arguments, environment);
   if (const auto* exit = std::get_if<config::Exit>(&loaded)) {
     fmt::print(exit->status == EX_OK ? stdout : stderr, "{}{}\n", exit->status == EX_OK ? "" : "skerryd: ", exit->text);

@@ -80,13 +80,14 @@ void expose_traffic(Exposition& out, const Service& service) {
   out.add(traffic[Traffic::stalled_drop], R"(reason="stalled")");
 }
 
-void expose_events(Exposition& out, const storage::Store& store) {
+void expose_events(Exposition& out, Service& service) {
+  const storage::Store& store = service.store();
   struct Series {
     std::string_view label;
     std::vector<Event> events;  // Summed.
   };
   std::vector<storage::Totals<Event>> totals(store.namespaces().size());
-  for (std::size_t space = 0; space < totals.size(); ++space) totals[space] = store.totals_ever(space);
+  for (std::size_t space = 0; space < totals.size(); ++space) totals[space] = service.events_ever(space);
   const auto count = [&](std::string_view name, std::string_view help, std::initializer_list<Series> all) {
     out.begin(name, help);
     for (std::size_t space = 0; space < totals.size(); ++space) {
@@ -146,6 +147,22 @@ void expose_memory(Exposition& out, const storage::Store& store) {
   }
 }
 
+void expose_snapshots(Exposition& out, const Snapshots& snapshots) {
+  const Snapshots::Figures& figures = snapshots.figures();
+  out.begin("skerry_snapshot_saves_total", "Saves that succeeded.").add(figures.saves.load());
+  out.begin("skerry_snapshot_failures_total", "Saves that failed.").add(figures.failures.load());
+  out.begin("skerry_snapshot_failing", "1 from a save that fails until one succeeds.").add(figures.failing ? 1 : 0);
+  out.begin("skerry_snapshot_in_progress", "1 during a save.").add(figures.saving ? 1 : 0);
+  out.begin("skerry_snapshot_last_success_timestamp_seconds", "When the last save that succeeded ended, or 0.")
+      .add(figures.time.load());
+  out.begin("skerry_snapshot_last_size_bytes", "The size of that save.").add(figures.bytes.load());
+  out.begin("skerry_snapshot_last_duration_seconds", "How long that save took.")
+      .add(static_cast<double>(figures.microseconds.load()) / 1e6);
+  out.begin("skerry_snapshot_restored_items", "Items that the start restored.").add(snapshots.restored().items);
+  out.begin("skerry_snapshot_left_out_items", "Items that the start left out, for any reason but expiry.")
+      .add(snapshots.restored().left_out());
+}
+
 void expose_service_times(Exposition& out, const Monitor& monitor) {
   const auto seconds = [](std::uint64_t nanoseconds) { return static_cast<double>(nanoseconds) / 1e9; };
   out.begin("skerry_service_time_seconds", "histogram",
@@ -169,9 +186,10 @@ std::string render_metrics(Service& service) {
   Exposition out;
   expose_process(out, service);
   expose_traffic(out, service);
-  expose_events(out, service.store());
+  expose_events(out, service);
   expose_contents(out, service);
   expose_memory(out, service.store());
+  if (service.snapshots() != nullptr) expose_snapshots(out, *service.snapshots());
   expose_service_times(out, service.monitor);
   return out.take();
 }

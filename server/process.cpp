@@ -6,13 +6,17 @@
 #include <spdlog/spdlog.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/wait.h>
+#include <sysexits.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <cstdio>
 #include <fstream>
 #include <stdexcept>
 #include <system_error>
+#include <tuple>
 
 #include "config/mistake.hpp"
 
@@ -30,13 +34,29 @@ rlim_t raise_limit(decltype(RLIMIT_CORE) resource, rlim_t wanted) {
   return limit.rlim_max;
 }
 
-// As memcached does, it carries on without one.
-void write_pid_file(const std::string& path, pid_t pid) {
-  if (path.empty() || std::ofstream(path) << pid << '\n' << std::flush) return;
-  spdlog::warn("cannot write the pid file {}: {}", config::quote(path), std::generic_category().message(errno));
+File open_or_throw(int descriptor, const char* failure) {
+  if (descriptor < 0) throw std::system_error(errno, std::generic_category(), failure);
+  return File(descriptor);
+}
+
+// The child writes one byte to the pipe once it serves. If the pipe ends without it, the child is exiting.
+[[noreturn]] void exit_with_child(pid_t child, const File& pipe) {
+  char ready = 0;
+  if (TEMP_FAILURE_RETRY(read(pipe.get(), &ready, 1)) == 1) _exit(EX_OK);
+  int status = 0;
+  const bool exited = waitpid(child, &status, 0) == child && WIFEXITED(status);
+  _exit(exited ? WEXITSTATUS(status) : EX_OSERR);
 }
 
 }  // namespace
+
+void open_standard_descriptors() {
+  for (const int descriptor : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (fcntl(descriptor, F_GETFD) >= 0) continue;
+    // It gets the lowest free number, which is this one.
+    open_or_throw(open("/dev/null", O_RDWR), "cannot open /dev/null for a closed standard descriptor").release();
+  }
+}
 
 std::size_t raise_limits(const config::Settings& settings, std::size_t descriptors) {
   if (settings.lock_memory) raise_limit(RLIMIT_MEMLOCK, RLIM_INFINITY);
@@ -79,22 +99,48 @@ Residence::Residence(const config::Settings& settings) : settings_(settings) {
   }
 }
 
-void Residence::settle() {
-  const File nowhere(settings_.daemon ? open("/dev/null", O_RDWR | O_CLOEXEC) : -1);
-  if (settings_.daemon && nowhere.get() < 0) throw std::system_error(errno, std::generic_category(), "-d: /dev/null");
-  const pid_t child = settings_.daemon ? fork() : 0;
-  if (child < 0) throw std::system_error(errno, std::generic_category(), "-d: cannot fork");
-  if (child > 0 || !settings_.daemon) write_pid_file(settings_.pid_file, child > 0 ? child : getpid());
-  if (child > 0) _exit(0);
-  pid_file_ = OwnedPath(settings_.pid_file);
+Residence::~Residence() {
+  if (first_stderr_.get() >= 0) dup2(first_stderr_.get(), STDERR_FILENO);
+}
 
-  if (nowhere.get() >= 0) {
-    setsid();
-    dup2(nowhere.get(), STDIN_FILENO);
-    dup2(nowhere.get(), STDOUT_FILENO);
-    if (settings_.verbosity == 0) dup2(nowhere.get(), STDERR_FILENO);
-  }
+void Residence::settle() {
+  first_stderr_ = open_or_throw(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0), "cannot duplicate standard error");
+  if (settings_.daemon) go_into_background();
   if (log_.get() >= 0) dup2(log_.get(), STDERR_FILENO);
+}
+
+void Residence::go_into_background() {
+  const File nowhere = open_or_throw(open("/dev/null", O_RDWR | O_CLOEXEC), "-d: /dev/null");
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) throw std::system_error(errno, std::generic_category(), "-d: cannot fork");
+  const File from_child(ends[0]);
+  parent_ = File(ends[1]);
+  const pid_t child = fork();
+  if (child < 0) throw std::system_error(errno, std::generic_category(), "-d: cannot fork");
+  if (child > 0) {
+    parent_ = File();
+    exit_with_child(child, from_child);
+  }
+
+  setsid();
+  dup2(nowhere.get(), STDIN_FILENO);
+  dup2(nowhere.get(), STDOUT_FILENO);
+  if (settings_.verbosity == 0) dup2(nowhere.get(), STDERR_FILENO);
+}
+
+void Residence::report_ready() {
+  const std::string& path = settings_.pid_file;
+  if (path.empty() || std::ofstream(path) << getpid() << '\n' << std::flush) {
+    pid_file_ = OwnedPath(path);
+  } else {
+    // As memcached does, it carries on without one. A daemon may have no log, so this goes to whoever started it.
+    const std::string cause = std::generic_category().message(errno);
+    dprintf(first_stderr_.get(), "skerryd: cannot write the pid file %s: %s\n", config::quote(path).c_str(),
+            cause.c_str());
+  }
+  first_stderr_ = File();
+  if (parent_.get() >= 0) std::ignore = write(parent_.get(), "", 1);
+  parent_ = File();
 }
 
 }  // namespace skerry::server

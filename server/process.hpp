@@ -10,6 +10,10 @@
 
 namespace skerry::server {
 
+// Opens /dev/null as any of standard input, output and error that is closed. Otherwise the next file or socket would
+// take its number, and be logged to, or be replaced by -d. Call it before anything is opened.
+void open_standard_descriptors();
+
 // Raises the limits on open files, core files and locked memory as the settings need, while it still may.
 // Returns how many of those files it may open.
 std::size_t raise_limits(const config::Settings& settings, std::size_t descriptors);
@@ -26,13 +30,23 @@ class Residence {
  public:
   // Opens the log file, which may be one that only root can write.
   explicit Residence(const config::Settings& settings);
+  Residence(const Residence&) = delete;
+  Residence& operator=(const Residence&) = delete;
+  // If the start has failed, it puts standard error back, so that whoever started the server sees the reason.
+  ~Residence();
 
-  // There must be no other thread yet. With -d, the parent exits once it has written the pid file.
+  // There must be no other thread yet. With -d the parent waits, and exits as the child does if the start fails.
   void settle();
+  // Writes the pid file, and lets the parent exit with success.
+  void report_ready();
 
  private:
+  void go_into_background();
+
   const config::Settings& settings_;
   File log_;
+  File first_stderr_;  // These two are open from settle() to report_ready().
+  File parent_;
   OwnedPath pid_file_;
 };
 

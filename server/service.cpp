@@ -12,11 +12,26 @@ Service::Service(config::Settings settings, const storage::Clock& clock)
       settings_(std::move(settings)),
       store_(settings_.store, clock),
       rosters_(workers()),
-      traffic_(workers() + 1) {
+      traffic_(workers() + 1),
+      events_of_load_(store_.namespaces().size()) {
   if (!settings_.auth_file.empty()) credentials_.emplace(settings_.auth_file, "");
   if (!settings_.sasl_password_file.empty()) credentials_.emplace(settings_.sasl_password_file, host_name());
   if (settings_.tls.enabled) tls_.emplace(settings_.tls);
   set_verbosity(settings_.verbosity);
+}
+
+void Service::open_snapshot() {
+  if (settings_.snapshot_file.empty()) return;
+  snapshots_.emplace(settings_, store_);
+  store_.reset_totals();
+  for (std::size_t space = 0; space < events_of_load_.size(); ++space)
+    events_of_load_[space] = store_.totals_ever(space);
+}
+
+storage::Totals<storage::Event> Service::events_ever(std::size_t space) const {
+  storage::Totals<storage::Event> totals = store_.totals_ever(space);
+  totals.add(events_of_load_[space], -1);
+  return totals;
 }
 
 storage::Totals<Traffic> Service::traffic_ever() const {

@@ -41,9 +41,9 @@ class Service {
   [[nodiscard]] Snapshots* snapshots() { return snapshots_ ? &*snapshots_ : nullptr; }
 
   // Restores the Store, if the settings name a snapshot. Call it before the workers start, as the user who will save.
-  void open_snapshot() {
-    if (!settings_.snapshot_file.empty()) snapshots_.emplace(settings_, store_);
-  }
+  void open_snapshot();
+  // For one namespace. Restoring the Store does not count, and a reset changes nothing.
+  [[nodiscard]] storage::Totals<storage::Event> events_ever(std::size_t space) const;
 
   Roster& roster(std::size_t worker) { return rosters_.at(worker); }
   // The thread that accepts connections counts as the one after the last worker.
@@ -80,6 +80,7 @@ class Service {
   std::vector<ThreadTraffic> traffic_;
   std::atomic<unsigned> verbosity_{0};
   storage::Baseline<Traffic> traffic_baseline_;
+  std::vector<storage::Totals<storage::Event>> events_of_load_;  // By namespace.
   std::optional<Snapshots> snapshots_;
 };
 

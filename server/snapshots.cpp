@@ -14,21 +14,38 @@ using storage::SnapshotFile;
 using storage::snapshot::AfterCrash;
 
 Snapshots::Snapshots(const config::Settings& settings, storage::Store& store)
-    : name_(config::quote(settings.snapshot_file)), clock_(store.clock()) {
+    : name_(config::quote(settings.snapshot_file)), store_(store) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
   try {
     file_ = std::make_unique<SnapshotFile>(store, settings.snapshot_file,
-                                           settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only);
+                                           settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
+                                           SnapshotFile::Begin::deferred);
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
   }
   load_time_ = Stopwatch::now() - began;
-  figures_.restored_items = file_->restored().items;
-  store.reset_totals();
 }
 
 void Snapshots::start(std::function<void()> stop_server) {
+  thread_ = std::jthread(
+      [this, stop_server = std::move(stop_server)](const std::stop_token& stop) { work(stop, stop_server); });
+  pthread_setname_np(thread_.native_handle(), "skerry-snapshot");
+}
+
+void Snapshots::begin() {
+  try {
+    file_->begin();
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
+  }
+  log_load();
+  const std::lock_guard lock(mutex_);
+  begun_ = true;
+  wanted_.notify_one();
+}
+
+void Snapshots::log_load() const {
   const storage::snapshot::Restored& restored = file_->restored();
   if (restored.crashed)
     spdlog::warn("the last server on {} did not save on its way out: what came after is lost", name_);
@@ -39,12 +56,15 @@ void Snapshots::start(std::function<void()> stop_server) {
                  restored.distrusted);
   }
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
+  if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);
   if (restored.no_longer_kept > 0) {
     spdlog::warn("{} items were saved from an evict=no namespace, and can now be evicted", restored.no_longer_kept);
   }
-  thread_ = std::jthread(
-      [this, stop_server = std::move(stop_server)](const std::stop_token& stop) { work(stop, stop_server); });
-  pthread_setname_np(thread_.native_handle(), "skerry-snapshot");
+  if (restored.memory_raised) {
+    spdlog::warn(
+        "the items need more than -m, so the limit is {} MiB, as cache_memlimit had made it: raise -m to match",
+        store_.memory() / storage::mebibyte);
+  }
 }
 
 void Snapshots::finish() {
@@ -62,20 +82,16 @@ std::shared_ptr<const Snapshots::Save> Snapshots::request() {
   const std::lock_guard lock(mutex_);
   if (running_) return nullptr;
   running_ = std::make_shared<Save>();
-  requested_.notify_one();
+  figures_.saving = true;
+  wanted_.notify_one();
   return running_;
 }
 
-Snapshots::Figures Snapshots::figures() {
-  const std::lock_guard lock(mutex_);
-  figures_.saving = running_ != nullptr;
-  return figures_;
-}
-
 void Snapshots::work(const std::stop_token& stop, const std::function<void()>& stop_server) {
+  if (std::unique_lock lock(mutex_); !wanted_.wait(lock, stop, [&] { return begun_; })) return;
   while (!stop.stop_requested()) {
     std::unique_lock lock(mutex_);
-    requested_.wait_for(lock, stop, std::chrono::seconds(5), [&] { return running_ != nullptr; });
+    wanted_.wait_for(lock, stop, std::chrono::seconds(5), [&] { return running_ != nullptr; });
     const std::shared_ptr<Save> save = running_;
     lock.unlock();
     if (save) run(*save, stop);
@@ -98,8 +114,10 @@ void Snapshots::run(Save& save, const std::stop_token& stop) {
     save.failure = error.what();
   }
   if (!save.failure.empty()) spdlog::warn("{} is not saved: {}", name_, save.failure);
-  const std::lock_guard lock(mutex_);
   if (!save.failure.empty()) ++figures_.failures;
+  figures_.failing = !save.failure.empty();
+  const std::lock_guard lock(mutex_);
+  figures_.saving = false;
   running_.reset();
   save.over.store(true);
 }
@@ -107,11 +125,10 @@ void Snapshots::run(Save& save, const std::stop_token& stop) {
 void Snapshots::note_saved(std::uint64_t bytes, Stopwatch::time_point began) {
   const auto duration = std::chrono::duration_cast<std::chrono::microseconds>(Stopwatch::now() - began);
   spdlog::info("saved {} bytes to {} in {:.3f} s", bytes, name_, std::chrono::duration<double>(duration).count());
-  const std::lock_guard lock(mutex_);
-  ++figures_.saves;
-  figures_.time = static_cast<std::uint64_t>(clock_.now() + clock_.unix_offset());
+  figures_.time = static_cast<std::uint64_t>(store_.clock().now() + store_.clock().unix_offset());
   figures_.bytes = bytes;
-  figures_.duration = duration;
+  figures_.microseconds = static_cast<std::uint64_t>(duration.count());
+  ++figures_.saves;
 }
 
 }  // namespace skerry::server

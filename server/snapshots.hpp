@@ -1,6 +1,6 @@
 // --snapshot: restores the Store at the start, saves it on request from a thread of its own, and again on the way out.
 //
-// Threads: request() and figures() are for any. The rest belong to the main thread.
+// Threads: request(), figures() and restored() are for any. The rest belong to the main thread.
 #pragma once
 
 #include <atomic>
@@ -25,42 +25,49 @@ class Snapshots {
     std::atomic<bool> over{false};
   };
 
+  // Atomic rather than locked, since the thread that serves /metrics must never wait for a worker.
   struct Figures {
-    bool saving = false;
-    std::uint64_t saves = 0;
-    std::uint64_t failures = 0;
-    std::uint64_t restored_items = 0;
+    std::atomic<bool> saving{false};
+    std::atomic<bool> failing{false};  // The last save failed.
+    std::atomic<std::uint64_t> saves{0};
+    std::atomic<std::uint64_t> failures{0};
     // Of the last save that succeeded.
-    std::uint64_t time = 0;
-    std::uint64_t bytes = 0;
-    std::chrono::microseconds duration{0};
+    std::atomic<std::uint64_t> time{0};
+    std::atomic<std::uint64_t> bytes{0};
+    std::atomic<std::uint64_t> microseconds{0};
   };
 
   // Loads the file. It starts no thread, so the process may still fork. Throws std::runtime_error.
   Snapshots(const config::Settings& settings, storage::Store& store);
 
-  // Logs the load, and begins to take requests. `stop_server` is for when serving on could reissue a CAS value.
+  // Starts the thread. `stop_server` is for when serving on could reissue a CAS value.
   void start(std::function<void()> stop_server);
+  // Marks the file as in use, and logs the load. No file has changed before this, so it is to be the last step of a
+  // start that can fail. Throws std::runtime_error.
+  void begin();
   // The save on the way out, once the workers have stopped. Throws std::runtime_error.
   void finish();
 
   // Null if a save is running.
   std::shared_ptr<const Save> request();
-  [[nodiscard]] Figures figures();
+  [[nodiscard]] const Figures& figures() const { return figures_; }
+  [[nodiscard]] const storage::snapshot::Restored& restored() const { return file_->restored(); }
 
  private:
   using Stopwatch = std::chrono::steady_clock;
 
+  void log_load() const;
   void work(const std::stop_token& stop, const std::function<void()>& stop_server);
   void run(Save& save, const std::stop_token& stop);
   void note_saved(std::uint64_t bytes, Stopwatch::time_point began);
 
   const std::string name_;  // As messages give it.
-  const storage::Clock& clock_;
+  const storage::Store& store_;
   std::unique_ptr<storage::SnapshotFile> file_;
   std::chrono::duration<double> load_time_{0};
   std::mutex mutex_;
-  std::condition_variable_any requested_;
+  std::condition_variable_any wanted_;
+  bool begun_ = false;
   std::shared_ptr<Save> running_;
   Figures figures_;
   std::jthread thread_;  // Last, so that it ends first.

@@ -106,14 +106,15 @@ void report_commands(const Report& report) {
 
 void report_snapshots(const Report& report) {
   if (report.service.snapshots() == nullptr) return;
-  const Snapshots::Figures figures = report.service.snapshots()->figures();
+  const Snapshots& snapshots = *report.service.snapshots();
+  const Snapshots::Figures& figures = snapshots.figures();
   report.add("snapshot_in_progress", figures.saving ? 1U : 0U);
-  report.add("snapshot_saves", figures.saves);
-  report.add("snapshot_failures", figures.failures);
-  report.add("snapshot_last_time", figures.time);
-  report.add("snapshot_last_bytes", figures.bytes);
-  report.add("snapshot_last_duration_us", static_cast<std::uint64_t>(figures.duration.count()));
-  report.add("snapshot_restored_items", figures.restored_items);
+  report.add("snapshot_saves", figures.saves.load());
+  report.add("snapshot_failures", figures.failures.load());
+  report.add("snapshot_last_time", figures.time.load());
+  report.add("snapshot_last_bytes", figures.bytes.load());
+  report.add("snapshot_last_duration_us", figures.microseconds.load());
+  report.add("snapshot_restored_items", snapshots.restored().items);
 }
 
 void report_general(const Report& report) {

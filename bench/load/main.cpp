@@ -10,6 +10,7 @@
 #include "bench/load/round.hpp"
 #include "bench/load/save.hpp"
 #include "client/printable.hpp"
+#include "client/standard_descriptors.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -79,6 +80,7 @@ int complain(const std::exception& problem, int status) {
 
 int main(int argc, char** argv) {
   namespace bench = skerry::bench;
+  skerry::client::reserve_standard_descriptors();
   try {
     const auto parsed = bench::parse_options(argc, argv);
     if (const auto* options = std::get_if<bench::Options>(&parsed)) return bench::run(*options);

@@ -9,6 +9,7 @@
 #include "client/cli/commands.hpp"
 #include "client/cli/prompt.hpp"
 #include "client/cli/text.hpp"
+#include "client/standard_descriptors.hpp"
 
 namespace skerry::cli {
 namespace {
@@ -93,6 +94,7 @@ Exit run(int argc, char** argv) {
 }  // namespace skerry::cli
 
 int main(int argc, char** argv) {
+  skerry::client::reserve_standard_descriptors();
   try {
     return static_cast<int>(skerry::cli::run(argc, argv));
   } catch (const std::exception& error) {

@@ -29,6 +29,22 @@ groups:
         annotations:
           summary: "{{ $labels.ns }} on {{ $labels.instance }} never evicts, and is {{ $value | humanizePercentage }} full."
 
+      # A gauge, so that it fires for a save that has never succeeded too, and for as long as none does.
+      - alert: SkerrySnapshotFailing
+        expr: skerry_snapshot_failing > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The last save of {{ $labels.instance }} failed, and the one when it stops may too. Its log says why."
+
+      - alert: SkerrySnapshotStuck
+        expr: >-
+          skerry_snapshot_in_progress > 0
+          and changes(skerry_snapshot_saves_total[5m]) == 0 and changes(skerry_snapshot_failures_total[5m]) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has been at one save for 30 minutes. Has its disk stalled?"
+
       - alert: SkerryRejectingConnections
         expr: rate(skerry_rejected_connections_total[5m]) > 0 or rate(skerry_accept_pauses_total[5m]) > 0
         labels: {severity: critical}

@@ -123,3 +123,31 @@ tests:
           - exp_labels: {severity: warning, instance: bad}
             exp_annotations:
               summary: Over 1% of requests take bad more than 5 ms. Is it swapping, or short of CPU?
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_snapshot_failing{instance="bad"}', values: '1x20'}
+      - {series: 'skerry_snapshot_failing{instance="good"}', values: '1 1 0x18'}
+    alert_rule_test:
+      - alertname: SkerrySnapshotFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: The last save of bad failed, and the one when it stops may too. Its log says why.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_snapshot_in_progress{instance="bad"}', values: '1x40'}
+      - {series: 'skerry_snapshot_saves_total{instance="bad"}', values: '0x40'}
+      - {series: 'skerry_snapshot_failures_total{instance="bad"}', values: '0x40'}
+      - {series: 'skerry_snapshot_in_progress{instance="good"}', values: '1x40'}
+      - {series: 'skerry_snapshot_saves_total{instance="good"}', values: '0+1x40'}
+      - {series: 'skerry_snapshot_failures_total{instance="good"}', values: '0x40'}
+    alert_rule_test:
+      - alertname: SkerrySnapshotStuck
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has been at one save for 30 minutes. Has its disk stalled?

@@ -29,3 +29,18 @@ def server(start):
 @pytest.fixture
 def connection(server):
     return server.connect()
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "snapshot"
+
+
+@pytest.fixture
+def warm(start, file):
+    """warm(*flags) gives a server with --snapshot on the file, and a connection to it."""
+    def start_warm(*flags):
+        server = start("--snapshot", file, *flags)
+        return server, server.connect()
+
+    return start_warm

@@ -87,6 +87,34 @@ def test_full_memory_shows_as_refusals_or_evictions(watch):
     assert metrics['skerry_evictions_total{ns="default"}'] > metrics['skerry_evictions_total{ns="jobs"}'] == 0
 
 
+def test_a_save_shows_as_failing_until_one_succeeds(watch, file):
+    server, port = watch("--snapshot", file)
+    connection = server.connect()
+
+    def figures():
+        metrics = port.scrape()
+        return [metrics[f"skerry_snapshot_{name}"] for name in ("failing", "failures_total", "saves_total")]
+
+    assert figures() == [0, 0, 0]
+    file.with_suffix(".tmp").mkdir()
+    assert connection.ask(b"snapshot").startswith(b"SERVER_ERROR") and figures() == [1, 1, 0]
+    file.with_suffix(".tmp").rmdir()
+    assert connection.ask(b"snapshot") == b"OK" and figures() == [0, 1, 1]
+    assert port.scrape()["skerry_snapshot_last_size_bytes"] == file.stat().st_size
+
+
+def test_counters_start_from_zero_after_a_load_that_evicts(watch, warm, file):
+    server, connection = warm()
+    connection.set_many([b"%d" % number for number in range(2000)], 10 * KIB)
+    server.stop()
+    server, port = watch("--snapshot", file, "-m", 8)
+    metrics = port.scrape()
+    assert metrics["skerry_snapshot_restored_items"] + metrics["skerry_snapshot_left_out_items"] == 2000
+    # Housekeeping may have evicted a few since, to keep some memory free.
+    assert metrics['skerry_evictions_total{ns="default"}'] <= server.connect().stats()["evictions"] < 100
+    assert metrics["skerry_snapshot_left_out_items"] > 1000
+
+
 @pytest.mark.parametrize("size", [1, 20 * KIB])  # Large replies cut batches short.
 def test_the_histogram_counts_each_request_once(watch, size):
     server, port = watch()
@@ -156,8 +184,8 @@ def test_a_bad_or_taken_address_stops_the_start(server):
     assert status != 0 and f"--metrics: cannot listen on {LOOPBACK}:{server.port}" in output
 
 
-def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(watch):
-    _, port = watch(*JOBS)
+def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(watch, file):
+    _, port = watch(*JOBS, "--snapshot", file)
     served = {series.partition("{")[0] for series in port.scrape()}
     dashboard = json.loads((ROOT / "deploy" / "grafana" / "skerry.json").read_text())
     for text in json.dumps(dashboard), ALERTS.read_text():
@@ -167,7 +195,7 @@ def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(watch):
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_promtool_accepts_the_metrics_and_the_alerts(watch):
-    _, port = watch(*JOBS)
+def test_promtool_accepts_the_metrics_and_the_alerts(watch, file):
+    _, port = watch(*JOBS, "--snapshot", file)
     for words in ["check", "metrics"], ["check", "rules", ALERTS], ["test", "rules", ALERTS.with_stem("alerts_test")]:
         subprocess.run(["promtool", *words], input=port.get("/metrics")[1], text=True, timeout=PATIENCE, check=True)

@@ -15,24 +15,9 @@ from pathlib import Path
 import pytest
 
 from skerryd import LOOPBACK, PROGRAM, reserved_port, run_to_exit
-from wire import KIB, MIB, PATIENCE, Connection, eventually, value_for
+from wire import KIB, MIB, PATIENCE, Connection, eventually, store_request, value_for
 
 JOBS = "--namespace", "jobs,index=bst,memory=4m,evict=no"
-
-
-@pytest.fixture
-def file(tmp_path):
-    return tmp_path / "snapshot"
-
-
-@pytest.fixture
-def warm(start, file):
-    """warm(*flags) gives a server on the file, and a connection to it."""
-    def start_warm(*flags):
-        server = start("--snapshot", file, *flags)
-        return server, server.connect()
-
-    return start_warm
 
 
 def keys(prefix, count):
@@ -203,6 +188,63 @@ def test_an_item_that_is_moved_throughout_a_save_is_saved_once(warm):
     assert list(warm("--snapshot-restore-all")[1].get_many([here, there]).values()) == [b"moved"]
 
 
+def test_a_queue_that_is_busy_throughout_a_save_comes_back_as_it_was_at_one_instant(warm):
+    server, connection = warm("-t", 1, *JOBS)
+    worker = server.connect()
+    connection.set_many(keys(b"k", 400), 100 * KIB)
+    backlog, done = 20, 0
+    worker.set_many([b"jobs:doing:%06d" % job for job in range(backlog)], 20 * KIB)
+
+    def work():
+        """Each job is submitted and claimed, and the oldest is finished."""
+        nonlocal done
+        worker.send(b"".join(store_request(b"set", b"jobs:todo:%06d" % (job + backlog), b"j" * 20 * KIB)
+                             + b"move jobs:todo:%06d jobs:doing:%06d\r\n" % (job + backlog, job + backlog)
+                             + b"delete jobs:doing:%06d\r\n" % job for job in range(done, done + 10)))
+        assert worker.read(240) == b"STORED\r\nMOVED\r\nDELETED\r\n" * 10
+        done += 10
+
+    connection.send(b"snapshot\r\n")
+    while not select.select([connection.socket], [], [], 0)[0]:
+        work()
+    assert connection.line() == b"OK"
+    server.crash()
+    jobs = sorted(int(key[-6:]) for key in warm(*JOBS)[1].scan(b"jobs:"))
+    assert len(jobs) in (backlog, backlog + 1) and jobs == list(range(jobs[0], jobs[0] + len(jobs)))
+
+
+@pytest.mark.parametrize("lowered_again", [False, True])
+def test_items_that_needed_a_raised_limit_get_it_again(warm, file, lowered_again):
+    server, connection = warm("-m", 8, "-M")
+    assert connection.ask(b"cache_memlimit 32") == b"OK"
+    connection.set_many(keys(b"k", 200), 100 * KIB)
+    assert not lowered_again or connection.ask(b"cache_memlimit 8") == b"OK"
+    server.stop()
+    assert "raise -m" in refusal(file, "-m", 4, "-M")
+
+    server, connection = warm("-m", 8, "-M")
+    stats = connection.stats()
+    assert (stats["curr_items"], stats["limit_maxbytes"]) == (200, 32 * MIB) and "cache_memlimit" in server.log()
+    assert connection.ask(b"flush_all") == b"OK"
+    server.stop()
+    assert warm("-m", 8, "-M")[1].stats()["limit_maxbytes"] == 8 * MIB
+
+
+def test_a_placeholder_stays_one_and_a_stale_value_is_won_again(warm):
+    server, connection = warm()
+    for key in b"stale", b"emptied", b"ageing":
+        connection.set(key, b"value", exptime=1000)
+    assert connection.ask(b"md stale I") == connection.ask(b"md emptied x") == b"HD"
+    for request in b"mg placeholder N1000", b"mg stale", b"mg ageing R2000":
+        assert b"W" in connection.ask(request).split()
+    server.stop()
+
+    connection = warm()[1]
+    expected = {b"placeholder s": b"s0 Z", b"stale s": b"s5 X W", b"ageing s R2000": b"s5 W", b"emptied s": b"s0"}
+    for request, flags in expected.items():
+        assert set(connection.ask(b"mg " + request).split()) == {b"HD", *flags.split()}
+
+
 def test_a_full_disk_fails_the_save_and_spares_the_file_before(warm, file):
     save_with(warm, {b"jobs:1": b"job"}, *JOBS)
     server, connection = warm(*JOBS)
@@ -218,7 +260,7 @@ def test_a_full_disk_fails_the_save_and_spares_the_file_before(warm, file):
 @pytest.mark.parametrize("spoil, message", [
     (lambda data: data[:-100] + b"?" + data[-99:], "is damaged"),
     (lambda data: data[:len(data) // 2], "cut short"),
-    (lambda data: data[:8] + b"\2" + data[9:], "run a newer release"),
+    (lambda data: data[:8] + b"\3" + data[9:], "run a newer release"),
     (lambda data: b"someone's notes\n", "not a snapshot"),
 ], ids=["damaged", "truncated", "newer", "foreign"])
 def test_a_file_that_cannot_be_read_stops_the_start(warm, file, spoil, message):
@@ -275,7 +317,7 @@ def test_keys_go_to_the_namespaces_that_are_declared_now(warm):
     assert "can now be evicted" in server.log()
 
 
-def test_time_spent_down_counts_and_a_delayed_flush_still_comes(warm):
+def test_time_spent_down_counts_and_a_delayed_flush_still_comes(warm, file):
     server, connection = warm()
     connection.set(b"brief", b"", exptime=1)
     connection.set(b"lasting", b"", exptime=1000)
@@ -287,6 +329,7 @@ def test_time_spent_down_counts_and_a_delayed_flush_still_comes(warm):
     server.stop()
     connection = warm()[1]
     eventually(lambda: connection.get(b"lasting") is None, "the flush falls due")
+    assert not file.with_suffix(".previous").exists()
 
 
 def test_a_daemon_restores_and_saves_as_its_user(monkeypatch):
@@ -307,14 +350,33 @@ def test_a_daemon_restores_and_saves_as_its_user(monkeypatch):
             assert file.stat().st_uid == owner
 
 
-def test_a_file_of_format_version_1_opens(warm, file):
+@pytest.mark.parametrize("crashes", [0, 1])
+def test_a_file_of_format_version_1_opens(warm, file, crashes):
     """Every release must read this file, so it is never to be made again."""
     shutil.copy(Path(__file__).with_name("version-1.snapshot"), file)
-    server, connection = warm(*JOBS)
+    for _ in range(crashes):  # The start rewrites the header, which must stay one of version 1.
+        server, connection = warm(*JOBS)
+        assert connection.is_in_step()
+        server.crash()
+    server, connection = warm("--snapshot-restore-all", *JOBS) if crashes else warm(*JOBS)
     assert connection.stats()["curr_items"] == 5
     assert connection.get_many([b"plain", b"twice", b"long", b"jobs:1", b"expired", b"removed"]) == {
         b"plain": b"hello", b"twice": b"second", b"long": b"in three blocks", b"jobs:1": b""}
     assert connection.ask(b"mg plain f c t") == b"HD f4000000000 c11 t-1"
     assert int(connection.ask(b"mg jobs:1 t")[4:]) > 0 and b"X" in connection.ask(b"mg stale").split()
+    connection.set(b"new", b"")
+    assert cas_of(connection, b"new") >= 5000
+
+
+def test_a_file_of_format_version_2_opens(warm, file):
+    """Every release must read this file, so it is never to be made again."""
+    shutil.copy(Path(__file__).with_name("version-2.snapshot"), file)
+    server, connection = warm(*JOBS)
+    assert connection.stats()["curr_items"] == 5
+    names = [b"plain", b"long", b"jobs:flushed", b"jobs:removed", b"jobs:changed", b"jobs:refilled"]
+    assert connection.get_many(names) == {
+        b"plain": b"hello", b"long": b"in three blocks", b"jobs:changed": b"third", b"jobs:refilled": b"new"}
+    assert connection.ask(b"mg plain f c t") == b"HD f4000000000 c11 t-1"
+    assert connection.ask(b"mg placeholder s") == b"HD s0 Z"
     connection.set(b"new", b"")
     assert cas_of(connection, b"new") >= 5000
