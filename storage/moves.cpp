@@ -75,7 +75,7 @@ Result Accessor::claim(std::string_view source_prefix, std::string_view target_p
     if (space.ordered->first(source_prefix) != first) continue;
     if (first == nullptr) return {.outcome = Outcome::absent};
 
-    const Key source{.text = first->key(), .space = source_space};
+    const Key source = locate(first->key());
     const Found found = editor_.look(space, source);
     if (found.item != first) continue;
     const std::string_view rest = source.text.substr(source_prefix.size());

@@ -9,6 +9,7 @@ namespace {
 void remove_key(Fixture& fixture, std::string_view how) {
   if (how == "delete") fixture.client.remove("key");
   if (how == "move") fixture.client.move("key", "elsewhere");
+  if (how == "claim") fixture.client.claim("k", "elsewhere");
   if (how == "flush") fixture.client.flush_all();
   if (how == "expiry") {
     fixture.client.touch("key", storage::long_ago);
@@ -32,7 +33,8 @@ TEST_CASE("a key's CAS value does not fall across a removal, wherever an insert 
   // Not the indexes with locks, as the test itself would wait for the stalled thread.
   const IndexKind kind = GENERATE(clht_lf, bst, skip_list, bst_midpoint, bst_threaded, hash_lists);
   const std::string insertion = GENERATE("set", "add", "vivify", "move");
-  const std::string removal = GENERATE("delete", "move", "expiry", "flush");
+  const std::string removal = GENERATE("delete", "move", "claim", "expiry", "flush");
+  if (removal == "claim" && !is_ordered(kind)) return;
   for (std::size_t steps = 0;; ++steps) {
     CAPTURE(kind, insertion, removal, steps);
     Fixture fixture({.memory = 64 * page_size, .threads = 2, .index = kind});
