@@ -12,6 +12,8 @@ set(sources
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.
+set_source_files_properties(snapshot/format.cpp snapshot/revisions.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 
 # cmake/Simulation.cmake compiles these once more.

@@ -46,24 +46,26 @@ std::optional<Result> Accessor::drop(const Found& found) {
   return result;
 }
 
-std::uint64_t Accessor::new_cas(Found& found, const std::optional<std::uint64_t>& chosen, const Item* source) {
-  if (!store_.options_.cas) return 0;
-  if (chosen) return *chosen;
-  const std::uint64_t least = source == nullptr ? 0 : source->cas() + 1;
-  if (const Item* old = found.position.item) return cas_.next(std::max(least, old->cas() + 1));
-
-  // A flush removes items without raising their floors.
-  const Root* root = &editor_.keyspace().root();
-  if (std::exchange(root_at_insert_, root) != root) cas_.catch_up();
-  found.position.least_cas = &store_.cas_values_.floor_of(found.key);
-  return cas_.next(std::max(least, found.position.least_cas->load()));
+void Accessor::assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                          std::uint64_t least) {
+  if (!store_.options_.cas || chosen) {
+    draft.cas = store_.options_.cas ? *chosen : 0;
+  } else if (const Item* old = found.position.item) {
+    draft.cas = cas_.next(std::max(least, old->cas() + 1));
+  } else {
+    // A flush removes items without raising their floors.
+    const Root* root = &editor_.keyspace().root();
+    if (std::exchange(root_at_insert_, root) != root) cas_.catch_up();
+    draft.cas_floor = &store_.cas_values_.floor_of(found.key);
+    draft.cas = cas_.next(std::max(least, draft.cas_floor->load()));
+  }
 }
 
 // An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
-Draft Accessor::new_draft(Found& found, const std::optional<std::uint64_t>& chosen_cas) {
-  return {.key = found.key.text,
-          .cas = new_cas(found, chosen_cas),
-          .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
+  Draft draft{.key = found.key.text, .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+  assign_cas(draft, found, chosen_cas);
+  return draft;
 }
 
 void Accessor::flush_all(Time at) {

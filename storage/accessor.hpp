@@ -170,18 +170,19 @@ class alignas(sync::cache_line) Accessor {
   std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
-  // A CAS value for a new version of what was found, and above that of `source` if there is one. For an insert it also
-  // sets the floor in the Position, so that the insert is lost if a removal of the key makes the value too low.
-  std::uint64_t new_cas(Found& found, const std::optional<std::uint64_t>& chosen, const Item* source = nullptr);
-  Draft new_draft(Found& found, const std::optional<std::uint64_t>& chosen_cas);
+  // Gives the Draft the chosen CAS value, or else a new one that is at least `least` and above every earlier value of
+  // the key that was found.
+  void assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                  std::uint64_t least = 0);
+  Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
-  std::optional<Result> try_vivify(Found found, const Fetch& fetch);
+  std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
   Result overwrite(const Key& key, const Write& write);
-  std::optional<Result> try_write(Found found, const Write& write);
-  std::optional<Result> try_join(Found found, const Write& write);
-  std::optional<Result> try_adjust(Found found, const Adjustment& adjustment);
-  std::optional<Result> try_remove(Found found, const Removal& removal);
+  std::optional<Result> try_write(const Found& found, const Write& write);
+  std::optional<Result> try_join(const Found& found, const Write& write);
+  std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);
+  std::optional<Result> try_remove(const Found& found, const Removal& removal);
   std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move);
 
   Store& store_;

@@ -119,8 +119,9 @@ Stored Editor::put(const Found& found, const Draft& draft, Priority priority, Qu
   const Placement place = placement(found, found.key, priority, queue);
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
-    stored.attempt = found.space.index->update({.thread = thread_, .priority = priority},
-                                               {.key = found.key, .found = found.position, .fresh = stored.item});
+    stored.attempt = found.space.index->update(
+        {.thread = thread_, .priority = priority},
+        {.key = found.key, .found = found.position, .fresh = stored.item, .cas_floor = draft.cas_floor});
   }
   if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
   account(found, stored.item, place.credit);
@@ -140,7 +141,7 @@ Stored Editor::transfer(const Found& from, const Found& to, const Draft& draft, 
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
     const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
-    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item};
+    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item, .cas_floor = draft.cas_floor};
     stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
                                        *to.space.index, insertion);
   }

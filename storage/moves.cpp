@@ -30,7 +30,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   }
 
   sync::checkpoint("move: source found");
-  Found target = editor_.look(*root.spaces[to.space], to);
+  const Found target = editor_.look(*root.spaces[to.space], to);
   if (target.item != nullptr && !move.replace) {
     // Without a second look, the two might never have been there together.
     const Found again = editor_.peek(from.space, from.key);
@@ -47,7 +47,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   sync::checkpoint("move: sealed");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
-  draft.cas = new_cas(target, {}, from.item);
+  assign_cas(draft, target, {}, from.item->cas() + 1);
   const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
   return after_copying(target.space.pool, draft, [&] {
     store_.cas_values_.note_removal(from.key, *from.item);

@@ -48,7 +48,7 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
   return result;
 }
 
-std::optional<Result> Accessor::try_vivify(Found found, const Fetch& fetch) {
+std::optional<Result> Accessor::try_vivify(const Found& found, const Fetch& fetch) {
   Draft draft = new_draft(found, fetch.vivify_cas);
   draft.expiry = *fetch.vivify;
   draft.won = true;

@@ -50,7 +50,7 @@ Result Accessor::write(const Key& key, const Write& write) {
 // A plain set relies on nothing that it finds, so it need not seal.
 [[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
   for (;;) {
-    Found found = editor_.look(key);
+    const Found found = editor_.look(key);
     if (waits_for_save(found)) return {.outcome = Outcome::needs_room};
     Draft draft = new_draft(found, write.cas.chosen);
     draft.value = write.value;
@@ -66,7 +66,7 @@ Result Accessor::write(const Key& key, const Write& write) {
   }
 }
 
-std::optional<Result> Accessor::try_write(Found found, const Write& write) {
+std::optional<Result> Accessor::try_write(const Found& found, const Write& write) {
   const Item* old = found.item;
   if (old == nullptr) {
     const bool creates = write.mode == WriteMode::add || (is_join(write.mode) && write.vivify);
@@ -90,7 +90,7 @@ std::optional<Result> Accessor::try_write(Found found, const Write& write) {
   return replace(found, draft, Priority::ordinary);
 }
 
-std::optional<Result> Accessor::try_join(Found found, const Write& write) {
+std::optional<Result> Accessor::try_join(const Found& found, const Write& write) {
   const Item& old = *found.item;
   if (write.cas.expected != 0U && differs(write.cas.expected, old)) return Result{.outcome = Outcome::cas_mismatch};
   if (!store_.fits(found.key.text.size(), old.flags(), old.value().size() + write.value.size())) {
@@ -117,7 +117,7 @@ Result Accessor::adjust(const Key& key, const Adjustment& adjustment) {
   return result;
 }
 
-std::optional<Result> Accessor::try_adjust(Found found, const Adjustment& adjustment) {
+std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment& adjustment) {
   const Item* old = found.item;
   if (old == nullptr && !adjustment.vivify) return Result{.outcome = Outcome::absent};
   std::uint64_t number = adjustment.initial;
@@ -156,7 +156,7 @@ Result Accessor::remove(const Key& key, const Removal& removal) {
   return result;
 }
 
-std::optional<Result> Accessor::try_remove(Found found, const Removal& removal) {
+std::optional<Result> Accessor::try_remove(const Found& found, const Removal& removal) {
   const Item* old = found.item;
   if (old == nullptr) return Result{.outcome = Outcome::absent};
   if (differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
@@ -167,7 +167,8 @@ std::optional<Result> Accessor::try_remove(Found found, const Removal& removal) 
   Draft draft = old->draft(removal.expiry.value_or(found.expiry));
   if (removal.keep_key) draft = {.key = old->key(), .flags = removal.flags, .expiry = removal.expiry.value_or(never)};
   // As in memcached, only emptying the value keeps the CAS value.
-  draft.cas = removal.invalidate || removal.cas.chosen ? new_cas(found, removal.cas.chosen) : old->cas();
+  draft.cas = old->cas();
+  if (removal.invalidate || removal.cas.chosen) assign_cas(draft, found, removal.cas.chosen);
   draft.stale = removal.invalidate;
   draft.won = false;
   return replace(found, draft, Priority::rearranging);

@@ -33,9 +33,10 @@ struct Change {
   const Key& key;
   const Position& found;
   const Item* fresh;
+  const sync::Atomic<std::uint64_t>* cas_floor = nullptr;  // The Draft's.
 
   // Asked between prepare() and the CAS, since from prepare() on it is the CAS that fails if the key comes and goes.
-  [[nodiscard]] bool outdated() const { return found.least_cas != nullptr && fresh->cas() < found.least_cas->load(); }
+  [[nodiscard]] bool outdated() const { return cas_floor != nullptr && fresh->cas() < cas_floor->load(); }
 };
 
 struct Caller {

@@ -20,8 +20,6 @@ struct Position {
   Item* item = nullptr;
   sync::Atomic<sync::Word>* word = nullptr;  // That held the item.
   sync::Word seen = 0;
-  // Set by the caller, for an insert: it is lost if its Item's CAS value is below this once it has been prepared.
-  const sync::Atomic<std::uint64_t>* least_cas = nullptr;
 };
 
 inline constexpr std::size_t item_front = 3 * sync::cache_line;

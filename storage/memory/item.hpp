@@ -40,8 +40,9 @@ struct Draft {
   std::uint64_t cas = 0;
   std::uint8_t frequency = 0;
   bool fetched = false;
-  bool stale = false;  // The meta protocol's: invalidated, but still served.
-  bool won = false;    // The meta protocol's: a client has been told to refresh it.
+  bool stale = false;                                      // The meta protocol's: invalidated, but still served.
+  bool won = false;                                        // The meta protocol's: a client has been told to refresh it.
+  const sync::Atomic<std::uint64_t>* cas_floor = nullptr;  // For an insert, which is lost if this rises above `cas`.
 };
 
 class Item {

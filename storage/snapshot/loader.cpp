@@ -113,19 +113,18 @@ void Loader::settle(const Record& record, const Key& key, const Value& value, Fa
 
 // Whatever is not restored still overrides an earlier record of its key.
 bool Loader::apply(const Record& record, const Key& key, const Value& value, Fate fate) {
-  const Result result = accessor_.update(key, [&](Found found) {
+  const Result result = accessor_.update(key, [&](const Found& found) {
     if (fate != Fate::restored) return accessor_.try_remove(found, {});
+    Draft draft{.key = key.text,
+                .value = value,
+                .flags = record.flags,
+                .expiry = time_of(record.expiry),
+                .frequency = record.frequency,
+                .fetched = record.fetched,
+                .stale = record.stale,
+                .won = record.placeholder};
     // 0 is what a Store without CAS values saves, and would match no request.
-    const std::uint64_t cas = accessor_.new_cas(found, record.cas != 0 ? std::optional(record.cas) : std::nullopt);
-    const Draft draft{.key = key.text,
-                      .value = value,
-                      .flags = record.flags,
-                      .expiry = time_of(record.expiry),
-                      .cas = cas,
-                      .frequency = record.frequency,
-                      .fetched = record.fetched,
-                      .stale = record.stale,
-                      .won = record.placeholder};
+    accessor_.assign_cas(draft, found, record.cas != 0 ? std::optional(record.cas) : std::nullopt);
     return accessor_.replace(found, draft, priority_of(key));
   });
   if (result.outcome == Outcome::needs_room) return false;
