@@ -28,7 +28,9 @@ File open_to_read(const std::filesystem::path& path) { return File(open(path.c_s
 
 bool copy_to_disk(const std::filesystem::path& from, const std::string& to) {
   std::error_code error;
-  return std::filesystem::copy_file(from, to, error) && fsync(open_to_read(to).get()) == 0;
+  if (!std::filesystem::copy_file(from, to, error)) return false;
+  const File copy = open_to_read(to);
+  return copy.get() >= 0 && fsync(copy.get()) == 0;
 }
 
 }  // namespace
