@@ -5,12 +5,15 @@ set(sources
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
   memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp memory/log_refill.cpp
   memory/node_pool.cpp memory/pool.cpp memory/segments.cpp memory/value.cpp
-  move_journal.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/saver.cpp snapshot/snapshot_file.cpp
+  change_journal.cpp snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp
+  snapshot/saver.cpp snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.
+set_source_files_properties(snapshot/format.cpp snapshot/revisions.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 
 # cmake/Simulation.cmake compiles these once more.

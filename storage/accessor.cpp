@@ -9,13 +9,16 @@ namespace skerry::storage {
 Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
   accessor_.editor_.pin();
   accessor_.cas_.catch_up();
+  accessor_.root_at_insert_ = nullptr;
+  accessor_.rules_ = accessor_.journal_.rules();
 }
 
 Accessor::Accessor(Store& store, std::uint32_t id)
     : store_(store),
-      editor_(store.keyspace_, store.epochs_, store.clock_, id),
+      editor_(store.keyspace_, store.epochs_, store.cas_values_, store.clock_, id),
       reclaimer_(editor_, store.pools()),
-      cas_(store.unissued_cas_, store.options_.cas) {}
+      cas_(store.cas_values_),
+      journal_(store.change_journal_) {}
 
 std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
   if (stored.attempt == Attempt::lost) return std::nullopt;
@@ -23,19 +26,46 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
   return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
 }
 
+std::optional<Result> Accessor::drop(const Found& found) {
+  store_.cas_values_.note_removal(found.key, *found.item);
+  const Attempt attempt = found.seal() ? editor_.drop(found) : Attempt::lost;
+  if (attempt == Attempt::done) note_write(found);
+  if (attempt == Attempt::no_memory) {
+    editor_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
+  }
+  return result_of({.attempt = attempt}, never, found.expiry);
+}
+
 [[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
+  if (waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
   if (!found.seal()) return std::nullopt;
   auto result =
       result_of(editor_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+  if (result && result->outcome == Outcome::done) note_write(found);
   if (result) result->created = found.item == nullptr;
   return result;
 }
 
+void Accessor::assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                          std::uint64_t least) {
+  if (!store_.options_.cas || chosen) {
+    draft.cas = store_.options_.cas ? *chosen : 0;
+  } else if (const Item* old = found.position.item) {
+    draft.cas = cas_.next(std::max(least, old->cas() + 1));
+  } else {
+    // A flush removes items without raising their floors.
+    const Root* root = &editor_.keyspace().root();
+    if (std::exchange(root_at_insert_, root) != root) cas_.catch_up();
+    draft.cas_floor = &store_.cas_values_.floor_of(found.key);
+    draft.cas = cas_.next(std::max(least, draft.cas_floor->load()));
+  }
+}
+
 // An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
 Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
-  return {.key = found.key.text,
-          .cas = cas_.next(found.item, chosen_cas),
-          .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+  Draft draft{.key = found.key.text, .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+  assign_cas(draft, found, chosen_cas);
+  return draft;
 }
 
 void Accessor::flush_all(Time at) {

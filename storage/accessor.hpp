@@ -25,6 +25,8 @@
 #include <utility>
 #include <vector>
 
+#include "storage/cas_values.hpp"
+#include "storage/change_journal.hpp"
 #include "storage/commands.hpp"
 #include "storage/editor.hpp"
 #include "storage/reclaimer.hpp"
@@ -36,35 +38,6 @@ class Store;
 namespace snapshot {
 class Loader;
 }
-
-// Hands out CAS values: unique, and rising for each key. Threads take them in blocks, so as to share no line.
-class CasSource {
- public:
-  CasSource(std::atomic<std::uint64_t>& unissued, bool enabled) : unissued_(unissued), enabled_(enabled) {}
-
-  // The next value will be above all that any thread has issued so far.
-  void catch_up() { suspect_ = true; }
-
-  std::uint64_t next(const Item* replaced, const std::optional<std::uint64_t>& chosen) {
-    if (!enabled_ || chosen) return enabled_ ? *chosen : 0;
-    // Relaxed: a block is unique by the fetch_add alone.
-    const bool behind = std::exchange(suspect_, false) && unissued_.load(std::memory_order_relaxed) != end_;
-    if (behind || next_ == end_ || (replaced != nullptr && replaced->cas() >= next_)) {
-      next_ = unissued_.fetch_add(block, std::memory_order_relaxed);
-      end_ = next_ + block;
-    }
-    return next_++;
-  }
-
- private:
-  static constexpr std::uint64_t block = 1024;
-
-  std::atomic<std::uint64_t>& unissued_;
-  bool enabled_;
-  bool suspect_ = false;
-  std::uint64_t next_ = 0;
-  std::uint64_t end_ = 0;
-};
 
 // A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
 struct Range {
@@ -147,7 +120,8 @@ class alignas(sync::cache_line) Accessor {
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with moves.
+  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
+  // changes.
   Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
@@ -183,8 +157,23 @@ class alignas(sync::cache_line) Accessor {
     if (result && result->outcome == Outcome::done) copy_->finish();
     return result;
   }
+  // True if a save needs a write to this key to be put off. It is then to answer needs_room.
+  bool waits_for_save(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::wait || found.space.pool.budget.evicts()) return false;
+    editor_.note_shortage({.pool = &found.space.pool, .in_journal = true});
+    return true;
+  }
+  // Every write calls this once it has taken effect.
+  void note_write(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::free && !found.space.pool.budget.evicts()) journal_.note(found.key.text);
+  }
+  std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
   static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
+  // Gives the Draft the chosen CAS value, or else a new one that is at least `least` and above every earlier value of
+  // the key that was found.
+  void assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                  std::uint64_t least = 0);
   Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
@@ -200,6 +189,9 @@ class alignas(sync::cache_line) Accessor {
   Editor editor_;
   Reclaimer reclaimer_;
   CasSource cas_;
+  const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
+  ChangeJournal& journal_;
+  ChangeJournal::Rules rules_;  // For this pin.
   SlicedCopy* copy_ = nullptr;
   std::atomic<unsigned> copies_{0};
 };

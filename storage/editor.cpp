@@ -5,8 +5,9 @@
 
 namespace skerry::storage {
 
-Editor::Editor(Keyspace& keyspace, sync::Epochs& epochs, const Clock& clock, std::uint32_t id)
+Editor::Editor(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id)
     : keyspace_(keyspace),
+      cas_values_(cas_values),
       clock_(clock),
       thread_(epochs, id),
       sightings_(keyspace.namespaces().front().pool->budget.arena()),
@@ -55,6 +56,7 @@ void Editor::prefetch(std::span<Key> keys) {
 
 Attempt Editor::drop_expired(const Found& found) {
   if (!found.seal()) return Attempt::lost;
+  cas_values_.note_removal(found.key, *found.item);
   const Attempt attempt = drop(found);
   if (attempt == Attempt::done) {
     count(found.key, Event::expiry);
@@ -117,8 +119,9 @@ Stored Editor::put(const Found& found, const Draft& draft, Priority priority, Qu
   const Placement place = placement(found, found.key, priority, queue);
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
-    stored.attempt = found.space.index->update({.thread = thread_, .priority = priority},
-                                               {.key = found.key, .found = found.position, .fresh = stored.item});
+    stored.attempt = found.space.index->update(
+        {.thread = thread_, .priority = priority},
+        {.key = found.key, .found = found.position, .fresh = stored.item, .cas_floor = draft.cas_floor});
   }
   if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
   account(found, stored.item, place.credit);
@@ -138,7 +141,7 @@ Stored Editor::transfer(const Found& from, const Found& to, const Draft& draft, 
   Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
   if (stored.item != nullptr) {
     const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
-    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item};
+    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item, .cas_floor = draft.cas_floor};
     stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
                                        *to.space.index, insertion);
   }

@@ -38,8 +38,7 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::present};
   }
 
-  const MoveJournal::Rule rule = store_.move_journal_.rule();
-  if (rule == MoveJournal::Rule::wait) {
+  if (rules_.moves == ChangeJournal::Rule::wait) {
     editor_.note_shortage({.pool = &target.space.pool, .in_journal = true});
     return Result{.outcome = Outcome::needs_room};
   }
@@ -48,13 +47,17 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   sync::checkpoint("move: sealed");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
-  draft.cas = cas_.next(target.item != nullptr && target.item->cas() > from.item->cas() ? target.item : from.item, {});
+  assign_cas(draft, target, {}, from.item->cas() + 1);
   const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
   return after_copying(target.space.pool, draft, [&] {
+    store_.cas_values_.note_removal(from.key, *from.item);
     const Stored stored = editor_.transfer(from, target, draft, priority);
     if (stored.attempt == Attempt::done) {
       editor_.count(from.key, Event::move);
-      if (rule == MoveJournal::Rule::note) store_.move_journal_.note(from.key.text, to.text);
+      if (rules_.moves == ChangeJournal::Rule::note) {
+        journal_.note(from.key.text);
+        journal_.note(to.text);
+      }
     }
     return result_of(stored, draft.expiry, from.expiry);
   });
@@ -72,7 +75,7 @@ Result Accessor::claim(std::string_view source_prefix, std::string_view target_p
     if (space.ordered->first(source_prefix) != first) continue;
     if (first == nullptr) return {.outcome = Outcome::absent};
 
-    const Key source{.text = first->key(), .space = source_space};
+    const Key source = locate(first->key());
     const Found found = editor_.look(space, source);
     if (found.item != first) continue;
     const std::string_view rest = source.text.substr(source_prefix.size());

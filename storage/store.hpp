@@ -13,9 +13,9 @@
 #include <vector>
 
 #include "storage/accessor.hpp"
+#include "storage/change_journal.hpp"
 #include "storage/clock.hpp"
 #include "storage/keyspace.hpp"
-#include "storage/move_journal.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::storage {
@@ -43,6 +43,7 @@ class Store {
   }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
+  [[nodiscard]] std::size_t highest_memory() const { return highest_memory_.load(); }
   [[nodiscard]] std::size_t memory_in_use() const;
   // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
   bool set_memory(std::size_t bytes);
@@ -50,9 +51,9 @@ class Store {
   void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
 
   // No CAS value from here up has been issued.
-  [[nodiscard]] std::uint64_t unissued_cas() const { return unissued_cas_.load(); }
+  [[nodiscard]] std::uint64_t unissued_cas() const { return cas_values_.unissued(); }
   // Call it while no thread is pinned.
-  void skip_cas_values_below(std::uint64_t least) { unissued_cas_.store(std::max(unissued_cas(), least)); }
+  void skip_cas_values_below(std::uint64_t least) { cas_values_.skip_below(least); }
 
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
@@ -73,9 +74,10 @@ class Store {
   sync::Epochs epochs_;                       // With a pin for each Accessor, and then one for a Saver.
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
-  MoveJournal move_journal_{epochs_, options_.threads};
-  alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_cas_{1};
+  ChangeJournal change_journal_{epochs_};
+  CasValues cas_values_;
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
+  std::atomic<std::size_t> highest_memory_{options_.memory};
   std::mutex mutex_;
   std::vector<Baseline<Event>> baselines_;            // By namespace.
   std::vector<std::unique_ptr<Accessor>> accessors_;  // Last, as their garbage goes back to the Pools.

@@ -33,6 +33,10 @@ struct Change {
   const Key& key;
   const Position& found;
   const Item* fresh;
+  const sync::Atomic<std::uint64_t>* cas_floor = nullptr;  // The Draft's.
+
+  // Asked between prepare() and the CAS, since from prepare() on it is the CAS that fails if the key comes and goes.
+  [[nodiscard]] bool outdated() const { return cas_floor != nullptr && fresh->cas() < cas_floor->load(); }
 };
 
 struct Caller {
@@ -85,7 +89,7 @@ class Index {
     Plan plan;
     if (const Attempt prepared = prepare(caller, change, plan); prepared != Attempt::done) return prepared;
     sync::checkpoint("index: prepared");
-    if (!sync::commit(caller.thread, plan.swap)) {
+    if (change.outdated() || !sync::commit(caller.thread, plan.swap)) {
       cancel(caller, change, plan);
       return Attempt::lost;
     }
