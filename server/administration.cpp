@@ -114,7 +114,7 @@ Dispatcher::Step Dispatcher::refresh_certificates(const Request& request, Output
 Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   if (!service_.settings().allow_flush) return answer(request, forbidden(refusal_to_flush(request.command)), output);
   if (request.command == Command::delete_prefix) return start(make_deletion(store_.range(request.key), request.manner));
-  if (service_.store().keyspace().has_too_many_ruins()) return Step::unfinished;
+  if (service_.store().keyspace().has_too_many_retired()) return Step::unfinished;
   if (request.command == Command::flush_all) {
     store_.flush_all(expiry_of(request.arguments.exptime.value_or(0)));
     return answer(request, Reply{}, output);

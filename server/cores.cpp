@@ -110,11 +110,7 @@ void pin_thread(std::thread& thread, unsigned cpu) {
   }
 }
 
-void enter_background(const char* name) {
-  const sched_param none{};
-  pthread_setname_np(pthread_self(), name);
-  pthread_setschedparam(pthread_self(), SCHED_IDLE, &none);
-}
+void name_this_thread(const char* name) { pthread_setname_np(pthread_self(), name); }
 
 void name_thread(std::thread& thread, const std::string& name) {
   pthread_setname_np(thread.native_handle(), name.c_str());

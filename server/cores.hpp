@@ -31,7 +31,7 @@ std::vector<std::optional<unsigned>> place_workers(const config::Settings& setti
 
 void pin_thread(std::thread& thread, unsigned cpu);
 void name_thread(std::thread& thread, const std::string& name);
-// Names the calling thread, and lets any other have its core at once.
-void enter_background(const char* name);
+
+void name_this_thread(const char* name);
 
 }  // namespace skerry::server

@@ -111,15 +111,11 @@ class Flush final : public Job {
 
  private:
   Progress advance(storage::Accessor& store, Output& output) override {
-    if (!flushed_) {
-      const auto pin = store.pin();
-      flushed_ = store.flush(space_);
-    }
-    return store.settled(*flushed_) ? finish({}, output) : Progress::waiting;
+    const auto pin = store.pin();
+    return store.flush(space_) ? finish({}, output) : Progress::waiting;
   }
 
   std::uint32_t space_;
-  std::optional<sync::Stamp> flushed_;
 };
 
 class Save final : public Job {

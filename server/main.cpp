@@ -74,7 +74,8 @@ void serve(config::Settings given) {
   if (settings.lock_memory) lock_memory();
 
   const std::jthread toucher([&](const std::stop_token& stop) {
-    enter_background("skerry-memory");
+    // At the lowest priority, it could be left waiting with the address space locked, and hold up the workers.
+    name_this_thread("skerry-memory");
     service.store().touch_ahead(stop);
   });
   if (service.snapshots() != nullptr) service.snapshots()->start(service.stop);

@@ -1,10 +1,11 @@
 set(sources
-  accessor.cpp clock.cpp editor.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp sliced_copy.cpp store.cpp walker.cpp
-  writes.cpp
+  accessor.cpp clock.cpp compaction.cpp editor.cpp housekeeping.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp
+  segment_cleaner.cpp sliced_copy.cpp store.cpp writes.cpp
   index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
-  memory/arena.cpp memory/budget.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp memory/log_refill.cpp
-  memory/node_pool.cpp memory/pool.cpp memory/segments.cpp memory/value.cpp
+  memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp
+  memory/log_lanes.cpp memory/log_refill.cpp memory/node_pool.cpp memory/pool.cpp memory/region.cpp
+  memory/segments.cpp memory/value.cpp
   change_journal.cpp snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp
   snapshot/saver.cpp snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp)

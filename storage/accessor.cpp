@@ -61,9 +61,9 @@ void Accessor::assign_cas(Draft& draft, const Found& found, const std::optional<
   }
 }
 
-// An empty new version of what was found. It inherits the frequency, or a hot key would cool with each write.
+// An empty new version of what was found.
 Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
-  Draft draft{.key = found.key.text, .frequency = found.item == nullptr ? std::uint8_t{0} : found.item->frequency()};
+  Draft draft{.key = found.key.text};
   assign_cas(draft, found, chosen_cas);
   return draft;
 }
@@ -77,23 +77,9 @@ void Accessor::flush_all(Time at) {
   editor_.count({}, Event::flush);
 }
 
-sync::Stamp Accessor::flush(std::uint32_t space) {
-  editor_.keyspace().flush_one(editor_.thread(), space);
-  return store_.epochs_.stamp();
-}
+bool Accessor::flush(std::uint32_t space) { return editor_.keyspace().flush_one(editor_.thread(), space); }
 
-bool Accessor::settled(sync::Stamp flush) { return store_.epochs_.outlive(flush); }
-
-Contents Accessor::contents(std::uint32_t space) const {
-  Contents contents;
-  for (const Space::Share& share : editor_.keyspace().root().spaces[space]->shares) {
-    contents.items += share.items.value();
-    contents.bytes += share.bytes.value();
-  }
-  // The shares are read one by one, so a removal can be seen without the insert that it undid.
-  const auto at_least_zero = [](std::uint64_t sum) { return static_cast<std::int64_t>(sum) < 0 ? 0 : sum; };
-  return {.items = at_least_zero(contents.items), .bytes = at_least_zero(contents.bytes)};
-}
+Contents Accessor::contents(std::uint32_t space) const { return editor_.keyspace().root().spaces[space]->contents(); }
 
 ValueBuilder Accessor::start_upload(const Key& key) const {
   return {store_.namespaces()[key.space].pool->budget, Priority::ordinary};

@@ -46,11 +46,6 @@ struct Range {
   std::optional<std::string> cursor = "";  // None once it is over.
 };
 
-struct Contents {
-  std::uint64_t items = 0;
-  std::uint64_t bytes = 0;
-};
-
 class alignas(sync::cache_line) Accessor {
  public:
   class [[nodiscard]] Pin {
@@ -109,14 +104,13 @@ class alignas(sync::cache_line) Accessor {
   Result remove_range(Range& range);
 
   void flush_all(Time at = never);
-  // A move that began before this may yet bring an item out. Once settled() is true, none can.
-  sync::Stamp flush(std::uint32_t space);
+  // False, and nothing has changed, if a move into or out of the namespace would not end. Ask again later.
+  [[nodiscard]] bool flush(std::uint32_t space);
 
   [[nodiscard]] Contents contents(std::uint32_t space) const;
 
   // Unpinned.
 
-  bool settled(sync::Stamp flush);
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
@@ -151,7 +145,7 @@ class alignas(sync::cache_line) Accessor {
   std::optional<Result> after_copying(Pool& pool, Draft& draft, Step store) {
     if (copy_ == nullptr) return store();
     const Outcome copying = copy_->prepare(pool, draft, copies_);
-    if (copying == Outcome::needs_room) editor_.note_shortage({.pool = &pool, .bytes = pool.cost(draft)});
+    if (copying == Outcome::needs_room) editor_.note_shortage({.pool = &pool, .bytes = pool.cost(draft).bytes()});
     if (copying != Outcome::done) return Result{.outcome = copying};
     const std::optional<Result> result = store();
     if (result && result->outcome == Outcome::done) copy_->finish();

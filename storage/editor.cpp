@@ -27,7 +27,7 @@ void Editor::prefetch(std::span<Key> keys) {
   if (keys.empty()) return;
   sightings_.start(keys);
   for (const Key& key : keys) {
-    if (key.changes) root.spaces[key.space]->pool.ghost.prefetch(key.hash);
+    if (key.changes) root.spaces[key.space]->pool.policy.prefetch(key.hash);
   }
   if (std::ranges::all_of(keys, in_space(keys[0].space))) {
     root.spaces[keys[0].space]->index->prefetch(keys, sightings_);
@@ -42,15 +42,17 @@ void Editor::prefetch(std::span<Key> keys) {
   }
 }
 
-[[gnu::noinline]] Found Editor::look_past_expired(const Found& expired) {
-  for (Attempt attempt = drop_expired(expired);;) {
-    Found found = peek(expired.space, expired.key);
-    if (!is_past(found.expiry, now_)) return found;
-    if (attempt == Attempt::no_memory) {
+[[gnu::noinline]] void Editor::look_past_expired(Found& found) {
+  while (is_past(found.expiry, now_)) {
+    const Attempt attempt = drop_expired(found);
+    const Found again = peek(found.space, found.key);
+    found.position = again.position;
+    found.item = again.item;
+    found.expiry = again.expiry;
+    if (attempt == Attempt::no_memory && is_past(found.expiry, now_)) {
       found.item = nullptr;
-      return found;
+      return;
     }
-    attempt = drop_expired(found);
   }
 }
 
@@ -65,43 +67,36 @@ Attempt Editor::drop_expired(const Found& found) {
   return attempt;
 }
 
-// An overwrite stays in its queue. A new key starts in the small one, unless it was evicted from there lately.
-Queue Editor::queue_for(const Found& found) {
-  Pool& pool = found.space.pool;
-  if (!pool.budget.evicts()) return Queue::main;
-  if (found.item != nullptr) return pool.log.segment_of(*found.item).queue;
-  return pool.ghost.recalls(found.key.hash) ? Queue::main : Queue::small;
+// The copy that replaces an Item has the Item's record as credit, unless it is new data.
+std::size_t Editor::credit_for(const Found& original, Priority priority) {
+  const bool counts = priority != Priority::ordinary && original.item != nullptr;
+  return counts ? original.item->unsplit_size() : 0;
 }
 
-Placement Editor::placement(const Found& original, const Key& key, Priority priority, Queue queue) {
-  const std::size_t credit =
-      priority == Priority::ordinary || original.item == nullptr ? 0 : original.item->unsplit_size();
+// For a client's write.
+Placement Editor::place(const Found& target, const Draft& draft, Priority priority) {
+  Pool& pool = target.space.pool;
+  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
   return {.thread = thread_.id(),
-          .queue = queue,
           .priority = priority,
           .now = now_,
-          .credit = credit,
-          .holes = priority == Priority::reclaiming ? nullptr : &holes_,
-          .space = key.space};
+          .frequency = std::max(draft.frequency, pool.policy.admit(target.key.hash, target.item)),
+          .holes = &holes_,
+          .space = target.key.space};
 }
 
-Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
-  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
-  return pool.make(draft, placement);
-}
-
-[[gnu::noinline]] Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed) {
-  if (failed.item != nullptr) pool.log.discard(*failed.item, placement.credit);
+[[gnu::noinline]] Stored Editor::give_up(Pool& pool, const Draft& draft, const Placement& placement, std::size_t credit,
+                                         Stored failed) {
+  if (failed.item != nullptr) pool.log.discard(*failed.item);
   if (failed.attempt == Attempt::no_heap) {
     shortage_ = {};
     return {.attempt = Attempt::no_memory};
   }
   // What reclaiming runs short of must not hide what the command is waiting for.
   if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
-    const std::size_t cost = pool.cost(draft);
-    // Credit lessens the charge, but not the number of pages to be found.
-    const std::size_t bytes = cost - std::min(placement.credit, cost % page_size);
-    shortage_ = {.pool = &pool, .bytes = bytes, .priority = placement.priority};
+    const Pool::Cost cost = pool.cost(draft);
+    shortage_ = {
+        .pool = &pool, .bytes = cost.bytes(), .credit = std::min(credit, cost.record), .priority = placement.priority};
     if (failed.item != nullptr) {
       shortage_.bytes += page_size;
       shortage_.recycled_nodes = pool.recycled_nodes();
@@ -111,58 +106,80 @@ Item* Editor::make(Pool& pool, const Draft& draft, const Placement& placement) {
 }
 
 Stored Editor::put(const Found& found, const Draft& draft, Priority priority) {
-  return put(found, draft, priority, queue_for(found));
+  return put(found, draft, place(found, draft, priority));
 }
 
-Stored Editor::put(const Found& found, const Draft& draft, Priority priority, Queue queue) {
+Attempt Editor::relocate(const Found& found, std::uint8_t frequency, Relocation& relocation) {
+  const Placement placement{.thread = thread_.id(),
+                            .priority = Priority::reclaiming,
+                            .now = now_,
+                            .frequency = frequency,
+                            .relocation = &relocation};
+  return put(found, found.item->draft(found.expiry), placement).attempt;
+}
+
+Stored Editor::put(const Found& found, const Draft& draft, const Placement& placement) {
   Pool& pool = found.space.pool;
-  const Placement place = placement(found, found.key, priority, queue);
-  Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
-  if (stored.item != nullptr) {
+  const std::size_t credit = credit_for(found, placement.priority);
+  NewItem fresh = pool.make(draft, placement, credit);
+  Stored stored{.attempt = Attempt::no_memory, .item = fresh.item};
+  if (fresh.item != nullptr) {
     stored.attempt = found.space.index->update(
-        {.thread = thread_, .priority = priority},
-        {.key = found.key, .found = found.position, .fresh = stored.item, .cas_floor = draft.cas_floor});
+        {.thread = thread_, .priority = placement.priority},
+        {.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor});
   }
-  if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
-  account(found, stored.item, place.credit);
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  const std::size_t removed = account(found, fresh.item);
+  if (!pool.budget.evicts()) fresh.reservation.settle(fresh.item->unsplit_size(), removed);
   return stored;
 }
 
 Attempt Editor::drop(const Found& found) {
   const Attempt attempt = found.space.index->update({.thread = thread_, .priority = Priority::reclaiming},
                                                     {.key = found.key, .found = found.position, .fresh = nullptr});
-  if (attempt == Attempt::done) account(found, nullptr);
+  if (attempt == Attempt::done) found.space.pool.budget.discharge(account(found, nullptr));
   return attempt;
 }
 
 Stored Editor::transfer(const Found& from, const Found& to, const Draft& draft, Priority priority) {
   Pool& pool = to.space.pool;
-  const Placement place = placement(from, to.key, priority, queue_for(&from.space.pool == &pool ? from : to));
-  Stored stored{.attempt = Attempt::no_memory, .item = make(pool, draft, place)};
-  if (stored.item != nullptr) {
+  const bool same_pool = &from.space.pool == &pool;
+  const std::size_t credit = same_pool ? credit_for(from, priority) : 0;
+  const Placement placement = place(to, draft, priority);
+  NewItem fresh = pool.make(draft, placement, credit);
+  Stored stored{.attempt = Attempt::no_memory, .item = fresh.item};
+  if (fresh.item != nullptr) {
     const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
-    const Change insertion{.key = to.key, .found = to.position, .fresh = stored.item, .cas_floor = draft.cas_floor};
+    const Change insertion{.key = to.key, .found = to.position, .fresh = fresh.item, .cas_floor = draft.cas_floor};
     stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
                                        *to.space.index, insertion);
   }
-  if (stored.attempt != Attempt::done) return give_up(pool, draft, place, stored);
-  account(to, stored.item);
-  account(from, nullptr, place.credit);
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  const std::size_t replaced = account(to, fresh.item);
+  const std::size_t removed = account(from, nullptr);
+  fresh.reservation.settle(fresh.item->unsplit_size(), replaced + (same_pool ? removed : 0));
+  if (!same_pool) from.space.pool.budget.discharge(removed);
   return stored;
 }
 
-void Editor::account(const Found& found, const Item* fresh, std::size_t credit) {
+std::size_t Editor::account(const Found& found, const Item* fresh) {
+  Pool& pool = found.space.pool;
   Space::Share& share = found.space.shares[thread_.id()];
   Item* old = found.position.item;
+  std::size_t charged = 0;
+  pool.note_change();
   if (fresh != nullptr) share.bytes.add(fresh->footprint());
   if (old != nullptr) {
     share.bytes.subtract(old->footprint());
-    Log& log = found.space.pool.log;
-    if (log.discard(*old, credit)) log.offer(*old, found.key.space, now_, holes_);
+    if (pool.log.discard(*old)) {
+      pool.log.offer(*old, found.key.space, holes_);
+      if (!pool.budget.evicts()) charged = old->unsplit_size();
+    }
   }
-  if (fresh != nullptr && old != nullptr) return;
+  if (fresh != nullptr && old != nullptr) return charged;
   fresh != nullptr ? share.items.add() : share.items.subtract();
   if (++share.unreported_changes >= tidy_interval) tidy(found.space);
+  return charged;
 }
 
 [[gnu::noinline]] bool Editor::tidy(Space& space) {

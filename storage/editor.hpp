@@ -34,8 +34,12 @@ struct Found {
 
 // The memory that the last refused command was short of.
 struct Shortage {
+  // Credit lessens the charge, but not the number of pages to be found.
+  [[nodiscard]] std::size_t charge() const { return bytes - credit; }
+
   Pool* pool = nullptr;  // Null if it was the heap.
   std::size_t bytes = 0;
+  std::size_t credit = 0;
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
   std::optional<std::size_t> recycled_nodes = std::nullopt;
@@ -62,14 +66,19 @@ class Editor {
   [[nodiscard]] Keyspace& keyspace() const { return keyspace_; }
   [[nodiscard]] Time now() const { return now_; }
   [[nodiscard]] Space& space_of(const Key& key) const { return *keyspace_.root().spaces[key.space]; }
-  void count(const Key& key, Event event) { counters_[key.space][event].add(); }
+  void count(const Key& key, Event event) {
+    counters_[key.space][event].add();
+    if (is_miss(event)) keyspace_.namespaces()[key.space].pool->policy.note_miss(key.hash);
+  }
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return counters_[space]; }
 
   void prefetch(std::span<Key> keys);
 
   Found look(Space& space, const Key& key) {
-    const Found found = peek(space, key);
-    return is_past(found.expiry, now_) ? look_past_expired(found) : found;
+    // One named result is built in place. Copying it just after it is written would stall the processor.
+    Found found = peek(space, key);
+    if (is_past(found.expiry, now_)) look_past_expired(found);
+    return found;
   }
   Found look(const Key& key) { return look(space_of(key), key); }
   // As look(), but an expired Item is returned as it is.
@@ -83,8 +92,8 @@ class Editor {
 
   // Each takes effect only if the key still leads to what was found.
   Stored put(const Found& found, const Draft& draft, Priority priority);
-  // As put(), into a given queue.
-  Stored put(const Found& found, const Draft& draft, Priority priority, Queue queue);
+  // Puts a copy of the Item, which must be sealed, in its place.
+  Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
   Attempt drop(const Found& found);
   Attempt drop_expired(const Found& found);
   Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
@@ -99,12 +108,17 @@ class Editor {
   std::vector<Pool*>& written_pools() { return written_pools_; }
 
  private:
-  Found look_past_expired(const Found& expired);
-  static Queue queue_for(const Found& found);
-  [[nodiscard]] Placement placement(const Found& original, const Key& key, Priority priority, Queue queue);
-  Item* make(Pool& pool, const Draft& draft, const Placement& placement);
-  Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, Stored failed);
-  void account(const Found& found, const Item* fresh, std::size_t credit = 0);
+  void look_past_expired(Found& found);
+  static bool is_miss(Event event) {
+    return event == Event::get_miss || event == Event::touch_miss || event == Event::incr_miss ||
+           event == Event::decr_miss;
+  }
+  static std::size_t credit_for(const Found& original, Priority priority);
+  Placement place(const Found& target, const Draft& draft, Priority priority);
+  Stored put(const Found& found, const Draft& draft, const Placement& placement);
+  Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, std::size_t credit, Stored failed);
+  // Returns the bytes that the displaced Item was charged, which the caller must take off its Budget.
+  [[nodiscard]] std::size_t account(const Found& found, const Item* fresh);
 
   Keyspace& keyspace_;
   CasValues& cas_values_;

@@ -43,6 +43,11 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::needs_room};
   }
 
+  const Crossing crossing(from.space, target.space, editor_.thread().id());
+  if (!crossing.is_allowed()) {
+    sync::relax();
+    return Result{.outcome = Outcome::unfinished};
+  }
   if (!from.seal()) return std::nullopt;
   sync::checkpoint("move: sealed");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));

@@ -30,7 +30,7 @@ struct NamespaceOptions {
 
 struct Options {
   std::size_t memory = 64 * mebibyte;  // For items and indexes together.
-  std::size_t memory_ceiling = 0;      // How far Store::set_memory() may raise it. Costs address space only.
+  std::size_t memory_ceiling = 0;      // How far Store::set_memory() may raise it. Costs nothing until then.
   std::size_t max_item_size = mebibyte;
   bool evict = true;
   bool cas = true;          // False gives every item the CAS value 0.

@@ -68,7 +68,7 @@ Result Accessor::inspect(const Key& key) {
 }
 
 Time Accessor::written_at(const Item& item) const {
-  return store_.arena_.page_of(&item).written.load(std::memory_order_relaxed);
+  return store_.arena_.segment_of(&item).written.load(std::memory_order_relaxed);
 }
 
 }  // namespace skerry::storage

@@ -78,7 +78,7 @@ SlicedCopy::~SlicedCopy() = default;
 Outcome SlicedCopy::prepare(Pool& pool, Draft& draft, std::atomic<unsigned>& copies) {
   if (work_ && !work_->is_for(pool, draft)) work_.reset();
   if (!work_) {
-    const std::size_t cost = pool.cost(draft);
+    const std::size_t cost = pool.cost(draft).bytes();
     if (cost <= 2 * pages_per_slice * page_size || starts_ == most_starts) return Outcome::done;
     if (copies.load() != 0) return Outcome::unfinished;
     if (cost > pool.budget.capacity(Priority::ordinary) || !pool.budget.admits(cost, Priority::ordinary)) {

@@ -60,8 +60,9 @@ std::size_t Store::memory_in_use() const {
 bool Store::set_memory(std::size_t bytes) {
   if (bytes < options_.quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
   const std::lock_guard lock(mutex_);
+  if (!pools_.front()->budget.set_limit(bytes - options_.quotas())) return false;
+  pools_.front()->note_change();
   highest_memory_.store(std::max(highest_memory(), bytes));
-  pools_.front()->set_limit(bytes - options_.quotas());
   memory_.store(bytes);
   return true;
 }

@@ -48,7 +48,7 @@ class Store {
   // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
   bool set_memory(std::size_t bytes);
   // The first touch of a huge page can take a millisecond. A spare thread that runs this spares the others that wait.
-  void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(memory_, stop); }
+  void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(stop); }
 
   // No CAS value from here up has been issued.
   [[nodiscard]] std::uint64_t unissued_cas() const { return cas_values_.unissued(); }

@@ -52,10 +52,8 @@ Result Accessor::write(const Key& key, const Write& write) {
   for (;;) {
     const Found found = editor_.look(key);
     if (waits_for_save(found)) return {.outcome = Outcome::needs_room};
-    Draft draft = new_draft(found, write.cas.chosen);
-    draft.value = write.value;
-    draft.flags = write.flags;
-    draft.expiry = write.expiry;
+    Draft draft{.key = key.text, .value = write.value, .flags = write.flags, .expiry = write.expiry};
+    assign_cas(draft, found, write.cas.chosen);
     const Stored stored = editor_.put(found, draft, Priority::ordinary);
     if (stored.attempt == Attempt::no_memory) return {.outcome = Outcome::needs_room};
     if (stored.attempt == Attempt::lost) continue;
@@ -72,6 +70,7 @@ std::optional<Result> Accessor::try_write(const Found& found, const Write& write
     const bool creates = write.mode == WriteMode::add || (is_join(write.mode) && write.vivify);
     if (!creates) return Result{.outcome = Outcome::absent};
   } else if (write.mode == WriteMode::add) {
+    found.item->note_use();  // It may be a lock that others are waiting for.
     return Result{.outcome = Outcome::present};
   } else if (is_join(write.mode)) {
     return try_join(found, write);
@@ -135,8 +134,6 @@ std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment&
   draft.value.first = {digits.begin(), std::to_chars(digits.begin(), digits.end(), number).ptr};
   draft.flags = old == nullptr ? 0 : old->flags();
   draft.expiry = old == nullptr ? *adjustment.vivify : adjustment.touch.value_or(found.expiry);
-  // A counter is used by counting, and may never be read.
-  if (old != nullptr && draft.frequency < Item::max_frequency) ++draft.frequency;
   std::optional<Result> result = replace(found, draft, old == nullptr ? Priority::ordinary : Priority::rearranging);
   if (result && result->outcome == Outcome::done) {
     result->number = number;

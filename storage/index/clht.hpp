@@ -16,6 +16,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include "storage/index/clht_layout.hpp"
 #include "storage/index/index.hpp"
@@ -26,7 +27,8 @@ enum class Exclusion : std::uint8_t { version, lock };
 
 class Clht final : public Index {
  public:
-  Clht(Pool& pool, std::uint64_t seed, Exclusion exclusion) : pool_(pool), seed_(seed), exclusion_(exclusion) {}
+  Clht(Pool& pool, const IndexSetting& setting, Exclusion exclusion)
+      : pool_(pool), seed_(setting.seed), exclusion_(exclusion), starts_small_(setting.shares_pool) {}
   ~Clht() override;
 
   [[nodiscard]] Position find(const Key& key) const override;
@@ -66,6 +68,9 @@ class Clht final : public Index {
   bool extend(const Caller& caller, Table& table, Bucket& last);
 
   // clht_resize.cpp
+  [[nodiscard]] unsigned least_bits() const { return starts_small_ ? small_shard_bits : shard_bits; }
+  // Null if the heap is exhausted.
+  [[nodiscard]] std::unique_ptr<Table> make_table(unsigned bits) const;
   Attempt create_table(Priority priority);
   Attempt help_migrate(sync::Participant& thread, std::uint64_t hash);
   bool migrate(sync::Participant& thread, const Table& from, std::size_t index);
@@ -73,11 +78,16 @@ class Clht final : public Index {
   [[nodiscard]] std::optional<unsigned> wanted_bits(const Table& table, std::size_t keys) const;
   bool resize_step(const Caller& caller, std::size_t keys);
   bool provide_shards(Table& to, std::size_t first_bucket, std::size_t count, Priority priority);
+  // Null when memory is short.
+  Bucket* take_shard(const Table& table, Priority priority);
+  void free_shard(const Table& table, Bucket* shard);
+  void retire_shard(sync::Participant& thread, const Table& table, Bucket* shard);
   void free_chain(Bucket* bucket);
 
   Pool& pool_;
   const std::uint64_t seed_;
   const Exclusion exclusion_;
+  const bool starts_small_;
   sync::Atomic<Table*> table_{nullptr};
 
   alignas(sync::cache_line) sync::Atomic<bool> resizing_{false};

@@ -36,8 +36,6 @@ inline constexpr Word moved = 0b001;
 inline constexpr Word locked = 0b010;
 inline constexpr Word one_version = 0b100;
 
-inline constexpr std::size_t buckets_per_shard = std::size_t{1} << shard_bits;
-
 inline Word tag_of(std::uint64_t hash) { return hash << sync::high_shift; }
 inline bool has_tag(Word word, Word tag) { return (word & sync::high_mask) == tag; }
 inline Item* item_in(Word word) { return (word & no_item) != 0 ? nullptr : sync::unpack<Item>(word); }
@@ -65,20 +63,27 @@ struct alignas(sync::cache_line) Bucket {
   }
 };
 
-static_assert(sizeof(Bucket) == Pool::bucket_size && buckets_per_shard * sizeof(Bucket) <= page_size);
+static_assert(sizeof(Bucket) == Pool::bucket_size && sizeof(Bucket) << shard_bits <= page_size);
 
 struct Table {
-  explicit Table(unsigned bucket_bits) : bits(bucket_bits), shards(size() / buckets_per_shard) {}
+  Table(unsigned bucket_bits, bool small)
+      : bits(bucket_bits),
+        shard_shift(small ? small_shard_bits : shard_bits),
+        is_small(small),
+        shards(size() >> shard_shift) {}
 
   [[nodiscard]] std::size_t size() const { return std::size_t{1} << bits; }
+  [[nodiscard]] std::size_t shard_size() const { return std::size_t{1} << shard_shift; }
   [[nodiscard]] std::size_t index_of(std::uint64_t hash) const { return hash >> (64 - bits); }
   // Null once its whole shard has moved to the next table.
   [[nodiscard]] Bucket* bucket(std::size_t index) const {
-    Bucket* shard = shards[index / buckets_per_shard].load();
-    return shard == nullptr ? nullptr : shard + index % buckets_per_shard;
+    Bucket* shard = shards[index >> shard_shift].load();
+    return shard == nullptr ? nullptr : shard + (index & (shard_size() - 1));
   }
 
   const unsigned bits;
+  const unsigned shard_shift;
+  const bool is_small;  // Its shards are nodes, not pages.
   std::vector<sync::Atomic<Bucket*>> shards;
   sync::Atomic<Table*> next{nullptr};
   alignas(sync::cache_line) std::atomic<std::size_t> overflows{0};  // Buckets that inserts have chained on.

@@ -18,7 +18,6 @@ namespace {
 
 // Two buckets a new key, so that a resize ends long before the next is due.
 constexpr std::size_t buckets_per_step = std::size_t{2} * tidy_interval;
-static_assert(buckets_per_shard % buckets_per_step == 0);
 
 using Words = boost::container::small_vector<Word, 4 * slots_per_bucket>;
 
@@ -37,16 +36,9 @@ void prefetch_keys(const Bucket& bucket) {
   for (const Slot& slot : bucket.slots) __builtin_prefetch(sync::unpack<Item>(slot.load()));
 }
 
-// Null if the heap is exhausted.
-std::unique_ptr<Table> make_table(unsigned bits) {
-  std::unique_ptr<Table> table;
-  sync::heap_allows([&] { table = std::make_unique<Table>(bits); });
-  return table;
-}
-
-void for_each_overflow(std::span<const Bucket> heads, const auto& visit) {
-  for (const Bucket& head : heads) {
-    for (Bucket* bucket = head.next(); bucket != nullptr; bucket = bucket->next()) visit(bucket);
+void for_each_overflow(const Table& table, std::size_t first, std::size_t end, const auto& visit) {
+  for (std::size_t index = first; index < end; ++index) {
+    for (Bucket* bucket = table.bucket(index)->next(); bucket != nullptr; bucket = bucket->next()) visit(bucket);
   }
 }
 
@@ -56,20 +48,47 @@ Clht::~Clht() {
   for (Table* table = table_.load(); table != nullptr;) delete std::exchange(table, table->next.load());
 }
 
+std::unique_ptr<Table> Clht::make_table(unsigned bits) const {
+  std::unique_ptr<Table> table;
+  sync::heap_allows([&] { table = std::make_unique<Table>(bits, starts_small_ && bits <= most_small_table_bits); });
+  return table;
+}
+
 Attempt Clht::create_table(Priority priority) {
-  std::unique_ptr<Table> table = make_table(shard_bits);
+  std::unique_ptr<Table> table = make_table(least_bits());
   if (!table) return Attempt::no_heap;
-  Page* page = pool_.budget.take(priority);
-  if (page == nullptr) return Attempt::no_memory;
-  auto* shard = reinterpret_cast<Bucket*>(page->data);
-  for (std::size_t index = 0; index < buckets_per_shard; ++index) Bucket::make_empty(shard + index);
+  Bucket* shard = take_shard(*table, priority);
+  if (shard == nullptr) return Attempt::no_memory;
+  for (std::size_t index = 0; index < table->size(); ++index) Bucket::make_empty(shard + index);
   table->shards[0].store(shard);
   if (sync::cas(table_, nullptr, table.get())) {
     std::ignore = table.release();
   } else {
-    pool_.budget.release(*page);
+    free_shard(*table, shard);
   }
   return Attempt::done;
+}
+
+Bucket* Clht::take_shard(const Table& table, Priority priority) {
+  if (table.is_small) return static_cast<Bucket*>(pool_.small_shards.allocate(priority));
+  const Page* page = pool_.budget.take(PageUse::index, priority);
+  return page == nullptr ? nullptr : reinterpret_cast<Bucket*>(page->data);
+}
+
+void Clht::free_shard(const Table& table, Bucket* shard) {
+  if (table.is_small) {
+    pool_.small_shards.free(shard);
+  } else {
+    pool_.budget.release(pool_.budget.arena().page_of(shard));
+  }
+}
+
+void Clht::retire_shard(sync::Participant& thread, const Table& table, Bucket* shard) {
+  if (table.is_small) {
+    pool_.small_shards.retire(thread, shard);
+  } else {
+    pool_.budget.retire(pool_.budget.arena().page_of(shard));
+  }
 }
 
 Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
@@ -114,7 +133,7 @@ bool Clht::fill(Bucket* head, std::span<const Word> words) {
 
   Word overflow = end;
   for (std::size_t bucket = (std::max<std::size_t>(words.size(), 1) - 1) / slots_per_bucket; bucket > 0; --bucket) {
-    void* memory = pool_.buckets.allocate(Priority::reclaiming);
+    void* memory = pool_.buckets.allocate(Priority::unblocking);
     if (memory == nullptr) {
       free_chain(sync::unpack<Bucket>(overflow));
       return false;
@@ -141,10 +160,12 @@ void Clht::free_chain(Bucket* bucket) {
 
 std::optional<unsigned> Clht::wanted_bits(const Table& table, std::size_t keys) const {
   const std::size_t slots = table.size() * slots_per_bucket;
-  // Where doubling would take a large share of memory, longer chains cost less than the items that it would displace.
-  const bool costly = table.shards.size() * 2 * 8 > pool_.budget.limit();
+  // Where the indexes would take over an eighth of memory, longer chains cost less than the items that they displace.
+  const auto takes_much = [&](std::size_t pages) { return pages * 8 > pool_.budget.limit(); };
+  const std::size_t index_pages = pool_.budget.used_for(PageUse::index);
+  const bool costly = takes_much(index_pages + table.size() * sizeof(Bucket) / page_size);
   if (keys > (costly ? slots + slots / 8 : slots - slots / 4)) return table.bits + 1;
-  if (keys < slots / 8 && table.bits > shard_bits) return table.bits - 1;
+  if (keys < (takes_much(index_pages) ? slots / 3 : slots / 8) && table.bits > least_bits()) return table.bits - 1;
   if (table.overflows.load(std::memory_order_relaxed) > table.size() / 4) return table.bits;
   return std::nullopt;
 }
@@ -169,26 +190,26 @@ bool Clht::resize_step(const Caller& caller, std::size_t keys) {
     from.next.store(next.release());
   }
   Table& to = *from.next.load();
-  // Only doubling ends with more memory than it began with.
-  const Priority priority = to.bits > from.bits ? caller.priority : Priority::reclaiming;
-  if (!provide_shards(to, swept_ * to.size() / from.size(), buckets_per_step * to.size() / from.size(), priority)) {
-    return false;
-  }
+  // Only doubling ends with more memory than it began with. No resize uses the reserve, which eviction needs.
+  const Priority priority = to.bits > from.bits ? caller.priority : Priority::rearranging;
+  const std::size_t count = std::min(buckets_per_step, from.size());
+  const std::size_t step_end = swept_ + count;
+  if (!provide_shards(to, swept_ * to.size() / from.size(), count * to.size() / from.size(), priority)) return false;
 
-  const std::span buckets(from.bucket(swept_), buckets_per_step);
-  if (to.bits > from.bits) std::ranges::for_each(buckets, prefetch_keys);
-  for (std::size_t index = swept_; index < swept_ + buckets_per_step; ++index) {
-    if (!migrate(caller.thread, from, index)) return false;
+  for (std::size_t index = swept_; index < step_end && to.bits > from.bits; ++index) prefetch_keys(*from.bucket(index));
+  for (std::size_t index = swept_; index < step_end; ++index) {
+    // A frozen chain holds up even the removals that would free memory, so none is frozen while memory is short.
+    if (pool_.budget.spare() < 0 || !migrate(caller.thread, from, index)) return false;
   }
-  std::size_t garbage = 1;  // The table itself may go too.
-  for_each_overflow(buckets, [&](Bucket* /*bucket*/) { ++garbage; });
+  std::size_t garbage = 2 + (count >> from.shard_shift);  // The shards and the table itself may go too.
+  for_each_overflow(from, swept_, step_end, [&](Bucket* /*bucket*/) { ++garbage; });
   if (!caller.thread.can_retire(garbage)) return false;
-  for_each_overflow(buckets, [&](Bucket* bucket) { pool_.buckets.retire(caller.thread, bucket); });
-
-  swept_ += buckets_per_step;
-  if (swept_ % buckets_per_shard == 0) {
-    pool_.budget.retire(pool_.budget.arena().page_of(from.shards[swept_ / buckets_per_shard - 1].exchange(nullptr)));
+  for_each_overflow(from, swept_, step_end, [&](Bucket* bucket) { pool_.buckets.retire(caller.thread, bucket); });
+  for (std::size_t shard = swept_ >> from.shard_shift; shard < step_end >> from.shard_shift; ++shard) {
+    retire_shard(caller.thread, from, from.shards[shard].exchange(nullptr));
   }
+
+  swept_ = step_end;
   if (swept_ == from.size()) {
     swept_ = 0;
     table_.store(&to);
@@ -198,13 +219,12 @@ bool Clht::resize_step(const Caller& caller, std::size_t keys) {
 }
 
 bool Clht::provide_shards(Table& to, std::size_t first_bucket, std::size_t count, Priority priority) {
-  for (std::size_t index = first_bucket; index < first_bucket + count; index += buckets_per_shard) {
+  for (std::size_t index = first_bucket; index < first_bucket + count; index += to.shard_size()) {
     if (to.bucket(index) != nullptr) continue;
-    Page* page = pool_.budget.take(priority);
-    if (page == nullptr) return false;
-    auto* shard = reinterpret_cast<Bucket*>(page->data);
-    std::uninitialized_default_construct_n(shard, buckets_per_shard);
-    to.shards[index / buckets_per_shard].store(shard);
+    Bucket* shard = take_shard(to, priority);
+    if (shard == nullptr) return false;
+    std::uninitialized_default_construct_n(shard, to.shard_size());
+    to.shards[index >> to.shard_shift].store(shard);
   }
   return true;
 }
@@ -213,12 +233,12 @@ bool Clht::dismantle() {
   Table* table = table_.load();
   if (table == nullptr) return true;
   if (Bucket* shard = table->shards.back().load()) {
-    const std::size_t first = (table->shards.size() - 1) * buckets_per_shard;
+    const std::size_t first = (table->shards.size() - 1) * table->shard_size();
     // The leader has retired the overflow of the buckets that it swept.
-    for (std::size_t index = std::max(first, swept_); index < first + buckets_per_shard; ++index) {
+    for (std::size_t index = std::max(first, swept_); index < first + table->shard_size(); ++index) {
       free_chain(shard[index - first].next());
     }
-    pool_.budget.release(pool_.budget.arena().page_of(shard));
+    free_shard(*table, shard);
   }
   table->shards.pop_back();
   if (table->shards.empty()) {

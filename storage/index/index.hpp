@@ -107,9 +107,10 @@ class OrderedIndex : public Index {
 };
 
 struct IndexSetting {
-  std::uint64_t seed = 0;   // Of the keys' hashes.
-  std::size_t threads = 1;  // The id of every thread that updates it is less.
-  std::size_t memory = 0;   // That its Items can expect, for an index that cannot resize.
+  std::uint64_t seed = 0;    // Of the keys' hashes.
+  std::size_t threads = 1;   // The id of every thread that updates it is less.
+  std::size_t memory = 0;    // That its Items can expect, for an index that cannot resize.
+  bool shares_pool = false;  // There may be very many like it, so it should take under a page while it is small.
 };
 
 // A new index holds no memory from the Pool.

@@ -34,8 +34,8 @@ std::uint32_t buckets_for(std::size_t memory) {
 std::unique_ptr<Index> make_index(IndexKind kind, Pool& pool, const IndexSetting& setting) {
   const std::uint64_t seed = setting.seed;
   switch (kind) {
-    case IndexKind::clht_lf: return std::make_unique<clht::Clht>(pool, seed, clht::Exclusion::version);
-    case IndexKind::clht_lb: return std::make_unique<clht::Clht>(pool, seed, clht::Exclusion::lock);
+    case IndexKind::clht_lf: return std::make_unique<clht::Clht>(pool, setting, clht::Exclusion::version);
+    case IndexKind::clht_lb: return std::make_unique<clht::Clht>(pool, setting, clht::Exclusion::lock);
     case IndexKind::bst: return std::make_unique<bst::Bst>(pool.branches);
     case IndexKind::skip_list: return std::make_unique<SkipListIndex>(pool, seed, seed);
     case IndexKind::bst_midpoint: return std::make_unique<MidpointIndex>(pool, seed);

@@ -58,7 +58,7 @@ class Sightings {
     if (key.changes) {
       __builtin_prefetch(item, 1);
       __builtin_prefetch(reinterpret_cast<const char*>(item + 1) + key.text.size() - 1);
-      __builtin_prefetch(&arena_.page_of(item), 1);
+      __builtin_prefetch(&arena_.gate_of(item), 1);
     } else {
       prefetch_item(item);
     }

@@ -2,22 +2,61 @@
 
 #include <algorithm>
 #include <limits>
+#include <new>
 #include <utility>
 
 namespace skerry::storage {
+namespace {
+
+constexpr std::size_t pages_for_unblocking = 1;
+// Without eviction, one page in so many is kept for compaction, and as many again are headroom.
+constexpr std::size_t pages_per_slack_page = 32;
+
+// For a count that changes only under a lock.
+void add(std::atomic<std::size_t>& count, std::ptrdiff_t change) {
+  count.store(count.load(std::memory_order_relaxed) + static_cast<std::size_t>(change), std::memory_order_relaxed);
+}
+
+}  // namespace
 
 Budget::Budget(Arena& arena, sync::Epochs& epochs, std::size_t bytes, bool evicts)
-    : arena_(arena), epochs_(epochs), evicts_(evicts), limit_(bytes / page_size), ceiling_(limit()) {}
+    : arena_(arena), epochs_(epochs), evicts_(evicts), limit_(bytes / page_size), ceiling_(limit()) {
+  if (!arena_.raise_limit(limit() + pages_for_unblocking)) throw std::bad_alloc();
+}
 
-// Without eviction, one segment's survivors must always fit: with the items that straddle its ends, three pages.
-std::size_t Budget::reserve() const { return evicts_ ? 2 + limit() / 1024 : 4; }
+// A segment's live items, with those that straddle its ends, fill up to three pages. Without eviction they must always
+// fit, even while a run of compactions has left parts of other pages dead. See CompactionRun.
+std::size_t Budget::reserve() const {
+  const std::size_t if_affordable = std::min<std::size_t>(limit() / (evicts_ ? 128 : 64), 2);
+  return if_affordable + (evicts_ ? 2 + limit() / 1024 : 4);
+}
 
-std::ptrdiff_t Budget::spare() const { return static_cast<std::ptrdiff_t>(limit() - reserve() - used()); }
+std::ptrdiff_t Budget::spare() const { return static_cast<std::ptrdiff_t>(ceiling() - reserve() - used()); }
 
-void Budget::set_limit(std::size_t bytes) {
+bool Budget::set_limit(std::size_t bytes) {
+  const std::size_t pages = bytes / page_size;
   const std::lock_guard lock(mutex_);
-  limit_.store(bytes / page_size, std::memory_order_relaxed);
-  ceiling_ = std::max(limit(), std::min(ceiling_, used() + reserve()));
+  if (pages > ceiling()) {
+    if (!arena_.raise_limit(pages - ceiling())) return false;
+    ceiling_.store(pages, std::memory_order_relaxed);
+  }
+  limit_.store(pages, std::memory_order_relaxed);
+  return true;
+}
+
+// What may not be evicted keeps its room to compact, and its headroom, so that it can still drain.
+std::size_t Budget::lowest_ceiling() const {
+  if (held() <= capacity(Priority::ordinary)) return limit();
+  const std::size_t pages = held() / page_size + reserve() + 5;
+  return std::max(limit(), pages * pages_per_slack_page / (pages_per_slack_page - 2) + 1);
+}
+
+void Budget::lower_ceiling(std::size_t spare_pages) {
+  const std::lock_guard lock(mutex_);
+  const std::size_t lowered = std::max(lowest_ceiling(), used() + reserve() + spare_pages);
+  if (lowered >= ceiling()) return;
+  arena_.lower_limit(ceiling() - lowered);
+  ceiling_.store(lowered, std::memory_order_relaxed);
 }
 
 bool Budget::has_retired() {
@@ -25,49 +64,86 @@ bool Budget::has_retired() {
   return limbo_.oldest != nullptr;
 }
 
-std::size_t Budget::capacity(Priority priority) const {
-  if (priority == Priority::reclaiming) return std::numeric_limits<std::size_t>::max();
-  const std::size_t share = evicts_ ? 0 : limit() / 32;
-  const std::size_t room_to_compact = (reserve() + 2 + share) * page_size;
+std::size_t Budget::capacity_of(std::size_t pages, bool with_headroom) const {
+  const std::size_t slack = evicts_ ? 0 : pages / pages_per_slack_page;
+  // Two segments are open. The slack of a Budget that does not evict includes all but four pages of its reserve.
+  const std::size_t room_to_compact = ((evicts_ ? reserve() : 4) + 2 + slack) * page_size;
   // Moves may need another page of index, and half a page lets their keys grow.
-  const std::size_t headroom = priority == Priority::ordinary ? (1 + share) * page_size + page_size / 2 : 0;
-  const std::size_t all = limit() * page_size;
+  const std::size_t headroom = with_headroom ? 0 : (1 + slack) * page_size + page_size / 2;
+  const std::size_t all = pages * page_size;
   return all - std::min(all, room_to_compact + headroom);
 }
 
+std::size_t Budget::capacity(Priority priority) const {
+  switch (priority) {
+    case Priority::ordinary: return capacity_of(limit(), false);
+    case Priority::rearranging: return capacity_of(ceiling(), true);
+    // An index that is built again, with another seed and in another order, may be up to twice as large.
+    case Priority::restoring: return capacity_of(limit(), true) + (used_for(PageUse::index) / 2 + 2) * page_size;
+    case Priority::reclaiming:
+    case Priority::unblocking: break;
+  }
+  return std::numeric_limits<std::int64_t>::max();
+}
+
 // Not a fetch_add that is undone, which could have another thread refused meanwhile.
-bool Budget::hold(std::size_t bytes, Priority priority, std::size_t credit) {
-  std::size_t held = held_.load(std::memory_order_relaxed);
+bool Budget::hold(std::size_t bytes, Priority priority) {
+  if (bytes == 0) return true;
+  const auto wanted = static_cast<std::int64_t>(bytes);
+  const auto most = static_cast<std::int64_t>(capacity(priority));
+  std::int64_t held = held_.load(std::memory_order_relaxed);
   do {
-    if (bytes > credit && held + bytes - credit > capacity(priority)) return false;
-  } while (!held_.compare_exchange_weak(held, held + bytes - credit, std::memory_order_relaxed));
+    if (held + wanted > most) return false;
+  } while (!held_.compare_exchange_weak(held, held + wanted, std::memory_order_relaxed));
+  if (priority == Priority::restoring) make_way_for_restored();
   return true;
 }
 
-Page* Budget::take_segment(Priority priority) {
+void Budget::make_way_for_restored() {
   const std::lock_guard lock(mutex_);
-  if (priority == Priority::reclaiming ? used() >= ceiling_ : spare() <= 0) return nullptr;
-  used_.store(used() + 1, std::memory_order_relaxed);
-  turnover_.store(turnover() + 1, std::memory_order_relaxed);
-  Page& page = arena_.take();
-  page.owner = this;
-  return &page;
+  while (held() > capacity(Priority::rearranging) && arena_.raise_limit(1)) add(ceiling_, 1);
 }
 
-Page* Budget::take(Priority priority) {
-  if (!charge(page_size, priority)) return nullptr;
-  Page* page = take_segment(priority);
-  if (page == nullptr) {
-    discharge(page_size);
-    return nullptr;
-  }
-  page->charged = true;
+bool Budget::can_take(std::size_t pages, Priority priority) const {
+  if (priority == Priority::unblocking) return used() + pages <= ceiling() + pages_for_unblocking;
+  return used() + pages + (priority == Priority::reclaiming ? 0 : reserve()) <= ceiling();
+}
+
+Page& Budget::take_locked(PageUse use) {
+  add(used_, 1);
+  add(used_for_[static_cast<std::size_t>(use)], 1);
+  add(turnover_, 1);
+  Page& page = arena_.take();
+  page.owner = this;
+  page.use = use;
+  page.charged = use != PageUse::segment;
   return page;
 }
 
+Page* Budget::take(PageUse use, Priority priority) {
+  const std::size_t charge = use == PageUse::segment ? 0 : page_size;
+  std::optional<Reservation> reservation = reserve_bytes(charge, priority);
+  const std::lock_guard lock(mutex_);
+  if (!reservation || !can_take(1, priority)) return nullptr;
+  reservation->settle(charge, 0);
+  return &take_locked(use);
+}
+
+Page* Budget::extend_chain(Page* last, std::size_t pages, Priority priority, Reservation& paid_from) {
+  const std::lock_guard lock(mutex_);
+  if (!can_take(pages + 1, priority)) return nullptr;
+  if (!evicts_) paid_from.bytes_ -= pages * page_size;
+  if (last != nullptr) last->holders.fetch_add(1);
+  for (; pages > 0; --pages) {
+    Page& page = take_locked(PageUse::value);
+    page.depth = last == nullptr ? 1 : last->depth + 1;
+    page.previous = std::exchange(last, &page);
+  }
+  return last;
+}
+
 void Budget::discharge(Page& page) {
-  if (page.charged) discharge(page_size);
-  page.charged = false;
+  if (std::exchange(page.charged, false)) discharge(page_size);
 }
 
 [[gnu::noinline]] void Budget::release(Page& last) {
@@ -80,13 +156,11 @@ void Budget::release_locked(Page* last, bool retired) {
     if (retired) --last->retired_holders;
     if (last->holders.fetch_sub(1) != 1) break;
     retired = last->retired;
-    Page* previous = last->previous;
     discharge(*last);
-    arena_.give(*last, used() > limit());
-    used_.store(used() - 1, std::memory_order_relaxed);
-    last = previous;
+    add(used_for_[static_cast<std::size_t>(last->use)], -1);
+    add(used_, -1);
+    arena_.give(*std::exchange(last, last->previous));
   }
-  ceiling_ = std::max(limit(), std::min(ceiling_, used() + reserve()));
 }
 
 [[gnu::noinline]] void Budget::retire(Page& last) {
@@ -94,7 +168,7 @@ void Budget::release_locked(Page* last, bool retired) {
   sync::checkpoint("budget: stamped");
   const std::lock_guard lock(mutex_);
   // Another thread may have stamped later and got here first. collect() relies on the last stamp being the newest.
-  if (limbo_.newest != nullptr) stamp = std::max(stamp, limbo_.newest->queued_at);
+  if (limbo_.newest != nullptr) stamp = std::max(stamp, limbo_.newest->retired_at);
   if (std::exchange(last.in_limbo, true)) {
     // This hold will outlast the one that is waiting, so it takes that one's place.
     limbo_.remove(last);
@@ -106,25 +180,25 @@ void Budget::release_locked(Page* last, bool retired) {
     discharge(*page);
     ++pages;
   }
-  last.queued_at = stamp;
+  last.retired_at = stamp;
   last.leaving += pages;
-  limbo_.push(last);
-  leaving_.store(leaving() + pages, std::memory_order_relaxed);
+  limbo_.insert(last);
+  add(leaving_, pages);
 }
 
 void Budget::collect() {
   std::unique_lock lock(mutex_);
   if (limbo_.newest == nullptr) return;
-  const sync::Stamp newest = limbo_.newest->queued_at;
+  const sync::Stamp newest = limbo_.newest->retired_at;
   lock.unlock();
   epochs_.outlive(newest);
   const sync::Stamp now = epochs_.stamp();
   lock.lock();
-  while (limbo_.oldest != nullptr && sync::Epochs::outlived(limbo_.oldest->queued_at, now)) {
+  while (limbo_.oldest != nullptr && sync::Epochs::outlived(limbo_.oldest->retired_at, now)) {
     Page& last = *limbo_.oldest;
     limbo_.remove(last);
     last.in_limbo = false;
-    leaving_.store(leaving() - std::exchange(last.leaving, 0), std::memory_order_relaxed);
+    add(leaving_, -std::ptrdiff_t{std::exchange(last.leaving, 0)});
     release_locked(&last, true);
   }
 }

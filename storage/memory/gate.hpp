@@ -1,6 +1,6 @@
-// Keeps a segment's walker apart from the writers that refill its holes.
+// Keeps a segment's cleaner apart from the writers that refill its holes.
 //
-// A writer leaves the epoch on the Gate, and a walker shuts it and waits out that epoch's grace. A Gate outlasts each
+// A writer leaves the epoch on the Gate, and a cleaner shuts it and waits out that epoch's grace. A Gate outlasts each
 // use of its page, as a writer may come with a hole from a segment that is long gone.
 //
 // Threads: any, pinned. It is used under the lock of Segments, so the simulation must not switch threads within it.
@@ -26,7 +26,7 @@ class Gate {
   [[nodiscard]] bool is_open() const { return (state_.load() & open_bit) != 0; }
   [[nodiscard]] sync::Stamp last_entry() const { return state_.load() >> 1; }
 
-  // True if this is still the segment that it was at `then`. No walk of it will start before the caller's pin ends.
+  // True if this is still the segment that it was at `then`. No cleaning will start before the caller's pin ends.
   bool enter(sync::Stamp then, sync::Stamp now) {
     // A page is reused a grace period after its Gate shuts, so a later use has a later stamp than any of its holes.
     for (std::uint64_t state = state_.load(); (state & open_bit) != 0 && opened_at_.load() <= then;) {

@@ -6,22 +6,23 @@
 namespace skerry::storage {
 namespace {
 
-// It takes at most one page in 32.
-constexpr std::size_t budget_share = 32;
+// It takes at most one page in 64.
+constexpr std::size_t budget_share = 64;
 
 }  // namespace
 
 Ghost::Ghost(Budget& budget, std::size_t most_bytes)
     : budget_(budget), pages_(std::min<std::size_t>(most_bytes / page_size / budget_share, UINT32_MAX / page_size)) {}
 
-void Ghost::remember(std::uint64_t hash) {
+void Ghost::remember(std::uint64_t hash, Queue queue) {
   if (Entry* entry = find(hash)) {
-    entry->store(fingerprint(hash), std::memory_order_relaxed);
+    entry->store(fingerprint(hash) | (queue == Queue::main ? from_main : 0), std::memory_order_relaxed);
     return;
   }
   const std::size_t size = size_.load(std::memory_order_relaxed);
-  if (size <= own_entries || budget_.spare() <= 0) return;
-  Page* page = budget_.take(Priority::ordinary);
+  if (size <= own_entries || budget_.spare() < 0) return;
+  // A small budget has no spare page while it evicts, so this borrows one of the reserve.
+  Page* page = budget_.take(PageUse::index, Priority::reclaiming);
   if (page == nullptr) return;
   std::memset(page->data, 0, page_size);
   Entry* absent = nullptr;

@@ -1,6 +1,9 @@
-// S3-FIFO's ghost: a memory of keys lately evicted from the small queue, so that one which returns goes to the main.
+// The ghost: a memory of keys lately evicted, and of the queue that each was evicted from.
 //
-// A direct-mapped table of 16-bit fingerprints, about one for each cached item, which forgets by overwriting.
+// A direct-mapped table of 16-bit entries, about one for each cached item, which forgets by overwriting.
+//
+//   [ fingerprint: 14 | from the main queue: 1 | has been missed since: 1 ]
+//
 // Threads: any, pinned. It is only a hint, so its entries are relaxed and a race loses one at worst.
 #pragma once
 
@@ -8,6 +11,7 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "storage/memory/budget.hpp"
@@ -19,23 +23,35 @@ class Ghost {
   Ghost(Budget& budget, std::size_t most_bytes);
 
   void prefetch(std::uint64_t hash) const { __builtin_prefetch(find(hash)); }
-  void remember(std::uint64_t hash);
-  // Forgets the key too.
-  bool recalls(std::uint64_t hash) {
+  void remember(std::uint64_t hash, Queue queue);
+  // For a key that was asked for in vain. Only the first time, gives the queue that it was evicted from.
+  std::optional<Queue> first_miss(std::uint64_t hash) {
     Entry* entry = find(hash);
-    if (entry == nullptr || entry->load(std::memory_order_relaxed) != fingerprint(hash)) return false;
+    const std::uint16_t bits = entry == nullptr ? 0 : entry->load(std::memory_order_relaxed);
+    if ((bits & ~from_main) != fingerprint(hash)) return std::nullopt;
+    entry->store(bits | missed, std::memory_order_relaxed);
+    return (bits & from_main) != 0 ? Queue::main : Queue::small;
+  }
+  // For a key that is stored again. Forgets it, and says whether it was missed while it was away.
+  bool take_back(std::uint64_t hash) {
+    Entry* entry = find(hash);
+    const std::uint16_t bits = entry == nullptr ? 0 : entry->load(std::memory_order_relaxed);
+    if ((bits & ~(from_main | missed)) != fingerprint(hash)) return false;
     entry->store(0, std::memory_order_relaxed);
-    return true;
+    return (bits & missed) != 0;
   }
   // Follows the number of cached items loosely, since a change of size forgets everything.
   void fit(std::size_t items);
 
  private:
   using Entry = std::atomic<std::uint16_t>;
+  static constexpr std::uint16_t missed = 1;
+  static constexpr std::uint16_t from_main = 2;
   static constexpr std::size_t entries_per_page = page_size / sizeof(Entry);
-  static constexpr std::size_t own_entries = entries_per_page / 8;  // So few are not worth a page.
+  static constexpr std::size_t own_entries = entries_per_page / 32;  // So few are not worth a page.
 
-  static std::uint16_t fingerprint(std::uint64_t hash) { return static_cast<std::uint16_t>(hash | 1); }
+  // Never 0, which is an empty entry.
+  static std::uint16_t fingerprint(std::uint64_t hash) { return static_cast<std::uint16_t>(hash << 3 | 4); }
   static std::size_t number_of(std::uint64_t hash, std::size_t size) { return (hash >> 32) * size >> 32; }
 
   [[nodiscard]] Entry* find(std::uint64_t hash) const {

@@ -6,11 +6,11 @@
 namespace skerry::storage {
 
 // A chain for each size up to 128, then 16 for each doubling.
-std::size_t Holes::chain_of(std::size_t size, std::uint16_t kind) {
-  constexpr std::size_t chains_per_kind = 193;
+std::size_t Holes::chain_of(std::size_t size, std::uint16_t space) {
+  constexpr std::size_t chains_per_space = 193;
   const std::size_t words = size / alignof(Item);
   const auto doublings = static_cast<std::size_t>(std::bit_width(words / 32));
-  return kind * chains_per_kind + doublings * 16 + (words >> doublings);
+  return space * chains_per_space + doublings * 16 + (words >> doublings);
 }
 
 void Holes::ripen(sync::Epochs& epochs) {
@@ -21,7 +21,7 @@ void Holes::ripen(sync::Epochs& epochs) {
   for (const sync::Stamp now = epochs.stamp(); ripe_ < added_; ++ripe_) {
     Hole& hole = ring_[ripe_ % capacity];
     if (!sync::Epochs::outlived(hole.stamp, now)) break;
-    std::uint64_t& newest = newest_[chain_of(hole.size, hole.kind) % chains];
+    std::uint64_t& newest = newest_[chain_of(hole.size, hole.space) % chains];
     hole.back = static_cast<std::uint16_t>(std::min<std::uint64_t>(ripe_ - newest, capacity));
     newest = ripe_;
     unripe_bytes_ -= hole.size;

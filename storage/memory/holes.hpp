@@ -18,10 +18,10 @@ namespace skerry::storage {
 
 struct Hole {
   Item* record = nullptr;
-  sync::Stamp stamp = 0;   // When it was unlinked.
-  std::uint32_t size = 0;  // Item::unsplit_size().
-  std::uint16_t kind = 0;  // Its namespace and queue, which whatever refills it must share.
-  std::uint16_t back = 0;  // How far back in the ring its chain goes on.
+  sync::Stamp stamp = 0;    // When it was unlinked.
+  std::uint32_t size = 0;   // Item::unsplit_size().
+  std::uint16_t space = 0;  // Its namespace, which whatever refills it must share.
+  std::uint16_t back = 0;   // How far back in the ring its chain goes on.
 };
 
 // What a record leaves over must be a record too.
@@ -36,9 +36,9 @@ class Holes {
   }
 
   // A hole of this size or a little more, or null. It lasts until the next add().
-  const Hole* take(std::size_t size, std::uint16_t kind) {
-    const Hole* hole = take(chain_of(size, kind), size, kind);
-    return hole != nullptr ? hole : take(chain_of(size + sizeof(Item), kind) + 1, size, kind);
+  const Hole* take(std::size_t size, std::uint16_t space) {
+    const Hole* hole = take(chain_of(size, space), size, space);
+    return hole != nullptr ? hole : take(chain_of(size + sizeof(Item), space) + 1, size, space);
   }
 
   // The record of the hole that will be taken after this one, if the same size is wanted again. Only a hint.
@@ -53,12 +53,12 @@ class Holes {
   static constexpr std::size_t capacity = 1024;
   static constexpr std::size_t chains = 512;
 
-  static std::size_t chain_of(std::size_t size, std::uint16_t kind);
+  static std::size_t chain_of(std::size_t size, std::uint16_t space);
 
-  const Hole* take(std::size_t chain, std::size_t size, std::uint16_t kind) {
+  const Hole* take(std::size_t chain, std::size_t size, std::uint16_t space) {
     std::uint64_t& newest = newest_[chain % chains];
     const Hole& hole = ring_[newest % capacity];
-    if (added_ - newest > capacity || hole.kind != kind || !fits_hole(size, hole.size)) return nullptr;
+    if (added_ - newest > capacity || hole.space != space || !fits_hole(size, hole.size)) return nullptr;
     newest -= hole.back;
     return &hole;
   }

@@ -4,12 +4,12 @@
 //   [ state | marks | key size | size | CAS ] key [client flags] [Extension] value bytes, padded to 4
 //
 //   state  expiry: 30, sealed: 1, dead: 1
-//   marks  frequency: 2, fetched: 1; and fixed at birth: has flags, extended, stale, won
+//   marks  frequency: 3, fetched: 1; and fixed at birth: has flags, extended, stale, won
 //
 // A value that does not fit has an Extension, which names its whole pages and the record that continues it. That
 // continuation has no key, and names its head where the CAS would be.
 //
-// Threads: everything is immutable once published, but for `state` and the first three bits of `marks`.
+// Threads: everything is immutable once published, but for `state` and the first four bits of `marks`.
 // Invariants:
 //   sealed-is-final  A sealed Item's expiry never changes. Whoever copies or relies on an expiry seals it first.
 //   dead-once        Of all who find an Item unlinked, the one that sets `dead` accounts for its memory.
@@ -47,7 +47,7 @@ struct Draft {
 
 class Item {
  public:
-  static constexpr std::uint8_t max_frequency = 3;
+  static constexpr std::uint8_t max_frequency = 7;
 
   // With no value and in no Log, for an index that runs by itself. `memory` has room for an Item and the key.
   static Item* bare(void* memory, std::string_view key) {
@@ -74,8 +74,8 @@ class Item {
   [[nodiscard]] std::size_t record_size() const { return record_size(key_size_, marks(), stored_); }
   [[nodiscard]] std::size_t footprint() const {
     if (!has(extended)) return record_size();
-    const Item* continuation = extension().continuation;
-    return record_size() + value().paged_size() + (continuation == nullptr ? 0 : continuation->record_size());
+    const Item* rest = continuation();
+    return record_size() + value().paged_size() + (rest == nullptr ? 0 : rest->record_size());
   }
   // The size of its record had that not been split, which is the same wherever it lies.
   [[nodiscard]] std::size_t unsplit_size() const {
@@ -100,6 +100,18 @@ class Item {
     if (after != before) marks_.store(after, std::memory_order_relaxed);
   }
 
+  // For a use that is no read.
+  void note_use() {
+    const std::uint8_t before = marks();
+    if (!frequency_is_full(before)) marks_.store(before + 1, std::memory_order_relaxed);
+  }
+  // For an Item that survives an eviction where it lies.
+  void set_frequency(std::uint8_t frequency) {
+    std::uint8_t before = marks();
+    while (!marks_.compare_exchange_weak(before, (before & ~max_frequency) | frequency, std::memory_order_relaxed)) {
+    }
+  }
+
   // A copy with the given expiry, which the caller got from seal() or chose.
   [[nodiscard]] Draft draft(Time expiry) const {
     return {.key = key(),
@@ -113,6 +125,8 @@ class Item {
             .won = won()};
   }
 
+  // The record that holds the rest of its value, if it was split.
+  [[nodiscard]] const Item* continuation() const { return has(extended) ? extension().continuation : nullptr; }
   [[nodiscard]] bool dead() const { return (state_.load() & is_dead) != 0; }
   // The Item that this record belongs to.
   [[nodiscard]] Item* head() { return key_size_ != 0 ? this : load<Item*>(cas_.data()); }
@@ -127,11 +141,11 @@ class Item {
 
   static constexpr std::uint32_t is_sealed = 1U << 30;
   static constexpr std::uint32_t is_dead = 1U << 31;
-  static constexpr std::uint8_t was_fetched = 1U << 2;
-  static constexpr std::uint8_t has_flags = 1U << 3;
-  static constexpr std::uint8_t extended = 1U << 4;
-  static constexpr std::uint8_t is_stale = 1U << 5;
-  static constexpr std::uint8_t is_won = 1U << 6;
+  static constexpr std::uint8_t was_fetched = 1U << 3;
+  static constexpr std::uint8_t has_flags = 1U << 4;
+  static constexpr std::uint8_t extended = 1U << 5;
+  static constexpr std::uint8_t is_stale = 1U << 6;
+  static constexpr std::uint8_t is_won = 1U << 7;
 
   Item(std::uint32_t state, std::uint8_t marks, std::size_t key_size, std::size_t stored, std::uint64_t cas)
       : state_(state),

@@ -1,29 +1,24 @@
+// Writing and discarding records, and the totals that the eviction policy reads.
+
 #include "storage/memory/log.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cstring>
 #include <new>
 
 namespace skerry::storage {
 namespace {
 
-// Page::fill is [sealed: 1][items: 31][bytes: 32].
-constexpr std::uint64_t fill_sealed = std::uint64_t{1} << 63;
-constexpr std::uint64_t one_item = std::uint64_t{1} << 32;
-std::size_t bytes_in(std::uint64_t fill) { return fill % one_item; }
-std::size_t items_in(std::uint64_t fill) { return (fill & ~fill_sealed) / one_item; }
+// The totals follow each segment's dead bytes in steps of this size, so that few overwrites touch a shared line.
+constexpr std::size_t dead_unit = page_size / 16;
 
-// Less than this at the end of a segment is left unused.
-constexpr std::size_t least_split = page_size / 128;
-// An open segment is half empty on average, so lanes cost under 1% of memory.
-constexpr std::size_t segments_per_lane = 128;
+std::int64_t rounded(std::size_t dead_bytes) {
+  return static_cast<std::int64_t>((dead_bytes + dead_unit / 2) / dead_unit * dead_unit);
+}
 
-void prefetch_ahead(const char* end) {
-  for (std::size_t line = 4; line < 7; ++line) {
-    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(end) + line * sync::cache_line),
-                       1);
-  }
+// A total may lag behind, and so be below zero for a moment.
+std::size_t total_of(const std::atomic<std::int64_t>& total) {
+  return static_cast<std::size_t>(std::max<std::int64_t>(total.load(std::memory_order_relaxed), 0));
 }
 
 }  // namespace
@@ -50,19 +45,9 @@ class Log::Source {
   std::array<std::string_view, 4> pieces_;
 };
 
-Log::Log(Budget& budget, std::size_t threads)
-    : budget_(budget),
-      arena_(budget.arena()),
-      lanes_{std::vector<Lane>(std::bit_ceil(threads)), std::vector<Lane>(std::bit_ceil(threads))},
-      // Without eviction a store's room rests on compaction alone, which refilling could keep waiting.
-      calm_from_(budget.evicts() ? never : end_of_time) {
-  sealed_.reserve(budget.limit());
-}
-
 std::uint8_t Log::marks_of(const Draft& draft) {
-  return static_cast<std::uint8_t>(draft.frequency | (draft.fetched ? Item::was_fetched : 0) |
-                                   (draft.flags != 0 ? Item::has_flags : 0) | (draft.stale ? Item::is_stale : 0) |
-                                   (draft.won ? Item::is_won : 0) |
+  return static_cast<std::uint8_t>((draft.fetched ? Item::was_fetched : 0) | (draft.flags != 0 ? Item::has_flags : 0) |
+                                   (draft.stale ? Item::is_stale : 0) | (draft.won ? Item::is_won : 0) |
                                    (draft.value.pages != nullptr ? Item::extended : 0));
 }
 
@@ -82,32 +67,50 @@ char* Log::write_head(char* record, const Draft& draft, std::uint8_t marks, std:
 
 Item* Log::append(const Draft& draft, const Placement& placement) {
   Source source(draft);
-  const std::uint8_t marks = marks_of(draft);
+  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | placement.frequency);
   const std::size_t stored = source.size();
   const std::size_t size = Item::record_size(draft.key.size(), marks, stored);
-  if (!budget_.charge(size, placement.priority, placement.credit)) return nullptr;
 
   Spot spot = refill(draft, size, placement);
   if (spot.head.empty()) spot = extend(draft, size, placement);
-  if (spot.head.empty()) {
-    budget_.discharge(size, placement.credit);
-    return nullptr;
-  }
+  if (spot.head.empty()) return nullptr;
   if (spot.tail.empty()) {
     char* bytes = write_head(spot.head.data(), draft, marks, stored);
     const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
     if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
     source.move_to(bytes, stored);
   } else {
-    write_split(draft, source, spot);
+    write_split(draft, marks, source, spot);
   }
 
   auto* item = reinterpret_cast<Item*>(spot.head.data());
-  if (const Page* pages = Chain::share(draft.value.pages).detach()) {
-    chained_pages_[index_of(placement.queue)].fetch_add(pages->depth, std::memory_order_relaxed);
-  }
+  if (draft.value.pages != nullptr) chain(*item, *draft.value.pages, placement);
   if (draft.expiry != never) note_expiry(*item, draft.expiry);
   return item;
+}
+
+[[gnu::noinline]] void Log::chain(const Item& item, Page& pages, const Placement& placement) {
+  Chain::share(&pages).detach();
+  Segment& segment = segment_of(item);
+  const std::size_t chained = add_chained(segment, pages.depth);
+  if (placement.relocation == nullptr) {
+    // An append or a move shares pages that have been counted already.
+    std::uint64_t bytes = 0;
+    for (Page* page = &pages; page != nullptr && !page->in_item; page = page->previous) {
+      page->in_item = true;
+      bytes += page_size;
+    }
+    segment.write_clock.store(write_clock_.fetch_add(bytes, std::memory_order_relaxed) + bytes,
+                              std::memory_order_relaxed);
+  }
+  Lane& lane = lane_for(placement);
+  if (chained > most_chained_pages() && lane.open.load() == &segment) seal(lane, segment, placement.relocation);
+}
+
+std::size_t Log::most_chained_pages() const {
+  if (!budget_.evicts()) return SIZE_MAX;
+  // Sealing wastes the rest of the segment, so a small budget has to put up with coarser ages.
+  return std::max(budget_.limit() / 32, std::min<std::size_t>(budget_.limit() / 4, 16));
 }
 
 Log::Spot Log::extend(const Draft& draft, std::size_t size, const Placement& placement) {
@@ -128,8 +131,8 @@ std::size_t Log::tail_size(const Draft& draft, std::size_t size, std::size_t hea
   return size + sizeof(Item) + (draft.value.pages == nullptr ? sizeof(Item::Extension) : 0) - head_size;
 }
 
-[[gnu::noinline]] void Log::write_split(const Draft& draft, Source& source, const Spot& spot) {
-  const auto marks = static_cast<std::uint8_t>(marks_of(draft) | Item::extended);
+[[gnu::noinline]] void Log::write_split(const Draft& draft, std::uint8_t marks, Source& source, const Spot& spot) {
+  marks |= Item::extended;
   const std::size_t in_head = spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
   const std::size_t in_tail = source.size() - in_head;
   const Item::Extension extension{.pages = draft.value.pages,
@@ -141,119 +144,70 @@ std::size_t Log::tail_size(const Draft& draft, std::size_t size, std::size_t hea
   source.move_to(spot.tail.data() + sizeof(Item), in_tail);
 }
 
-std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
-  const bool is_item = key_size != 0;
-  // Relaxed: any lane will do.
-  Lane& lane = lanes_[index_of(placement.queue)][placement.thread & lane_mask_.load(std::memory_order_relaxed)];
-  for (;;) {
-    Page* segment = lane.open.load();
-    if (segment != nullptr) {
-      for (std::uint64_t fill = segment->fill.load(); (fill & fill_sealed) == 0;) {
-        const std::size_t granted = std::min(size, page_size - bytes_in(fill));
-        if (granted < size && (!is_item || granted < std::max(least_split, least_head(key_size)))) break;
-        if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
-          segment->written.store(placement.now, std::memory_order_relaxed);
-          char* start = segment->data + bytes_in(fill);
-          // The CAS that publishes an Item waits for its bytes to be written, so have the next lines on their way.
-          prefetch_ahead(start + granted);
-          return {start, granted};
-        }
-      }
-      seal(lane, *segment);
-    }
-    if (!open(lane, segment, placement)) return {};
-  }
-}
-
-// False only when memory is short: losing to another opener is as good as winning.
-[[gnu::noinline]] bool Log::open(Lane& lane, Page* full, const Placement& placement) {
-  if (full != nullptr) sync::cas(lane.open, full, nullptr);
-  Page* segment = budget_.take_segment(placement.priority);
-  if (segment == nullptr) return lane.open.load() != nullptr;
-  segment->queue = placement.queue;
-  segment->flushes_seen = flushes_.load();
-  segments_.fetch_add(1, std::memory_order_relaxed);
-  if (sync::cas(lane.open, nullptr, segment)) {
-    segment->gate->open(budget_.epochs().stamp());
-    opened_.fetch_add(1, std::memory_order_relaxed);
-    const auto mask = static_cast<std::uint32_t>(lanes_in_use() - 1);
-    if (mask != lane_mask_.load(std::memory_order_relaxed)) lane_mask_.store(mask, std::memory_order_relaxed);
-  } else {
-    segments_.fetch_sub(1, std::memory_order_relaxed);
-    budget_.release(*segment);
-  }
-  return true;
-}
-
-std::size_t Log::lanes_in_use() const {
-  return std::min(lanes_[0].size(), std::bit_floor(1 + segments() / segments_per_lane));
-}
-
-[[gnu::noinline]] void Log::seal(Lane& lane, Page& segment) {
-  const std::uint64_t fill = segment.fill.fetch_or(fill_sealed);
-  if ((fill & fill_sealed) != 0) return;
-  sync::cas(lane.open, &segment, nullptr);
-  segment.dead.fetch_add(static_cast<std::uint32_t>(page_size - bytes_in(fill)), std::memory_order_relaxed);
-  segment.queued_at = budget_.epochs().stamp();
-  sealed_.add(segment, items_in(fill));
-}
-
-void Log::seal_open(Queue queue) {
-  for (Lane& lane : lanes_[index_of(queue)]) {
-    if (Page* segment = lane.open.load()) seal(lane, *segment);
-  }
-}
-
-void Log::seal_open(Horizon horizon) {
-  const std::size_t in_use = lane_mask_.load(std::memory_order_relaxed) + std::size_t{1};
-  for (auto& lanes : lanes_) {
-    for (std::size_t number = 0; number < lanes.size(); ++number) {
-      Page* segment = lanes[number].open.load();
-      if (segment != nullptr && (number >= in_use || horizon.wants(*segment))) seal(lanes[number], *segment);
-    }
-  }
-}
-
-bool Log::discard(Item& item, std::size_t credit) {
-  const bool first = item.mark_dead();
-  if (!budget_.evicts()) budget_.discharge(first ? item.unsplit_size() : 0, credit);
-  if (!first) return false;
+bool Log::discard(Item& item) {
+  if (!item.mark_dead()) return false;
   bury(item);
   if (!item.has(Item::extended)) return true;
   const auto [pages, continuation] = item.extension();
   if (continuation != nullptr && continuation->mark_dead()) bury(*continuation);
   if (pages != nullptr) {
-    chained_pages_[index_of(segment_of(item).queue)].fetch_sub(pages->depth, std::memory_order_relaxed);
+    add_chained(segment_of(item), -std::int64_t{pages->depth});
     budget_.retire(*pages);
   }
   return true;
 }
 
-void Log::bury(const Item& record) const {
-  segment_of(record).dead.fetch_add(static_cast<std::uint32_t>(record.record_size()), std::memory_order_relaxed);
+void Log::add_dead(Segment& segment, std::int64_t bytes) {
+  const auto change = static_cast<std::uint64_t>(bytes);
+  const Tally before{segment.tally_word.fetch_add(change, std::memory_order_relaxed)};
+  const std::int64_t step = rounded(before.dead_bytes() + change) - rounded(before.dead_bytes());
+  if (step != 0) dead_bytes_[index_of(before.queue())].fetch_add(step, std::memory_order_relaxed);
+  if (std::max(before.dead_bytes(), before.dead_bytes() + change) == page_size && bytes != 0) {
+    dead_segments_.fetch_add(bytes > 0 ? 1 : -1, std::memory_order_relaxed);
+  }
 }
 
-bool Log::lower_due(Page& segment, Time time) {
+std::size_t Log::add_chained(Segment& segment, std::int64_t pages) {
+  const auto change = static_cast<std::uint64_t>(pages);
+  const Tally before{segment.tally_word.fetch_add(change * Tally::one_page, std::memory_order_relaxed)};
+  chained_pages_[index_of(before.queue())].fetch_add(pages, std::memory_order_relaxed);
+  return before.chained_pages() + change;
+}
+
+bool Log::lower_due(Segment& segment, Time time) {
   for (Time due = segment.due.load(); time != never && time < due;) {
     if (segment.due.compare_exchange_weak(due, time)) return true;
   }
   return false;
 }
 
-Log::Usage Log::usage() {
+LogUsage Log::usage() {
   const Segments::Census census = sealed_.census();
-  const auto pages = [&](Queue queue) {
-    return census.pages[index_of(queue)] + chained_pages_[index_of(queue)].load(std::memory_order_relaxed);
-  };
-  return {.small_pages = pages(Queue::small), .pages = pages(Queue::small) + pages(Queue::main), .items = census.items};
+  LogUsage usage{.items = census.items,
+                 .budget_bytes = budget_.limit() * page_size,
+                 .index_bytes = budget_.used_for(PageUse::index) * page_size,
+                 .write_clock = write_clock()};
+  for (std::size_t queue = 0; queue < usage.queues.size(); ++queue) {
+    const std::size_t segments = census.pages[queue];
+    // The open segments' dead bytes are in the total too.
+    const std::size_t dead = std::min(total_of(dead_bytes_[queue]), segments * page_size);
+    usage.queues[queue] = {.segments = segments,
+                           .live_bytes = (segments + total_of(chained_pages_[queue])) * page_size - dead,
+                           .age = usage.write_clock - std::min(usage.write_clock, census.oldest_clock[queue])};
+    usage.dead_bytes += dead;
+  }
+  return usage;
 }
 
-std::span<char> Log::records(const Page& segment) { return {segment.data, bytes_in(segment.fill.load())}; }
-
-void Log::drop(Page& segment) {
-  sealed_.remove(segment, items_in(segment.fill.load()));
-  budget_.retire(segment);
-  segments_.fetch_sub(1, std::memory_order_relaxed);
+void Log::rotate(Segment& segment) {
+  segment.write_clock.store(write_clock(), std::memory_order_relaxed);
+  const Tally before = sealed_.rotate(segment);
+  const auto transfer = [&](auto& totals, std::int64_t amount) {
+    totals[index_of(before.queue())].fetch_sub(amount, std::memory_order_relaxed);
+    totals[index_of(Queue::main)].fetch_add(amount, std::memory_order_relaxed);
+  };
+  transfer(dead_bytes_, rounded(before.dead_bytes()));
+  transfer(chained_pages_, static_cast<std::int64_t>(before.chained_pages()));
 }
 
 }  // namespace skerry::storage

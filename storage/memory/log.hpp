@@ -1,5 +1,7 @@
 // The log that Items are appended to. A few segments are open; the rest are sealed and wait in Segments.
 //
+// Age in the log is measured by its write clock: the bytes that writers have appended, copies aside.
+//
 // Threads: any, pinned. Writers share an open segment through one CAS, and spread over more as the Log grows.
 // Progress: lock-free within a segment. Opening or sealing one takes short locks.
 // Invariant: a segment leaves its lane before it joins a queue, so a writer that still sees it is pinned.
@@ -15,69 +17,88 @@
 #include "storage/memory/budget.hpp"
 #include "storage/memory/holes.hpp"
 #include "storage/memory/item.hpp"
+#include "storage/memory/log_usage.hpp"
 #include "storage/memory/segments.hpp"
 
 namespace skerry::storage {
 
+// For copies of the Items in a segment that is being cleaned. Those that stay in the small queue keep their place in
+// it.
+struct Relocation {
+  // So many bytes of a copy lie in `target`, which must not seem older than any of its items.
+  void note_copy(Segment& target, std::size_t bytes) {
+    spent += bytes;
+    const std::uint64_t clock = source.write_clock.load(std::memory_order_relaxed);
+    if (target.write_clock.load(std::memory_order_relaxed) < clock) {
+      target.write_clock.store(clock, std::memory_order_relaxed);
+    }
+  }
+
+  Segment& source;
+  Queue queue = Queue::small;
+  std::size_t spent = 0;  // The bytes of log that the copies have used up.
+};
+
 // Who appends, and where to.
 struct Placement {
   std::uint32_t thread;
-  Queue queue;
   Priority priority;
   Time now;
-  std::size_t credit = 0;  // See Budget::charge().
-  Holes* holes = nullptr;  // To try first, for an Item of this namespace.
+  std::uint8_t frequency = 0;
+  Relocation* relocation = nullptr;  // Null for a client's write.
+  Holes* holes = nullptr;            // To try first, for an Item of this namespace.
   std::uint32_t space = 0;
 };
 
 class Log {
  public:
-  struct Usage {
-    std::size_t small_pages;
-    std::size_t pages;
-    std::size_t items;
-  };
-
-  Log(Budget& budget, std::size_t threads);
+  Log(Budget& budget, std::size_t most_bytes, std::size_t threads);
 
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
   // For an Item that no index leads to. Any number of threads may say so, and it is true for one of them.
-  bool discard(Item& item, std::size_t credit = 0);
-  // Lets that one write over it later, unless the Log has been evicting.
-  void offer(Item& item, std::uint32_t space, Time now, Holes& holes) const;
-  void note_eviction(Time now);
-  // Whether it may evict, but has not had to for a while.
-  [[nodiscard]] bool calm(Time now) const { return now >= calm_from_.load(std::memory_order_relaxed); }
+  bool discard(Item& item);
+  // Lets that one write over it later, if its segment is refillable.
+  void offer(Item& item, std::uint32_t space, Holes& holes) const;
   // Of a record for this Draft with so many bytes of value.
   static std::size_t record_size(const Draft& draft, std::size_t stored, bool paged);
 
-  [[nodiscard]] Page& segment_of(const Item& item) const { return arena_.page_of(&item); }
+  [[nodiscard]] Segment& segment_of(const Item& item) const { return arena_.segment_of(&item); }
   void note_expiry(const Item& item, Time expiry) {
     if (lower_due(segment_of(item), expiry)) sealed_.note_due(expiry);
   }
   // False if it was due by then already.
-  static bool lower_due(Page& segment, Time time);
-  // Any Item appended so far may be in no index.
-  void note_flush() { flushes_.fetch_add(1); }
-  [[nodiscard]] Horizon horizon(Time now) const { return {.now = now, .flushes = flushes_.load()}; }
+  static bool lower_due(Segment& segment, Time time);
 
   Segments& sealed() { return sealed_; }
-  [[nodiscard]] Usage usage();
+  [[nodiscard]] LogUsage usage();
+  // Open ones too.
   [[nodiscard]] std::size_t segments() const { return segments_.load(std::memory_order_relaxed); }
+  [[nodiscard]] std::uint64_t write_clock() const { return write_clock_.load(std::memory_order_relaxed); }
+  // A segment is sealed early once its large values have more pages than this, so that its items are of one age.
+  [[nodiscard]] std::size_t most_chained_pages() const;
   // How many segments have been opened since anyone last asked.
   unsigned take_opened() { return opened_.load(std::memory_order_relaxed) == 0 ? 0 : opened_.exchange(0); }
-  // Seals the open segments of a queue, or those that a sweep wants or no writer uses.
+  // Whether any segment is wholly dead, and no thread seems to be about to drop it.
+  [[nodiscard]] bool has_dead_segments() {
+    return dead_segments_.load(std::memory_order_relaxed) > 0 && sealed_.idle();
+  }
   void seal_open(Queue queue);
-  void seal_open(Horizon horizon);
+  // Begins a sweep if one is due, and first seals the open segments that it wants or that no writer uses.
+  void begin_sweep(Time now);
 
-  // For the walker of a segment.
-  static std::span<char> records(const Page& segment);
-  void drop(Page& segment);
+  // For the thread that a segment has been handed out to.
+  static std::span<char> records(const Segment& segment);
+  void drop(Segment& segment);
+  // Makes it the newest of the main queue, with no copying.
+  void rotate(Segment& segment);
 
  private:
+  // Each kind has open segments of its own, since each joins the queues in another place.
+  enum class LaneKind : std::uint8_t { writes, compaction, survivors };
   struct alignas(sync::cache_line) Lane {
-    sync::Atomic<Page*> open{nullptr};
+    sync::Atomic<Segment*> open{nullptr};
+    LaneKind kind = LaneKind::writes;
   };
   class Source;
 
@@ -90,35 +111,45 @@ class Log {
   // Each is empty if it finds no room for a record of this size.
   Spot refill(const Draft& draft, std::size_t size, const Placement& placement);
   Spot extend(const Draft& draft, std::size_t size, const Placement& placement);
-  std::span<char> revive(Item& dead, std::size_t size, Time now) const;
+  std::span<char> revive(Item& dead, std::size_t size, Time now);
   static Item& fill_dead(std::span<char> bytes);
 
   // A head's header, key, flags and Extension, and enough of its value for the continuation to fit in one segment.
   static std::size_t least_head(std::size_t key_size) { return 52 + key_size; }
   static std::size_t tail_size(const Draft& draft, std::size_t size, std::size_t head_size);
-  static void write_split(const Draft& draft, Source& source, const Spot& spot);
+  static void write_split(const Draft& draft, std::uint8_t marks, Source& source, const Spot& spot);
   static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored);
   static std::uint8_t marks_of(const Draft& draft);
+  void chain(const Item& item, Page& pages, const Placement& placement);
+
+  // log_lanes.cpp
+  Lane& lane_for(const Placement& placement);
   // An Item may get less than it asked for, if that is worth splitting it for.
   // A continuation, which has no key, gets all or nothing.
   std::span<char> reserve(std::size_t size, std::size_t key_size, const Placement& placement);
-  bool open(Lane& lane, Page* full, const Placement& placement);
-  void seal(Lane& lane, Page& segment);
-  void bury(const Item& record) const;
+  bool open(Lane& lane, Segment* full, Priority priority);
+  void seal(Lane& lane, Segment& segment, Relocation* relocation = nullptr);
   [[nodiscard]] std::size_t lanes_in_use() const;
+
+  void bury(const Item& record) { add_dead(segment_of(record), static_cast<std::int64_t>(record.record_size())); }
+  void add_dead(Segment& segment, std::int64_t bytes);
+  // Returns the segment's pages afterwards.
+  std::size_t add_chained(Segment& segment, std::int64_t pages);
 
   Budget& budget_;
   Arena& arena_;
-  std::array<std::vector<Lane>, 2> lanes_;  // By Queue.
+  const std::size_t lanes_per_kind_;
+  std::vector<Lane> lanes_;  // By kind, then by number.
   std::atomic<std::uint32_t> lane_mask_{0};
-  std::atomic<std::uint32_t> flushes_{0};
-  std::atomic<Time> calm_from_;  // Only policy, so relaxed.
 
-  // Counts for policy alone, so relaxed.
-  alignas(sync::cache_line) std::atomic<std::size_t> segments_{0};
+  // Counts for policy alone, so relaxed. The arrays go by Queue.
+  alignas(sync::cache_line) std::atomic<std::uint64_t> write_clock_{0};
+  std::atomic<std::size_t> segments_{0};
   std::atomic<unsigned> opened_{0};
-  std::array<std::atomic<std::size_t>, 2> chained_pages_{};
-  Segments sealed_;
+  alignas(sync::cache_line) std::array<std::atomic<std::int64_t>, 2> chained_pages_{};
+  std::array<std::atomic<std::int64_t>, 2> dead_bytes_{};  // Each segment's are rounded to `dead_unit`.
+  std::atomic<std::int64_t> dead_segments_{0};
+  alignas(sync::cache_line) Segments sealed_;
 };
 
 }  // namespace skerry::storage

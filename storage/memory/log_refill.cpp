@@ -1,5 +1,5 @@
 // Writing an Item where a dead one lies. That memory is warm and needs no compacting, where the end of the log is
-// cold and may be untouched.
+// cold and may be untouched. Only the holes of the newest segments are refilled: see EvictionPolicy.
 
 #include <new>
 
@@ -7,13 +7,6 @@
 
 namespace skerry::storage {
 namespace {
-
-// A hole may be in the oldest segment, which would make a new Item the next to be evicted.
-constexpr Time time_to_calm = 60;
-
-std::uint16_t kind_of(std::uint32_t space, Queue queue) {
-  return static_cast<std::uint16_t>(2 * space + index_of(queue));
-}
 
 // The CAS that publishes an Item waits for its bytes to be written, so its lines should be on their way.
 void prefetch_to_write(const Item& record, std::size_t size) {
@@ -25,25 +18,19 @@ void prefetch_to_write(const Item& record, std::size_t size) {
 
 }  // namespace
 
-void Log::note_eviction(Time now) {
-  if (calm_from_.load(std::memory_order_relaxed) < now + time_to_calm) {
-    calm_from_.store(now + time_to_calm, std::memory_order_relaxed);
-  }
-}
-
-void Log::offer(Item& item, std::uint32_t space, Time now, Holes& holes) const {
-  if (!calm(now) || !arena_.gate_of(&item).is_open()) return;
+void Log::offer(Item& item, std::uint32_t space, Holes& holes) const {
+  if (!arena_.gate_of(&item).is_open()) return;
   const std::size_t size = item.unsplit_size();
   holes.add({.record = &item,
              .stamp = budget_.epochs().stamp(),
              .size = static_cast<std::uint32_t>(size),
-             .kind = kind_of(space, segment_of(item).queue)});
+             .space = static_cast<std::uint16_t>(space)});
   prefetch_to_write(item, std::min(item.record_size(), most_prefetched));
 }
 
 Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& placement) {
-  if (placement.holes == nullptr || !calm(placement.now)) return {};
-  while (const Hole* hole = placement.holes->take(size, kind_of(placement.space, placement.queue))) {
+  if (placement.holes == nullptr) return {};
+  while (const Hole* hole = placement.holes->take(size, static_cast<std::uint16_t>(placement.space))) {
     const sync::Stamp now = budget_.epochs().stamp();
     if (const Item* next = placement.holes->after(*hole)) {
       __builtin_prefetch(&arena_.gate_of(next), 1);
@@ -64,11 +51,12 @@ Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& pla
   return {};
 }
 
-std::span<char> Log::revive(Item& dead, std::size_t size, Time now) const {
+std::span<char> Log::revive(Item& dead, std::size_t size, Time now) {
   auto* start = reinterpret_cast<char*>(&dead);
   if (dead.record_size() > size) fill_dead({start + size, dead.record_size() - size});
-  Page& segment = segment_of(dead);
-  segment.dead.fetch_sub(static_cast<std::uint32_t>(size), std::memory_order_relaxed);
+  Segment& segment = segment_of(dead);
+  add_dead(segment, -static_cast<std::int64_t>(size));
+  segment.write_clock.store(write_clock(), std::memory_order_relaxed);
   segment.written.store(now, std::memory_order_relaxed);
   return {start, size};
 }

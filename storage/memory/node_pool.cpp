@@ -20,6 +20,9 @@ std::uint64_t ones(std::uint32_t count) { return (std::uint64_t{1} << count) - 1
 
 struct alignas(sync::cache_line) NodePool::Header {
   NodePool* owner;
+  Page* page;
+  Header* older = nullptr;
+  Header* newer = nullptr;
   std::atomic<std::uint32_t> count{0};
   std::atomic<std::uint32_t> hint{0};  // A word of `taken` worth trying first.
   std::array<std::atomic<std::uint64_t>, page_size / least_slot_size / 64 + 1> taken{};
@@ -30,12 +33,6 @@ NodePool::NodePool(Budget& budget, std::size_t slot_size)
       slot_size_(slot_size),
       capacity_(static_cast<std::uint32_t>((page_size - sizeof(Header)) / slot_size)) {
   assert(slot_size >= least_slot_size);
-  reserve(budget.limit());
-}
-
-void NodePool::reserve(std::size_t pages) {
-  const std::lock_guard lock(mutex_);
-  pages_.reserve(pages);
 }
 
 NodePool::Header& NodePool::header_of(const Page& page) { return *reinterpret_cast<Header*>(page.data); }
@@ -94,19 +91,23 @@ void* NodePool::allocate_in(Page& page, std::uint32_t slots) {
 bool NodePool::change_page(const Page* full, Priority priority, std::uint32_t slots) {
   const std::lock_guard lock(mutex_);
   if (current_.load() != full || reuse_page(pages_sampled, capacity_ / 16 + slots, slots)) return true;
-  Page* page = budget_.take(priority);
+  Page* page = budget_.take(PageUse::index, priority);
   // Where nothing is evicted, one removal has to make way for one insert.
-  if (page == nullptr) return !budget_.evicts() && reuse_page(pages_.size(), slots, slots);
-  new (page->data) Header{.owner = this};
-  page->position = static_cast<std::uint32_t>(pages_.size());
-  pages_.push_back(page);
+  if (page == nullptr) return !budget_.evicts() && reuse_page(page_count_, slots, slots);
+  pages_.insert(*new (page->data) Header{.owner = this, .page = page});
+  ++page_count_;
   current_.store(page);
   return true;
 }
 
+Page& NodePool::next_page() {
+  cursor_ = cursor_ != nullptr && cursor_->newer != nullptr ? cursor_->newer : pages_.oldest;
+  return *cursor_->page;
+}
+
 bool NodePool::reuse_page(std::size_t tries, std::uint32_t least_free, std::uint32_t slots) {
-  for (std::size_t tried = 0; tried < std::min(tries, pages_.size()); ++tried) {
-    Page* page = pages_[++cursor_ % pages_.size()];
+  for (std::size_t tried = 0; tried < std::min(tries, page_count_); ++tried) {
+    Page* page = &next_page();
     if (header_of(*page).count.load() <= capacity_ - least_free && has_opening(*page, slots)) {
       current_.store(page);
       return true;
@@ -138,9 +139,10 @@ void NodePool::close(Page& page) {
   {
     const std::lock_guard lock(mutex_);
     if (current_.load() == &page) current_.store(nullptr);
-    pages_.back()->position = page.position;
-    pages_[page.position] = pages_.back();
-    pages_.pop_back();
+    const Header& header = header_of(page);
+    if (cursor_ == &header) cursor_ = header.older;
+    pages_.remove(header);
+    --page_count_;
   }
   budget_.retire(page);
 }
@@ -163,10 +165,10 @@ void NodePool::trim() {
 
 void NodePool::survey() {
   const std::lock_guard lock(mutex_);
-  const std::size_t count = std::min(pages_sampled, pages_.size());
+  const std::size_t count = std::min(pages_sampled, page_count_);
   std::size_t nearly_empty = 0;
   for (std::size_t drawn = 0; drawn < count; ++drawn) {
-    if (straggles(pages_[++cursor_ % pages_.size()]->data)) ++nearly_empty;
+    if (straggles(next_page().data)) ++nearly_empty;
   }
   sparse_.store(nearly_empty > 1 + count / 8, std::memory_order_relaxed);
 }
@@ -179,7 +181,7 @@ bool NodePool::straggles(const void* node) const {
 std::size_t NodePool::live_nodes() {
   const std::lock_guard lock(mutex_);
   std::size_t total = 0;
-  for (const Page* page : pages_) total += header_of(*page).count.load();
+  for (const Header* header = pages_.oldest; header != nullptr; header = header->newer) total += header->count.load();
   return total;
 }
 

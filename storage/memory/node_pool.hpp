@@ -11,9 +11,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
-#include <vector>
 
 #include "storage/memory/budget.hpp"
+#include "storage/memory/linked_queue.hpp"
 #include "storage/sync/epochs.hpp"
 
 namespace skerry::storage {
@@ -26,9 +26,6 @@ class NodePool {
   NodePool(Budget& budget, std::size_t slot_size);
 
   static NodePool& of(const void* node);
-
-  // So that allocate() needs no heap while it has no more pages than these. It starts with the Budget's limit.
-  void reserve(std::size_t pages);
 
   // Null when memory is short.
   void* allocate(Priority priority, std::uint32_t slots = 1);
@@ -61,6 +58,7 @@ class NodePool {
   void* allocate_in(Page& page, std::uint32_t slots);
   void count_down(Page& page, std::uint32_t slots);
   bool change_page(const Page* full, Priority priority, std::uint32_t slots);
+  Page& next_page();
   bool reuse_page(std::size_t tries, std::uint32_t least_free, std::uint32_t slots);
   void close(Page& page);
 
@@ -71,8 +69,9 @@ class NodePool {
   std::atomic<bool> sparse_{false};
 
   alignas(sync::cache_line) std::mutex mutex_;
-  std::vector<Page*> pages_;
-  std::size_t cursor_ = 0;
+  LinkedQueue<Header> pages_;
+  std::size_t page_count_ = 0;
+  Header* cursor_ = nullptr;  // The page that was last looked at.
   std::atomic<std::size_t> retired_{0};
   std::atomic<std::size_t> recycled_{0};
 };

@@ -4,10 +4,13 @@
 #include <array>
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
 
-#include "storage/memory/arrears.hpp"
 #include "storage/memory/budget.hpp"
-#include "storage/memory/ghost.hpp"
+#include "storage/memory/compaction_run.hpp"
+#include "storage/memory/eviction_policy.hpp"
 #include "storage/memory/log.hpp"
 #include "storage/memory/node_pool.hpp"
 
@@ -25,58 +28,83 @@ class Busy {
   std::atomic<unsigned>& threads_;
 };
 
+// An Item that is in the log but in no index yet, and the bytes set aside for it.
+struct NewItem {
+  Item* item = nullptr;  // Null when memory is short.
+  Reservation reservation = {};
+};
+
 struct Pool {
   static constexpr std::size_t bucket_size = sync::cache_line;
   static constexpr std::size_t branch_size = 24;
   static constexpr std::size_t assorted_slot_size = 32;
 
+  // What make() needs.
+  struct Cost {
+    [[nodiscard]] std::size_t bytes() const { return pages * page_size + record; }
+
+    std::size_t pages;
+    std::size_t record;  // In bytes.
+  };
+
   Pool(Arena& arena, sync::Epochs& epochs, std::size_t bytes, std::size_t most_bytes, bool evicts, std::size_t threads)
       : budget(arena, epochs, bytes, evicts),
-        log(budget, threads),
+        log(budget, most_bytes, threads),
         buckets(budget, bucket_size),
+        small_shards(budget, bucket_size << small_shard_bits),
         branches(budget, branch_size),
         assorted(budget, assorted_slot_size),
-        ghost(budget, most_bytes) {}
+        policy(budget, most_bytes) {}
 
-  // Throws std::bad_alloc, leaving the limit as it was, if so many pages cannot be listed.
-  void set_limit(std::size_t bytes);
-
-  // Null when memory is short. Whole pages of the value are shared where they can be, and copied where not.
-  Item* make(const Draft& draft, const Placement& placement) {
-    return fits_log(draft) ? log.append(draft, placement) : make_paged(draft, placement);
+  // Whole pages of the value are shared where they can be, and copied where not. A copy that is to replace its original
+  // has that one's record as credit, so that it is refused only for growing.
+  NewItem make(const Draft& draft, const Placement& placement, std::size_t credit = 0) {
+    if (!budget.evicts() || !fits_log(draft)) return reserve_and_make(draft, placement, credit);
+    return {.item = log.append(draft, placement)};
   }
-  // Exactly what make() is charged at its peak.
-  [[nodiscard]] std::size_t cost(const Draft& draft) const;
+  [[nodiscard]] Cost cost(const Draft& draft) const;
   [[nodiscard]] bool shares_pages(const Value& value) const {
     return value.pages == nullptr || value.pages->owner == &budget;
   }
 
-  std::array<NodePool*, 3> node_pools() { return {&buckets, &branches, &assorted}; }
+  std::array<NodePool*, 4> node_pools() { return {&buckets, &small_shards, &branches, &assorted}; }
   [[nodiscard]] std::size_t recycled_nodes() const {
-    return buckets.recycled() + branches.recycled() + assorted.recycled();
+    return buckets.recycled() + small_shards.recycled() + branches.recycled() + assorted.recycled();
   }
   [[nodiscard]] bool has_retired_nodes() const {
-    return recycled_nodes() != buckets.retired() + branches.retired() + assorted.retired();
+    return recycled_nodes() != buckets.retired() + small_shards.retired() + branches.retired() + assorted.retired();
+  }
+
+  // Housekeeping passes a Pool by until this is called. It seldom writes, so that the line stays shared.
+  void note_change() {
+    if (!changed.load(std::memory_order_relaxed)) changed.store(true, std::memory_order_relaxed);
   }
 
   Budget budget;
   Log log;
   NodePool buckets;
+  NodePool small_shards;
   NodePool branches;
   NodePool assorted;  // For the indexes that are made of containers.
-  Ghost ghost;
+  EvictionPolicy policy;
+  std::vector<std::uint32_t> namespaces;  // The numbers of those that draw on it.
 
-  // For those who reclaim.
-  std::atomic<bool> compacting{false};
-  Arrears arrears;
+  // For those who reclaim. But for `compacting` and `building` they only guide policy, and are relaxed.
+  alignas(sync::cache_line) std::atomic<bool> changed{false};
+  std::atomic<Time> busy_until{never};  // Till then every thread's housekeeping visits it.
+  alignas(sync::cache_line) std::atomic<bool> compacting{false};
+  CompactionRun run;
   std::atomic<unsigned> building{0};  // Threads in make() that hold pages which will soon be evictable, or free.
+  std::atomic<std::size_t> flushed_bytes{0};  // Of items that flushes have dropped since the last sweep for them.
+  std::atomic<unsigned> vain_searches{0};     // For dead, expired or flushed bytes, since one last found any.
 
  private:
   [[nodiscard]] bool fits_log(const Draft& draft) const {
     return shares_pages(draft.value) &&
            draft.value.first.size() + draft.value.second.size() + draft.suffix.size() < page_size;
   }
-  Item* make_paged(const Draft& draft, const Placement& placement);
+  NewItem reserve_and_make(const Draft& draft, const Placement& placement, std::size_t credit);
+  Item* make_paged(const Draft& draft, const Placement& placement, std::size_t pages, Reservation& reservation);
 };
 
 }  // namespace skerry::storage

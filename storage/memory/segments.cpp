@@ -1,143 +1,201 @@
 #include "storage/memory/segments.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include "storage/memory/geometry.hpp"
 
 namespace skerry::storage {
 namespace {
 
-constexpr std::size_t sample_size = 64;
-constexpr std::size_t sweep_stride = 256;
+using State = Segment::State;
 
-std::size_t dead_bytes(const Page& segment) { return segment.dead.load(std::memory_order_relaxed); }
+// How many segments one call may pass over, which bounds how long it holds the lock.
+constexpr std::size_t stride = 256;
 
 }  // namespace
 
-bool Segments::available(const Page& segment, sync::Stamp epoch) {
-  const sync::Stamp written = std::max(segment.queued_at, segment.gate->last_entry());
-  note_write(written);
-  return !segment.busy && sync::Epochs::outlived(written, epoch);
+Segment* Segments::after(const Segment* segment) const {
+  if (segment != nullptr && (segment->newer != nullptr || segment->tally().queue() == Queue::main)) {
+    return segment->newer;
+  }
+  Segment* first = segment == nullptr ? queues_[index_of(Queue::small)].oldest : nullptr;
+  return first != nullptr ? first : queues_[index_of(Queue::main)].oldest;
 }
 
 // The Gate stays shut if the segment is not ripe, so that it soon will be.
-bool Segments::hand_out(Page& segment, sync::Stamp epoch) {
+Pick Segments::hand_out(Segment& segment, sync::Stamp epoch) {
   segment.gate->shut();
-  if (!available(segment, epoch)) return false;
-  segment.busy = true;
+  const sync::Stamp written = std::max(segment.sealed_at, segment.gate->last_entry());
+  note_write(written);
+  if (segment.state == State::busy || !sync::Epochs::outlived(written, epoch)) return {.must_wait = true};
+  segment.state = State::busy;
   ++busy_;
-  return true;
+  return {.segment = &segment};
 }
 
 void Segments::note_write(sync::Stamp stamp) {
   if (stamp > last_written_.load()) last_written_.store(stamp);
 }
 
-void Segments::reserve(std::size_t pages) {
-  const std::lock_guard lock(mutex_);
-  all_.reserve(pages);
+void Segments::link(Segment& segment, Segment* next) {
+  const std::size_t queue = index_of(segment.tally().queue());
+  queues_[queue].insert(segment, next);
+  segment.state = State::queued;
+  ++census_.pages[queue];
+  lower_due(due_time(segment));
 }
 
-void Segments::add(Page& segment, std::size_t items) {
+void Segments::unlink(Segment& segment) {
+  if (next_to_compact_ == &segment) next_to_compact_ = after(&segment);
+  if (next_to_sweep_ == &segment) next_to_sweep_ = after(&segment);
+  if (oldest_refillable_ == &segment) oldest_refillable_ = segment.newer;
+  refillable_ -= std::exchange(segment.refillable_pages, 0);
+  std::ranges::fill(std::ranges::remove(neighbours_, &segment), nullptr);
+  const std::size_t queue = index_of(segment.tally().queue());
+  queues_[queue].remove(segment);
+  --census_.pages[queue];
+  segment.state = State::removed;
+  --busy_;
+}
+
+void Segments::add(Segment& segment, std::size_t items, Segment* next) {
   const std::lock_guard lock(mutex_);
-  segment.position = static_cast<std::uint32_t>(all_.size());
-  all_.push_back(&segment);
-  queues_[index_of(segment.queue)].push(segment);
-  ++census_.pages[index_of(segment.queue)];
+  link(segment, next);
   census_.items += items;
-  note_write(segment.queued_at);
-  // The pass in hand would miss it, and one that is over did.
-  if (pass_.wants(segment)) pass_ = {};
-  if (swept_.wants(segment)) swept_ = {};
+  note_write(segment.sealed_at);
+  if (segment.refillable_pages == 0) return;
+  segment.refillable_pages += static_cast<std::uint32_t>(segment.tally().chained_pages());
+  refillable_ += segment.refillable_pages;
+  if (oldest_refillable_ == nullptr) oldest_refillable_ = &segment;
 }
 
-void Segments::put_back(Page& segment) {
+void Segments::put_back(Segment& segment) {
   const std::lock_guard lock(mutex_);
-  segment.busy = false;
-  segment.gate->reopen();
+  segment.state = State::queued;
   --busy_;
+  if (segment.refillable_pages != 0) segment.gate->reopen();
+  lower_due(due_time(segment));
 }
 
-void Segments::remove(Page& segment, std::size_t items) {
+Tally Segments::rotate(Segment& segment) {
   const std::lock_guard lock(mutex_);
-  all_.back()->position = segment.position;
-  all_[segment.position] = all_.back();
-  all_.pop_back();
-  unswept_ = std::min(unswept_, all_.size());
-  queues_[index_of(segment.queue)].remove(segment);
-  --census_.pages[index_of(segment.queue)];
+  unlink(segment);
+  const Tally before{segment.tally_word.fetch_or(Tally::in_main, std::memory_order_relaxed)};
+  link(segment, nullptr);
+  return before;
+}
+
+void Segments::remove(Segment& segment, std::size_t items) {
+  const std::lock_guard lock(mutex_);
+  unlink(segment);
   census_.items -= items;
-  --busy_;
+}
+
+void Segments::limit_refillable(std::size_t most) {
+  const std::lock_guard lock(mutex_);
+  for (std::size_t passed = 0; passed < stride && refillable_ > most; ++passed) {
+    Segment& segment = *std::exchange(oldest_refillable_, oldest_refillable_->newer);
+    segment.gate->shut();
+    refillable_ -= std::exchange(segment.refillable_pages, 0);
+  }
 }
 
 Segments::Census Segments::census() {
   const std::lock_guard lock(mutex_);
+  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
+    const Segment* oldest = queues_[queue].oldest;
+    if (oldest != nullptr) census_.oldest_clock[queue] = oldest->write_clock.load(std::memory_order_relaxed);
+  }
   return census_;
 }
 
-bool Segments::idle() {
+std::size_t Segments::busy() {
   const std::lock_guard lock(mutex_);
-  return busy_ == 0;
+  return busy_;
+}
+
+Pick Segments::oldest(Queue queue, sync::Stamp epoch) {
+  const std::lock_guard lock(mutex_);
+  Segment* segment = queues_[index_of(queue)].oldest;
+  while (segment != nullptr && segment->state == State::busy) segment = segment->newer;
+  return segment != nullptr ? hand_out(*segment, epoch) : Pick{.must_wait = true};
+}
+
+Pick Segments::next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach) {
+  const std::lock_guard lock(mutex_);
+  for (reach = std::min(reach, census_.pages[0] + census_.pages[1]); reach > 0; --reach) {
+    if (next_to_compact_ == nullptr) next_to_compact_ = after(nullptr);
+    Segment& segment = *next_to_compact_;
+    if (segment.state == State::queued && wanted.includes(segment)) return hand_out(segment, epoch);
+    next_to_compact_ = after(&segment);
+  }
+  return {};
+}
+
+void Segments::note_neighbour(Segment& segment) {
+  const std::lock_guard lock(mutex_);
+  auto* const place =
+      std::ranges::find_if(neighbours_, [&](Segment* noted) { return noted == nullptr || noted == &segment; });
+  // One that has been removed already is still readable under the caller's pin.
+  if (place != neighbours_.end() && segment.state != State::removed) *place = &segment;
+}
+
+Pick Segments::next_neighbour(sync::Stamp epoch) {
+  const std::lock_guard lock(mutex_);
+  for (Segment* segment : neighbours_) {
+    if (segment != nullptr && segment->state == State::queued) return hand_out(*segment, epoch);
+  }
+  return {};
+}
+
+void Segments::forget_neighbours() {
+  const std::lock_guard lock(mutex_);
+  neighbours_ = {};
+}
+
+void Segments::lower_due(Time time) {
+  if (time < due_.load()) due_.store(time);
 }
 
 void Segments::note_due(Time time) {
   const std::lock_guard lock(mutex_);
-  if (time <= pass_.now) pass_ = {};
-  if (time <= swept_.now) swept_ = {};
+  lower_due(time);
 }
 
-Page* Segments::oldest(Queue queue, sync::Stamp epoch) {
+void Segments::note_flush() {
   const std::lock_guard lock(mutex_);
-  Page* segment = queues_[index_of(queue)].oldest;
-  while (segment != nullptr && segment->busy) segment = segment->newer;
-  return segment != nullptr && hand_out(*segment, epoch) ? segment : nullptr;
+  flushes_.fetch_add(1);
+  lower_due(long_ago);
 }
 
-Page* Segments::emptiest(sync::Stamp epoch, std::size_t least, std::size_t least_mean) {
+Time Segments::due_time(const Segment& segment) const {
+  const bool at_once = segment.flushes_seen.load() != flushes() || segment.tally().dead_bytes() == page_size;
+  return at_once ? long_ago : segment.due.load();
+}
+
+void Segments::begin_sweep() {
   const std::lock_guard lock(mutex_);
-  const std::size_t count = std::min(sample_size, all_.size());
-  Page* best = nullptr;
-  std::size_t total = 0;
-  for (std::size_t drawn = 0; drawn < count; ++drawn) {
-    Page* segment = all_[count == all_.size() ? drawn : random_() % all_.size()];
-    const std::size_t dead = dead_bytes(*segment);
-    total += dead;
-    if (dead >= least && available(*segment, epoch)) {
-      best = segment;
-      least = dead;
-    }
+  if (sweeping_.exchange(true)) return;
+  due_.store(end_of_time);
+  flushes_before_sweep_ = flushes();
+  next_to_sweep_ = after(nullptr);
+}
+
+Pick Segments::next_to_sweep(sync::Stamp epoch, Time now) {
+  const std::lock_guard lock(mutex_);
+  for (std::size_t passed = 0; passed < stride && next_to_sweep_ != nullptr; ++passed) {
+    Segment& segment = *next_to_sweep_;
+    // Whoever has a busy one notes its time on putting it back.
+    const Time due = segment.state == State::busy ? end_of_time : due_time(segment);
+    const Pick pick = due <= now ? hand_out(segment, epoch) : Pick();
+    if (pick.must_wait) return pick;
+    next_to_sweep_ = after(&segment);
+    if (pick.segment != nullptr) return pick;
+    lower_due(due);
   }
-  return best != nullptr && total >= least_mean * count && hand_out(*best, epoch) ? best : nullptr;
-}
-
-Page* Segments::oldest_with_dead(Queue queue, sync::Stamp epoch, std::size_t least) {
-  const std::lock_guard lock(mutex_);
-  for (Page* segment = queues_[index_of(queue)].oldest; segment != nullptr; segment = segment->newer) {
-    if (dead_bytes(*segment) >= least && hand_out(*segment, epoch)) return segment;
-  }
-  return nullptr;
-}
-
-Page* Segments::next_to_sweep(sync::Stamp epoch, Horizon horizon) {
-  const std::lock_guard lock(mutex_);
-  if (unswept_ == 0) {
-    if (pass_.covers(swept_)) swept_ = pass_;
-    if (swept_.covers(horizon)) return nullptr;
-    pass_ = horizon;
-    unswept_ = all_.size();
-  }
-  // A thread whose view is behind the pass's overlooks segments that the pass wants.
-  if (!horizon.covers(pass_)) pass_ = {};
-  for (std::size_t examined = 0; examined < sweep_stride && unswept_ > 0; ++examined) {
-    Page* segment = all_[--unswept_];
-    if (segment->busy || !horizon.wants(*segment)) continue;
-    if (hand_out(*segment, epoch)) return segment;
-    pass_ = {};
-  }
-  return nullptr;
-}
-
-bool Segments::swept(Horizon horizon) {
-  const std::lock_guard lock(mutex_);
-  return swept_.covers(horizon);
+  if (next_to_sweep_ == nullptr && sweeping_.exchange(false)) flushes_swept_.store(flushes_before_sweep_);
+  return {};
 }
 
 }  // namespace skerry::storage

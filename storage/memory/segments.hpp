@@ -1,10 +1,10 @@
-// The sealed segments of one Log: two FIFO queues, and the ways to pick the next one to walk.
+// The sealed segments of one Log: two queues in order of age, and the ways to pick the next one to clean.
 //
-// Threads: any. Each call holds a lock for a bounded time.
+// Threads: any. Each call holds a lock, for as many segments as it is told to look at or for a few.
 // Invariants:
-//   one-walker  A segment that is handed out is busy until put_back() or remove().
-//   ripe        It is handed out only a grace period after it was sealed or last refilled, when every record in it is
-//               whole and has been published or given up.
+//   one-cleaner  A segment that is handed out is busy until put_back(), rotate() or remove().
+//   ripe         It is handed out only a grace period after it was sealed or last refilled, when every record in it is
+//                whole and has been published or given up.
 #pragma once
 
 #include <array>
@@ -12,79 +12,119 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
-#include <random>
-#include <vector>
 
 #include "storage/clock.hpp"
-#include "storage/memory/arena.hpp"
+#include "storage/memory/geometry.hpp"
+#include "storage/memory/linked_queue.hpp"
+#include "storage/memory/segment.hpp"
 #include "storage/sync/epochs.hpp"
 
 namespace skerry::storage {
 
-inline std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+// The outcome of a search for a segment.
+struct Pick {
+  Segment* segment = nullptr;
+  bool must_wait = false;  // There is one, but it is not ripe, or another thread has it.
+};
 
-// What a sweep catches up with.
-struct Horizon {
-  Time now = never;
-  std::uint32_t flushes = 0;
+// Which segments compaction is looking for.
+struct Wanted {
+  std::size_t least_dead_bytes;
+  std::size_t most_chained_pages = SIZE_MAX;
+  // Eviction will soon come to a segment of the small queue that is older than this, so it must be half dead.
+  std::uint64_t least_clock = 0;
 
-  [[nodiscard]] bool covers(const Horizon& other) const { return now >= other.now && flushes >= other.flushes; }
-  [[nodiscard]] bool wants(const Page& segment) const {
-    return segment.due.load(std::memory_order_relaxed) <= now || segment.flushes_seen < flushes ||
-           segment.dead.load(std::memory_order_relaxed) == page_size;
+  [[nodiscard]] bool includes(const Segment& segment) const {
+    const Tally tally = segment.tally();
+    if (tally.dead_bytes() < least_dead_bytes || tally.chained_pages() > most_chained_pages) return false;
+    return tally.dead_bytes() >= page_size / 2 || tally.queue() == Queue::main ||
+           segment.write_clock.load(std::memory_order_relaxed) >= least_clock;
   }
 };
 
 class Segments {
  public:
   struct Census {
-    std::array<std::size_t, 2> pages{};  // By Queue.
-    std::size_t items = 0;               // Dead ones too.
+    std::array<std::size_t, 2> pages{};           // By Queue.
+    std::array<std::uint64_t, 2> oldest_clock{};  // The write clock of each queue's oldest segment.
+    std::size_t items = 0;                        // Dead ones too.
   };
 
-  // So that add() need not allocate while there are no more than these.
-  void reserve(std::size_t pages);
-  void add(Page& segment, std::size_t items);
-  void put_back(Page& segment);
-  void remove(Page& segment, std::size_t items);
-  [[nodiscard]] Census census();
-  // Whether no segment is being walked.
-  [[nodiscard]] bool idle();
-  // A segment has become due at this time, which a sweep may have passed.
-  void note_due(Time time);
+  // It goes just before `next`, or at the newest end of its queue if that is null.
+  void add(Segment& segment, std::size_t items, Segment* next);
+  void put_back(Segment& segment);
+  // Puts it back at the newest end of the main queue. Returns its Tally from before.
+  Tally rotate(Segment& segment);
+  void remove(Segment& segment, std::size_t items);
+  // A step towards leaving no more than the newest so many pages refillable.
+  void limit_refillable(std::size_t most);
 
+  [[nodiscard]] Census census();
+  // Whether no segment is being cleaned.
+  [[nodiscard]] bool idle() { return busy() == 0; }
+  // Whether the caller's is the only one.
+  [[nodiscard]] bool alone() { return busy() == 1; }
   // Whether the grace is over, by the given epoch, of every segment that has been sealed or looked at.
   [[nodiscard]] bool ripe(sync::Stamp epoch) const { return sync::Epochs::outlived(last_written_.load(), epoch); }
 
-  // Each of these takes the present epoch, and gives null if it finds nothing.
-  Page* oldest(Queue queue, sync::Stamp epoch);
-  // The emptiest of a sample, if it has `least` dead bytes and the sample's mean is `least_mean`.
-  Page* emptiest(sync::Stamp epoch, std::size_t least, std::size_t least_mean);
-  // The oldest with `least` dead bytes, however far it has to look.
-  Page* oldest_with_dead(Queue queue, sync::Stamp epoch, std::size_t least);
-  // Continues a pass over all segments for a short way.
-  Page* next_to_sweep(sync::Stamp epoch, Horizon horizon);
-  // Whether a whole pass has dealt with all that the horizon wants.
-  [[nodiscard]] bool swept(Horizon horizon);
+  // Each search takes the present epoch.
+  Pick oldest(Queue queue, sync::Stamp epoch);
+  // Goes on from where the last search ended, from old to new and round again, for at most `reach` segments.
+  Pick next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach);
+  // Compaction has moved an item that lay partly in this other segment, which may still be open.
+  void note_neighbour(Segment& segment);
+  // The sealed one of those that has waited longest.
+  Pick next_neighbour(sync::Stamp epoch);
+  void forget_neighbours();
+
+  // A sweep passes over all segments, and hands out those that are due, wholly dead, or older than the last flush.
+
+  // A segment becomes due at this time.
+  void note_due(Time time);
+  // Any segment opened so far may hold items that are in no index.
+  void note_flush();
+  [[nodiscard]] std::uint32_t flushes() const { return flushes_.load(); }
+  [[nodiscard]] Time due_time(const Segment& segment) const;
+  [[nodiscard]] bool sweep_is_due(Time now) const { return !sweeping_.load() && due_.load() <= now; }
+  // Whether no sweep is due or under way.
+  [[nodiscard]] bool swept(Time now) const { return due_.load() > now && !sweeping_.load(); }
+  // Whether the one that is due or under way is the first since a flush.
+  [[nodiscard]] bool sweeps_flushed() const { return flushes_swept_.load() != flushes(); }
+  // Forgets the times noted so far, so the caller must note those of the open segments again.
+  void begin_sweep();
+  // Continues the sweep for a short way.
+  Pick next_to_sweep(sync::Stamp epoch, Time now);
 
  private:
+  [[nodiscard]] std::size_t busy();
+
   // Under the lock.
-  bool available(const Page& segment, sync::Stamp epoch);
-  bool hand_out(Page& segment, sync::Stamp epoch);
+  Pick hand_out(Segment& segment, sync::Stamp epoch);
+  void link(Segment& segment, Segment* next);
+  void unlink(Segment& segment);
   void note_write(sync::Stamp stamp);
+  void lower_due(Time time);
+  // The order of a pass is the small queue, then the main one. Null is both its end and its start.
+  [[nodiscard]] Segment* after(const Segment* segment) const;
 
   std::mutex mutex_;
-  std::array<PageQueue, 2> queues_{};
-  std::vector<Page*> all_;
+  std::array<LinkedQueue<Segment>, 2> queues_{};
   Census census_;
   std::size_t busy_ = 0;
   std::atomic<sync::Stamp> last_written_{0};
-  std::minstd_rand random_{1};
 
-  // The pass runs from the back of all_, where removal takes its filler from, so that it skips nothing.
-  std::size_t unswept_ = 0;
-  Horizon pass_;
-  Horizon swept_;
+  std::size_t refillable_ = 0;            // In pages.
+  Segment* oldest_refillable_ = nullptr;  // Or one that is older.
+  Segment* next_to_compact_ = nullptr;
+  std::array<Segment*, 8> neighbours_{};  // The nulls come last.
+  Segment* next_to_sweep_ = nullptr;
+  std::uint32_t flushes_before_sweep_ = 0;
+
+  // These change under the lock, and are read without it.
+  std::atomic<std::uint32_t> flushes_{0};
+  std::atomic<std::uint32_t> flushes_swept_{0};
+  std::atomic<bool> sweeping_{false};
+  std::atomic<Time> due_{end_of_time};  // The earliest of the segments that the sweep under way will not come to.
 };
 
 }  // namespace skerry::storage

@@ -27,7 +27,7 @@ void Chain::extend(Chain page) {
 std::size_t ValueBuilder::add(std::string_view bytes) {
   std::size_t taken = 0;
   while (taken < bytes.size()) {
-    if (filled_ == 0) partial_ = Chain(budget_->take(priority_));
+    if (filled_ == 0) partial_ = Chain::adopt(budget_->take(PageUse::value, priority_));
     if (partial_.last() == nullptr) break;
     const std::size_t count = bytes.copy(partial_.last()->data + filled_, page_size - filled_, taken);
     taken += count;

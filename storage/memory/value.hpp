@@ -43,13 +43,15 @@ class Chain {
     return Chain(last);
   }
 
+  // Takes over a hold that the caller has.
+  static Chain adopt(Page* last) { return Chain(last); }
+
   [[nodiscard]] Page* last() const { return last_; }
   Page* detach() { return std::exchange(last_, nullptr); }
   // Takes over the only hold on `page`.
   void extend(Chain page);
 
  private:
-  friend class ValueBuilder;
   explicit Chain(Page* last) : last_(last) {}
 
   Page* last_ = nullptr;

@@ -182,9 +182,10 @@ Writer::Writer(int file) : file_(file), offset_(header_size(newest_version)), bl
 }
 
 void Writer::add(const Record& record) {
-  const unsigned marks = record.frequency | (record.fetched ? fetched_mark : 0) | (record.stale ? stale_mark : 0) |
-                         (record.kept ? kept_mark : 0) | (record.absent ? absent_mark : 0) |
-                         (record.placeholder ? placeholder_mark : 0) | (record.reread ? reread_mark : 0);
+  const unsigned marks = std::min<unsigned>(record.frequency, frequency_marks) | (record.fetched ? fetched_mark : 0) |
+                         (record.stale ? stale_mark : 0) | (record.kept ? kept_mark : 0) |
+                         (record.absent ? absent_mark : 0) | (record.placeholder ? placeholder_mark : 0) |
+                         (record.reread ? reread_mark : 0);
   RecordHead head{.marks = static_cast<std::uint8_t>(marks),
                   .key_size = static_cast<std::uint8_t>(record.key.size()),
                   .value_size = record.value_size,

@@ -164,9 +164,9 @@ Loader::Fate Loader::give_up(const Key& key) {
                            (space.options.quota ? "its memory=" : "-m") + ", or move the file away to start empty");
 }
 
-// A full namespace may have been into its headroom when it was saved, and must fit again.
+// A full namespace must fit again, though it was into its headroom, or its index comes out larger this time.
 Priority Loader::priority_of(const Key& key) const {
-  return store_.namespaces()[key.space].pool->budget.evicts() ? Priority::ordinary : Priority::rearranging;
+  return store_.namespaces()[key.space].pool->budget.evicts() ? Priority::ordinary : Priority::restoring;
 }
 
 Time Loader::time_of(std::uint64_t unix_time) const {

@@ -1,4 +1,7 @@
 """What happens when -m is used up, with eviction and with -M."""
+import re
+from pathlib import Path
+
 import pytest
 
 from wire import KIB, MIB, eventually, store_request, value_for
@@ -85,3 +88,28 @@ def test_without_eviction_freed_memory_can_be_used_again(start, flush):
         assert {connection.ask(b"delete " + key) for key in stored} == {b"DELETED"}
     for key in stored[:len(stored) // 2]:
         eventually(lambda: connection.set(key, bytes(10 * KIB)) == b"STORED", "there is room")
+
+
+@pytest.mark.parametrize("flags", [(), ("-k",)])
+def test_a_lowered_limit_gives_memory_back(start, flags):
+    server = start("-m", 96, "-t", 1, *flags)
+    if server.is_sanitized():
+        pytest.skip("a sanitizer's own memory hides the server's")
+    connection = server.connect()
+    empty = server.resident_bytes()
+    for keys in batches(100 * KIB, 96 * MIB):
+        store(connection, keys, 100 * KIB)
+    assert server.resident_bytes() > empty + 80 * MIB
+
+    assert connection.ask(b"cache_memlimit 16") == b"OK"
+    eventually(lambda: server.resident_bytes() < empty + 20 * MIB, "the memory is given back")
+    assert survivors(connection, keys, 100 * KIB) == keys
+
+
+def test_no_more_address_space_is_taken_than_the_limit_needs(start):
+    server = start("-m", 16, "-t", 1, "-k", MALLOC_ARENA_MAX="1")
+    if server.is_sanitized():
+        pytest.skip("a sanitizer's own memory hides the server's")
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    assert int(re.search(r"VmSize:\s*(\d+) kB", status)[1]) * KIB < 256 * MIB
+    assert server.connect().ask(b"cache_memlimit 512") == b"OK"

@@ -335,11 +335,12 @@ TEST_CASE("a claim clears any number of expired jobs, a slice at a time", "[sess
   CHECK_THAT(client.say(""), StartsWith("VALUE b00000 0 1 ") && EndsWith("\r\nv\r\nEND\r\n"));
 }
 
-TEST_CASE("flush_namespace is answered only once the commands that began before it are over", "[session]") {
+TEST_CASE("flush_namespace is answered only once the moves into its namespace are over", "[session]") {
   Rig rig(options());
   Client client(rig);
   {
-    const auto stall = rig.stall_another_worker();
+    const std::vector<storage::Space*>& spaces = rig.service.store().keyspace().root().spaces;
+    const storage::Crossing move(*spaces[0], *spaces[*rig.service.store().keyspace().number_of("t")], 1);
     client.offer("flush_namespace t\r\nget none\r\n");
     CHECK(client.take_turn() == Next::wait);
     CHECK(client.take_replies().empty());

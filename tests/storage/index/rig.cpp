@@ -149,10 +149,9 @@ void Client::collect() {
 
 Item* Client::make(const Name& name, Mark mark) {
   rig_.items_.fetch_add(1, std::memory_order_relaxed);
-  return rig_.item_pool_.make({.key = name.key, .cas = mark}, {.thread = thread_.id(),
-                                                               .queue = storage::Queue::main,
-                                                               .priority = Priority::ordinary,
-                                                               .now = storage::start_time});
+  const storage::Placement placement{
+      .thread = thread_.id(), .priority = Priority::ordinary, .now = storage::start_time};
+  return rig_.item_pool_.make({.key = name.key, .cas = mark}, placement).item;
 }
 
 void Client::retire(Item* item) {
@@ -233,15 +232,16 @@ std::string Rig::flaws_to_the_end() {
   collect_all();
   if (pool_.buckets.live_nodes() + pool_.branches.live_nodes() + pool_.assorted.live_nodes() != 0)
     found += "dismantling left a node; ";
-  if (pool_.budget.used() > 3) found += "dismantling left a page; ";
+  if (pool_.budget.used() > pool_.node_pools().size()) found += "dismantling left a page; ";
   return found;
 }
 
 Famine::Famine(Rig& rig, std::size_t nodes_left) : budget_(rig.pool().budget), limit_(budget_.limit()) {
-  budget_.set_limit(0);
+  std::ignore = budget_.set_limit(0);
+  budget_.lower_ceiling(0);
   const sync::Guard guard(rig.body().thread());
   for (auto* nodes : rig.pool().node_pools()) {
-    while (void* node = nodes->allocate(Priority::reclaiming)) hoard_.emplace_back(nodes, node);
+    while (void* node = nodes->allocate(Priority::unblocking)) hoard_.emplace_back(nodes, node);
     for (std::size_t left = 0; left < nodes_left; ++left) {
       nodes->free(hoard_.back().second);
       hoard_.pop_back();
@@ -251,7 +251,7 @@ Famine::Famine(Rig& rig, std::size_t nodes_left) : budget_(rig.pool().budget), l
 
 Famine::~Famine() {
   for (const auto& [nodes, node] : hoard_) nodes->free(node);
-  budget_.set_limit(limit_ * storage::page_size);
+  std::ignore = budget_.set_limit(limit_ * storage::page_size);
 }
 
 }  // namespace skerry::test

@@ -139,7 +139,8 @@ struct CacheModel {
         if (!entry.key.starts_with(operation.key) || (smallest != nullptr && smallest->key < entry.key)) continue;
         smallest = &entry;
         const std::string target = operation.target + entry.key.substr(operation.key.size());
-        if (answer.done() ? answer.key == target : find(target) != nullptr)
+        if (answer.done() ? answer.key == target
+                          : find(target) != nullptr && !expired(&entry) && !expired(find(target)))
           return !expired(&entry) && move(entry, target);
       }
       return smallest == nullptr && is(Outcome::absent);

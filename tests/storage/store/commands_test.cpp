@@ -225,7 +225,7 @@ class Mirror : Fixture {
         client.flush_all(flush_at_);
         ++counts_[Event::flush];
         return;
-      case 1: REQUIRE(client.accessor.settled(client.flush(space))); break;
+      case 1: REQUIRE(client.flush(space)); break;
       default: prefix += '2'; REQUIRE(client.remove_range(prefix) == keys_with(prefix).size());
     }
     for (const std::string& key : keys_with(prefix)) items_.erase(key);

@@ -1,22 +1,9 @@
 // How a Store that evicts uses its memory, and gives it back.
-#include "tests/storage/store/fixture.hpp"
+#include "tests/storage/store/flood.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/random.hpp"
 
 namespace skerry::test {
-namespace {
-
-// Stores new keys worth about so many bytes.
-void flood(Client& client, std::string_view prefix, std::size_t bytes, std::size_t size = 500, Time expiry = never) {
-  const std::string value = bytes_of(size);
-  std::size_t failures = 0;
-  for (std::size_t number = 0; number < bytes / (size + 24); ++number) {
-    if (!client.set(fmt::format("{}{}", prefix, number), value, expiry).done()) ++failures;
-  }
-  REQUIRE(failures == 0);
-}
-
-}  // namespace
 
 TEST_CASE("a store never fails, and memory stays within the limit, at any mix of sizes", "[store][eviction]") {
   const auto kind = GENERATE(from_range(all_kinds));
@@ -40,6 +27,22 @@ TEST_CASE("a store never fails, and memory stays within the limit, at any mix of
     }
   }
   CHECK(fixture.total(Event::eviction) > 0);
+}
+
+TEST_CASE("the smallest budgets take large values, though each is read", "[store][eviction]") {
+  const std::size_t memory = GENERATE(1U, 2U, 4U) * mebibyte;
+  using Sizes = std::vector<std::size_t>;
+  const Sizes sizes =
+      GENERATE(Sizes{page_size}, Sizes{70'000}, Sizes{100, page_size, 300'000}, Sizes{10, 10, 10, 200'000});
+  const int reads = GENERATE(1, 8);
+  CAPTURE(memory, sizes, reads);
+  Fixture fixture({.memory = memory});
+  Random random(memory);
+  for (int turn = 0; turn < 150; ++turn) {
+    const std::string key = std::to_string(random.below(300));
+    REQUIRE(fixture.client.upload(key, bytes_of(sizes[random.below(sizes.size())])).done());
+    for (int read = 0; read < reads; ++read) fixture.client.touch(key, never);
+  }
 }
 
 TEST_CASE("items that straddle segments are not copied round and round", "[store][eviction]") {

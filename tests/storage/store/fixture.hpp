@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -153,7 +154,7 @@ class Client {
     const auto pin = accessor.pin();
     accessor.flush_all(at);
   }
-  sync::Stamp flush(std::uint32_t space) {
+  bool flush(std::uint32_t space) {
     const auto pin = accessor.pin();
     return accessor.flush(space);
   }
@@ -196,12 +197,47 @@ struct Fixture {
     }
   }
 
+  // Settles, and says what is wrong with the books, if anything: every page has one use, and every live byte one owner.
+  std::string audit() {
+    settle();
+    std::map<storage::Pool*, std::size_t> live_bytes;
+    for (std::uint32_t space = 0; space < store.namespaces().size(); ++space) {
+      live_bytes[&pool(space)] += record_bytes(space);
+    }
+    std::string flaws;
+    for (const auto& [owner, records] : live_bytes) {
+      using enum storage::PageUse;
+      const storage::Budget& budget = owner->budget;
+      const std::size_t whole_pages = budget.used_for(value) + budget.used_for(index);
+      if (budget.leaving() != 0) flaws += "pages stay in limbo; ";
+      if (budget.used() != owner->log.segments() + whole_pages) flaws += "a page has no use; ";
+      if (budget.evicts()) continue;
+      // Flushed items are charged until their room is wanted.
+      const std::size_t expected = records + whole_pages * page_size;
+      const bool balanced = owner->flushed_bytes.load() > 0 ? budget.held() >= expected : budget.held() == expected;
+      if (!balanced) flaws += fmt::format("{} bytes are charged for {}; ", budget.held(), expected);
+    }
+    return flaws;
+  }
+
   [[nodiscard]] storage::Pool& pool(std::size_t space = 0) const { return *store.namespaces()[space].pool; }
   [[nodiscard]] std::uint64_t total(Event event) { return store.totals()[event]; }
 
   FakeClock clock;
   storage::Store store;
   Client client{store, 0};
+
+ private:
+  std::size_t record_bytes(std::uint32_t space) {
+    std::size_t bytes = 0;
+    std::vector<storage::Item*> items;
+    for (storage::Range range{.space = space}; range.cursor;) {
+      const auto pin = client.accessor.pin();
+      client.accessor.scan(range, SIZE_MAX, items);
+      for (const storage::Item* item : items) bytes += item->unsplit_size();
+    }
+    return bytes;
+  }
 };
 
 }  // namespace skerry::test

@@ -60,6 +60,7 @@ class Trial : public Fixture {
     REQUIRE(client.contents(1).items == client.scan("a:").size());
     REQUIRE(client.contents(2).items == client.scan("b:").size());
 
+    REQUIRE(audit().empty());
     client.flush_all();
     settle();
     REQUIRE(pool().budget.used() <= (memory_ == Memory::evicting ? 1 : 0));  // The ghost's page.

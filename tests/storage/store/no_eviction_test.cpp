@@ -100,6 +100,26 @@ TEST_CASE("compaction reaches every hole when each item straddles two segments",
   }
 }
 
+TEST_CASE("it fills its quota though a brief item comes and goes after each lasting one", "[store][no-eviction]") {
+  const std::size_t lasting = GENERATE(28'000, 44'000, 60'000, 100'000);
+  const std::size_t brief = GENERATE(4000, 10'000, 20'000);
+  CAPTURE(lasting, brief);
+  Queue queue(IndexKind::bst, 24 * mebibyte);
+  Random random(lasting + brief);
+  const std::string bytes = bytes_of(2 * lasting);
+  const auto set = [&](std::string_view key, std::size_t size) {
+    return queue.client.set(key, std::string_view(bytes).substr(0, size * (90 + random.below(21U)) / 100)).done();
+  };
+  while (set(Queue::job(queue.added), lasting) && set("q:brief", brief)) {
+    ++queue.added;
+    queue.client.remove("q:brief");
+  }
+
+  CHECK(queue.client.contents(1).bytes > 24 * mebibyte * 9 / 10);
+  CHECK(queue.client.move(Queue::job(5), "q:moved").done());
+  CHECK(queue.audit().empty());
+}
+
 TEST_CASE("a full namespace accepts again as soon as something is gone", "[store][no-eviction]") {
   const auto kind = GENERATE(from_range(all_kinds));
   const std::string way = GENERATE("expiry", "touch", "flush", "delayed flush", "removal");

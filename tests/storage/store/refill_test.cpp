@@ -10,7 +10,8 @@ namespace {
 struct Churn : Fixture {
   Churn(std::size_t memory, std::size_t bytes, std::size_t least_size, std::size_t most_size)
       : Fixture({.memory = memory}), least(least_size), most(most_size) {
-    for (std::size_t total = 0; total < bytes; total += key_of(0).size() + (least + most) / 2) {
+    constexpr std::size_t header_and_index = 16 + 18;
+    for (std::size_t total = 0; total < bytes; total += header_and_index + key_of(0).size() + (least + most) / 2) {
       expected.emplace_back();
       write(expected.size() - 1);
     }
@@ -72,7 +73,7 @@ TEST_CASE("data that fills 80% of memory survives being overwritten ten times", 
   CAPTURE(least, most);
   Churn churn(8 * mebibyte, 8 * mebibyte * 8 / 10, least, most);
   churn.overwrite(10);
-  CHECK(churn.keys_intact() * 100 > churn.expected.size() * 99);
+  CHECK(churn.keys_intact() == churn.expected.size());
 }
 
 TEST_CASE("a cache that is evicting writes nothing into its oldest segments", "[store][refill]") {

@@ -173,19 +173,54 @@ TEST_CASE("a move brings nothing through a flush", "[store][simulated]") {
     const int mover = script.spawn([](Client& own) { return own.move("a:key", "b:key"); });
     if (!script.simulation.run_steps(mover, steps)) break;
 
-    if (flushed == "all") client.flush_all();
-    const bool settled = flushed == "all" || client.accessor.settled(client.flush(flushed == "source" ? 1 : 2));
+    const std::uint32_t space = flushed == "source" ? 1 : 2;
+    if (flushed == "all") {
+      client.flush_all();
+    } else if (!client.flush(space)) {
+      // It waits for the move, and has changed nothing.
+      REQUIRE(script.finish(mover).done());
+      REQUIRE(client.get("b:key").value == value);
+      REQUIRE(client.flush(space));
+      continue;
+    }
+    const bool waiting = client.has("a:key");
     const bool arrived = client.has("b:key");
     client.accessor.keep_house();
     const Answer answer = script.finish(mover);
     script.settle();
 
     REQUIRE_FALSE(client.has("a:key"));
+    REQUIRE(client.get("b:key").value == (waiting || arrived ? value : ""));
     if (flushed == "target") REQUIRE(answer.done());
-    if (flushed != "target" && settled) REQUIRE(client.has("b:key") == arrived);
     if (flushed == "all") REQUIRE_FALSE(arrived);
-    if (flushed == "source") REQUIRE(client.get("b:key").value == (answer.done() ? value : ""));
+    if (flushed == "source") REQUIRE(answer.done() == arrived);
   }
+}
+
+TEST_CASE("a move does not take a new item into an index that has been flushed", "[store][simulated]") {
+  for (std::size_t steps = 0;; ++steps) {
+    CAPTURE(steps);
+    Script script(IndexKind::bst);
+    const int mover = script.spawn([](Client& own) { return own.move("a:job", "b:job"); });
+    if (!script.simulation.run_steps(mover, steps)) break;
+    REQUIRE(script.client.flush(2));
+    script.client.set("a:job", "new work");
+    REQUIRE(script.client.has(script.finish(mover).done() ? "b:job" : "a:job"));
+  }
+}
+
+TEST_CASE("a move to a shorter key whose source is deleted leaves the account right", "[store][simulated]") {
+  Script script(IndexKind::bst, IndexKind::bst, false);
+  const std::string key = "a:" + std::string(100, 'k');
+  script.client.set(key, "v");
+  const int mover = script.spawn([&](Client& own) { return own.move(key, "a:x"); });
+  REQUIRE(script.simulation.run_until(mover, "move: sealed"));
+  script.client.remove(key);
+  REQUIRE(script.simulation.run_until(mover, "move: removal prepared"));
+
+  CHECK(script.client.set("a:new", "hello").done());
+  CHECK(script.finish(mover).outcome == Outcome::absent);
+  CHECK(script.audit().empty());
 }
 
 TEST_CASE("what is stored in an index that has just been flushed is reclaimed", "[store][simulated]") {
@@ -312,8 +347,8 @@ TEST_CASE("pages come back though they were retired out of the order of their st
   storage::Arena arena(memory, memory);
   sync::Epochs epochs(1);
   storage::Budget budget(arena, epochs, memory, true);
-  storage::Page& early = *budget.take(storage::Priority::ordinary);
-  storage::Page& late = *budget.take(storage::Priority::ordinary);
+  storage::Page& early = *budget.take(storage::PageUse::index, storage::Priority::ordinary);
+  storage::Page& late = *budget.take(storage::PageUse::index, storage::Priority::ordinary);
   Simulation simulation(0);
   const int slow = simulation.spawn([&] { budget.retire(early); });
 
@@ -332,7 +367,7 @@ TEST_CASE("a page whose holds are retired one after another waits out the last o
   sync::Epochs epochs(1);
   sync::Participant reader(epochs, 0);
   storage::Budget budget(arena, epochs, memory, true);
-  storage::Page& page = *budget.take(storage::Priority::ordinary);
+  storage::Page& page = *budget.take(storage::PageUse::index, storage::Priority::ordinary);
   budget.retire(*storage::Chain::share(&page).detach());
   REQUIRE(epochs.outlive(epochs.stamp()));
   {

@@ -1,0 +1,65 @@
+// What a Log knows about a page that holds its records.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "storage/clock.hpp"
+#include "storage/memory/gate.hpp"
+#include "storage/sync/atomic.hpp"
+
+namespace skerry::storage {
+
+// Every write goes to the small queue. The main one holds only what has survived an eviction.
+enum class Queue : std::uint8_t { small, main };
+
+inline std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+
+// A segment's queue and what it holds. They share a word, so that each change is booked to the right queue's totals
+// even while the segment moves.
+//
+//   [ main: 1 | chained pages: 31 | dead bytes: 32 ]
+struct Tally {
+  static constexpr std::uint64_t one_page = std::uint64_t{1} << 32;
+  static constexpr std::uint64_t in_main = std::uint64_t{1} << 63;
+
+  [[nodiscard]] Queue queue() const { return (word & in_main) != 0 ? Queue::main : Queue::small; }
+  // The whole pages of the large values whose records lie here.
+  [[nodiscard]] std::size_t chained_pages() const { return (word & ~in_main) / one_page; }
+  [[nodiscard]] std::size_t dead_bytes() const { return word % one_page; }
+
+  std::uint64_t word;
+};
+
+struct Segment {
+  enum class State : std::uint8_t {
+    open,
+    queued,
+    busy,  // A thread is cleaning it.
+    removed,
+  };
+
+  // Relaxed, like `written` and `write_clock`: they only guide policy.
+  [[nodiscard]] Tally tally() const { return {tally_word.load(std::memory_order_relaxed)}; }
+
+  char* data = nullptr;
+  Gate* gate = nullptr;
+  sync::Atomic<std::uint64_t> fill{0};
+  std::atomic<std::uint64_t> tally_word{0};
+  // What Log::write_clock() said when its youngest item joined this queue.
+  std::atomic<std::uint64_t> write_clock{0};
+  std::atomic<Time> due{end_of_time};  // When it is next worth a sweep for expired items.
+  std::atomic<Time> written{never};    // When an item was last put in it.
+
+  // Once it is sealed, these belong to the lock of Segments, or to the thread that it is handed out to.
+  State state = State::open;
+  // Not 0 while new items may be written into its holes: its size when it was sealed, large values included.
+  std::uint32_t refillable_pages = 0;
+  std::atomic<std::uint32_t> flushes_seen{0};  // It holds nothing that these first flushes dropped.
+  sync::Stamp sealed_at = 0;
+  Segment* older = nullptr;
+  Segment* newer = nullptr;
+};
+
+}  // namespace skerry::storage
