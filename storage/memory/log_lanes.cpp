@@ -27,6 +27,14 @@ void prefetch_ahead(const char* end) {
   }
 }
 
+std::span<char> note_taken(Segment& segment, std::span<char> bytes, const Placement& placement) {
+  segment.written.store(placement.now, std::memory_order_relaxed);
+  if (placement.relocation != nullptr) placement.relocation->note_copy(segment, bytes.size());
+  // The CAS that publishes an Item waits for its bytes to be written, so have the next lines on their way.
+  prefetch_ahead(bytes.data() + bytes.size());
+  return bytes;
+}
+
 std::size_t lanes_for(std::size_t segments) { return std::bit_floor(1 + segments / segments_per_lane); }
 
 }  // namespace
@@ -63,12 +71,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
         const std::size_t granted = std::min(size, page_size - bytes_in(fill));
         if (granted < size && (!is_item || granted < std::max(least_split, least_head(key_size)))) break;
         if (segment->fill.compare_exchange_strong(fill, fill + granted + (is_item ? one_item : 0))) {
-          segment->written.store(placement.now, std::memory_order_relaxed);
-          if (placement.relocation != nullptr) placement.relocation->note_copy(*segment, granted);
-          char* start = segment->data + bytes_in(fill);
-          // The CAS that publishes an Item waits for its bytes to be written, so have the next lines on their way.
-          prefetch_ahead(start + granted);
-          return {start, granted};
+          return note_taken(*segment, {segment->data + bytes_in(fill), granted}, placement);
         }
       }
       seal(lane, *segment, placement.relocation);

@@ -52,6 +52,16 @@ struct Answer {
   std::uint64_t cas = 0;
   std::uint64_t number = 0;
 
+  static Answer of(const Result& result) {
+    Answer answer{.outcome = result.outcome, .expiry = result.expiry, .number = result.number};
+    if (result.item == nullptr) return answer;
+    answer.key = result.item->key();
+    answer.value = result.item->value().to_string();
+    answer.flags = result.item->flags();
+    answer.cas = result.item->cas();
+    return answer;
+  }
+
   [[nodiscard]] bool done() const { return outcome == Outcome::done; }
   [[nodiscard]] bool refused() const { return outcome == Outcome::needs_room; }
 };
@@ -65,14 +75,7 @@ class Client {
   template <class Command>
   Answer attempt(const Command& command) {
     const auto pin = accessor.pin();
-    const Result result = command();
-    Answer answer{.outcome = result.outcome, .expiry = result.expiry, .number = result.number};
-    if (result.item == nullptr) return answer;
-    answer.key = result.item->key();
-    answer.value = result.item->value().to_string();
-    answer.flags = result.item->flags();
-    answer.cas = result.item->cas();
-    return answer;
+    return Answer::of(command());
   }
 
   template <class Command>

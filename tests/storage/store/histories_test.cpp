@@ -1,6 +1,10 @@
 // Random commands under the seeded scheduler, judged by the linearizability checker.
+#include <sys/mman.h>
+
 #include <map>
 
+#include "storage/file.hpp"
+#include "storage/snapshot/saver.hpp"
 #include "tests/storage/store/cache_model.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/linearizability.hpp"
@@ -17,12 +21,13 @@ enum class Memory : std::uint8_t { free, compacting, evicting };
 constexpr int clients = 3;
 constexpr int housekeeper = clients;
 constexpr int observer = clients + 1;
+constexpr int churner = observer;  // The observer works only before and after the run.
 constexpr std::array<std::string_view, 6> keys{"a:1", "b:1", "a:2", "b:2", "a:3", "b:3"};
 
 // One history, on namespaces `a` and `b`.
 class Trial : public Fixture {
  public:
-  Trial(IndexKind first, IndexKind second, Memory memory, std::uint64_t seed)
+  Trial(IndexKind first, IndexKind second, Memory memory, std::uint64_t seed, bool batches = false)
       : Fixture({.memory = (memory == Memory::free ? 256 : 32) * page_size,
                  .evict = memory != Memory::compacting,
                  .threads = observer + 1,
@@ -40,8 +45,9 @@ class Trial : public Fixture {
     }
     while (memory != Memory::free && pool().budget.spare() > 1) add_filler(observer);
 
-    simulation.spawn(clients, [this](int thread) {
-      for (int count = 0; count < 5; ++count) record(thread, any_operation(any_verb()));
+    simulation.spawn(clients, [this, batches](int thread) {
+      for (int count = 0; count < 2 && batches; ++count) record_batch(thread);
+      for (int count = 0; count < 5 && !batches; ++count) record(thread, any_operation(any_verb()));
     });
     simulation.spawn([this] {
       for (int count = 0; count < 3; ++count) {
@@ -49,6 +55,20 @@ class Trial : public Fixture {
         if (random_.one_in(2)) record(housekeeper, {.verb = Verb::tick});
         store.accessor(housekeeper).keep_house();
       }
+    });
+  }
+
+  // Adds a thread that makes the table of `b` grow and shrink, and one that saves the Store.
+  void add_resizing_and_saving() {
+    simulation.spawn([this] {
+      Client own(store, churner);
+      const int keys_added = 2 + random_.below(10);
+      for (int number = 0; number < keys_added; ++number) own.set(fmt::format("b:more{}", number), "");
+      for (int number = 0; number < keys_added; ++number) own.remove(fmt::format("b:more{}", number));
+    });
+    simulation.spawn([this] {
+      const storage::File file(memfd_create("snapshot", MFD_CLOEXEC));
+      storage::snapshot::Saver(store, file.get(), [] {}).run();
     });
   }
 
@@ -116,7 +136,12 @@ class Trial : public Fixture {
       if (operation.verb == Verb::tick) {
         clock.tick();
       } else {
-        operation.answer = sender.run([&] { return perform(sender.accessor, operation, random_.one_in(2)); });
+        operation.answer = sender.run([&] {
+          storage::Key key = sender.accessor.locate(operation.key);
+          // So that a sighting can go stale before it is used.
+          if (random_.one_in(2)) sender.accessor.prefetch({&key, 1});
+          return perform(sender.accessor, operation, key);
+        });
       }
       last_cas_[operation.answer.key] = operation.answer.cas;
       return operation;
@@ -124,10 +149,40 @@ class Trial : public Fixture {
     if (random_.one_in(2)) store.accessor(thread).replenish();
   }
 
-  static Result perform(Accessor& accessor, Operation& operation, bool prefetches) {
+  // As a Session does: one pin and one prefetch for all. What each command was given must last until the pin ends.
+  void record_batch(int thread) {
+    Accessor& accessor = store.accessor(static_cast<std::size_t>(thread));
+    std::array<Operation, 3> operations;
+    std::array<storage::Key, operations.size()> batch;
+    for (std::size_t index = 0; index < operations.size(); ++index) {
+      operations[index] = any_operation(any_verb());
+      batch[index] = accessor.locate(operations[index].key);
+    }
+    std::vector<Result> results;
+    {
+      const auto pin = accessor.pin();
+      accessor.prefetch(batch);
+      for (Operation& operation : operations) {
+        yield();
+        const std::uint64_t called = now();
+        const Result result = perform(accessor, operation, batch[results.size()]);
+        if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) break;
+        operation.answer = Answer::of(results.emplace_back(result));
+        history_.add(thread, called, now(), operation);
+      }
+      yield();
+      for (std::size_t index = 0; index < results.size(); ++index) {
+        if (Answer::of(results[index]).value != operations[index].answer.value) {
+          throw std::runtime_error("an item changed under its reader");
+        }
+      }
+    }
+    accessor.replenish();
+    for (std::size_t index = results.size(); index < operations.size(); ++index) record(thread, operations[index]);
+  }
+
+  static Result perform(Accessor& accessor, Operation& operation, const storage::Key& key) {
     operation.now = accessor.now();
-    storage::Key key = accessor.locate(operation.key);
-    if (prefetches) accessor.prefetch({&key, 1});  // So that a sighting can go stale before it is used.
     const auto write = [&](WriteMode mode, storage::CasRule cas = {}) {
       return accessor.write(
           key, {.mode = mode, .value = {.first = operation.value}, .expiry = operation.expiry, .cas = cas});
@@ -185,6 +240,22 @@ TEST_CASE("histories are linearizable while items expire, are evicted and are mo
   CHECK((totals[Event::eviction] > 0) == (memory == Memory::evicting));
   CHECK(checkpoint_count("dcas: help") > 0);
   if (memory == Memory::free) CHECK(refills > 500);
+}
+
+TEST_CASE("batches are linearizable while a table resizes, memory is reclaimed and a save runs", "[store][simulated]") {
+  const auto table = GENERATE(IndexKind::clht_lf, IndexKind::clht_lb);
+  const auto memory = GENERATE(Memory::free, Memory::compacting, Memory::evicting);
+  reset_checkpoints();
+  for (std::uint64_t seed = 0; seed < 300; ++seed) {
+    CAPTURE(table, memory, seed);
+    Trial trial(IndexKind::bst, table, memory, seed, true);
+    trial.add_resizing_and_saving();
+    trial.simulation.run();
+    trial.check();
+  }
+  CAPTURE(table, memory);
+  CHECK(checkpoint_count("clht: helping a migration") > 0);
+  CHECK(checkpoint_count(memory == Memory::free ? "log: refilling" : "store: relocating") > 0);
 }
 
 TEST_CASE("with memory free, a thread frozen at any step holds nobody up", "[store][simulated]") {
