@@ -162,7 +162,7 @@ TEST_CASE("little memory stays dead while items are evicted", "[store][policy]")
   const std::size_t delay = GENERATE(0, cache_size / 8);
   CAPTURE(size, delay);
   Traffic traffic(size);
-  const std::string lock = bytes_of(size / 2);
+  const std::string lock = bytes_of(size / 4);
   while (traffic.rows < traffic.rows_in(3 * cache_size)) {
     traffic.client.set(fmt::format("lock{}", traffic.rows), lock);
     traffic.client.remove(fmt::format("lock{}", traffic.rows - traffic.rows_in(delay)));
@@ -196,35 +196,41 @@ TEST_CASE("tables that shrink in a full cache do not hold up eviction", "[store]
   Client& client = fixture.client;
   std::map<char, std::vector<std::string>> spread;
   std::vector<std::string> crowded;
-  for (const char space : {'a', 'b', 'c'}) {
+  for (const char space : {'a', 'b', 'c', 'd'}) {
     std::array<int, 1024> load{};
     std::array<int, 2> halves{};
     for (int number = 0; spread[space].size() < 4800 || halves[0] < 4 || halves[1] < 4; ++number) {
       const std::string key = fmt::format("{}:{}", space, number);
       const std::uint64_t bucket = client.accessor.locate(key).hash >> 53;
       if (bucket / 2 == 100) {
-        if (halves[bucket % 2]++ < 4) crowded.push_back(key);
+        if (halves[bucket % 2]++ < 4 && space != 'd') crowded.push_back(key);
       } else if (spread[space].size() < 4800 && load[bucket / 2]++ < 6) {
         spread[space].push_back(key);
       }
     }
-    for (const std::string& key : spread[space]) client.set(key, "");
   }
+  // No namespace is called d, so these fill the default one. No other bucket overflows, so no spare one is at hand.
+  const std::vector<std::string> filler = spread.extract('d').mapped();
+  const auto set_all = [&](std::size_t size) {
+    for (const auto& [space, keys] : spread) {
+      for (const std::string& key : keys) client.set(key, bytes_of(size));
+    }
+  };
+  set_all(0);
   fixture.settle();
   for (auto& [space, keys] : spread) {
     for (; keys.size() > 1560; keys.pop_back()) client.remove(keys.back());
   }
   for (const std::string& key : crowded) client.set(key, bytes_of(1500));
-  for (const auto& [space, keys] : spread) {
-    for (const std::string& key : keys) client.set(key, bytes_of(200));
-  }
+  set_all(200);
   fixture.settle();
-  for (int number = 0; fixture.pool().budget.spare() > 1; ++number) client.set(std::to_string(number), bytes_of(1000));
+  for (std::size_t number = 0; fixture.pool().budget.spare() > 1; ++number) client.set(filler[number], bytes_of(1000));
   for (std::size_t number = 0; number < 170; ++number) {
     for (const auto& [space, keys] : spread) client.remove(keys[number * 9]);
   }
 
-  flood(client, "later", 4 * mebibyte);
+  for (std::size_t number = 0; number < 1000; ++number)
+    REQUIRE(client.set(filler[4000 + number % 800], bytes_of(1000)).done());
   CHECK(fixture.audit().empty());
 }
 
