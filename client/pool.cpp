@@ -1,5 +1,6 @@
 #include "client/pool.hpp"
 
+#include <arpa/inet.h>
 #include <openssl/evp.h>
 
 #include <algorithm>
@@ -26,14 +27,40 @@ std::string name_for(const Address& address) {
   return address.port == usual_port ? address.host : address.host + ":" + address.port;
 }
 
+bool is_ipv6(std::string_view text) {
+  in6_addr address{};
+  return inet_pton(AF_INET6, std::string(text.substr(0, text.find('%'))).c_str(), &address) == 1;
+}
+
+// twemproxy writes IPV6:PORT:WEIGHT with no brackets. Any other text is returned as it is.
+std::string with_brackets(std::string_view server) {
+  constexpr std::uint16_t first_unprivileged_port = 1024;
+  const std::string_view address = server.substr(0, server.rfind(':'));
+  const std::string_view host = address.substr(0, address.rfind(':'));
+  if (host == address || !is_ipv6(host)) return std::string(server);
+  // The whole may be an address too, as fd00::1:2:3 is. It is one, unless the port and the weight are plausible.
+  const bool plausible =
+      protocol::number_in<std::uint16_t>(address.substr(host.size() + 1)).value_or(0) >= first_unprivileged_port &&
+      protocol::number_in<std::uint32_t>(server.substr(address.size() + 1)).value_or(0) > 0;
+  if (is_ipv6(server) && !plausible) return std::string(server);
+  return std::string("[").append(host).append("]").append(server.substr(host.size()));
+}
+
+// twemproxy's line for a socket is /PATH:WEIGHT[ NAME].
+bool is_socket_line(std::string_view entry) {
+  const std::string_view server = protocol::Words(entry).next();
+  return server.starts_with('/') && protocol::number_in<std::uint32_t>(server.substr(server.rfind(':') + 1));
+}
+
 Node parse_node(std::string_view entry) {
   protocol::Words words(entry);
-  std::string_view server = words.next();
+  const std::string bracketed = with_brackets(words.next());
+  std::string_view server = bracketed;
   Node node{.server = {}, .name = std::string(words.next())};
   require(!server.empty() && words.empty(), "a node is HOST[:PORT[:WEIGHT]][ NAME], with commas between nodes");
   // The colons of an IPv6 address are within brackets, or else doubled, or else seven.
   const std::string_view tail = server.substr(server.rfind(']') + 1);
-  if (std::ranges::count(tail, ':') == 2 && tail.find("::") == std::string_view::npos) {
+  if (is_socket_line(entry) || (std::ranges::count(tail, ':') == 2 && tail.find("::") == std::string_view::npos)) {
     const std::size_t colon = server.rfind(':');
     node.weight = protocol::number_in<std::uint32_t>(server.substr(colon + 1)).value_or(0);
     server = server.substr(0, colon);
@@ -84,13 +111,16 @@ Pool::Pool(std::vector<Node> nodes) : nodes_(std::move(nodes)) {
 }
 
 Pool Pool::parse(std::string_view list) {
-  if (list.find('/') != std::string_view::npos) return Pool({Node{std::string(list)}});
-  std::vector<Node> nodes;
-  for (std::size_t start = 0; start <= list.size();) {
-    const std::string_view entry = list.substr(start, list.find(',', start) - start);
-    nodes.push_back(parse_node(entry));
-    start += entry.size() + 1;
+  std::vector<std::string_view> entries;
+  for (std::size_t start = 0; start <= list.size(); start += entries.back().size() + 1) {
+    entries.push_back(list.substr(start, list.find(',', start) - start));
   }
+  const auto is_bare_path = [](std::string_view entry) {
+    return entry.find('/') != std::string_view::npos && !is_socket_line(entry);
+  };
+  if (std::ranges::any_of(entries, is_bare_path)) return Pool({Node{std::string(list)}});
+  std::vector<Node> nodes(entries.size());
+  std::ranges::transform(entries, nodes.begin(), parse_node);
   return Pool(std::move(nodes));
 }
 

@@ -29,7 +29,8 @@ class Pool {
 
   // No two may have the same name, or the same server. Throws an Error, as does parse().
   explicit Pool(std::vector<Node> nodes);
-  // Reads `HOST[:PORT[:WEIGHT]][ NAME]`, or several with commas between. Text with a slash is one socket's path.
+  // Reads `HOST[:PORT[:WEIGHT]][ NAME]`, or several with commas between. twemproxy's `IPV6:PORT:WEIGHT[ NAME]` and
+  // `/PATH:WEIGHT[ NAME]` will do too. Any other text with a slash is one socket's path.
   static Pool parse(std::string_view list);
 
   // Each has a name. Their order follows from their names, whatever order they were given in.

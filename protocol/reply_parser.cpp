@@ -92,7 +92,7 @@ bool read_line(std::string_view name, Words& words, ReplyPart& part) {
     if (name == "DELETED" && !words.empty()) return read_number(words.rest(), part.number);
     return name.size() == 2 && name != "OK" ? read_meta_flags(words, part) : words.empty();
   }
-  if (name == "STAT" || name == "ME") {
+  if (name == "STAT" || name == "ITEM" || name == "PREFIX" || name == "ME") {
     part.kind = name == "ME" ? Kind::status : Kind::stat;
     part.key = words.next();
     part.value = words.rest();

@@ -21,7 +21,7 @@ struct ReplyPart {
     value,    // VALUE, VA, or a binary hit: `value`, and what came of `key`, `flags`, `cas` and `ttl`.
     status,   // STORED, NOT_FOUND, HD, EN, a binary miss and the like. DELETED may bring a `number`.
     number,   // A counter, in `number`. In the meta protocol it is a `value`.
-    stat,     // `key` and `value`.
+    stat,     // STAT, or an ITEM or a PREFIX of the dumps that `stats` has: `key` and `value`.
     key,      // Of a scan: `key`.
     end,      // END, MN, a binary noop or the end of binary stats. After NEXT, `value` is the cursor, in base64.
     version,  // In `value`.

@@ -4,15 +4,18 @@
 
 #include <CLI/CLI.hpp>
 #include <cstdlib>
-#include <fstream>
+#include <span>
 
 #include "client/cli/commands.hpp"
 #include "client/cli/prompt.hpp"
 #include "client/cli/text.hpp"
 #include "client/standard_descriptors.hpp"
+#include "client/text_file.hpp"
 
 namespace skerry::cli {
 namespace {
+
+constexpr std::size_t max_password_size = 16 << 10;
 
 struct Flags {
   std::string server = "127.0.0.1:11211";
@@ -46,17 +49,38 @@ void declare(CLI::App& app, Flags& flags) {
   app.add_flag("--tls-insecure", flags.insecure, "Do not verify the server");
 }
 
-std::string read_password(const std::string& path) {
+const char* variable(const char* name) {
+  return std::getenv(name);  // NOLINT(concurrency-mt-unsafe): there is one thread.
+}
+
+// An unset shell variable must not turn a login or TLS off. `words` are those before the command.
+void refuse_empty_settings(const CLI::App& app, std::span<char* const> words) {
+  const auto refuse = [](std::string_view name) { throw UsageError(std::string(name) + " may not be empty"); };
+  // CLI11 takes --flag= for --flag.
+  for (const std::string_view word : words) {
+    if (word.starts_with("--") && word.find('=') == word.size() - 1) refuse(word.substr(0, word.size() - 1));
+  }
+  for (const char* flag : {"--user", "--password-file", "--tls-ca", "--tls-cert", "--tls-key", "--tls-name"}) {
+    if (app.count(flag) > 0 && app.get_option(flag)->results().back().empty()) refuse(flag);
+  }
+  for (const auto& [name, flag] : {std::pair("SKERRY_USER", "--user"), {"SKERRY_PASSWORD", "--password-file"}}) {
+    const char* value = variable(name);
+    if (app.count(flag) == 0 && value != nullptr && *value == '\0') refuse(name);
+  }
+}
+
+std::string read_password(const std::string& path) try {
   if (path.empty()) {
-    const char* password = std::getenv("SKERRY_PASSWORD");  // NOLINT(concurrency-mt-unsafe): there is one thread.
+    const char* password = variable("SKERRY_PASSWORD");
     if (password == nullptr) throw UsageError("--user needs --password-file, or SKERRY_PASSWORD");
     return password;
   }
-  std::ifstream file(path);
+  client::TextFile file(path, max_password_size);
   std::string password;
-  if (!std::getline(file, password)) throw UsageError("cannot read a password from the --password-file");
-  if (password.ends_with('\r')) password.pop_back();
+  if (!file.read_line(password) || password.empty()) file.reject("the password may not be empty");
   return password;
+} catch (const client::TextFile::Problem& problem) {
+  throw UsageError(std::string("--password-file: ") + problem.what());
 }
 
 client::Options options_for(const Flags& flags) {
@@ -85,6 +109,7 @@ Exit run(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     throw UsageError(error.what());
   }
+  refuse_empty_settings(app, std::span(argv, static_cast<std::size_t>(argc) - app.remaining_size()));
   client::Client client(client::Pool::parse(flags.server), options_for(flags));
   if (const auto words = app.remaining(); !words.empty()) return execute(client, words, Setting::one_shot);
   return isatty(STDIN_FILENO) != 0 ? prompt(client, flags.server) : run_script(client);

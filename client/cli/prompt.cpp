@@ -6,6 +6,7 @@
 #include <clocale>
 #include <cstdlib>
 #include <cstring>
+#include <filesystem>
 #include <iostream>
 #include <memory>
 
@@ -22,6 +23,13 @@ std::string history_path() {
   if (const char* path = std::getenv("SKERRY_HISTORY")) return path;
   const char* home = std::getenv("HOME");
   return home != nullptr ? std::string(home) + "/.skerry_history" : "";
+}
+
+// libedit changes the mode of whatever it writes to, even a device, and would wait for ever on a FIFO.
+bool can_hold_history(const std::string& path) {
+  std::error_code ignored;
+  const auto status = std::filesystem::status(path, ignored);
+  return !path.empty() && (is_regular_file(status) || status.type() == std::filesystem::file_type::not_found);
 }
 
 // Gives the next name that begins so, for libedit to free. `state` is 0 at the start of a search.
@@ -75,14 +83,14 @@ Exit prompt(client::Client& client, std::string_view server) {
   using_history();
   stifle_history(history_size);
   const std::string history = history_path();
-  if (!history.empty()) read_history(history.c_str());
+  if (can_hold_history(history)) read_history(history.c_str());
 
   const std::string text = (client.pool().size() > 1 ? "pool" : escape(server)) + "> ";
   while (const std::unique_ptr<char, decltype(&std::free)> line{readline(text.c_str()), &std::free}) {
     // As in a shell, a leading space keeps a line out of the history.
     if (*line != '\0' && *line != ' ') {
       add_history(line.get());
-      if (!history.empty()) write_history(history.c_str());
+      if (can_hold_history(history)) write_history(history.c_str());
     }
     if (!run_line(client, line.get())) return Exit::done;
   }

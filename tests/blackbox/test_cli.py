@@ -49,7 +49,7 @@ def test_a_value_passes_through_pipes_unchanged(server):
     assert run(server.port, "get", "k").stdout == value
 
 
-@pytest.mark.parametrize("value", ["--help", "-5", "[a,b]", "", "--"])
+@pytest.mark.parametrize("value", ["--help", "-5", "[a,b]", "", "--", "--flag="])
 def test_an_argument_is_never_taken_for_a_flag(server, connection, value):
     assert run(server.port, "set", "k", value).returncode == 0
     assert connection.get(b"k") == value.encode()
@@ -100,7 +100,7 @@ def test_the_prompt_completes_and_remembers(server, tmp_path):
     history = tmp_path / "history"
     with Terminal(server.port, SKERRY_HISTORY=str(history)) as terminal:
         terminal.type(b"", until=b"> ")
-        terminal.type(b"vers\t\n", until=b"-skerry-")
+        terminal.type(b"vers\t\n", until=b"1.6.")
         terminal.type(b"", until=b"> ")
         terminal.type(b" set k private\n", until=b"ok")
     assert "version" in history.read_text() and "private" not in history.read_text()
@@ -117,3 +117,38 @@ def test_top_shows_each_namespace(start):
 def test_the_manuals_example_runs(server):
     example = PROGRAM.parents[1] / "tests" / "client_example"
     assert subprocess.check_output([example, f"{LOOPBACK}:{server.port}"], timeout=PATIENCE) == b"hello\n1 miss\n"
+
+
+@pytest.mark.parametrize("flags, variables", [
+    *[([flag, ""], {}) for flag in ("-u", "--password-file", "--tls-ca", "--tls-cert", "--tls-name")],
+    (["--tls-cert", "c", "--tls-key", ""], {}), (["--tls-insecure="], {}), (["--tls-name=", "--tls"], {}),
+    ([], {"SKERRY_USER": ""}), (["-u", "ann"], {"SKERRY_PASSWORD": ""})])
+def test_an_empty_setting_never_turns_a_protection_off(server, connection, flags, variables):
+    done = run(server.port, *flags, "set", "k", "v", **variables)
+    assert done.returncode == 2 and b"may not be empty" in done.stderr
+    assert connection.get(b"k") is None
+
+
+def test_a_password_file_reads_the_same_from_any_editor(start, tmp_path):
+    (tmp_path / "users").write_text("ann:sesame\n")
+    port = start("-Y", tmp_path / "users").port
+    for code, text in [(0, b"\xef\xbb\xbfsesame\r\n"), (0, b"sesame\rmore\r"), (0, b"sesame"), (2, b"\n"), (2, b""),
+                       (2, "sesame".encode("utf-16"))]:
+        (tmp_path / "password").write_bytes(text)
+        assert run(port, "-u", "ann", "--password-file", tmp_path / "password", "version").returncode == code, text
+
+
+def test_stats_prints_the_dumps(server):
+    assert run(server.port, stdin=b"stats detail on\nset user:7 ann\n").returncode == 0
+    assert run(server.port, "stats", "cachedump", "1", "0").stdout == b"user:7 [3 b; 0 s]\n"
+    assert run(server.port, "stats", "detail", "dump").stdout == b"user get 0 hit 0 set 1 del 0\n"
+
+
+def test_history_goes_only_to_a_regular_file(server, tmp_path):
+    fifo = tmp_path / "history"
+    os.mkfifo(fifo)
+    fifo.chmod(0o666)
+    with Terminal(server.port, SKERRY_HISTORY=str(fifo)) as terminal:
+        terminal.type(b"", until=b"> ")
+        terminal.type(b"get k\n", until=b"not found")
+    assert fifo.stat().st_mode & 0o777 == 0o666

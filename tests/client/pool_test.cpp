@@ -65,6 +65,9 @@ TEST_CASE("a list gives each node its server, weight and name", "[pool]") {
       {"b:11211, a", "a:11211 1 a|b:11211 1 b|"},
       {"a:1:7,b:2:3 x", "b:2 3 x|a:1 7 a:1|"},
       {"::1,[::1]:5:2,fe80::1 x", "[fe80::1]:11211 1 x|[::1]:11211 1 ::1|[::1]:5 2 ::1:5|"},
+      {"::1:11211:2 x,fd00::2:8080:1", "[::1]:11211 2 x|[fd00::2]:8080 1 fd00::2:8080|"},
+      {"fd00::1:2:3", "[fd00::1:2:3]:11211 1 fd00::1:2:3|"},
+      {"/run/a:2 x,/run/b:1", "/run/a 2 x|/run/b 1 /run/b:|"},
       {"/run/a,b:1 c", "/run/a,b:1 c 1 /run/a,b:1 c:|"},
   }));
   const Pool pool = Pool::parse(list);

@@ -80,7 +80,7 @@ config::Settings settings_for(Dialect dialect, unsigned char choice) {
   return settings;
 }
 
-// The size of a line that only operators' tools ask for, and that the reply parser does not know. Otherwise 0.
+// The size of a line that only operators' tools ask for, whose form is not checked. Otherwise 0.
 std::size_t operators_line_size(std::string_view replies) {
   for (const std::string_view start : {"key=", "mg ", "ITEM ", "PREFIX ", "BADCLASS ", "MEMLIMIT_"}) {
     if (replies.starts_with(start)) return replies.find('\n') + 1;
