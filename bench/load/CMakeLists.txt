@@ -4,7 +4,8 @@ find_package(nlohmann_json 3.9 REQUIRED)
 add_library(skerry_load STATIC conversation.cpp trace.cpp workload.cpp)
 target_link_libraries(skerry_load PUBLIC skerry_client skerry_protocol fmt::fmt PRIVATE xxHash::xxhash)
 
-add_executable(skerry-bench driver.cpp html.cpp json.cpp main.cpp options.cpp round.cpp summary.cpp)
+add_executable(skerry-bench
+  clean_up.cpp driver.cpp eviction_guard.cpp html.cpp interruption.cpp json.cpp main.cpp options.cpp round.cpp summary.cpp)
 target_link_libraries(skerry-bench PRIVATE
   skerry_load Boost::headers CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
 # These run once, and their libraries are slow to optimise.

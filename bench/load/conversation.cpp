@@ -57,6 +57,8 @@ void Conversation::ask(Clock::time_point due, std::span<protocol::Buffer> output
   current() = {.due = due, .operation = step.operation};
   const auto keys = keys_of(slot_);
   keys[0] = step.key;
+  // A set counts as stored even if its reply never comes. The other stores may leave a stranger's item in place.
+  if (step.operation == Operation::set) workload_.stored().add(step.key);
   if (step.operation == Operation::get && keys.size() > 1) {
     for (std::uint64_t& key : keys.subspan(1)) key = script_.next_key();
     ask_for_many(keys, outputs);
@@ -170,6 +172,9 @@ bool Conversation::judge(const ReplyPart& part, std::size_t node) {
   if (operation == Operation::claim) return judge_claim(part);
   if (part.kind != Kind::status) unexpected(part);
   current().declined = part.status != protocol::Status::ok;
+  if (!current().declined && (is_store(operation) || operation == Operation::move)) {
+    workload_.stored().add(keys_of(slot_)[0]);
+  }
   if (current().declined && operation == Operation::set) fail("a set was refused: ", excerpt(part.text));
   return true;
 }

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <cstring>
 #include <ctime>
@@ -95,6 +96,13 @@ class AsioDriver final : public Driver {
     tally.cpu_seconds = (thread_cpu() - cpu_before).count();
     tally.busiest_thread = tally.cpu_seconds / std::max<Seconds>(share_.finish - start, watch_period).count();
     return std::move(share_);
+  }
+
+  void wind_down() override {
+    asio::post(context_, [this] {
+      schedule_.cut_short();
+      carry_on(Clock::now());
+    });
   }
 
   void cancel() override { context_.stop(); }

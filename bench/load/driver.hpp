@@ -1,6 +1,6 @@
 // One thread's part in a round: its connections, its event loop and its clock.
 //
-// Threads: one at a time, but for operations() and cancel(), which any thread may call.
+// Threads: one at a time, but for operations(), wind_down() and cancel(), which any thread may call.
 #pragma once
 
 #include <cstdint>
@@ -30,6 +30,8 @@ class Driver {
   virtual ~Driver() = default;
 
   virtual Share run(Clock::time_point start) = 0;
+  // Sends no more, but waits for the replies, so that no store reaches the server after run() has returned.
+  virtual void wind_down() = 0;
   virtual void cancel() = 0;
   [[nodiscard]] virtual std::uint64_t operations() const = 0;
 };

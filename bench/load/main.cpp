@@ -5,7 +5,10 @@
 
 #include <cstdio>
 
+#include "bench/load/clean_up.hpp"
 #include "bench/load/conversation.hpp"
+#include "bench/load/eviction_guard.hpp"
+#include "bench/load/interruption.hpp"
 #include "bench/load/report.hpp"
 #include "bench/load/round.hpp"
 #include "bench/load/save.hpp"
@@ -26,10 +29,10 @@ void allow_all_descriptors() {
 }
 
 // Returns warnings.
-std::vector<std::string> preload_all(const Options& options, const Workload& workload) {
+std::vector<std::string> preload_all(const Options& options, const Workload& workload, const Check& check) {
   std::vector<std::string> warnings;
   for (const Server& server : options.servers) {
-    const Tally tally = preload(options, workload, server);
+    const Tally tally = preload(options, workload, server, check);
     if (tally.errors == 0) continue;
     warnings.push_back(
         fmt::format("{}: {} errors in the preload. First: {}", server.label, tally.errors, tally.first_error));
@@ -38,7 +41,7 @@ std::vector<std::string> preload_all(const Options& options, const Workload& wor
 }
 
 // Each server gets the same requests. They take turns, and turns at going first, so that drift falls on all alike.
-std::vector<Result> measure(const Options& options, const Workload& workload) {
+std::vector<Result> measure(const Options& options, const Workload& workload, const Check& check) {
   const std::size_t count = options.servers.size();
   std::vector<Result> results(count);
   std::vector scripts(count, make_scripts(options, workload));
@@ -46,10 +49,37 @@ std::vector<Result> measure(const Options& options, const Workload& workload) {
     const std::string stage = fmt::format("round {} of {}", round + 1, options.rounds);
     for (std::size_t turn = 0; turn < count; ++turn) {
       const std::size_t i = (round + turn) % count;
-      results[i].append(run_round(options, workload, options.servers[i], scripts[i], stage));
+      results[i].append(run_round(options, workload, options.servers[i], scripts[i], stage, check));
     }
   }
   return results;
+}
+
+int complain(std::string_view problem, int status) {
+  std::fprintf(stderr, "skerry-bench: %s\n", client::printable(problem).c_str());
+  return status;
+}
+
+int complain(const std::exception& problem) {
+  return complain(problem.what(), dynamic_cast<const Mistake*>(&problem) != nullptr ? EX_USAGE : exit_failure);
+}
+
+int load_and_report(const Options& options, const Workload& workload, EvictionGuard& guard) try {
+  const Check check = [&guard] {
+    if (is_interrupted()) throw std::runtime_error("interrupted");
+    guard.check();
+  };
+  const auto warnings = options.preload ? preload_all(options, workload, check) : std::vector<std::string>{};
+  const std::vector<Result> results = measure(options, workload, check);
+  Summary summary = summarise(options, results);
+  summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+  fmt::print("{}", terminal_report(summary));
+  save(options.json, json_report(summary, options, results));
+  save(options.html, html_report(summary, options, results));
+  const bool erred = std::ranges::any_of(results, [](const Result& result) { return result.tally.errors > 0; });
+  return erred ? exit_errors : 0;
+} catch (const std::exception& problem) {
+  return complain(problem);
 }
 
 int run(const Options& options) {
@@ -58,20 +88,17 @@ int run(const Options& options) {
   save(options.json, "");
   save(options.html, "");
   allow_all_descriptors();
+  EvictionGuard guard(options, workload);
 
-  const auto warnings = options.preload ? preload_all(options, workload) : std::vector<std::string>{};
-  const std::vector<Result> results = measure(options, workload);
-  Summary summary = summarise(options, results);
-  summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
-  fmt::print("{}", terminal_report(summary));
-  save(options.json, json_report(summary, options, results));
-  save(options.html, html_report(summary, options, results));
-  const bool erred = std::ranges::any_of(results, [](const Result& result) { return result.tally.errors > 0; });
-  return erred ? exit_errors : 0;
-}
-
-int complain(const std::exception& problem, int status) {
-  std::fprintf(stderr, "skerry-bench: %s\n", client::printable(problem.what()).c_str());
+  defer_interruptions();
+  int status = load_and_report(options, workload, guard);
+  std::fflush(stdout);
+  if (!options.keep) {
+    for (const Server& server : options.servers) {
+      for (const std::string& problem : clean_up(options, workload, server)) status = complain(problem, exit_failure);
+    }
+  }
+  honour_interruption();
   return status;
 }
 
@@ -86,9 +113,7 @@ int main(int argc, char** argv) {
     if (const auto* options = std::get_if<bench::Options>(&parsed)) return bench::run(*options);
     fmt::print("{}", std::get<std::string>(parsed));
     return 0;
-  } catch (const bench::Mistake& mistake) {
-    return bench::complain(mistake, EX_USAGE);
-  } catch (const std::exception& failure) {
-    return bench::complain(failure, bench::exit_failure);
+  } catch (const std::exception& problem) {
+    return bench::complain(problem);
   }
 }

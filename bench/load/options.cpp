@@ -8,7 +8,6 @@
 #include <numeric>
 
 #include "bench/load/parse.hpp"
-#include "client/address.hpp"
 #include "client/error.hpp"
 
 namespace skerry::bench {
@@ -20,27 +19,17 @@ constexpr std::size_t max_label_size = 64;
 constexpr std::uint64_t max_keys_in_flight = 1 << 22;
 constexpr std::array<std::string_view, 3> workload_names{"ycsb-a", "ycsb-b", "ycsb-c"};
 
-client::Pool parse_pool(std::string_view list) {
-  if (list.find('/') != std::string_view::npos) throw Mistake("--server takes no Unix socket");
-  return client::Pool::parse(list);
-}
-
 Server parse_server(std::string_view text) try {
   std::string_view address = text;
   const std::string_view label = text.find('=') == std::string_view::npos ? text : take_until(address, '=');
   if (label.empty() || (label != text && label.size() > max_label_size)) {
     throw Mistake(fmt::format("a label of --server must have 1 to {} bytes", max_label_size));
   }
-  if (address.find(',') != std::string_view::npos) return {std::string(label), parse_pool(address)};
-  const std::size_t colon = address.rfind(':');
-  if (colon == std::string_view::npos || colon == 0) {
+  if (address.find('/') != std::string_view::npos) throw Mistake("--server takes no Unix socket");
+  if (address.find_first_of(",:") == std::string_view::npos) {
     throw Mistake(fmt::format("--server must be HOST:PORT or LABEL=HOST:PORT, not '{:.80}'", text));
   }
-  std::string_view host = address.substr(0, colon);
-  if (host.size() > 2 && host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  const int port = parse_number("the port of --server", address.substr(colon + 1), 1, 65535);
-  return {std::string(label),
-          client::Pool({client::Node{client::Address{std::string(host), std::to_string(port)}.name()}})};
+  return {std::string(label), client::Pool::parse(address)};
 } catch (const client::Error& error) {
   throw Mistake(fmt::format("--server: {}", error.what()));
 }
@@ -122,7 +111,7 @@ void declare(CLI::App& app, Options& options) {
   flags.choice("--distribution", "uniform, zipf or sequential (uniform)", options.distribution, distribution_names);
   flags.number("--zipf-exponent", "The skew of zipf (0.99)", options.zipf_exponent, 0.01, 5);
   flags.number("--keys", "Distinct keys (100000)", options.keys, 1, 1'000'000'000);
-  flags.text("--prefix", "TEXT", "What keys begin with (bench:)", [&](const std::string& text) {
+  flags.text("--prefix", "TEXT", "What keys begin with, a trace's too (bench:)", [&](const std::string& text) {
     if (!fits_in_key(text)) throw Mistake("--prefix must be at most 250 bytes, with no space or control code");
     options.prefix = text;
   });
@@ -131,6 +120,8 @@ void declare(CLI::App& app, Options& options) {
   flags.range("--ttl", "Seconds that an item lives (0: for ever)", options.ttl, 0, max_ttl);
   flags.path("--trace", "Replay its lines, each KEY or OP KEY [BYTES [TTL]]", options.trace);
   app.add_flag("--preload,!--no-preload", options.preload, "Store every key first (on)");
+  app.add_flag("--keep", options.keep, "Leave the keys on the server, instead of deleting them at the end");
+  app.add_flag("--evict", options.evict, "Run even if that may evict other items");
   flags.number("--seed", "For every random choice (1)", options.seed, 0, std::numeric_limits<std::uint64_t>::max());
   flags.path("--json", "Write the results as JSON", options.json);
   flags.path("--html", "Write a report with plots", options.html);
@@ -180,7 +171,7 @@ void check_together(const Options& options) {
 std::variant<Options, std::string> parse_options(int argc, const char* const* argv) {
   Options options;
   std::vector<std::string> servers;
-  CLI::App app("Measures servers that speak memcached's protocols. It overwrites the keys that it uses.",
+  CLI::App app("Measures servers that speak memcached's protocols. It overwrites and deletes keys under --prefix.",
                "skerry-bench");
   // There is no default, so that load never reaches a server that nobody named.
   app.add_option(

@@ -19,6 +19,10 @@ namespace skerry::bench {
 enum class Operation : std::uint8_t { get, set, add, replace, remove, touch, move, claim };
 enum class Distribution : std::uint8_t { uniform, zipf, sequential };
 
+constexpr bool is_store(Operation operation) {
+  return operation == Operation::set || operation == Operation::add || operation == Operation::replace;
+}
+
 // Each in the order of its enumeration.
 inline constexpr std::array<std::string_view, 8> operation_names{"get",    "set",   "add",  "replace",
                                                                  "delete", "touch", "move", "claim"};
@@ -63,6 +67,8 @@ struct Options {
   Range ttl{0, 0};
   std::string trace;
   bool preload = true;
+  bool keep = false;
+  bool evict = false;
   std::uint64_t seed = 1;
 
   std::string json;

@@ -14,6 +14,8 @@ namespace {
 
 using Drivers = std::vector<std::unique_ptr<Driver>>;
 
+constexpr std::chrono::milliseconds check_period{100};
+
 // A terminal has one line that is rewritten, and a log a line each second.
 class ProgressLine {
  public:
@@ -22,9 +24,8 @@ class ProgressLine {
     if (is_terminal_ && !quiet_) std::fputs("\r\x1b[K", stderr);
   }
 
-  [[nodiscard]] Clock::time_point next_update() const { return shown_ + std::chrono::seconds(1); }
-
   void update(const Drivers& drivers) {
+    if (Clock::now() < shown_ + std::chrono::seconds(1)) return;
     std::uint64_t total = 0;
     for (const auto& driver : drivers) total += driver->operations();
     const auto now = Clock::now();
@@ -44,7 +45,7 @@ class ProgressLine {
   std::uint64_t total_ = 0;
 };
 
-std::vector<Share> drive(const Drivers& drivers, Clock::time_point start, ProgressLine& progress) {
+std::vector<Share> drive(const Drivers& drivers, Clock::time_point start, ProgressLine& progress, const Check& check) {
   const auto run = [&drivers, start](Driver* driver) {
     try {
       return driver->run(start);
@@ -58,7 +59,15 @@ std::vector<Share> drive(const Drivers& drivers, Clock::time_point start, Progre
   for (const auto& driver : drivers) threads.push_back(std::async(std::launch::async, run, driver.get()));
   std::vector<Share> shares;
   for (auto& thread : threads) {
-    while (thread.wait_until(progress.next_update()) == std::future_status::timeout) progress.update(drivers);
+    while (thread.wait_for(check_period) == std::future_status::timeout) {
+      progress.update(drivers);
+      try {
+        check();
+      } catch (...) {
+        for (const auto& driver : drivers) driver->wind_down();
+        throw;  // The futures wait for their threads.
+      }
+    }
     shares.push_back(thread.get());
   }
   return shares;
@@ -99,7 +108,8 @@ std::vector<Script> make_scripts(const Options& options, const Workload& workloa
 }
 
 Result run_round(const Options& options, const Workload& workload, const Server& server, std::span<Script> scripts,
-                 std::string_view stage) {
+                 std::string_view stage, const Check& check) {
+  check();
   try {
     Drivers drivers;
     for (std::uint32_t thread = 0; thread < options.threads; ++thread) {
@@ -107,13 +117,13 @@ Result run_round(const Options& options, const Workload& workload, const Server&
     }
     ProgressLine progress(fmt::format("{}, {}", client::printable(server.label), stage), options.quiet);
     const auto start = Clock::now();
-    return combine(options, drive(drivers, start, progress), start);
+    return combine(options, drive(drivers, start, progress, check), start);
   } catch (const Failure& failure) {
     throw Failure(fmt::format("server {} failed in {}: {}", server.label, stage, failure.what()));
   }
 }
 
-Tally preload(const Options& options, const Workload& workload, const Server& server) {
+Tally preload(const Options& options, const Workload& workload, const Server& server, const Check& check) {
   Options filling = options;
   filling.mix = {};
   filling.mix.of(Operation::set) = 1;
@@ -126,7 +136,7 @@ Tally preload(const Options& options, const Workload& workload, const Server& se
   filling.pipeline = 128;
   filling.multiget = 1;
   auto scripts = make_scripts(filling, workload);
-  return run_round(filling, workload, server, scripts, "the preload").tally;
+  return run_round(filling, workload, server, scripts, "the preload", check).tally;
 }
 
 }  // namespace skerry::bench

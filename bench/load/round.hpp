@@ -1,6 +1,7 @@
 // One turn of load on one server, from all threads.
 #pragma once
 
+#include <functional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -11,14 +12,17 @@
 
 namespace skerry::bench {
 
+// Called before a round, and ten times a second during it. What it throws ends the round, and is passed on.
+using Check = std::function<void()>;
+
 // One for each thread. They outlive a round, so that the next goes on where it stopped.
 std::vector<Script> make_scripts(const Options& options, const Workload& workload);
 
 // Shows its progress on standard error, under the name of the `stage`. Throws a Failure that names the server.
 Result run_round(const Options& options, const Workload& workload, const Server& server, std::span<Script> scripts,
-                 std::string_view stage);
+                 std::string_view stage, const Check& check);
 
 // Stores every key once.
-Tally preload(const Options& options, const Workload& workload, const Server& server);
+Tally preload(const Options& options, const Workload& workload, const Server& server, const Check& check);
 
 }  // namespace skerry::bench

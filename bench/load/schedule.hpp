@@ -35,6 +35,9 @@ class Schedule {
     return !is_over(now) && (!is_paced() || next_due() <= now);
   }
 
+  // No further request is due, or counts as unsent.
+  void cut_short() { count_ = 0; }
+
   // Takes the next request, and returns the time from which its latency counts.
   Clock::time_point take(Clock::time_point now, Tally& tally) {
     const Clock::time_point due = is_paced() ? next_due() : now;

@@ -1,62 +1,73 @@
 #include "bench/load/trace.hpp"
 
-#include <cerrno>
-#include <fstream>
-#include <system_error>
 #include <unordered_map>
 
 #include "bench/load/parse.hpp"
+#include "client/text_file.hpp"
 
 namespace skerry::bench {
 namespace {
 
 constexpr std::size_t max_lines = 20'000'000;
 constexpr std::size_t max_line_size = 1023;
+constexpr std::string_view layout = "a line must be KEY or OP KEY [BYTES [TTL]], with spaces between";
+
+// A row of a table would otherwise pass for one long key.
+void check_not_table(std::string_view first_word) {
+  const std::size_t at = first_word.find_first_of(",;|");
+  if (at == std::string_view::npos) return;
+  throw Mistake(
+      fmt::format("this looks like columns with '{0}' between, but {1}. If the '{0}' is part of a key, put "
+                  "an operation before the key",
+                  first_word[at], layout));
+}
 
 // Returns its key.
 std::string_view parse_line(protocol::Words words, Trace::Line& line) {
   std::string_view key = words.next();
+  check_not_table(key);
   if (!words.empty()) {
     const auto names = std::span(operation_names).first(static_cast<std::size_t>(Operation::move));
+    if (std::ranges::find(names, key) == names.end()) {
+      throw Mistake(fmt::format("the operation must be one of {}, not '{:.80}': {}, and there is no header",
+                                fmt::join(names, ", "), key, layout));
+    }
     line.operation = parse_name<Operation>("the operation", key, names);
     key = words.next();
   }
   if (!fits_in_key(key)) throw Mistake("a key must be at most 250 bytes, with no control code");
   if (!words.empty()) line.size = parse_number("the size", words.next(), 0U, max_value_size);
   if (!words.empty()) line.ttl = parse_number("the TTL", words.next(), 0U, max_ttl);
-  if (!words.empty()) throw Mistake("a line must be KEY or OP KEY [BYTES [TTL]]");
+  if (!words.empty()) throw Mistake(fmt::format("there are too many columns: {}", layout));
   return key;
 }
 
 }  // namespace
 
-Trace read_trace(const std::string& path) {
-  std::ifstream file(path);
+Trace read_trace(const std::string& path, const std::string& prefix) try {
+  client::TextFile file(path, max_line_size);
   Trace trace;
   std::unordered_map<std::string, std::uint32_t> places;
-  std::array<char, max_line_size + 1> room{};
-  std::size_t number = 1;
-  for (; file.getline(room.data(), room.size()); ++number) {
-    if (number > max_lines) throw Mistake(fmt::format("{}: a trace may have at most {} lines", path, max_lines));
-    std::string_view text(room.data(), static_cast<std::size_t>(file.gcount()) - (file.eof() ? 0 : 1));
-    if (text.ends_with('\r')) text.remove_suffix(1);
+  for (std::string text; file.read_line(text);) {
+    std::ranges::replace(text, '\t', ' ');
     const protocol::Words words(text);
     if (words.empty()) continue;
+    if (trace.lines.size() == max_lines) file.reject(fmt::format("a trace may have at most {} lines", max_lines));
     try {
       Trace::Line& line = trace.lines.emplace_back();
-      const auto [place, fresh] = places.emplace(parse_line(words, line), places.size());
+      std::string key = std::string(prefix).append(parse_line(words, line));
+      if (!fits_in_key(key)) throw Mistake("the key is over 250 bytes with --prefix before it: give a shorter one");
+      const auto [place, fresh] = places.emplace(std::move(key), places.size());
       if (fresh) trace.keys.push_back(place->first);
       line.key = place->second;
     } catch (const Mistake& mistake) {
-      throw Mistake(fmt::format("{}:{}: {}", path, number, mistake.what()));
+      file.reject(mistake.what());
     }
   }
-  if (!file.is_open() || file.bad()) {
-    throw Mistake(fmt::format("cannot read {}: {}", path, std::generic_category().message(errno)));
-  }
-  if (!file.eof()) throw Mistake(fmt::format("{}:{}: a line must be at most {} bytes", path, number, max_line_size));
   if (trace.lines.empty()) throw Mistake(fmt::format("{}: the trace has no keys", path));
   return trace;
+} catch (const client::TextFile::Problem& problem) {
+  throw Mistake(problem.what());
 }
 
 }  // namespace skerry::bench

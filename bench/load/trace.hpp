@@ -18,11 +18,11 @@ struct Trace {
     std::optional<std::uint32_t> ttl;
   };
 
-  std::vector<std::string> keys;  // Distinct.
+  std::vector<std::string> keys;  // Distinct, and each with the prefix.
   std::vector<Line> lines;
 };
 
 // Throws a Mistake that names the line at fault.
-Trace read_trace(const std::string& path);
+Trace read_trace(const std::string& path, const std::string& prefix);
 
 }  // namespace skerry::bench

@@ -18,7 +18,8 @@ constexpr std::size_t value_places = 1 << 16;
 
 Workload::Workload(const Options& options)
     : options_(options),
-      trace_(options.trace.empty() ? Trace{} : read_trace(options.trace)),
+      trace_(options.trace.empty() ? Trace{} : read_trace(options.trace, options.prefix)),
+      stored_(key_count()),
       noise_(value_places + max_value_size, '\0') {
   // Printable, for whoever looks at an item by hand.
   Random random(0);

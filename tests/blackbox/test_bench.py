@@ -62,7 +62,7 @@ def test_a_server_and_a_time_are_all_that_it_needs(bench, server, connection):
 def test_its_counts_are_the_servers(bench, server, connection, protocol, multiget):
     result = bench(server.port, f"--protocol {protocol} --multiget {multiget} --requests 2000 --keys 200 --threads 2 "
                    "--pipeline 8 --mix get=4,set=1,add=1,replace=1,delete=2 --value-size 0-3000 --key-size 12-250 "
-                   "--ttl 500-600").finish()
+                   "--ttl 500-600 --keep").finish()
     stats, done = connection.stats(), result["by_operation"]
     assert (result["hits"], result["misses"]) == (stats["get_hits"], stats["get_misses"])
     assert result["hits"] > 0 and result["misses"] > 0 and result["unchecked"] == 0
@@ -87,13 +87,13 @@ def test_values_larger_than_a_sockets_buffer_arrive_whole(bench, start):
 
 @pytest.mark.parametrize("name, reads", [("a", 0.5), ("b", 0.95), ("c", 1)])
 def test_ycsb_has_its_share_of_reads(bench, server, connection, name, reads):
-    result = bench(server.port, f"--workload ycsb-{name} --requests 4000 --keys 100 --pipeline 16").finish()
+    result = bench(server.port, f"--workload ycsb-{name} --requests 4000 --keys 100 --pipeline 16 --keep").finish()
     assert result["hits"] / 4000 == pytest.approx(reads, abs=0.03)
     assert len(connection.get(FIRST_KEY)) == 1000
 
 
 def test_a_flag_overrides_the_workload_wherever_it_stands(bench, server, connection):
-    bench(server.port, "--value-size 5 --workload ycsb-c --requests 1 --keys 1").finish()
+    bench(server.port, "--value-size 5 --workload ycsb-c --requests 1 --keys 1 --keep").finish()
     assert len(connection.get(FIRST_KEY)) == 5
 
 
@@ -110,7 +110,7 @@ def test_moved_and_claimed_values_are_still_right(bench, start, protocol):
 def test_the_seed_decides_the_keys(bench, server, connection):
     def keys_stored(flags):
         connection.ask(b"flush_all")
-        bench(server.port, f"--no-preload --mix set=1 --requests 50 --threads 2 {flags}").finish()
+        bench(server.port, f"--no-preload --mix set=1 --requests 50 --threads 2 --keep {flags}").finish()
         return sorted(connection.scan(b"bench:"))
 
     assert keys_stored("--seed 5") == keys_stored("--seed 5") != keys_stored("--seed 6")
@@ -120,8 +120,8 @@ def test_the_seed_decides_the_keys(bench, server, connection):
 def test_a_trace_is_replayed_in_order(bench, server, connection, tmp_path):
     trace = tmp_path / "trace"
     trace.write_text("get a\nset a 7\r\n\na\nset b 3 100\ndelete b\nget b")
-    result = bench(server.port, "--no-preload --connections 1 --requests 6 --mix get=1 --trace", trace).finish()
-    assert (result["hits"], result["misses"], len(connection.get(b"a"))) == (1, 2, 7)
+    result = bench(server.port, "--no-preload --connections 1 --requests 6 --mix get=1 --keep --trace", trace).finish()
+    assert (result["hits"], result["misses"], len(connection.get(b"bench:a"))) == (1, 2, 7)
 
     trace.write_text("a\nfetch a\n")
     assert f"{trace}:2: the operation must be one of" in bench(server.port, "--trace", trace).finish(64)
@@ -138,7 +138,7 @@ def test_an_error_is_not_throughput(bench, server, protocol):
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_a_wrong_value_is_caught_but_a_strangers_is_not_wrong(bench, server, connection, protocol):
     reading = f"--protocol {protocol} --no-preload --mix get=1 --keys 1 --requests 10"
-    bench(server.port, "--keys 1 --requests 1 --value-size 33 --seed 9").finish()
+    bench(server.port, "--keys 1 --requests 1 --value-size 33 --seed 9 --keep").finish()
     assert bench(server.port, reading).finish()["hits"] == 10
 
     damaged = connection.get(FIRST_KEY)[:-1] + b"!"
@@ -182,7 +182,8 @@ def test_a_dead_server_ends_the_run(bench, tmp_path, blow, message):
 
 def test_an_absent_server_is_named(bench):
     with reserved_port() as port:
-        assert f"{LOOPBACK}:{port} failed in the preload: cannot connect" in bench(port, "").finish(2)
+        assert f"{LOOPBACK}:{port} failed in the check for room" in bench(port, "").finish(2)
+        assert f"{LOOPBACK}:{port} failed in the preload: cannot connect" in bench(port, "--evict").finish(2)
 
 
 def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tmp_path):
@@ -217,3 +218,75 @@ def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tm
 def test_a_mistake_is_explained_before_any_load(bench, flags, message):
     with reserved_port() as port:
         assert message in bench(port, flags).finish(64)
+
+
+@pytest.mark.parametrize("flags", ["--protocol binary", "--mix set=1,move=1", "--no-preload --mix add=1 --threads 2"])
+def test_it_deletes_its_keys_and_no_others(bench, server, connection, flags):
+    connection.set(b"bench:mine", b"x")
+    bench(server.port, f"--keys 1200 --requests 1000 --pipeline 16 {flags}").finish()
+    assert connection.scan(b"bench:") == [b"bench:mine"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--prefix", "", "--no-preload"]])
+def test_a_trace_leaves_the_items_that_it_names_alone(bench, server, connection, tmp_path, flags):
+    connection.set(b"user:7", b"real")
+    (tmp_path / "trace").write_text("get user:7\nadd user:7\nset user:8\n")
+    bench(server.port, "--requests 6 --trace", tmp_path / "trace", *flags).finish()
+    assert connection.get(b"user:7") == b"real" and connection.stats()["curr_items"] == 1
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_deletes_its_keys(bench, server, connection, blow):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    run = bench(server.port, "--seconds 600 --keys 500 --threads 2 --pipeline 64 --mix get=1,set=1")
+    signal.signal(signal.SIGINT, inherited)
+    wait_for_load(connection)
+    run.process.send_signal(blow)
+    assert "interrupted" in run.finish(-blow)
+    assert connection.stats()["curr_items"] == 0
+
+
+def test_it_evicts_other_items_only_when_told_to(bench, start):
+    server = start("-m", 16, "--namespace", "own,memory=4m", "--namespace", "shares")
+    connection, too_much = server.connect(), "--keys 2000 --value-size 10000 --requests 1"
+    bench(server.port, f"{too_much} --keep").finish()
+    bench(server.port, too_much).finish()  # What the first run left is its own.
+    connection.set(b"shares:real", b"x")
+    stores = connection.stats()["cmd_set"]
+    assert "holds 1 other items that the run would evict" in bench(server.port, too_much).finish(64)
+    assert connection.stats()["cmd_set"] == stores
+    bench(server.port, f"{too_much} --prefix own:").finish()
+    bench(server.port, f"{too_much} --no-preload --mix get=1").finish()
+    assert connection.get(b"shares:real") == b"x"
+    bench(server.port, f"{too_much} --evict").finish()
+
+
+def test_it_stops_when_evictions_begin_after_all(bench, start):
+    server = start("-m", 8)
+    connection = server.connect()
+    connection.set(b"real", b"x")
+    run = bench(server.port, "--keys 10 --rate 100 --seconds 600")
+    wait_for_load(connection)
+    connection.set_many([b"real:%d" % number for number in range(1000)], size=10_000)
+    assert "began to evict" in run.finish(64)
+
+
+@pytest.mark.parametrize("text", [b"\xef\xbb\xbfa\nset b,c 3\n", b"a\rset b,c 3\r", b"a\r\n\r\nset\tb,c\t3"])
+def test_a_trace_reads_the_same_from_any_editor(bench, server, connection, tmp_path, text):
+    (tmp_path / "trace").write_bytes(text)
+    bench(server.port, "--requests 2 --keep --trace", tmp_path / "trace").finish()
+    assert sorted(connection.scan(b"bench:")) == [b"bench:a", b"bench:b,c"] and len(connection.get(b"bench:b,c")) == 3
+
+
+@pytest.mark.parametrize("text, message", [
+    (b"a\r\nget,b,3\r\n", ":2: this looks like columns with ','"),
+    (b"op key size\n", "there is no header"),
+    (b"set a 1 2 3\n", "too many columns"),
+    ("get a\n".encode("utf-16"), "UTF-16"),
+    (b"k" * 250, "over 250 bytes with --prefix"),
+    (b"k" * 1024, "at most 1023 bytes"),
+], ids=range(6))
+def test_a_trace_in_another_layout_is_explained(bench, tmp_path, text, message):
+    (tmp_path / "trace").write_bytes(text)
+    with reserved_port() as port:
+        assert message in bench(port, "--trace", tmp_path / "trace").finish(64)

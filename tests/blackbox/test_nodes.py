@@ -131,7 +131,7 @@ def bench(folder, pool, flags, status=0):
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_the_bench_loads_a_pool_as_one_server(nodes, tmp_path, protocol, multiget):
     result = bench(tmp_path, lines_for(nodes), f"--protocol {protocol} --multiget {multiget} --requests 1000 "
-                   "--keys 500 --threads 2 --pipeline 8 --key-size 12-60 --value-size 0-3000")
+                   "--keys 500 --threads 2 --pipeline 8 --key-size 12-60 --value-size 0-3000 --keep")
     hits = [node.connect().stats()["get_hits"] for node in nodes]
     assert (result["misses"], result["hits"], len(result["servers"])) == (0, sum(hits), 1) and min(hits) > 0
     keys = [key for node in nodes for key in node.connect().scan(b"bench:")]
@@ -149,5 +149,28 @@ def test_the_bench_moves_within_a_tag_and_names_a_node_that_is_down(nodes, tmp_p
     result = bench(tmp_path, lines_for(nodes), "--prefix jobs:{q}: --mix move=1,claim=1 --requests 100 --keys 100")
     assert 100 - result["declined"] == sum(node.connect().stats()["moves"] for node in nodes) > 0
     with reserved_port() as dead:
-        output = bench(tmp_path, [*lines_for(nodes[:2]), f"{LOOPBACK}:{dead}"], "--keys 10", status=2)
+        output = bench(tmp_path, [*lines_for(nodes[:2]), f"{LOOPBACK}:{dead}"], "--keys 10 --evict", status=2)
     assert f"node {LOOPBACK}:{dead}: cannot connect" in output
+
+
+def test_the_bench_spares_every_node_and_cleans_up_through_a_proxy(start, tmp_path):
+    nodes = [start("-m", 64), start("-m", 8)]
+    nodes[1].connect().set(b"real", b"x")
+    flags = "--keys 2000 --key-size 12-60 --value-size 10000 --requests 1"
+    assert f"{LOOPBACK}:{nodes[1].port} holds 1 other" in bench(tmp_path, lines_for(nodes), flags, status=64)
+    assert nodes[0].connect().stats()["cmd_set"] == 0
+
+    flags = "--keys 200 --key-size 12-60 --requests 1"
+    bench(tmp_path, lines_for(nodes), flags)
+    bench(tmp_path, lines_for(nodes[:1]), flags)
+    with proxy(tmp_path, configuration_for(lines_for(nodes))) as port:
+        assert "does not answer `stats`" in bench(tmp_path, [f"{LOOPBACK}:{port}"], flags, status=64)
+        bench(tmp_path, [f"{LOOPBACK}:{port}"], f"{flags} --evict")
+    assert [node.connect().stats()["curr_items"] for node in nodes] == [0, 1]
+
+
+def test_both_tools_read_twemproxys_line_for_ipv6(server, tmp_path):
+    # This address is IPv6 in form, but needs none on the machine's interfaces.
+    line = f"::ffff:{LOOPBACK}:{server.port}:1 a"
+    assert cli([line], "locate", "k").stdout.decode() == f"k [::ffff:{LOOPBACK}]:{server.port} a\n"
+    assert bench(tmp_path, [line], "--keys 1 --requests 5")["operations"] == 5
