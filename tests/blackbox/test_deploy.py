@@ -11,8 +11,10 @@ import types
 import pytest
 
 from skerryd import LOOPBACK, reserved_port
+from test_cli import run
 from test_metrics import Port
 from test_nodes import KEYS, assert_placed_alike
+from test_tls import pems  # noqa: F401 (a fixture)
 from twemproxy import DEPLOY, proxy
 from wire import MIB, PATIENCE
 
@@ -31,18 +33,21 @@ def tool(name, *words, status=0):
 def start_container(start, tmp_path):
     """start_container(name, arguments, volume) gives the server, its metrics port, and which that stands for."""
     with contextlib.ExitStack() as cleanup:
-        def start_local(name, arguments, volume):
+        def start_local(name, arguments, volume, **variables):
             (tmp_path / name).mkdir(exist_ok=True)
             metrics = Port(cleanup.enter_context(reserved_port()))
-            inner_port = dict(word.partition("=")[::2] for word in arguments)["--metrics"].removeprefix("0.0.0.0:")
+            inner_port = dict(word.partition("=")[::2] for word in arguments)["--metrics"].rpartition(":")[2]
             local = [word.replace(f"={volume}/", f"={tmp_path / name}/") for word in arguments
                      if not word.startswith("--metrics=")]
             assert f"--snapshot={tmp_path / name}/snapshot" in local
-            server = start(*local, f"--metrics={LOOPBACK}:{metrics.number}")
-            limit = server.connect().stats()["limit_maxbytes"]
-            return types.SimpleNamespace(server=server, metrics=metrics, inner_port=int(inner_port), memory=limit)
+            server = start(*local, f"--metrics={LOOPBACK}:{metrics.number}", **variables)
+            return types.SimpleNamespace(server=server, metrics=metrics, inner_port=int(inner_port))
 
         yield start_local
+
+
+def memory_of(node):
+    return node.server.connect().stats()["limit_maxbytes"]
 
 
 @pytest.fixture
@@ -56,7 +61,7 @@ def test_composes_nodes_and_proxy_work_together(services, start_container, tmp_p
     pool = []
     for name in services["proxy"]["depends_on"]:
         node = start_container(name, services[name]["command"], services[name]["volumes"][0]["target"])
-        assert 0 <= int(services[name]["mem_limit"]) - 1.2 * node.memory < MIB
+        assert 0 <= int(services[name]["mem_limit"]) - 1.2 * memory_of(node) < MIB
         assert f'"{name}:{node.inner_port}"' in (DEPLOY / "compose" / "prometheus.yml").read_text()
         assert node.metrics.scrape()["skerry_workers"] == 2
         configuration = configuration.replace(f"- {name}:11211:", f"- {LOOPBACK}:{node.server.port}:")
@@ -94,7 +99,7 @@ def test_a_pod_answers_its_probes_and_restarts_warm(start_container):
     pod = "pod", container["args"], container["volumeMounts"][0]["mountPath"]
 
     node = start_container(*pod)
-    assert (node.memory, container["resources"]["limits"]) == (128 * MIB, {"memory": "154Mi"})
+    assert (memory_of(node), container["resources"]["limits"]) == (128 * MIB, {"memory": "154Mi"})
     for probe in "startupProbe", "readinessProbe", "livenessProbe":
         request = container[probe]["httpGet"]
         assert ports[request["port"]] == node.inner_port and node.metrics.get(request["path"])[0] == 200
@@ -118,6 +123,74 @@ def test_the_charts_objects_find_each_other():
 
 def test_the_chart_does_without_snapshots_but_not_without_memory():
     objects = render("snapshots.enabled=false", "memoryMiB=2000000")
-    assert set(objects) == {"Service", "StatefulSet"} and "snapshot" not in json.dumps(objects)
+    assert set(objects) == {"NetworkPolicy", "Service", "StatefulSet"} and "snapshot" not in json.dumps(objects)
     assert "--memory-limit=2000000" in json.dumps(objects)
     assert "memoryMiB" in tool("helm", "template", CHART, "--set", "memoryMiB=64", status=1)
+
+
+def pod_of(objects):
+    return objects["StatefulSet"]["spec"]["template"]["spec"]
+
+
+def test_arguments_name_no_address_family_and_keep_their_digits():
+    container, = pod_of(render('extraArgs=["-I", 10485760, "-c", "1e3"]'))["containers"]
+    assert container["args"][-4:] == ["-I", "10485760", "-c", "1e3"]
+    assert "--metrics=*:9150" in container["args"] and "0.0.0.0" not in json.dumps(container)
+
+
+@pytest.mark.parametrize("sasl", [False, True])
+def test_secrets_protect_the_cache_but_not_the_probes(start_container, tmp_path, pems, sasl):  # noqa: F811
+    pod = pod_of(render("memoryMiB=128", "login=" + json.dumps({"secret": "people", "sasl": sasl}),
+                        'tls={"secret": "identity", "clientCaSecret": "issuers"}'))
+    container, = pod["containers"]
+    identity = (pems / "server").read_text()
+    secrets = {"people": {"users": "ann:sesame\n"}, "identity": {"tls.crt": identity, "tls.key": identity},
+               "issuers": {"ca.crt": (pems / "client").read_text()}}
+    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+
+    def local(text):
+        return text.replace("/etc/skerry", str(tmp_path))
+
+    for volume in pod["volumes"]:
+        assert volume["secret"]["defaultMode"] == 0o440
+        folder = tmp_path / mounts[volume["name"]].removeprefix("/etc/skerry/")
+        folder.mkdir()
+        for key, text in secrets[volume["secret"]["secretName"]].items():
+            (folder / key).write_text(text)
+    node = start_container("pod", list(map(local, container["args"])), mounts["snapshots"],
+                           **{each["name"]: local(each["value"]) for each in container.get("env", [])})
+    assert node.metrics.get(container["readinessProbe"]["httpGet"]["path"])[0] == 200
+
+    def store(*flags):
+        return run(node.server.port, *["--sasl"] * sasl, *flags, "set", "k", "v", SKERRY_PASSWORD="sesame").returncode
+
+    trust, certificate = ["--tls-ca", pems / "server", "--tls-name", "localhost"], ["--tls-cert", pems / "client"]
+    assert store(*trust, *certificate, "-u", "ann") == 0
+    assert (store(*trust, *certificate), store(*trust, "-u", "ann"), store("-u", "ann")) == (4, 3, 3)
+
+
+def test_a_secret_is_mounted_without_snapshots_too():
+    objects = render("snapshots.enabled=false", 'tls.secret="identity"')
+    assert "volumeClaimTemplates" not in objects["StatefulSet"]["spec"]
+    pod = pod_of(objects)
+    assert [each["name"] for each in pod["volumes"] + pod["containers"][0]["volumeMounts"]] == ["tls", "tls"]
+
+
+@pytest.mark.parametrize("setting", ["login.secret=", "login.secrte=a", "logins.secret=a", "login.sasl=true",
+                                     "tls.secret=", "tls.enabled=true", "tls.clientCaSecret=a"])
+def test_a_mistyped_protection_is_refused(setting):
+    assert "schema" in tool("helm", "template", CHART, "--set", setting, status=1)
+
+
+def test_only_the_releases_namespace_and_the_scraper_are_admitted():
+    objects = render()
+    policy = objects["NetworkPolicy"]["spec"]
+    assert policy["podSelector"] == objects["StatefulSet"]["spec"]["selector"]
+    neighbours, scraper = policy["ingress"]
+    assert neighbours == {"from": [{"podSelector": {}}]}
+    assert scraper["ports"] == [{"port": "metrics"}] and "prometheus" in json.dumps(scraper["from"])
+
+    web = [{"namespaceSelector": {"matchLabels": {"team": "web"}}}]
+    policy = render("networkPolicy.scrapers=[]", f"networkPolicy.clients={json.dumps(web)}")["NetworkPolicy"]["spec"]
+    assert policy["ingress"] == [neighbours, {"from": web, "ports": [{"port": "memcache"}]}]
+    assert "NetworkPolicy" not in render("networkPolicy.enabled=false")

@@ -16,9 +16,31 @@ cpuRequest: 500m
 namespaces: []
 extraArgs: []
 
+# With a Secret, clients must log in.
+login: {}
+#  secret: skerry-users  # Its key `users` has a USER:PASSWORD line for each user.
+#  sasl: true  # SASL and the binary protocol (-S), instead of the text protocol's login (-Y).
+
+# With a Secret, clients must use TLS.
+tls: {}
+#  secret: skerry-tls  # Its keys are tls.crt and tls.key, as in any Secret of type kubernetes.io/tls.
+#  clientCaSecret: skerry-clients  # Clients need a certificate from an authority in its key ca.crt.
+
+# Admits the pods of the release's own namespace, and these. Each entry is as under `from` in a NetworkPolicy.
+networkPolicy:
+  enabled: true
+  clients: []  # To the cache's port.
+  scrapers:  # To the metrics port alone.
+    - namespaceSelector:
+        matchLabels: {kubernetes.io/metadata.name: monitoring}
+      podSelector:
+        matchLabels: {app.kubernetes.io/name: prometheus}
+
 snapshots:
   enabled: true
   # A save writes the new file beside the old, so if empty this is 2.5 times memoryMiB.
+  # A start that leaves items out, as after lowering memoryMiB, also keeps the old file as snapshot.previous, and up
+  # to three of those stay. For room for all five files, give 6.25 times the largest memoryMiB that you will use.
   # Kubernetes does not let it change later: give a size if memoryMiB may.
   size: ""
   storageClass: ""  # The cluster's default, if empty.

@@ -1,3 +1,8 @@
+{{- /* By the folder under /etc/skerry where each is mounted. */}}
+{{- $secrets := dict }}
+{{- with .Values.login.secret }}{{ $_ := set $secrets "login" . }}{{ end }}
+{{- with .Values.tls.secret }}{{ $_ := set $secrets "tls" . }}{{ end }}
+{{- with .Values.tls.clientCaSecret }}{{ $_ := set $secrets "client-ca" . }}{{ end -}}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -43,16 +48,31 @@ spec:
             - --memory-limit={{ int .Values.memoryMiB }}
             - --threads={{ int .Values.threads }}
             - --pin=off  # Pods that share a machine would all take its first cores.
-            - --metrics=0.0.0.0:9150
+            - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
             {{- if .Values.snapshots.enabled }}
             - --snapshot=/var/lib/skerry/snapshot
             {{- end }}
             {{- range .Values.namespaces }}
             - {{ printf "--namespace=%s" . | quote }}
             {{- end }}
-            {{- range .Values.extraArgs }}
-            - {{ quote . }}
+            {{- if .Values.login.secret }}
+            - {{ .Values.login.sasl | default false | ternary "--enable-sasl" "--auth-file=/etc/skerry/login/users" }}
             {{- end }}
+            {{- if .Values.tls.secret }}
+            - --enable-ssl
+            - --extended=ssl_chain_cert=/etc/skerry/tls/tls.crt,ssl_key=/etc/skerry/tls/tls.key
+            {{- end }}
+            {{- if .Values.tls.clientCaSecret }}
+            - --extended=ssl_ca_cert=/etc/skerry/client-ca/ca.crt,ssl_verify_mode=2
+            {{- end }}
+            {{- range .Values.extraArgs }}
+            {{- /* Helm reads a number as a float, and would print a million as 1e+06. */}}
+            - {{ kindIs "string" . | ternary . (int64 .) | quote }}
+            {{- end }}
+          {{- if .Values.login.sasl }}
+          env:
+            - {name: MEMCACHED_SASL_PWDB, value: /etc/skerry/login/users}
+          {{- end }}
           ports:
             - {name: memcache, containerPort: 11211}
             - {name: metrics, containerPort: 9150}
@@ -80,9 +100,23 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
-          {{- if .Values.snapshots.enabled }}
+          {{- if or .Values.snapshots.enabled $secrets }}
           volumeMounts:
+            {{- if .Values.snapshots.enabled }}
             - {name: snapshots, mountPath: /var/lib/skerry}
+            {{- end }}
+            {{- range $name, $_ := $secrets }}
+            - {name: {{ $name }}, mountPath: /etc/skerry/{{ $name }}, readOnly: true}
+            {{- end }}
+          {{- end }}
+      {{- with $secrets }}
+      volumes:
+        {{- range $name, $secret := . }}
+        - name: {{ $name }}
+          secret: {secretName: {{ quote $secret }}, defaultMode: 0440}
+        {{- end }}
+      {{- end }}
+  {{- if .Values.snapshots.enabled }}
   volumeClaimTemplates:
     - metadata:
         name: snapshots
@@ -94,4 +128,4 @@ spec:
         resources:
           requests:
             storage: {{ .Values.snapshots.size | default (include "skerry.share" (list .Values 250)) }}
-          {{- end }}
+  {{- end }}
