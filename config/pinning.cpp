@@ -14,7 +14,7 @@ namespace skerry::config {
 namespace {
 
 unsigned parse_cpu(std::string_view text) {
-  return static_cast<unsigned>(parse_count(text, {.min = 0, .max = 1023}));  // What a cpu_set_t holds.
+  return static_cast<unsigned>(parse_count(text, {.min = 0, .max = max_cpus - 1}));
 }
 
 // `range` is N or FIRST-LAST.

@@ -5,15 +5,21 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <fstream>
 #include <stdexcept>
 #include <system_error>
 
+#include "config/pinning.hpp"
+
 namespace skerry::server {
 namespace {
 
 namespace fs = std::filesystem;
+
+// One cpu_set_t holds 1,024 CPUs, and the kernel refuses a mask that is too small for the machine.
+using CpuMask = std::array<cpu_set_t, config::max_cpus / CPU_SETSIZE>;
 
 // Version 2 says "max" for no quota, which reads as no number. Version 1 says -1.
 std::optional<double> quota_in(const fs::path& group) {
@@ -73,12 +79,12 @@ std::optional<std::string> memory_warning(const storage::Options& store, std::op
 
 Cores available_cores() {
   Cores cores{.allowed = {}, .quota = cgroup_quota()};
-  cpu_set_t set;
-  if (sched_getaffinity(0, sizeof set, &set) != 0) {
+  CpuMask mask{};
+  if (sched_getaffinity(0, sizeof mask, mask.data()) != 0) {
     throw std::system_error(errno, std::generic_category(), "cannot read the CPU affinity");
   }
-  for (unsigned cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
-    if (CPU_ISSET(cpu, &set)) cores.allowed.push_back(cpu);
+  for (unsigned cpu = 0; cpu < config::max_cpus; ++cpu) {
+    if (CPU_ISSET_S(cpu, sizeof mask, mask.data())) cores.allowed.push_back(cpu);
   }
   return cores;
 }
@@ -93,19 +99,20 @@ std::vector<std::optional<unsigned>> place_workers(const config::Settings& setti
     }
   }
   const auto by_quota = cores.quota ? static_cast<std::size_t>(std::ceil(*cores.quota)) : cpus.size();
-  std::vector<std::optional<unsigned>> places(settings.threads.value_or(std::min(cpus.size(), by_quota)));
+  std::vector<std::optional<unsigned>> places(
+      settings.threads.value_or(std::min({cpus.size(), by_quota, storage::max_threads})));
 
-  // Under a quota the cores are shared with other containers, which might all pin to the same ones.
-  const bool pins = mode == Mode::automatic ? places.size() <= cpus.size() && !cores.quota : mode != Mode::off;
+  // A server that took only some of the cores might choose the same ones as another, which it cannot see if that is in
+  // a container. So it leaves the choice to the kernel, which sees them all. A quota also means that cores are shared.
+  const bool pins = mode == Mode::automatic ? places.size() == cpus.size() && !cores.quota : mode != Mode::off;
   for (std::size_t worker = 0; pins && worker < places.size(); ++worker) places[worker] = cpus[worker % cpus.size()];
   return places;
 }
 
 void pin_thread(std::thread& thread, unsigned cpu) {
-  cpu_set_t set;
-  CPU_ZERO(&set);
-  CPU_SET(cpu, &set);
-  if (const int error = pthread_setaffinity_np(thread.native_handle(), sizeof set, &set)) {
+  CpuMask mask{};
+  CPU_SET_S(cpu, sizeof mask, mask.data());
+  if (const int error = pthread_setaffinity_np(thread.native_handle(), sizeof mask, mask.data())) {
     spdlog::warn("cannot pin a worker to CPU {}: {}", cpu, std::generic_category().message(error));
   }
 }

@@ -97,8 +97,8 @@ def test_pin_takes_a_list_of_cpus(start):
 
 
 @needs_two_cpus
-@pytest.mark.parametrize("pin, workers", [("off", 2), ("auto", len(CPUS) + 1)])
-def test_workers_roam_when_told_to_or_when_they_outnumber_the_cpus(start, pin, workers):
+@pytest.mark.parametrize("pin, workers", [("off", 2), ("auto", len(CPUS) + 1), ("auto", len(CPUS) - 1)])
+def test_workers_roam_when_told_to_or_unless_there_is_one_for_each_cpu(start, pin, workers):
     server = start("-t", workers, "--pin", pin)
     assert all(server.connect().is_in_step() for _ in range(workers))
     assert pinned_cpus(server) == set()

@@ -96,7 +96,7 @@ TEST_CASE("variables that are empty, unknown or from Kubernetes change nothing",
 
 TEST_CASE("the limits themselves are allowed", "[config]") {
   CHECK(accepted({"-m2", "-I1024", "-t1", "-c1", "-p1", "--pin=0"}).store.max_item_size == 1024);
-  CHECK(accepted({"-m4t", "-I1g", "-t1024", "-c100000000", "-p65535", "--pin=1023"}).port == 65535);
+  CHECK(accepted({"-m4t", "-I1g", "-t1024", "-c100000000", "-p65535", "--pin=8191"}).port == 65535);
   CHECK(accepted({"-I32m"}).store.max_item_size == 32 * mebibyte);
 }
 
@@ -124,7 +124,7 @@ TEST_CASE("a mistake is refused with its cause", "[config]") {
       {{"--pin=yes"}, "not auto, on, off or a list"},
       {{"--pin=3-1"}, "runs backwards"},
       {{"--pin=0-2,1"}, "CPU 1 is listed twice"},
-      {{"--pin=0-1024"}, "from 0 to 1023"},
+      {{"--pin=0-8192"}, "from 0 to 8191"},
       {{"--disable-evictions=maybe"}, "neither true nor false"},
       {{"--user=", "nobody"}, "unexpected argument 'nobody'"},
       {{"-u", "-M"}, "'-M' is not a user's name"},

@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 #include <fstream>
+#include <numeric>
 #include <string>
 #include <utility>
 
@@ -26,7 +27,21 @@ Places placed(config::Pinning pin, std::optional<unsigned> threads, std::optiona
 
 TEST_CASE("by default each allowed core gets one pinned worker", "[cores]") {
   CHECK(placed({}, unset) == Places{2, 3, 6});
-  CHECK(placed({}, 2) == Places{2, 3});
+  CHECK(placed({}, 3) == Places{2, 3, 6});
+}
+
+TEST_CASE("workers that would leave cores idle roam, so that servers do not crowd onto the first", "[cores]") {
+  CHECK(placed({}, 2) == Places(2));
+  CHECK(placed({.mode = Mode::on}, 2) == Places{2, 3});
+}
+
+TEST_CASE("a machine with over 1,024 CPUs gets as many workers as -t allows", "[cores]") {
+  Cores cores{.allowed = std::vector<unsigned>(1536), .quota = unset};
+  std::iota(cores.allowed.begin(), cores.allowed.end(), 0U);
+  config::Settings settings;
+  CHECK(place_workers(settings, cores) == Places(1024));
+  settings.pin = {.mode = Mode::listed, .cpus = {1535}};
+  CHECK(place_workers(settings, cores) == Places{1535});
 }
 
 TEST_CASE("workers roam when they outnumber the cores, or when told to", "[cores]") {
