@@ -80,7 +80,8 @@ Dispatcher::Step Dispatcher::list(const Request& request, Output& output) {
 
 Dispatcher::Step Dispatcher::log_in(const Request& request, Output& output) {
   traffic_[Traffic::login].add();
-  if (service_.credentials()->accepts(request.key, request.arguments.value)) {
+  login_ = service_.credentials()->log_in(request.key, request.arguments.value);
+  if (login_ != Login::none) {
     answer(request, Reply{}, output);
     return Step::admitted;
   }

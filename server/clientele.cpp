@@ -76,7 +76,7 @@ void Clientele::serve() {
 
 void Clientele::note(const Poller::Event& event) {
   Client& client = *static_cast<Client*>(event.owner);
-  if (event.readable) client.connection.note_input(event.ended);
+  if (event.readable) client.connection.note_input(event.interrupted);
   if ((client.wait == Wait::readable && event.readable) || (client.wait == Wait::writable && event.writable)) {
     client.wait = Wait::others;
     ready_.splice(ready_.end(), blocked_, blocked_.iterator_to(client));
@@ -147,6 +147,7 @@ bool Clientele::keep_house() {
   workspace_.sampler.keep_house();
   const bool more = workspace_.dispatcher.store().keep_house();
   sync::heap_allows([&] { kick_idle_clients(); });
+  kick_revoked_clients();
   if (!wants_review_) review();
   return more;
 }
@@ -161,6 +162,26 @@ void Clientele::kick_idle_clients() {
     workspace_.traffic[Traffic::idle_kick].add();
     shutdown(member.socket, SHUT_RDWR);
   });
+}
+
+// Each is abandoned too, so that the requests which it has already sent are not carried out.
+void Clientele::kick_revoked_clients() {
+  const Credentials* credentials = workspace_.service.credentials();
+  if (credentials == nullptr) return;
+  const std::uint32_t edition = credentials->edition();
+  if (std::exchange(checked_edition_, edition) == edition) return;
+  for (Clients* clients : {&blocked_, &ready_, &parked_}) {
+    for (Hook& hook : *clients) {
+      auto& client = static_cast<Client&>(hook);
+      if (!credentials->is_revoked(client.connection.login())) continue;
+      sync::heap_allows([&] {
+        spdlog::info("closing the connection from {}: its user was removed, or has a new password",
+                     peer_address(client.socket.get()));
+      });
+      client.connection.abandon();
+      shutdown(client.socket.get(), SHUT_RDWR);
+    }
+  }
 }
 
 }  // namespace skerry::server

@@ -10,6 +10,7 @@
 #include <atomic>
 #include <boost/intrusive/list.hpp>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 
 #include "server/connection.hpp"
@@ -56,6 +57,7 @@ class Clientele {
   Wait respond(Client& client);
   void schedule(Client& client, Wait wait);
   void kick_idle_clients();
+  void kick_revoked_clients();
   // As of this worker's last batch or housekeeping.
   [[nodiscard]] storage::Time now() const { return workspace_.dispatcher.store().now(); }
 
@@ -75,6 +77,7 @@ class Clientele {
   Clients parked_;
   bool wants_review_ = false;
   storage::Time last_idle_check_ = storage::never;
+  std::uint32_t checked_edition_ = 0;  // Of the Credentials.
   alignas(sync::cache_line) std::atomic<std::size_t> size_{0};
 };
 

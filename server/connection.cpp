@@ -19,7 +19,7 @@ std::size_t Connection::receive(std::span<char> room, bool frugal) {
   if (unsent_ || next_ != Session::Next::read) return 0;
   const std::size_t size = frugal && !session_.is_uploading() ? frugal_read_size : read_size;
   const Transfer transfer = transport_->read(room.subspan(kept_.size(), size));
-  drained_ = transfer.wait == Wait::readable && !ended_;
+  drained_ = transfer.wait == Wait::readable && !interrupted_;
   read_blocked_ = transfer.wait;
   if (transfer.bytes == 0) return 0;
   traffic_[Traffic::bytes_read].add(transfer.bytes);

@@ -25,10 +25,10 @@ class Connection {
   Connection(std::unique_ptr<Transport> transport, Workspace& workspace)
       : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace) {}
 
-  // The socket has more to read.
-  void note_input(bool ended) {
+  // The socket has more to read. Once it is `interrupted`, only a read that finds nothing shows that it is drained.
+  void note_input(bool interrupted) {
     drained_ = false;
-    ended_ = ended_ || ended;
+    interrupted_ = interrupted_ || interrupted;
   }
 
   // Reads, if it wants input, and returns how much of `room` it needs until respond(). It is told to be frugal when
@@ -44,6 +44,7 @@ class Connection {
     if (next_ != Session::Next::read) return Activity::working;
     return kept_.empty() && !session_.is_uploading() ? Activity::idle : Activity::receiving;
   }
+  [[nodiscard]] Login login() const { return session_.login(); }
   [[nodiscard]] Holding holding() const;
   // Lets go of all that it holds. Its next turn is its last.
   void abandon();
@@ -59,7 +60,7 @@ class Connection {
   Session session_;
   Session::Next next_ = Session::Next::read;
   bool drained_ = false;  // A read would find nothing.
-  bool ended_ = false;
+  bool interrupted_ = false;
   Wait read_blocked_ = Wait::nothing;  // Why this turn's read gave nothing.
   std::string_view received_;          // This turn's input, if it read any: what was kept, then what was read.
   std::string kept_;                   // Input that the Session has yet to consume...

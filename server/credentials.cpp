@@ -4,9 +4,11 @@
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
 
+#include <array>
 #include <cerrno>
 #include <fstream>
 #include <new>
+#include <optional>
 #include <stdexcept>
 #include <system_error>
 
@@ -19,49 +21,108 @@ constexpr std::size_t max_users = 10'000;
 constexpr std::size_t max_line_size = 4096;
 constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
+// Reads a file's lines, which may end in LF, CRLF or CR, and wipes the last from memory when it goes.
+class SecretLines {
+ public:
+  explicit SecretLines(const std::string& path) : name_(config::quote(path)), file_(path, std::ios::binary) {
+    if (!file_) throw unreadable();
+  }
+  SecretLines(const SecretLines&) = delete;
+  SecretLines& operator=(const SecretLines&) = delete;
+  ~SecretLines() { OPENSSL_cleanse(room_.data(), room_.size()); }
+
+  // Nothing at the end of the file. The view lasts until the next call.
+  std::optional<std::string_view> next() {
+    if (file_.eof()) return std::nullopt;
+    ++number_;
+    std::size_t size = 0;
+    char byte = 0;
+    while (file_.get(byte) && byte != '\n' && byte != '\r') {
+      if (byte == '\0') throw mistake("it holds a NUL byte, as UTF-16 does: save the file as UTF-8");
+      if (size == room_.size()) throw mistake(fmt::format("it is longer than {} bytes", max_line_size));
+      room_[size++] = byte;
+    }
+    if (byte == '\r' && file_.peek() == '\n') file_.ignore();
+    if (file_.bad()) throw unreadable();
+    return std::string_view(room_.data(), size);
+  }
+
+  // It never shows the line, which may be a password.
+  [[nodiscard]] std::runtime_error mistake(std::string_view what) const {
+    return std::runtime_error(fmt::format("{}, line {}: {}", name_, number_, what));
+  }
+
+ private:
+  [[nodiscard]] std::system_error unreadable() const {
+    return {errno, std::generic_category(), "cannot read the passwords in " + name_};
+  }
+
+  std::string name_;
+  std::ifstream file_;
+  std::array<char, max_line_size> room_{};
+  std::size_t number_ = 0;
+};
+
+// Any line may have a byte-order mark, if files were joined.
+std::string_view without_padding(std::string_view line) {
+  constexpr std::string_view blanks = " \t";
+  if (line.starts_with(byte_order_mark)) line.remove_prefix(byte_order_mark.size());
+  const std::size_t first = line.find_first_not_of(blanks);
+  if (first == std::string_view::npos) return {};
+  return line.substr(first, line.find_last_not_of(blanks) + 1 - first);
+}
+
 }  // namespace
 
 Credentials::Credentials(std::string path, std::string_view realm)
     : path_(std::move(path)), realm_suffix_(realm.empty() ? "" : fmt::format("@{}", realm)) {
-  reload();
+  if (reload() == 0) throw std::runtime_error(fmt::format("{} names no user", config::quote(path_)));
 }
 
-void Credentials::reload() {
-  const std::string name = config::quote(path_);
-  std::ifstream file(path_, std::ios::binary);
-  if (!file) throw std::system_error(errno, std::generic_category(), "cannot read the passwords in " + name);
-
-  std::vector<Digest> digests;
-  std::string room(max_line_size + 1, '\0');
-  std::size_t number = 1;
-  const auto mistake = [&](std::string_view what) {
-    return std::runtime_error(fmt::format("{}, line {}: {}", name, number, what));
-  };
-  for (; file.getline(room.data(), static_cast<std::streamsize>(room.size())); ++number) {
-    std::string_view line(room.c_str());
-    if (number == 1 && line.starts_with(byte_order_mark)) line.remove_prefix(byte_order_mark.size());
-    if (line.ends_with('\r')) line.remove_suffix(1);
-    if (line.empty()) continue;
-    const std::size_t colon = line.find(':');
-    if (colon == 0 || colon == std::string_view::npos) throw mistake("expected USER:PASSWORD");
-    if (digests.size() == max_users) throw mistake(fmt::format("there may be at most {} users", max_users));
-    digests.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
-  }
-  OPENSSL_cleanse(room.data(), room.size());
-  if (!file.eof()) throw mistake(fmt::format("it is unreadable, or longer than {} bytes", max_line_size));
-  if (digests.empty()) throw std::runtime_error(fmt::format("{} names no user", name));
+std::size_t Credentials::reload() {
+  const std::vector<Digest> digests = read_file();
+  std::map<Digest, Login> users;
+  std::set<Login> in_force;
   const std::lock_guard lock(mutex_);
-  digests_ = std::move(digests);
+  for (const Digest& digest : digests) {
+    const auto known = users_.find(digest);
+    const Login login = known == users_.end() ? Login{++logins_issued_} : known->second;
+    if (users.emplace(digest, login).second) in_force.insert(login);
+  }
+  users_.swap(users);
+  in_force_.swap(in_force);
+  edition_.fetch_add(1);
+  return users_.size();
 }
 
-bool Credentials::accepts(std::string_view user, std::string_view password) const {
+Login Credentials::log_in(std::string_view user, std::string_view password) const {
   const Digest offered = digest_of(user, password);
   const std::lock_guard lock(mutex_);
-  unsigned matches = 0;
-  for (const Digest& known : digests_) {
-    matches += static_cast<unsigned>(CRYPTO_memcmp(known.data(), offered.data(), offered.size()) == 0);
+  Login match = Login::none;
+  for (const auto& [known, login] : users_) {
+    if (CRYPTO_memcmp(known.data(), offered.data(), offered.size()) == 0) match = login;
   }
-  return matches != 0;
+  return match;
+}
+
+bool Credentials::is_revoked(Login login) const {
+  const std::lock_guard lock(mutex_);
+  return login != Login::none && !in_force_.contains(login);
+}
+
+std::vector<Credentials::Digest> Credentials::read_file() const {
+  SecretLines lines(path_);
+  std::vector<Digest> digests;
+  while (const auto padded = lines.next()) {
+    const std::string_view line = without_padding(*padded);
+    if (line.empty() || line.starts_with('#')) continue;
+    const std::size_t colon = line.find(':');
+    if (colon == 0 || colon == std::string_view::npos) throw lines.mistake("expected USER:PASSWORD");
+    if (colon + 1 == line.size()) throw lines.mistake("the password is empty: give one, or remove the line");
+    if (digests.size() == max_users) throw lines.mistake(fmt::format("there may be at most {} users", max_users));
+    digests.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
+  }
+  return digests;
 }
 
 Credentials::Digest Credentials::digest_of(std::string_view user, std::string_view password) const {

@@ -5,31 +5,50 @@
 #pragma once
 
 #include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <map>
 #include <mutex>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
 
 namespace skerry::server {
 
+// Stands for one user with one password, for as long as the file has them. A number is never given out again.
+enum class Login : std::uint32_t { none };
+
 class Credentials {
  public:
-  // With a realm, USER and USER@REALM are one user, as Cyrus SASL has it. Throws as reload() does.
+  // With a realm, USER and USER@REALM are one user, as Cyrus SASL has it. Throws as reload() does, and also if
+  // the file names no user.
   Credentials(std::string path, std::string_view realm);
 
-  // Throws std::runtime_error with the file, line and cause, and then keeps what it had.
-  void reload();
-  [[nodiscard]] bool accepts(std::string_view user, std::string_view password) const;
+  // Returns how many users there are, which may be none: the last one can be removed too. Throws std::runtime_error
+  // with the file, line and cause, and then keeps what it had.
+  std::size_t reload();
+  // Login::none if the file has no such user and password.
+  [[nodiscard]] Login log_in(std::string_view user, std::string_view password) const;
+
+  // Changes after each reload. Whoever sees that should ask is_revoked() about the Logins that it holds.
+  [[nodiscard]] std::uint32_t edition() const { return edition_.load(); }
+  [[nodiscard]] bool is_revoked(Login login) const;
 
  private:
   using Digest = std::array<unsigned char, 32>;
 
+  [[nodiscard]] std::vector<Digest> read_file() const;
   [[nodiscard]] Digest digest_of(std::string_view user, std::string_view password) const;
 
   const std::string path_;
   const std::string realm_suffix_;
   mutable std::mutex mutex_;
-  std::vector<Digest> digests_;
+  std::map<Digest, Login> users_;
+  std::set<Login> in_force_;  // The values of users_.
+  std::uint32_t logins_issued_ = 0;
+  std::atomic<std::uint32_t> edition_{0};
 };
 
 }  // namespace skerry::server

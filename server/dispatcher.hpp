@@ -23,7 +23,7 @@ class Dispatcher {
     needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
     unfinished,  // Likewise, but it only needs another turn.
     started,     // It goes on as the Job from take_job().
-    admitted,    // It is done, and the client has logged in.
+    admitted,    // It is done, and the client has logged in as login().
   };
 
   Dispatcher(Service& service, std::size_t worker);
@@ -43,6 +43,7 @@ class Dispatcher {
   void refuse_for_heap(const protocol::Request& request, Output& output);
 
   std::unique_ptr<Job> take_job() { return std::move(job_); }
+  [[nodiscard]] Login login() const { return login_; }
   // Bytes written into the Store, ever: a measure of work that replies do not show.
   [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
 
@@ -80,6 +81,7 @@ class Dispatcher {
   storage::Accessor& store_;
   const storage::Clock& clock_;
   std::unique_ptr<Job> job_;
+  Login login_ = Login::none;
   std::size_t bytes_stored_ = 0;
 };
 

@@ -110,10 +110,18 @@ class Gate {
   std::span<const std::unique_ptr<Worker>> workers_;
 };
 
+void reopen_log(Residence& residence) {
+  try {
+    residence.reopen_log();
+  } catch (const std::exception& error) {
+    spdlog::warn("keeping the old log file: {}", error.what());
+  }
+}
+
 void reload_passwords(Service& service) {
   if (service.credentials() == nullptr) return;
   try {
-    service.credentials()->reload();
+    if (service.credentials()->reload() == 0) spdlog::warn("the password file names no user, so nobody can log in");
     spdlog::info("read the passwords again");
   } catch (const std::exception& error) {
     spdlog::warn("keeping the old passwords: {}", error.what());
@@ -131,12 +139,14 @@ void reload_certificates(Service& service) {
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
-void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerSlot& slot, Service& service) {
+void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerSlot& slot, Service& service,
+                  Residence& residence) {
   signals.async_wait(slot.hold([&](const boost::system::error_code& /*error*/, int signal) {
     if (signal == SIGHUP) {
+      sync::heap_allows([&] { reopen_log(residence); });
       sync::heap_allows([&] { reload_passwords(service); });
       sync::heap_allows([&] { reload_certificates(service); });
-      await_signal(signals, context, slot, service);
+      await_signal(signals, context, slot, service, residence);
     } else {
       spdlog::info("stopping on signal {}", signal);
       context.stop();
@@ -151,13 +161,13 @@ void hold_signals() {
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
 }
 
-void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers,
-               const std::function<void()>& ready) {
+void keep_gate(Service& service, Residence& residence, std::span<Listener> listeners,
+               std::span<const std::unique_ptr<Worker>> workers, const std::function<void()>& ready) {
   std::vector<HandlerSlot> slots(listeners.size() + 1);
   asio::io_context context(1);
   asio::signal_set signals(context);
   for (const int signal : handled_signals) signals.add(signal);
-  await_signal(signals, context, slots.back(), service);
+  await_signal(signals, context, slots.back(), service, residence);
   std::list<Gate> gates;
   for (Listener& listener : listeners) gates.emplace_back(context, slots[gates.size()], listener, service, workers);
 

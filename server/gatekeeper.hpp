@@ -6,6 +6,7 @@
 #include <span>
 
 #include "server/listeners.hpp"
+#include "server/process.hpp"
 #include "server/service.hpp"
 #include "server/worker.hpp"
 
@@ -15,7 +16,8 @@ namespace skerry::server {
 void hold_signals();
 
 // Calls `ready` once all is set up, before the first connection is accepted. Returns when the server is to stop.
-void keep_gate(Service& service, std::span<Listener> listeners, std::span<const std::unique_ptr<Worker>> workers,
-               const std::function<void()>& ready);
+// On SIGHUP it reopens the log, and reads the passwords and certificates again.
+void keep_gate(Service& service, Residence& residence, std::span<Listener> listeners,
+               std::span<const std::unique_ptr<Worker>> workers, const std::function<void()>& ready);
 
 }  // namespace skerry::server

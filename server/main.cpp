@@ -36,8 +36,7 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
   }
   for (const Listener& listener : listeners) {
     const bool by_default = settings.listen_is_default && !listener.file;
-    spdlog::info("listening on {}{}{}", listener.address,
-                 listener.security == config::Security::plain ? "" : " with TLS",
+    spdlog::info("listening on {}{}{}", listener.address, describe_security(listener.security, settings.tls),
                  by_default ? ", which only this machine can reach: -l chooses another address" : "");
   }
 }
@@ -86,7 +85,7 @@ void serve(config::Settings given) {
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
     const MetricsServer metrics(service, std::move(metrics_listeners));
     OwnedPath address_file;
-    keep_gate(service, listeners, workers, [&] {
+    keep_gate(service, residence, listeners, workers, [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
       if (service.snapshots() != nullptr) service.snapshots()->begin();
       address_file = write_address_file(settings.address_file, listeners);

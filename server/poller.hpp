@@ -19,7 +19,8 @@ class Poller {
     void* owner;
     bool readable;
     bool writable;
-    bool ended;  // The peer will send no more, which no later edge will say again.
+    // The input has an end or urgent data in it. A read stops short of either, and no later edge tells of the rest.
+    bool interrupted;
   };
 
   // The caller owns the descriptor.
@@ -33,7 +34,7 @@ class Poller {
 
   // Until the socket is closed.
   [[nodiscard]] std::error_code watch(int socket, void* owner) const {
-    epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {.ptr = owner}};
+    epoll_event event{.events = EPOLLIN | EPOLLPRI | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {.ptr = owner}};
     return {epoll_ctl(descriptor_, EPOLL_CTL_ADD, socket, &event) == 0 ? 0 : errno, std::generic_category()};
   }
 
@@ -43,10 +44,11 @@ class Poller {
     const int count = epoll_wait(descriptor_, events_.data(), static_cast<int>(events_.size()), 0);
     for (const epoll_event& event : std::span(events_).first(count < 0 ? 0 : static_cast<std::size_t>(count))) {
       const bool ended = (event.events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
+      const bool interrupted = ended || (event.events & EPOLLPRI) != 0;
       visit(Event{.owner = event.data.ptr,
-                  .readable = ended || (event.events & EPOLLIN) != 0,
+                  .readable = interrupted || (event.events & EPOLLIN) != 0,
                   .writable = ended || (event.events & EPOLLOUT) != 0,
-                  .ended = ended});
+                  .interrupted = interrupted});
     }
   }
 

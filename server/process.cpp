@@ -6,6 +6,7 @@
 #include <spdlog/spdlog.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -37,6 +38,20 @@ rlim_t raise_limit(decltype(RLIMIT_CORE) resource, rlim_t wanted) {
 File open_or_throw(int descriptor, const char* failure) {
   if (descriptor < 0) throw std::system_error(errno, std::generic_category(), failure);
   return File(descriptor);
+}
+
+File open_log(const std::string& path) {
+  File log(open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640));
+  if (log.get() < 0)
+    throw std::system_error(errno, std::generic_category(), "cannot open the log " + config::quote(path));
+  return log;
+}
+
+bool is_named(const File& file, const std::string& path) {
+  struct stat opened{};
+  struct stat named{};
+  return fstat(file.get(), &opened) == 0 && stat(path.c_str(), &named) == 0 && opened.st_dev == named.st_dev &&
+         opened.st_ino == named.st_ino;
 }
 
 // The child writes one byte to the pipe once it serves. If the pipe ends without it, the child is exiting.
@@ -92,11 +107,7 @@ std::string host_name() {
 }
 
 Residence::Residence(const config::Settings& settings) : settings_(settings) {
-  if (settings.log_file.empty()) return;
-  log_ = File(open(settings.log_file.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640));
-  if (log_.get() < 0) {
-    throw std::system_error(errno, std::generic_category(), "cannot open the log " + config::quote(settings.log_file));
-  }
+  if (!settings.log_file.empty()) log_ = open_log(settings.log_file);
 }
 
 Residence::~Residence() {
@@ -107,6 +118,14 @@ void Residence::settle() {
   first_stderr_ = open_or_throw(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0), "cannot duplicate standard error");
   if (settings_.daemon) go_into_background();
   if (log_.get() >= 0) dup2(log_.get(), STDERR_FILENO);
+}
+
+// A file that was not rotated is left open, as it may be one that only root could open.
+void Residence::reopen_log() {
+  if (log_.get() < 0 || is_named(log_, settings_.log_file)) return;
+  log_ = open_log(settings_.log_file);
+  dup2(log_.get(), STDERR_FILENO);
+  spdlog::info("reopened the log file");
 }
 
 void Residence::go_into_background() {

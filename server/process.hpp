@@ -39,6 +39,8 @@ class Residence {
   void settle();
   // Writes the pid file, and lets the parent exit with success.
   void report_ready();
+  // Goes on in the file that now has the log's name, if that is another one. If it throws, the old one stays in use.
+  void reopen_log();
 
  private:
   void go_into_background();

@@ -158,6 +158,7 @@ Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
   } else if (step == Step::admitted) {
     resume_at(index + 1, pass);
     parser_.admit();
+    login_ = dispatcher.login();
   } else if (step == Step::needs_room) {
     const storage::Room room = make_room();
     if (room == storage::Room::soon) return Next::wait;

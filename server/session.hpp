@@ -73,6 +73,7 @@ class Session {
   Turn take_turn(std::string_view input, Output& output);
   // The key of the first request in `input`, so that a worker can prefetch for several Sessions at once.
   [[nodiscard]] std::optional<storage::Key> first_key(std::string_view input) const;
+  [[nodiscard]] Login login() const { return login_; }
   [[nodiscard]] bool is_uploading() const { return upload_ != nullptr; }
   void add_upload_to(Holding& holding) const {
     if (upload_ && upload_->value.footprint() > 0) holding.borrow(upload_->value.budget(), upload_->value.footprint());
@@ -110,6 +111,7 @@ class Session {
 
   Workspace& workspace_;
   protocol::Parser parser_;
+  Login login_ = Login::none;
   std::unique_ptr<Upload> upload_;
   std::unique_ptr<Job> job_;
   storage::SlicedCopy copy_;

@@ -4,6 +4,9 @@
 #include <openssl/ssl.h>
 #include <spdlog/spdlog.h>
 
+#include <algorithm>
+#include <cstring>
+#include <ctime>
 #include <new>
 #include <stdexcept>
 #include <system_error>
@@ -28,6 +31,12 @@ std::string take_error() {
 void require(bool worked, std::string_view option, std::string_view value) {
   if (!worked)
     throw std::runtime_error(fmt::format("cannot use {} {}: {}", option, config::quote(value), take_error()));
+  ERR_clear_error();  // A call that works may leave errors too, which would pass for the cause of the next failure.
+}
+
+Verification verification_for(config::Security security, const config::Tls& settings) {
+  if (security == config::Security::standard) return settings.verification;
+  return security == config::Security::certificates ? Verification::required : Verification::none;
 }
 
 int mode_of(Verification verification) {
@@ -35,6 +44,42 @@ int mode_of(Verification verification) {
   if (verification == Verification::none) return SSL_VERIFY_NONE;
   if (verification == Verification::if_given) return SSL_VERIFY_PEER;
   return verification == Verification::required ? required : required | SSL_VERIFY_CLIENT_ONCE;
+}
+
+// Resuming a session skips the check of the client's certificates. OpenSSL calls this for each one in the chain, and it
+// makes the session end before that one does.
+int bound_session(int verified, X509_STORE_CTX* chain) {
+  if (verified != 1) return 0;
+  const auto* ssl = static_cast<const SSL*>(X509_STORE_CTX_get_ex_data(chain, SSL_get_ex_data_X509_STORE_CTX_idx()));
+  SSL_SESSION* session = SSL_get_session(ssl);
+  std::tm expiry{};
+  if (ASN1_TIME_to_tm(X509_get0_notAfter(X509_STORE_CTX_get_current_cert(chain)), &expiry) != 1) return 0;
+  const std::time_t now = std::time(nullptr);
+  // A session is still good in the second of its timeout, but a certificate is not in the second of its expiry.
+  const auto lifetime = std::clamp<std::time_t>(timegm(&expiry) - now - 1, 0, SSL_SESSION_get_timeout(session));
+  SSL_SESSION_set_timeout(session, lifetime);
+  // In TLS 1.3 each resumption earns a ticket whose timeout starts afresh. So tickets hand on the deadline as well.
+  const std::time_t deadline = now + lifetime;
+  return SSL_SESSION_set1_ticket_appdata(session, &deadline, sizeof deadline);
+}
+
+// A session with no certificate has no deadline.
+bool is_past_deadline(SSL_SESSION* session) {
+  void* data = nullptr;
+  std::size_t size = 0;
+  std::time_t deadline = 0;
+  SSL_SESSION_get0_ticket_appdata(session, &data, &size);
+  if (size != sizeof deadline) return false;
+  std::memcpy(&deadline, data, size);
+  return std::time(nullptr) >= deadline;
+}
+
+// Ignoring a ticket leads to a full handshake.
+SSL_TICKET_RETURN judge_ticket(SSL* /*ssl*/, SSL_SESSION* session, const unsigned char* /*key_name*/,
+                               std::size_t /*key_name_size*/, SSL_TICKET_STATUS status, void* /*data*/) {
+  const bool genuine = status == SSL_TICKET_SUCCESS || status == SSL_TICKET_SUCCESS_RENEW;
+  if (!genuine || is_past_deadline(session)) return SSL_TICKET_RETURN_IGNORE_RENEW;
+  return status == SSL_TICKET_SUCCESS ? SSL_TICKET_RETURN_USE : SSL_TICKET_RETURN_USE_RENEW;
 }
 
 void load_files(SSL_CTX* context, const config::Tls& settings) {
@@ -54,9 +99,21 @@ void load_files(SSL_CTX* context, const config::Tls& settings) {
 }
 
 // NOLINTBEGIN(google-readability-casting): inside OpenSSL's macros
+void allow_resumption(SSL_CTX* context) {
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_SERVER);
+  SSL_CTX_set_verify(context, SSL_VERIFY_NONE, bound_session);  // Each connection sets its own mode.
+  SSL_CTX_set_session_ticket_cb(context, nullptr, judge_ticket, nullptr);
+}
+
+// There are three ways to resume: by an id, by a ticket of TLS 1.2, and by one of TLS 1.3.
+void forbid_resumption(SSL_CTX* context) {
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_options(context, SSL_OP_NO_TICKET);
+  SSL_CTX_set_num_tickets(context, 0);
+}
+
 void configure(SSL_CTX* context, const config::Tls& settings) {
   SSL_CTX_set_min_proto_version(context, TLS1_VERSION + static_cast<int>(settings.min_minor_version));
-  SSL_CTX_set_verify(context, mode_of(settings.verification), nullptr);
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
 #ifdef SSL_OP_ENABLE_KTLS
   if (settings.kernel) SSL_CTX_set_options(context, SSL_OP_ENABLE_KTLS);
@@ -65,23 +122,26 @@ void configure(SSL_CTX* context, const config::Tls& settings) {
   SSL_CTX_set_mode(context,
                    SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER | SSL_MODE_RELEASE_BUFFERS);
   SSL_CTX_set_read_ahead(context, 1);
-  SSL_CTX_set_session_cache_mode(context, settings.session_cache ? SSL_SESS_CACHE_SERVER : SSL_SESS_CACHE_OFF);
+  if (settings.session_cache) {
+    allow_resumption(context);
+  } else {
+    forbid_resumption(context);
+  }
   if (!settings.ciphers.empty()) {
     require(SSL_CTX_set_cipher_list(context, settings.ciphers.c_str()) == 1, "ssl_ciphers", settings.ciphers);
   }
 }
 // NOLINTEND(google-readability-casting)
 
+// OpenSSL has one queue of errors for each thread, and takes anything in it for a failure of the latest read or write.
+// So the queue is emptied before each of those.
 class SecureTransport final : public Transport {
  public:
-  SecureTransport(SSL_CTX* context, int socket, config::Security security, std::size_t write_size,
+  SecureTransport(SSL_CTX* context, int socket, config::Security security, const config::Tls& settings,
                   storage::Counters<Traffic>& traffic)
-      : Transport(socket), ssl_(SSL_new(context), SSL_free), write_size_(write_size), traffic_(traffic) {
+      : Transport(socket), ssl_(SSL_new(context), SSL_free), write_size_(settings.write_size), traffic_(traffic) {
     if (!ssl_ || SSL_set_fd(ssl_.get(), socket) != 1) throw std::bad_alloc();
-    if (security != config::Security::standard) {
-      const bool certificates = security == config::Security::certificates;
-      SSL_set_verify(ssl_.get(), mode_of(certificates ? Verification::required : Verification::none), nullptr);
-    }
+    SSL_set_verify(ssl_.get(), mode_of(verification_for(security, settings)), SSL_CTX_get_verify_callback(context));
     // So that a session from an address that asks for no certificate cannot be resumed on one that does.
     const auto scope = static_cast<unsigned char>(security);
     SSL_set_session_id_context(ssl_.get(), &scope, sizeof scope);
@@ -90,14 +150,15 @@ class SecureTransport final : public Transport {
   SecureTransport(const SecureTransport&) = delete;
   SecureTransport& operator=(const SecureTransport&) = delete;
   ~SecureTransport() override {
-    if (established_ && !broken_) SSL_shutdown(ssl_.get());
     ERR_clear_error();
+    if (established_ && !broken_) SSL_shutdown(ssl_.get());
   }
 
   Transfer read(std::span<char> room) override {
     std::size_t total = 0;
     do {
       std::size_t count = 0;
+      ERR_clear_error();
       const int result = broken_ ? 0 : SSL_read_ex(ssl_.get(), room.data() + total, room.size() - total, &count);
       note_progress();
       if (result != 1) return stopped(total);
@@ -111,6 +172,7 @@ class SecureTransport final : public Transport {
     for (const iovec& piece : pieces) {
       for (std::size_t done = 0, count = 0; done < piece.iov_len; done += count, total += count) {
         const char* bytes = static_cast<const char*>(piece.iov_base) + done;
+        ERR_clear_error();
         if (broken_ || SSL_write_ex(ssl_.get(), bytes, std::min(piece.iov_len - done, write_size_), &count) != 1)
           return stopped(total);
       }
@@ -151,9 +213,18 @@ class SecureTransport final : public Transport {
 
 }  // namespace
 
+std::string_view describe_security(config::Security security, const config::Tls& settings) {
+  if (security == config::Security::plain) return "";
+  const Verification verification = verification_for(security, settings);
+  if (verification == Verification::none) return " with TLS (clients need no certificate)";
+  if (verification == Verification::if_given) return " with TLS (clients need no certificate, but any is checked)";
+  return " with TLS (clients need a certificate)";
+}
+
 Tls::Tls(config::Tls settings) : settings_(std::move(settings)) { refresh(); }
 
 void Tls::refresh() {
+  ERR_clear_error();
   std::shared_ptr<SSL_CTX> context(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
   if (!context) throw std::runtime_error("cannot start TLS: " + take_error());
   configure(context.get(), settings_);
@@ -171,7 +242,7 @@ std::chrono::seconds Tls::age() const {
 std::unique_ptr<Transport> Tls::secure(int socket, config::Security security,
                                        storage::Counters<Traffic>& traffic) const {
   const std::lock_guard lock(mutex_);
-  return std::make_unique<SecureTransport>(context_.get(), socket, security, settings_.write_size, traffic);
+  return std::make_unique<SecureTransport>(context_.get(), socket, security, settings_, traffic);
 }
 
 }  // namespace skerry::server

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <memory>
 #include <mutex>
+#include <string_view>
 
 #include "config/settings.hpp"
 #include "server/traffic.hpp"
@@ -12,6 +13,9 @@
 struct ssl_ctx_st;
 
 namespace skerry::server {
+
+// What follows an address in the log: whether it has TLS, and whether clients need a certificate.
+std::string_view describe_security(config::Security security, const config::Tls& settings);
 
 class Tls {
  public:

@@ -16,6 +16,7 @@ Transfer transfer_of(ssize_t result, Wait if_blocked) {
 
 Transfer Transport::read(std::span<char> room) {
   Transfer transfer = transfer_of(recv(socket_, room.data(), room.size(), 0), Wait::readable);
+  // A short read saves the call that would find nothing. Poller::Event::interrupted tells of the exceptions.
   if (transfer.bytes > 0 && transfer.bytes < room.size()) transfer.wait = Wait::readable;
   return transfer;
 }

@@ -83,8 +83,8 @@ class Server:
     def log(self):
         return self._log_path.read_text(errors="replace")
 
-    def connect(self, host=LOOPBACK, tls=None):
-        self._connections.append(Connection(host, self.port, tls))
+    def connect(self, host=LOOPBACK, tls=None, session=None):
+        self._connections.append(Connection(host, self.port, tls, session))
         return self._connections[-1]
 
     def end(self, by):

@@ -78,11 +78,64 @@ def test_sighup_reads_the_file_again_unless_it_is_bad(start, passwords, way):
     assert "sesame" not in server.log()
 
 
-def test_a_bad_file_stops_the_start_without_being_shown(passwords):
-    passwords.write_text("ann:fine\nsesame\n")
+def read_again(server, passwords, text):
+    readings = server.log().count("passwords again")
+    passwords.write_bytes(text)
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: server.log().count("passwords again") > readings, "the file is read")
+
+
+@either_way
+@pytest.mark.parametrize("ann", [b"", b"#ann:%b\n" % PASSWORD, b"ann:changed\n"], ids=["gone", "comment", "changed"])
+def test_only_the_connections_of_a_removed_or_changed_user_close(start, passwords, way, ann):
+    server = way.start(start, passwords, "-t", 2)
+    idle = [logged_in(way, server) for _ in range(4)]
+    bob, stranger = server.connect(), server.connect()
+    assert way.log_in(bob, b"bob", b"other")
+    read_again(server, passwords, b"cat:new\nbob:other\n" + ann)
+    assert all(connection.rest() == b"" for connection in idle)
+    assert bob.is_in_step() if way is Text else p.call(bob, p.NOOP).status == p.OK
+    assert not way.log_in(server.connect(), b"#ann", PASSWORD)
+    assert way.log_in(stranger, b"cat", b"new")
+
+
+def test_the_last_user_can_be_removed(start, passwords):
+    server = Text.start(start, passwords)
+    ann = logged_in(Text, server)
+    read_again(server, passwords, b"# Nobody.\n")
+    assert ann.rest() == b"" and "nobody can log in" in server.log()
+    assert not Text.log_in(server.connect(), b"ann", PASSWORD)
+
+
+def test_a_connection_belongs_to_the_user_who_logged_in_last(start, passwords):
+    server = Sasl.start(start, passwords)
+    connection = logged_in(Sasl, server)
+    assert Sasl.log_in(connection, b"bob", b"other") and not Sasl.log_in(connection, b"ann", b"wrong")
+    read_again(server, passwords, b"ann:%b\n" % PASSWORD)
+    assert connection.rest() == b""
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r"])
+def test_comments_blanks_and_a_byte_order_mark_are_passed_over(start, passwords, end):
+    lines = [b"\xef\xbb\xbf# The users", b"", b"ann:%b \t" % PASSWORD, b"  ", b"  # eve:old", b" bob:a#b"]
+    passwords.write_bytes(end.join(lines))
+    server = Sasl.start(start, passwords)
+    logged_in(Sasl, server)
+    assert Sasl.log_in(server.connect(), b"bob", b"a#b")
+    assert not Sasl.log_in(server.connect(), b"# eve", b"old")
+
+
+@pytest.mark.parametrize("text, cause", [
+    (b"ann:fine\r\nsesame\r\n", "line 2: expected USER:PASSWORD"),
+    (b"ann:fine\rsesame: \r", "line 2: the password is empty"),
+    ("ann:sesame\n".encode("utf-16"), "line 1: it holds a NUL byte"),
+    (b"ann:" + b"sesame" * 700, "line 1: it is longer than 4096 bytes"),
+    (b"# ann:sesame\n", "names no user")], ids=["no colon", "empty", "utf-16", "long", "nobody"])
+def test_a_bad_file_stops_the_start_without_being_shown(passwords, text, cause):
+    passwords.write_bytes(text)
     with reserved_port() as port:
         status, output = run_to_exit("-p", port, "-Y", passwords)
-    assert status > 0 and "line 2" in output and "sesame" not in output
+    assert status > 0 and cause in output and "sesame" not in output
 
 
 def test_no_text_command_works_before_a_login(start, passwords):

@@ -52,6 +52,22 @@ def test_the_log_file_is_appended_to(start, tmp_path):
     assert log.read_text().startswith("earlier\n") and server.log() == ""
 
 
+def test_sighup_reopens_the_log_file_or_else_keeps_the_old_one(start, tmp_path):
+    log, rotated = tmp_path / "log", tmp_path / "log.1"
+    server = start("--logfile", log)
+    eventually(lambda: log.exists() and "listening" in log.read_text(), "it logs")
+    log.rename(rotated)
+    log.mkdir()
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: "keeping the old log file: cannot open the log" in rotated.read_text(), "it says so")
+
+    log.rmdir()
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: log.exists() and "reopened" in log.read_text(), "it has a new file")
+    server.stop()
+    assert "stopping" in log.read_text() and "stopping" not in rotated.read_text()
+
+
 @needs_root
 def test_root_becomes_the_user_in_every_thread(start):
     # LeakSanitizer cannot inspect a process that has changed its user.

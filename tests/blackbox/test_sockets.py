@@ -1,5 +1,7 @@
 """Unix sockets, addresses with their own ports, and IPv6."""
 import contextlib
+import os
+import signal
 import socket
 import stat
 
@@ -50,6 +52,20 @@ def test_a_file_in_the_way_is_left_alone(path):
     path.write_text("precious")
     status, output = run_to_exit("-s", path)
     assert status > 0 and "cannot listen" in output and path.read_text() == "precious"
+
+
+def test_a_request_behind_urgent_data_is_answered(server, connection):
+    assert connection.is_in_step()
+    # While the server is stopped, so that it hears of all three parts at once.
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(server.process.pid, os.WUNTRACED)
+        connection.send(b"get k")
+        connection.socket.send(b"!", socket.MSG_OOB)
+        connection.send(b"\r\n")
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    assert connection.line() == b"END"
 
 
 def test_an_address_may_have_its_own_port(start):

@@ -4,6 +4,7 @@ import shutil
 import signal
 import ssl
 import subprocess
+import time
 
 import pytest
 
@@ -83,6 +84,79 @@ def test_a_prefix_sets_an_address_s_security(start_tls, context):
     assert is_served(server, context("client"), "127.0.0.3") and not is_served(server, context(), "127.0.0.3")
 
 
+@pytest.mark.parametrize("mode, need", [
+    (0, "no certificate"), (1, "no certificate, but any is checked"), (2, "a certificate")])
+def test_the_log_says_whether_clients_need_a_certificate(start_tls, mode, need):
+    server = start_tls("-l", "127.0.0.1,btls:127.0.0.2,mtls:127.0.0.3", "-o", f"ssl_verify_mode={mode}")
+    eventually(lambda: server.log().count("listening on") == 3, "all are announced")
+    for host, words in (1, need), (2, "no certificate"), (3, "a certificate"):
+        assert f"127.0.0.{host}:{server.port} with TLS (clients need {words})" in server.log()
+
+
+class Returner:
+    """A client that offers the session of its last connection."""
+    WAYS = ["id", "TLS 1.2 ticket", "TLS 1.3 ticket"]
+
+    def __init__(self, server, tls, way):
+        if way != "TLS 1.3 ticket":
+            tls.maximum_version = ssl.TLSVersion.TLSv1_2
+        if way == "id":
+            tls.options |= ssl.OP_NO_TICKET
+        self._server, self._tls, self._session = server, tls, None
+
+    def visit(self):
+        try:
+            connection = self._server.connect(tls=self._tls, session=self._session)
+            assert connection.is_in_step()
+        except (ssl.SSLError, ConnectionError):
+            return "refused"
+        self._session = connection.socket.session
+        return "resumed" if connection.socket.session_reused else "new"
+
+
+@pytest.mark.parametrize("way", Returner.WAYS)
+@pytest.mark.parametrize("identity", [None, "client"])
+@pytest.mark.parametrize("flags, later", [([], "new"), (["-o", "ssl_session_cache"], "resumed")])
+def test_sessions_are_resumed_only_with_the_cache(start_tls, context, way, identity, flags, later):
+    client = Returner(start_tls("-o", "ssl_verify_mode=1", *flags), context(identity), way)
+    assert [client.visit() for _ in range(3)] == ["new", later, later]
+
+
+def issue(pems, folder, expiry):
+    """Has `client` sign a certificate for the key of `stranger`. Only `openssl ca` takes an expiry in seconds."""
+    (folder / "index").write_text("")
+    (folder / "config").write_text("[ca]\ndefault_ca=own\n[own]\ndatabase=index\nserial=serial\npolicy=any\n"
+                                   "[any]\ncommonName=supplied\n")
+    for command in (["req", "-new", "-key", pems / "stranger", "-subj", "/CN=brief", "-out", "request"],
+                    ["ca", "-batch", "-config", "config", "-cert", pems / "client", "-keyfile", pems / "client",
+                     "-md", "sha256", "-rand_serial", "-outdir", ".", "-in", "request", "-out", "brief",
+                     "-enddate", time.strftime("%y%m%d%H%M%SZ", time.gmtime(expiry))]):
+        subprocess.run(["openssl", *command], cwd=folder, check=True, capture_output=True)
+    return folder / "brief"
+
+
+def test_no_session_outlives_its_client_s_certificate(start_tls, context, pems, tmp_path):
+    server = start_tls("-o", "ssl_verify_mode=2,ssl_session_cache")
+    for lifetime in 3, 10, 60:  # A slow machine needs a later one.
+        expiry = int(time.time()) + lifetime
+        certificate = issue(pems, tmp_path, expiry)
+        clients = []
+        for way in Returner.WAYS:
+            tls = context()
+            tls.load_cert_chain(certificate, pems / "stranger")
+            clients.append(Returner(server, tls, way))
+        if all([client.visit(), client.visit()] == ["new", "resumed"] for client in clients):
+            break
+    else:
+        pytest.fail("no session was resumed")
+    # In TLS 1.3 each visit earns a fresh ticket. The server's clock may be a tick behind this one.
+    while time.time() < expiry + 0.1:
+        for client in clients:
+            client.visit()
+        time.sleep(0.2)
+    assert [client.visit() for client in clients] == ["refused"] * 3
+
+
 def test_an_old_version_can_be_refused(start_tls, context):
     server, old = start_tls("-o", "ssl_min_version=3"), context()
     old.maximum_version = ssl.TLSVersion.TLSv1_2
@@ -114,6 +188,16 @@ def test_refresh_certs_takes_good_files_and_keeps_the_old_over_bad(start, pems, 
     assert connection.ask(b"refresh_certs") == b"OK"
     assert is_served(server, context(trusts="renewed")) and not is_served(server, context())
     assert connection.is_in_step()
+
+
+def test_refresh_certs_with_a_trusted_certificate_closes_no_connection(start, pems, context, tmp_path):
+    subprocess.run(["openssl", "x509", "-in", pems / "client", "-addtrust", "clientAuth", "-out", tmp_path / "ca"],
+                   check=True)
+    server = start("-t", 1, "-Z", "-o", f"ssl_chain_cert={pems}/server,ssl_ca_cert={tmp_path}/ca,ssl_verify_mode=2")
+    connections = [server.connect(tls=context("client")) for _ in range(2)]
+    assert all(connection.is_in_step() for connection in connections)
+    assert connections[0].ask(b"refresh_certs") == b"OK"
+    assert all(connection.is_in_step() for connection in connections * 2)
 
 
 def test_sighup_reads_the_certificates_again(start, pems, context, tmp_path):

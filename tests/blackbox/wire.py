@@ -25,8 +25,8 @@ def store_request(verb, key, value, exptime=0, noreply=False):
 
 
 class Connection:
-    def __init__(self, host, port=None, tls=None):
-        """With no port, `host` is the path of a Unix socket. `tls` is an SSLContext."""
+    def __init__(self, host, port=None, tls=None, session=None):
+        """With no port, `host` is the path of a Unix socket. `tls` is an SSLContext, to resume `session`."""
         if port is None:
             self.socket = socket.socket(socket.AF_UNIX)
             self.socket.settimeout(PATIENCE)
@@ -35,7 +35,7 @@ class Connection:
             self.socket = socket.create_connection((host, port), PATIENCE)
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if tls:
-            self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
+            self.socket = tls.wrap_socket(self.socket, server_hostname="localhost", session=session)
         self._replies = self.socket.makefile("rb")
 
     def close(self):
