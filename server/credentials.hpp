@@ -18,7 +18,7 @@
 namespace skerry::server {
 
 // Stands for one user with one password, for as long as the file has them. A number is never given out again.
-enum class Login : std::uint32_t { none };
+enum class Login : std::uint32_t { none };  // NOLINT(performance-enum-size): all other values are used too
 
 class Credentials {
  public:
