@@ -13,9 +13,10 @@ COPY --from=build /image /
 COPY --from=build --chown=11211:11211 /state /var/lib
 # By number, so that Kubernetes can tell that it is not root.
 USER 11211:11211
-# Variables and not CMD, which any flags given to the container would replace.
+# Variables and not CMD, which any flags given to the container would replace. These are weaker than a settings file.
+# The address * is IPv4 and, where there is any, IPv6.
 # /dev/shm can be written even when the root cannot, and is empty at each start.
-ENV PATH=/usr/local/bin SKERRYD_LISTEN=0.0.0.0 SKERRYD_ADDRESS_FILE=/dev/shm/skerry-addresses
+ENV PATH=/usr/local/bin SKERRYD_DEFAULT_LISTEN=* SKERRYD_DEFAULT_ADDRESS_FILE=/dev/shm/skerry-addresses
 EXPOSE 11211
 HEALTHCHECK --interval=10s --timeout=10s --start-period=2m CMD ["skerryd", "--probe", "/dev/shm/skerry-addresses"]
 ENTRYPOINT ["skerryd"]

@@ -16,8 +16,10 @@ add_library(skerry_config STATIC
   report.cpp
   rules.cpp
   setters.cpp
+  shell_words.cpp
   sources.cpp
   spelling.cpp
+  sysconfig_file.cpp
   toml_file.cpp
   values.cpp)
 target_include_directories(skerry_config PUBLIC ${PROJECT_BINARY_DIR}/generated)

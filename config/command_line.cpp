@@ -20,7 +20,9 @@ constexpr std::array request_table{
     Flag{.letter = "h", .name = "help", .help = "print this help", .apply = nullptr},
     Flag{.letter = "V", .name = "version", .help = "print the version", .apply = nullptr},
     Flag{.letter = "i", .name = "license", .help = "say where the licence is", .apply = nullptr},
-    Flag{.name = "check-config", .help = "check the settings, and print them as TOML", .apply = nullptr},
+    Flag{.name = "check-config",
+         .help = "try a start without binding or writing, and print the settings as TOML",
+         .apply = nullptr},
     Flag{.name = "probe",
          .value_name = "FILE",
          .help = "exit with 0 if the server with that --address-file responds, or else 1",
@@ -57,6 +59,8 @@ std::vector<std::string> words_for_cli11(std::span<const char* const> arguments)
     const auto rest = argument.substr(without_value(argument).size());
     if (found.size() != 1) {
       words.emplace_back(argument);
+    } else if (rest == "=" && found.front()->protects && found.front()->value_name.empty()) {
+      throw Mistake(fmt::format("{} is empty: give true or false", quote(argument)));
     } else if (rest.empty() || found.front()->value_name.empty()) {
       words.push_back(long_form(*found.front()).append(rest));
     } else {
@@ -91,6 +95,29 @@ std::string fault_of(std::string_view word) {
   return fmt::format("unknown flag {}{}", quote(word), hint.empty() ? "; --help lists the flags" : hint);
 }
 
+// Such as ">>", "2>&1" or "&>/dev/null".
+bool is_redirection(std::string_view word) {
+  const auto sign = word.find_first_not_of("0123456789&");
+  return sign <= 1 && (word[sign] == '>' || word[sign] == '<');
+}
+
+// Of the words that belong to no flag, only redirections and what templates leave behind are allowed.
+Layer read_leftovers(std::span<const std::string> words) {
+  Layer layer;
+  bool file_is_due = false;
+  for (const std::string& word : words) {
+    if (is_redirection(word)) {
+      if (layer.empty()) layer.push_back({.flag = &redirection, .value = word, .origin = "a redirection"});
+      file_is_due = word.ends_with('>') || word.ends_with('<') || word.ends_with('&');
+    } else if (file_is_due && !word.starts_with('-')) {
+      file_is_due = false;
+    } else if (!word.empty() && word != "--" && word != "&") {
+      throw Mistake(fault_of(word));
+    }
+  }
+  return layer;
+}
+
 }  // namespace
 
 std::span<const Flag> requests() { return request_table; }
@@ -118,13 +145,11 @@ CommandLine read_command_line(std::span<const char* const> arguments) {
     line.request_value = app.get_option(long_form(request))->results().back();
   }
   if (line.request == "help") return line;
-  for (const auto& word : app.remaining()) {
-    // Templates leave the others behind, and memcached passes over them.
-    if (!word.empty() && word != "--") throw Mistake(fault_of(word));
-  }
+  line.layer = read_leftovers(app.remaining());
   for (const auto& flag : flags()) {
     for (const auto& value : app.get_option(long_form(flag))->results()) {
-      line.layer.push_back({.flag = &flag, .value = std::string(trim(value)), .origin = both_forms(flag, "/")});
+      line.layer.push_back(
+          {.flag = &flag, .value = std::string(trim(value)), .origin = both_forms(flag, "/"), .as_flag = true});
     }
   }
   return line;

@@ -10,8 +10,11 @@
 namespace skerry::config {
 
 // The flags that print something and end the program, the strongest first. They are not in flags(), as no variable
-// may ask for them: images often set SKERRYD_VERSION.
+// or file may ask for them.
 std::span<const Flag> requests();
+
+// Stands in a Layer for a shell's redirection, which systemd passes on as arguments. memcached passes over those.
+inline constexpr Flag redirection{.name = "redirection", .apply = nullptr};
 
 struct CommandLine {
   Layer layer;

@@ -1,21 +1,62 @@
 #include "config/environment.hpp"
 
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cstddef>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "config/mistake.hpp"
+#include "config/spelling.hpp"
 #include "config/values.hpp"
 
 namespace skerry::config {
 namespace {
 
-std::string variable_for(const Flag& flag) {
-  std::string variable = "SKERRYD_";
-  for (const char c : flag.name) variable += c == '-' ? '_' : static_cast<char>(c - 'a' + 'A');
-  return variable;
+constexpr std::string_view variable_prefix = "SKERRYD_";
+constexpr std::string_view default_prefix = "SKERRYD_DEFAULT_";
+
+// "MEMORY_LIMIT", for "memory-limit".
+std::string in_capitals(std::string_view name) {
+  std::string capitals(name);
+  for (char& c : capitals) {
+    if (c >= 'a' && c <= 'z') c = static_cast<char>(c - 'a' + 'A');
+    if (c == '-') c = '_';
+  }
+  return capitals;
 }
 
-// Beside a Service named skerryd, Kubernetes sets SKERRYD_PORT=tcp://ADDRESS:PORT in every pod.
-bool is_from_kubernetes(std::string_view value) { return value.starts_with("tcp://") || value.starts_with("udp://"); }
+// Kubernetes describes each Service to every pod, and Docker each linked container, in variables that begin with its
+// name. That may be skerryd, or such as skerryd-metrics.
+bool describes_a_neighbour(std::string_view name, std::string_view value) {
+  const auto has = [&](std::string_view part) { return name.find(part) != std::string_view::npos; };
+  if (name.ends_with("_SERVICE_HOST") || name.ends_with("_SERVICE_PORT") || has("_SERVICE_PORT_")) return true;
+  if (has("_ENV_") || (name.ends_with("_NAME") && value.starts_with('/'))) return true;
+  if (name.ends_with("_PORT")) {
+    if (value.starts_with("tcp://") || value.starts_with("udp://") || value.starts_with("sctp://")) return true;
+  }
+  // Such as SKERRYD_PORT_11211_TCP_ADDR.
+  const auto words = split(name, "_");
+  for (std::size_t i = 0; i + 2 < words.size(); ++i) {
+    const bool protocol = words[i + 2] == "TCP" || words[i + 2] == "UDP" || words[i + 2] == "SCTP";
+    if (words[i] == "PORT" && is_digits(words[i + 1]) && protocol) return true;
+  }
+  return false;
+}
+
+const Flag& flag_of_variable(std::string_view name, std::string_view prefix) {
+  const std::string_view rest = name.substr(prefix.size());
+  for (const Flag& flag : flags()) {
+    if (in_capitals(flag.name) == rest) return flag;
+  }
+  std::string written(rest);
+  std::ranges::replace(written, '_', '-');
+  const auto nearest = nearest_name(written, advertised_names());
+  throw Mistake(fmt::format("unknown variable {}{}", quote(name),
+                            nearest.empty() ? "" : fmt::format("; did you mean {}{}?", prefix, in_capitals(nearest))));
+}
 
 }  // namespace
 
@@ -27,15 +68,20 @@ std::string_view read_variable(std::span<const char* const> environment, std::st
   return {};
 }
 
-Layer read_environment(std::span<const char* const> environment) {
-  Layer layer;
-  for (const auto& flag : flags()) {
-    const auto variable = variable_for(flag);
-    const auto value = read_variable(environment, variable);
-    if (value.empty() || is_from_kubernetes(value)) continue;
-    layer.push_back({.flag = &flag, .value = std::string(value), .origin = variable});
+Variables read_environment(std::span<const char* const> environment) {
+  Variables variables;
+  for (const std::string_view entry : environment) {
+    const auto name = entry.substr(0, entry.find('='));
+    const auto value = trim(entry.substr(std::min(name.size() + 1, entry.size())));
+    if (!name.starts_with(variable_prefix) || describes_a_neighbour(name, value)) continue;
+    const bool is_default = name.starts_with(default_prefix);
+    const Flag& flag = flag_of_variable(name, is_default ? default_prefix : variable_prefix);
+    if (value.empty() && flag.protects) throw Mistake(fmt::format("{} is empty: give it a value, or unset it", name));
+    if (value.empty()) continue;
+    Layer& layer = is_default ? variables.defaults : variables.given;
+    layer.push_back({.flag = &flag, .value = std::string(value), .origin = std::string(name)});
   }
-  return layer;
+  return variables;
 }
 
 }  // namespace skerry::config

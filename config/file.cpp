@@ -11,6 +11,7 @@
 
 #include "config/debian_file.hpp"
 #include "config/mistake.hpp"
+#include "config/sysconfig_file.hpp"
 #include "config/toml_file.hpp"
 #include "config/values.hpp"
 
@@ -49,14 +50,15 @@ std::vector<std::string> lines_of(std::string_view text, std::string_view name) 
 }
 
 // The first line that could only be of one form decides.
-bool is_debian(std::span<const std::string> lines) {
+Layer parse_lines(std::span<const std::string> lines, std::string_view name) {
   for (const std::string_view line : lines) {
     if (line.starts_with('#')) continue;
-    if (line.starts_with('-')) return true;
-    if (line.substr(0, line.find_first_of("#/")).find_first_of("=[") != std::string_view::npos) return false;
-    if (line.starts_with("logfile")) return true;
+    if (line.starts_with('-')) return parse_debian(lines, name);
+    if (sets_shell_variable(line)) return parse_sysconfig(lines, name);
+    if (line.substr(0, line.find_first_of("#/")).find_first_of("=[") != std::string_view::npos) break;
+    if (line.starts_with("logfile")) return parse_debian(lines, name);
   }
-  return false;
+  return parse_toml(lines, name);
 }
 
 }  // namespace
@@ -77,8 +79,7 @@ Layer parse_file(std::string_view text, std::string_view name) {
   const auto shown = printable(name);
   if (text.size() > max_file_size)
     throw Mistake(fmt::format("{}: the file may have at most {}", shown, format_size(max_file_size)));
-  const auto lines = lines_of(text, shown);
-  auto layer = is_debian(lines) ? parse_debian(lines, shown) : parse_toml(lines, shown);
+  auto layer = parse_lines(lines_of(text, shown), shown);
   for (const auto& assignment : layer) {
     if (assignment.flag->name == "config") throw Mistake(assignment.origin + ": one file cannot name another");
   }

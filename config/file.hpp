@@ -1,4 +1,4 @@
-// The file of --config: its limits, its encoding, and which of the two forms it is in.
+// The file of --config: its limits, its encoding, and which of the three forms it is in.
 #pragma once
 
 #include <cstddef>

@@ -8,7 +8,6 @@
 #include "config/file.hpp"
 #include "config/help.hpp"
 #include "config/mistake.hpp"
-#include "config/report.hpp"
 #include "config/rules.hpp"
 #include "config/sources.hpp"
 #include "config/values.hpp"
@@ -18,25 +17,15 @@ namespace skerry::config {
 namespace {
 
 Settings settle(const Layer& command_line, std::span<const char* const> environment) {
-  Sources sources{.layers = {command_line, read_environment(environment)}};
+  const Variables variables = read_environment(environment);
+  Sources sources{.layers = {command_line, variables.given, variables.defaults}};
   if (const auto* file = sources.last("config")) {
     const auto text = blaming(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
-    sources.layers.push_back(parse_file(text, file->value));
+    sources.layers.insert(sources.layers.end() - 1, parse_file(text, file->value));  // Above only the defaults.
   }
   auto settings = sources.merge();
   reconcile(settings, sources, environment);
   return settings;
-}
-
-void check_files(const Settings& settings) {
-  const auto check = [](std::string_view origin, const std::string& path) {
-    if (!path.empty()) blaming(origin, [&] { read_start(path, 1); });
-  };
-  check("auth-file", settings.auth_file);
-  check("MEMCACHED_SASL_PWDB", settings.sasl_password_file);
-  check("ssl_chain_cert", settings.tls.chain_file);
-  check("ssl_key", settings.tls.key_file);
-  check("ssl_ca_cert", settings.tls.ca_file);
 }
 
 }  // namespace
@@ -54,9 +43,8 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
     if (line.request == "probe") return Probe{blaming("--probe", [&] { return parse_path(line.request_value); })};
     auto settings = settle(line.layer, environment);
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
-    if (line.request != "check-config") return settings;
-    check_files(settings);
-    return Exit{.status = EX_OK, .text = report(settings)};
+    settings.dry_run = line.request == "check-config";
+    return settings;
   } catch (const Mistake& mistake) {
     return Exit{.status = EX_USAGE, .text = mistake.what()};
   }

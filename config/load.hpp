@@ -22,7 +22,7 @@ struct Probe {
 };
 
 // `arguments` leaves out the program's name, and `environment` holds NAME=value.
-// Flags beat variables, which beat the file.
+// Flags beat variables, which beat the file, which beats the SKERRYD_DEFAULT_* variables.
 std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
                                          std::span<const char* const> environment);
 

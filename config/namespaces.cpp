@@ -15,7 +15,7 @@ namespace skerry::config {
 namespace {
 
 // Names appear in stats and in metrics, so they keep to what is plain everywhere.
-void check_name(const storage::Options& store, std::string_view name) {
+void check_name(std::string_view name) {
   const auto plain = [](unsigned char c) {
     return c < 128 && (std::isalnum(c) != 0 || c == '_' || c == '-' || c == '.');
   };
@@ -26,13 +26,21 @@ void check_name(const storage::Options& store, std::string_view name) {
   }
   if (name == storage::default_namespace)
     throw Mistake("the default namespace is always there; --index sets its index");
-  if (std::ranges::count(store.namespaces, name, &storage::NamespaceOptions::name) != 0) {
-    throw Mistake(fmt::format("{} is declared twice", quote(name)));
-  }
+}
+
+storage::NamespaceOptions& find_or_add(storage::Options& store, std::string_view name) {
+  const auto found = std::ranges::find(store.namespaces, name, &storage::NamespaceOptions::name);
+  if (found != store.namespaces.end()) return *found;
   if (store.namespaces.size() == storage::max_namespaces) {
     throw Mistake(fmt::format("there may be at most {} namespaces", storage::max_namespaces));
   }
+  return store.namespaces.emplace_back(storage::NamespaceOptions{.name = std::string(name)});
 }
+
+std::string_view name_in(std::string_view declaration) { return trim(declaration.substr(0, declaration.find(','))); }
+
+// A variable cannot be repeated, so it may hold several with spaces or semicolons between.
+std::vector<std::string_view> declarations_in(std::string_view value) { return split(value, "; "); }
 
 void set_property(storage::NamespaceOptions& space, std::string_view name, std::string_view value) {
   if (name == "index") {
@@ -46,6 +54,33 @@ void set_property(storage::NamespaceOptions& space, std::string_view name, std::
   }
 }
 
+void set_properties(storage::NamespaceOptions& space, std::string_view list) {
+  std::set<std::string_view> seen;
+  for (const std::string_view property : split(list, ",")) {
+    const std::size_t equals = property.find('=');
+    if (equals == std::string_view::npos) throw Mistake(fmt::format("{} is not PROPERTY=VALUE", quote(property)));
+    const std::string_view name = trim(property.substr(0, equals));
+    set_property(space, name, trim(property.substr(equals + 1)));
+    if (!seen.insert(name).second) throw Mistake(fmt::format("{} is given twice", name));
+  }
+}
+
+// `seen` holds the names that the same source has declared so far.
+void check_declarations(const storage::Options& store, std::string_view value, std::set<std::string_view>& seen) {
+  for (const std::string_view declaration : declarations_in(value)) {
+    const std::string_view name = name_in(declaration);
+    if (!seen.insert(name).second) throw Mistake(fmt::format("{} is declared twice", quote(name)));
+    const auto space = std::ranges::find(store.namespaces, name, &storage::NamespaceOptions::name);
+    if (!space->evict && !space->quota) throw Mistake(fmt::format("{}: evict=no needs memory=SIZE", name));
+  }
+}
+
+void check_quotas(const storage::Options& store) {
+  if (store.quotas() + storage::min_quota <= store.memory) return;
+  throw Mistake(fmt::format("the namespaces' quotas ({}) must leave at least {} of the memory (-m, {}) for the rest",
+                            format_size(store.quotas()), format_size(storage::min_quota), format_size(store.memory)));
+}
+
 }  // namespace
 
 storage::IndexKind parse_index_kind(std::string_view text) {
@@ -55,30 +90,27 @@ storage::IndexKind parse_index_kind(std::string_view text) {
   throw Mistake(fmt::format("{} is not one of {}", quote(text), fmt::join(names, ", ")));
 }
 
-void declare_namespace(storage::Options& store, std::string_view declaration) {
-  const std::size_t comma = std::min(declaration.find(','), declaration.size());
-  storage::NamespaceOptions space{.name = std::string(trim(declaration.substr(0, comma)))};
-  check_name(store, space.name);
-  try {
-    std::set<std::string_view> seen;
-    for (const std::string_view property : split(declaration.substr(comma), ",")) {
-      const std::size_t equals = property.find('=');
-      if (equals == std::string_view::npos) throw Mistake(fmt::format("{} is not PROPERTY=VALUE", quote(property)));
-      const std::string_view name = trim(property.substr(0, equals));
-      set_property(space, name, trim(property.substr(equals + 1)));
-      if (!seen.insert(name).second) throw Mistake(fmt::format("{} is given twice", name));
-    }
-    if (!space.evict && !space.quota) throw Mistake("evict=no needs memory=SIZE");
-  } catch (const Mistake& mistake) {
-    throw Mistake(fmt::format("{}: {}", space.name, mistake.what()));
+void declare_namespaces(storage::Options& store, std::string_view value) {
+  const auto declarations = declarations_in(value);
+  if (declarations.empty()) throw Mistake("a name is missing");
+  for (const std::string_view declaration : declarations) {
+    const std::string_view name = name_in(declaration);
+    check_name(name);
+    storage::NamespaceOptions& space = find_or_add(store, name);
+    blaming(name,
+            [&] { set_properties(space, declaration.substr(std::min(declaration.find(','), declaration.size()))); });
   }
-  store.namespaces.push_back(std::move(space));
 }
 
-void check_quotas(const storage::Options& store) {
-  if (store.quotas() + storage::min_quota <= store.memory) return;
-  throw Mistake(fmt::format("the namespaces' quotas ({}) must leave at least {} of the memory (-m, {}) for the rest",
-                            format_size(store.quotas()), format_size(storage::min_quota), format_size(store.memory)));
+void check_namespaces(const storage::Options& store, const Sources& sources) {
+  for (const Layer& layer : sources.layers) {
+    std::set<std::string_view> seen;
+    for (const Assignment& mention : layer) {
+      if (mention.flag->name != "namespace") continue;
+      blaming(mention.origin, [&] { check_declarations(store, mention.value, seen); });
+    }
+  }
+  if (const auto* last = sources.last("namespace")) blaming(last->origin, [&] { check_quotas(store); });
 }
 
 }  // namespace skerry::config

@@ -3,15 +3,19 @@
 
 #include <string_view>
 
+#include "config/sources.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::config {
 
 storage::IndexKind parse_index_kind(std::string_view text);
 
-void declare_namespace(storage::Options& store, std::string_view declaration);
+// A namespace that a weaker source has declared keeps the properties that are not given again. So a flag that raises
+// its memory does not make it evict.
+void declare_namespaces(storage::Options& store, std::string_view value);
 
-// That the quotas fit in the memory, and leave some for the default namespace.
-void check_quotas(const storage::Options& store);
+// What can be judged only once all sources are merged: that none declares a name twice, that a kept namespace has a
+// quota, and that the quotas leave some memory for the default namespace.
+void check_namespaces(const storage::Options& store, const Sources& sources);
 
 }  // namespace skerry::config

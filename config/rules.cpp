@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "config/command_line.hpp"
 #include "config/environment.hpp"
 #include "config/mistake.hpp"
 #include "config/namespaces.hpp"
@@ -17,8 +18,11 @@ Mistake fault(const Sources& sources, std::string_view name, std::string_view ca
 
 void settle_addresses(Settings& settings, const Sources& sources) {
   const bool port_off = settings.port == 0 && sources.last("port")->value != "-1";
-  // A weaker source's address does not count, or -s would leave open the 0.0.0.0 that an image's variable gives.
-  const bool socket_alone = sources.rank("unix-socket") < sources.rank("listen");
+  // memcached's -s turns TCP off whatever -l says. Skerry's own forms may ask for both, but not by way of an address
+  // in a weaker source, such as the image's default.
+  const auto* socket = sources.last("unix-socket");
+  const bool socket_alone =
+      socket != nullptr && (socket->as_flag || sources.rank("unix-socket") < sources.rank("listen"));
   if (port_off || socket_alone) {
     if (settings.unix_socket.empty())
       throw fault(sources, "port", "0 turns TCP off, which leaves nothing to listen on; -1 is any free port");
@@ -63,7 +67,8 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_tls(settings, sources);
   if (settings.restore_all && settings.snapshot_file.empty())
     throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
-  if (const auto* last = sources.last("namespace")) blaming(last->origin, [&] { check_quotas(settings.store); });
+  check_namespaces(settings.store, sources);
+  if (const auto* given = sources.last(redirection.name)) settings.redirection = given->value;
 }
 
 }  // namespace skerry::config

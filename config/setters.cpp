@@ -77,12 +77,7 @@ void disable_cas(Settings& settings, std::string_view value) { settings.store.ca
 
 void set_index(Settings& settings, std::string_view value) { settings.store.index = parse_index_kind(value); }
 
-// A variable cannot be repeated, so it may hold several with spaces or semicolons between.
-void add_namespaces(Settings& settings, std::string_view value) {
-  const auto declarations = split(value, "; ");
-  if (declarations.empty()) throw Mistake("a name is missing");
-  for (const std::string_view declaration : declarations) declare_namespace(settings.store, declaration);
-}
+void add_namespaces(Settings& settings, std::string_view value) { declare_namespaces(settings.store, value); }
 
 void set_pinning(Settings& settings, std::string_view value) { settings.pin = parse_pinning(value); }
 

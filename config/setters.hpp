@@ -49,7 +49,7 @@ void set_path(Settings& settings, std::string_view value) {
 
 template <auto field, std::size_t min, std::size_t max = std::numeric_limits<int>::max()>
 void set_count(Settings& settings, std::string_view value) {
-  settings.*field = static_cast<unsigned>(parse_count(value, {.min = min, .max = max}));
+  settings.*field = static_cast<unsigned>(parse_computed_count(value, {.min = min, .max = max}));
 }
 
 // For a flag that load() or reconcile() acts on.

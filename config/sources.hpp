@@ -14,7 +14,8 @@ namespace skerry::config {
 struct Assignment {
   const Flag* flag;
   std::string value;
-  std::string origin;  // Where the user wrote it, to open a message: "-m/--memory-limit" or "skerry.toml:3: port".
+  std::string origin;    // Where the user wrote it, to open a message: "-m/--memory-limit" or "skerry.toml:3: port".
+  bool as_flag = false;  // Written as memcached takes it, and not as a variable or in TOML.
 };
 
 // All that one source says, such as the command line. Mentions of one flag keep their order.

@@ -38,12 +38,17 @@ std::pair<std::size_t, std::size_t> distance(std::string_view written, std::stri
 
 }  // namespace
 
-std::string suggestion(std::string_view written, std::span<const std::string_view> names, std::string_view prefix) {
+std::string_view nearest_name(std::string_view written, std::span<const std::string_view> names) {
   constexpr std::size_t longest = 64;  // Beyond any name: it bounds the work.
   const auto word = lower_case(written.substr(0, longest));
   const auto nearest = std::ranges::min(names, {}, [&](std::string_view name) { return distance(word, name); });
   if (distance(word, nearest).first > (word.size() + 1) / 3) return {};
-  return fmt::format("; did you mean {}{}?", prefix, nearest);
+  return nearest;
+}
+
+std::string suggestion(std::string_view written, std::span<const std::string_view> names, std::string_view prefix) {
+  const auto nearest = nearest_name(written, names);
+  return nearest.empty() ? "" : fmt::format("; did you mean {}{}?", prefix, nearest);
 }
 
 }  // namespace skerry::config

@@ -16,15 +16,15 @@ namespace {
 struct Unit {
   std::string_view name;
   std::size_t bytes;
-  std::array<std::string_view, 3> spellings;
+  std::string_view spellings;
 };
 
 constexpr std::array units{
-    Unit{.name = "TiB", .bytes = std::size_t{1} << 40, .spellings = {"t", "tb", "tib"}},
-    Unit{.name = "GiB", .bytes = std::size_t{1} << 30, .spellings = {"g", "gb", "gib"}},
-    Unit{.name = "MiB", .bytes = std::size_t{1} << 20, .spellings = {"m", "mb", "mib"}},
-    Unit{.name = "KiB", .bytes = std::size_t{1} << 10, .spellings = {"k", "kb", "kib"}},
-    Unit{.name = "bytes", .bytes = 1, .spellings = {"b", "byte", "bytes"}},
+    Unit{.name = "TiB", .bytes = std::size_t{1} << 40, .spellings = "t tb ti tib"},
+    Unit{.name = "GiB", .bytes = std::size_t{1} << 30, .spellings = "g gb gi gib"},
+    Unit{.name = "MiB", .bytes = std::size_t{1} << 20, .spellings = "m mb mi mib"},
+    Unit{.name = "KiB", .bytes = std::size_t{1} << 10, .spellings = "k kb ki kib"},
+    Unit{.name = "bytes", .bytes = 1, .spellings = "b byte bytes"},
 };
 
 std::optional<std::size_t> whole_number(std::string_view text, int base = 10) {
@@ -37,12 +37,48 @@ std::optional<std::size_t> whole_number(std::string_view text, int base = 10) {
 std::optional<std::size_t> bytes_in(std::string_view suffix) {
   const auto spelling = lower_case(suffix);
   for (const auto& unit : units) {
-    if (std::ranges::count(unit.spellings, spelling) != 0) return unit.bytes;
+    if (std::ranges::count(split(unit.spellings, " "), spelling) != 0) return unit.bytes;
   }
   return std::nullopt;
 }
 
+// "1.5 GiB" is "1", "5" and "GiB". Any of the three may be empty.
+struct Quantity {
+  std::string_view whole;
+  std::string_view fraction;
+  std::string_view suffix;
+};
+
+Quantity quantity_of(std::string_view text) {
+  const auto take_digits = [&] {
+    const auto digits = text.substr(0, text.find_first_not_of("0123456789"));
+    text.remove_prefix(digits.size());
+    return digits;
+  };
+  Quantity quantity;
+  quantity.whole = take_digits();
+  if (text.starts_with('.') && is_digits(text.substr(1, 1))) {
+    text.remove_prefix(1);
+    quantity.fraction = take_digits();
+  }
+  quantity.suffix = trim(text);
+  return quantity;
+}
+
+// Rounded down. Working from the last digit keeps it exact, however many there are.
+std::size_t fraction_of(std::size_t unit, std::string_view digits) {
+  std::size_t part = 0;
+  for (; !digits.empty(); digits.remove_suffix(1)) {
+    part = (part + static_cast<std::size_t>(digits.back() - '0') * unit) / 10;
+  }
+  return part;
+}
+
 }  // namespace
+
+bool is_digits(std::string_view text) {
+  return !text.empty() && text.find_first_not_of("0123456789") == std::string_view::npos;
+}
 
 std::string_view trim(std::string_view text) {
   constexpr std::string_view blanks = " \t\r\n";
@@ -77,6 +113,13 @@ std::size_t parse_count(std::string_view text, Limits limits) {
   return *count;
 }
 
+std::size_t parse_computed_count(std::string_view text, Limits limits) {
+  const auto [whole, fraction, suffix] = quantity_of(text);
+  // 10.000 may be ten thousand, and 0.5 must not become 0, which turns things off.
+  const bool misleads = fraction.size() == 3 || (whole == "0" && fraction.find_first_not_of('0') < fraction.size());
+  return parse_count(whole.empty() || !suffix.empty() || misleads ? text : whole, limits);
+}
+
 unsigned parse_mode(std::string_view text) {
   const auto mode = whole_number(text.substr(text.starts_with("0o") ? 2 : 0), 8);
   if (!mode || *mode > 0777) throw Mistake(fmt::format("{} is not an octal mode from 0 to 777", quote(text)));
@@ -84,23 +127,22 @@ unsigned parse_mode(std::string_view text) {
 }
 
 bool has_unit(std::string_view text) {
-  const auto suffix = text.find_first_not_of("0123456789");
-  return suffix != 0 && suffix != std::string_view::npos && bytes_in(trim(text.substr(suffix)));
+  const Quantity quantity = quantity_of(text);
+  return !quantity.whole.empty() && bytes_in(quantity.suffix);
 }
 
 std::size_t parse_size(std::string_view text, std::size_t bare_unit, Limits limits) {
-  const auto digits = text.substr(0, text.find_first_not_of("0123456789"));
-  const auto suffix = trim(text.substr(digits.size()));
+  const auto [whole, fraction, suffix] = quantity_of(text);
   const auto unit = suffix.empty() ? bare_unit : bytes_in(suffix);
-  if (digits.empty() || !unit) {
-    throw Mistake(fmt::format("{} is not a size: give a whole number, with k, m or g if you like", quote(text)));
+  if (whole.empty() || !unit) {
+    throw Mistake(fmt::format("{} is not a size such as 64, 512k, 256Mi or 1.5g", quote(text)));
   }
-  const auto count = whole_number(digits);
-  if (!count || *count > limits.max / *unit || *count * *unit < limits.min) {
-    throw Mistake(
-        fmt::format("{} is not a size from {} to {}", quote(text), format_size(limits.min), format_size(limits.max)));
+  if (const auto count = whole_number(whole); count && *count <= limits.max / *unit) {
+    const std::size_t bytes = *count * *unit + fraction_of(*unit, fraction);
+    if (bytes >= limits.min && bytes <= limits.max) return bytes;
   }
-  return *count * *unit;
+  throw Mistake(
+      fmt::format("{} is not a size from {} to {}", quote(text), format_size(limits.min), format_size(limits.max)));
 }
 
 std::string format_size(std::size_t bytes) {

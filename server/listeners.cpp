@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdio>
+#include <filesystem>
 #include <fstream>
 #include <memory>
 #include <span>
@@ -57,7 +58,7 @@ std::error_code listen_at(const addrinfo& address, int backlog, std::vector<List
   return {};
 }
 
-void listen_at(const config::Endpoint& endpoint, int backlog, std::vector<Listener>& listeners) {
+void listen_at(const config::Endpoint& endpoint, int backlog, bool dry_run, std::vector<Listener>& listeners) {
   const std::string port = std::to_string(endpoint.port);
   addrinfo hints{};
   hints.ai_flags = AI_PASSIVE | AI_NUMERICSERV;
@@ -68,6 +69,7 @@ void listen_at(const config::Endpoint& endpoint, int backlog, std::vector<Listen
     throw std::runtime_error(fmt::format("cannot listen on {}: {}", join(endpoint.host, port), gai_strerror(error)));
   }
   const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
+  if (dry_run) return;
 
   const std::size_t before = listeners.size();
   for (const addrinfo* address = found; address != nullptr; address = address->ai_next) {
@@ -105,7 +107,7 @@ std::vector<Listener> listen_on_tcp(const config::Settings& settings) {
   std::vector<Listener> listeners;
   for (const config::Endpoint& endpoint : settings.listen) {
     const std::size_t before = listeners.size();
-    listen_at(endpoint, static_cast<int>(settings.backlog), listeners);
+    listen_at(endpoint, static_cast<int>(settings.backlog), settings.dry_run, listeners);
     if (!settings.tls.enabled) continue;
     for (Listener& listener : std::span(listeners).subspan(before)) listener.security = endpoint.security;
   }
@@ -115,7 +117,7 @@ std::vector<Listener> listen_on_tcp(const config::Settings& settings) {
 std::vector<Listener> listen_for_metrics(const config::Settings& settings) {
   std::vector<Listener> listeners;
   try {
-    if (settings.metrics) listen_at(*settings.metrics, SOMAXCONN, listeners);
+    if (settings.metrics) listen_at(*settings.metrics, SOMAXCONN, settings.dry_run, listeners);
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("--metrics: {}", error.what()));
   }
@@ -130,6 +132,10 @@ Listener listen_on_unix(const config::Settings& settings) {
   sockaddr_un address{.sun_family = AF_UNIX, .sun_path = {}};
   if (path.size() >= sizeof address.sun_path) throw failure(ENAMETOOLONG);
   path.copy(static_cast<char*>(address.sun_path), path.size());
+  struct stat status{};
+  if (lstat(path.c_str(), &status) == 0 && !S_ISSOCK(status.st_mode)) throw failure(EEXIST);
+  check_creatable(path, "cannot listen on " + config::quote(path));
+  if (settings.dry_run) return {.socket = File(), .address = "unix:" + path};
   remove_stale_socket(address);
 
   File socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
@@ -140,6 +146,12 @@ Listener listen_on_unix(const config::Settings& settings) {
   umask(mask);
   if (bound != 0 || listen(socket.get(), static_cast<int>(settings.backlog)) != 0) throw failure(errno);
   return {.socket = std::move(socket), .address = "unix:" + path, .file = OwnedPath(path)};
+}
+
+void check_port_file(const std::string& path) {
+  const std::string failure = "cannot write the ports to " + config::quote(path);
+  check_creatable(path, failure);
+  if (std::filesystem::is_directory(path)) throw std::system_error(EISDIR, std::generic_category(), failure);
 }
 
 void write_port_file(const std::string& path, const std::vector<Listener>& listeners) {

@@ -16,12 +16,14 @@ struct Listener {
   OwnedPath file = OwnedPath();                         // Of a Unix socket.
 };
 
-// Each throws std::runtime_error with a line that names the address and the cause.
+// Each throws std::runtime_error with a line that names the address and the cause. In a dry run they resolve
+// names and look at paths, but open no socket.
 std::vector<Listener> listen_on_tcp(const config::Settings& settings);
 std::vector<Listener> listen_for_metrics(const config::Settings& settings);  // None without --metrics.
 Listener listen_on_unix(const config::Settings& settings);
 
 // For test harnesses that start the server on any free port. The file appears whole.
+void check_port_file(const std::string& path);
 void write_port_file(const std::string& path, const std::vector<Listener>& listeners);
 
 // As HOST:PORT, with an IPv6 host in brackets, or as unix:PATH.

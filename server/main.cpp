@@ -11,6 +11,8 @@
 #include <exception>
 
 #include "config/load.hpp"
+#include "config/mistake.hpp"
+#include "config/report.hpp"
 #include "config/version.hpp"
 #include "server/cores.hpp"
 #include "server/gatekeeper.hpp"
@@ -43,10 +45,11 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
 }
 
 // Whatever can fail comes before Snapshots::begin(), so that a start that fails leaves the snapshot as it was.
+// --check-config takes the same steps, as far as the first that needs a thread.
 void serve(config::Settings given) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt("skerryd"));
   spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%e %l: %v");
-  hold_signals();
+  if (!given.dry_run) hold_signals();
 
   const auto places = place_workers(given, available_cores());
   given.store.threads = places.size();
@@ -66,11 +69,20 @@ void serve(config::Settings given) {
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
+  if (!settings.port_file.empty()) check_port_file(settings.port_file);
   service.open_snapshot();
-  residence.settle();
+  if (!settings.dry_run) residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
   if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
+  if (!settings.redirection.empty()) {
+    spdlog::warn("the redirection {} has no effect, as no shell read it: --logfile FILE sends the log to a file",
+                 config::quote(settings.redirection));
+  }
+  if (settings.dry_run) {
+    fmt::print("{}\n", config::report(settings));
+    return;
+  }
   if (settings.lock_memory) lock_memory();
 
   const std::jthread toucher([&](const std::stop_token& stop) {

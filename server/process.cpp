@@ -93,6 +93,10 @@ std::string host_name() {
 
 Residence::Residence(const config::Settings& settings) : settings_(settings) {
   if (settings.log_file.empty()) return;
+  if (settings.dry_run && access(settings.log_file.c_str(), F_OK) != 0) {
+    check_creatable(settings.log_file, "cannot open the log " + config::quote(settings.log_file));
+    return;
+  }
   log_ = File(open(settings.log_file.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640));
   if (log_.get() < 0) {
     throw std::system_error(errno, std::generic_category(), "cannot open the log " + config::quote(settings.log_file));

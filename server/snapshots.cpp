@@ -18,9 +18,9 @@ Snapshots::Snapshots(const config::Settings& settings, storage::Store& store)
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
   try {
-    file_ = std::make_unique<SnapshotFile>(store, settings.snapshot_file,
-                                           settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
-                                           SnapshotFile::Begin::deferred);
+    file_ = std::make_unique<SnapshotFile>(
+        store, settings.snapshot_file, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
+        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred);
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
   }

@@ -58,6 +58,13 @@ LockFile::LockFile(const std::string& path) {
   if (created) created_ = OwnedPath(path);
 }
 
+bool is_locked(const std::string& path) {
+  const int descriptor = open(path.c_str(), O_RDWR | O_NOFOLLOW | O_CLOEXEC);
+  if (descriptor < 0 && errno == ENOENT) return false;
+  const File file(checked(descriptor, "cannot open its .lock file"));
+  return flock(file.get(), LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+}
+
 void check_replaceable(const std::filesystem::path& path, const std::string& subject) {
   struct statx status{};
   if (statx(AT_FDCWD, path.c_str(), AT_SYMLINK_NOFOLLOW, STATX_TYPE, &status) != 0) {
@@ -74,11 +81,14 @@ void check_replaceable(const std::filesystem::path& path, const std::string& sub
   }
 }
 
+void check_previous_replaceable(const std::filesystem::path& path) {
+  for (const char* suffix : previous_suffixes)
+    check_replaceable(path.string() + suffix, std::string("its ") + suffix + " file");
+}
+
 void keep_as_previous(const std::filesystem::path& path, const std::string& draft) {
   const auto previous = [&](std::size_t age) { return path.string() + previous_suffixes.at(age); };
-  for (std::size_t age = 0; age < previous_suffixes.size(); ++age) {
-    check_replaceable(previous(age), std::string("its ") + previous_suffixes.at(age) + " file");
-  }
+  check_previous_replaceable(path);
   // A server that crashes again and again must not push out the earlier files with copies of one.
   if (is_same_save(open_to_read(path).get(), open_to_read(previous(0)).get())) return;
 

@@ -30,8 +30,14 @@ class LockFile {
   OwnedPath created_;  // Last, so that the name is removed while the lock is still held.
 };
 
+// Whether a LockFile is held at that path. It creates nothing.
+bool is_locked(const std::string& path);
+
 // Throws if the path names something that a rename could not replace. `subject` is what the message calls it.
 void check_replaceable(const std::filesystem::path& path, const std::string& subject);
+
+// The same for each name that keep_as_previous() may replace.
+void check_previous_replaceable(const std::filesystem::path& path);
 
 // Copies the file to FILE.previous, by way of `draft`. What was there becomes FILE.previous.1, and that
 // FILE.previous.2.

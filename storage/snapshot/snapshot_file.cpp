@@ -31,11 +31,13 @@ std::filesystem::path resolve_file(const std::filesystem::path& path) {
 
 SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash,
                            Begin when)
-    : store_(store), path_(resolve_file(path)), lock_(beside(".lock")) {
+    : store_(store), path_(resolve_file(path)) {
   // Better to learn these now than on the way out.
   checked(faccessat(AT_FDCWD, path_.parent_path().c_str(), R_OK | W_OK, AT_EACCESS), "cannot save in its folder");
+  if (when != Begin::never) lock_.emplace(beside(".lock"));
   snapshot::check_replaceable(path_, "it");
   snapshot::check_replaceable(beside(".tmp"), "its .tmp file");
+  if (when == Begin::never && snapshot::is_locked(beside(".lock"))) return;
 
   const int descriptor = open(path_.c_str(), O_RDWR | O_CLOEXEC);
   if (descriptor >= 0 || errno != ENOENT) {
@@ -44,6 +46,7 @@ SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snap
     store_.skip_cas_values_below(header_.cas_ceiling);
     std::ignore = next_ceiling();  // It throws for a file that begin() could not mark.
     restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash).run();
+    if (when == Begin::never && restored_.left_out() > 0) snapshot::check_previous_replaceable(path_);
   }
   if (when == Begin::now) begin();
 }

@@ -30,7 +30,8 @@ class SnapshotFile {
   static constexpr std::uint64_t cas_reserve = std::uint64_t{1} << 46;
 
   // A program that may yet fail to start defers begin(), so that such a failure changes no file.
-  enum class Begin : std::uint8_t { now, deferred };
+  // One that only asks whether it could start never begins. It takes no lock, and loads no file that is in use.
+  enum class Begin : std::uint8_t { now, deferred, never };
 
   // Locks the file and fills the empty Store from it, if there is one.
   // A file that cannot be loaded is left as it is, and the Store empty.

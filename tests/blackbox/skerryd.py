@@ -19,9 +19,9 @@ def environment(variables):
     return {name: value for name, value in os.environ.items() if not name.startswith("SKERRYD_")} | variables
 
 
-def run_to_exit(*flags):
+def run_to_exit(*flags, **variables):
     """For a command line that starts no server. Returns its exit status and all that it printed."""
-    done = subprocess.run([PROGRAM, *map(str, flags)], env=environment({}), timeout=PATIENCE, text=True,
+    done = subprocess.run([PROGRAM, *map(str, flags)], env=environment(variables), timeout=PATIENCE, text=True,
                           stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     assert not SANITIZER_REPORT.search(done.stdout), done.stdout
     return done.returncode, done.stdout

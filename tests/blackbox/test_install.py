@@ -83,7 +83,7 @@ def test_bash_completes_a_command_only_where_one_belongs(prefix):
 def test_the_default_settings_are_valid_and_so_are_those_in_comments(tmp_path):
     text = (DEBIAN / "skerry.toml").read_text()
     for variant in text, re.sub(r"^#(?=\w)", "", text, flags=re.MULTILINE):
-        (tmp_path / "file").write_text(variant)
+        (tmp_path / "file").write_text(re.sub("/var/lib/skerry|/run/skerry", str(tmp_path), variant))
         status, output = run_to_exit("--config", tmp_path / "file", "--check-config")
         assert status == 0, output
 

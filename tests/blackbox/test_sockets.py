@@ -16,7 +16,9 @@ def has_ipv6():
 
 
 def start_on_unix(start, path, *flags):
-    server = start("-l", LOOPBACK, "-s", path, *flags)
+    settings = path.with_name("settings")
+    settings.write_text(f'listen = "{LOOPBACK}"\nunix-socket = "{path}"\n')
+    server = start("--config", settings, *flags)
     eventually(lambda: f"unix:{path}" in server.log(), "the socket listens")
     return server
 
@@ -35,6 +37,13 @@ def test_a_unix_socket_has_its_mode_and_goes_with_the_server(start, path, flags,
     assert server.connect().get(b"k") == b"v"
     server.stop()
     assert not path.exists()
+
+
+def test_the_flag_turns_tcp_off(start, path):
+    server = start("-l", LOOPBACK, "-s", path)
+    with contextlib.closing(Connection(path)) as connection:
+        assert connection.is_in_step()
+    assert server.addresses() == set()
 
 
 def test_a_dead_socket_is_replaced_but_a_live_one_is_not(start, path):

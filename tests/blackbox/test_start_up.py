@@ -2,6 +2,7 @@
 import os
 import re
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -40,6 +41,21 @@ def test_a_variable_gives_the_address_unless_a_flag_does(start, flags, host):
     server = start(*flags, SKERRYD_LISTEN="127.0.0.2")
     assert server.connect(host).is_in_step()
     assert server.addresses() == {(host, server.port)}
+
+
+def test_the_images_address_is_every_interface_unless_the_file_names_one(tmp_path):
+    dockerfile = (Path(__file__).parents[2] / "Dockerfile").read_text()
+    image = dict(re.findall(r"(SKERRYD_\w+)=(\S+)", dockerfile))
+    assert '"*:11211"' in run_to_exit("--check-config", **image)[1]
+    (tmp_path / "file").write_text("-l 127.0.0.2")
+    status, output = run_to_exit("--check-config", "--config", tmp_path / "file", **image)
+    assert status == 0 and '"127.0.0.2:11211"' in output and "*" not in output
+
+
+def test_a_redirection_that_no_shell_read_is_passed_over_with_a_warning(start, tmp_path):
+    server = start("-m", 64, ">>", tmp_path / "log", "2>&1")
+    assert server.connect().is_in_step()
+    assert "--logfile" in server.log() and not (tmp_path / "log").exists()
 
 
 def test_a_port_in_use_is_named_in_one_line():

@@ -39,14 +39,23 @@ logfile "café #1.log"
 -o idle_timeout=5
 )";
 
+constexpr std::string_view sysconfig_sample = R"(# A cache.
+OPTIONS="-l a,b:6 -a 770 -M -f 1.25 --logfile 'café #1.log' -m 128 \
+  --namespace jobs,index=bst,memory=8m,evict=no -o idle_timeout=5 >> /dev/null 2>&1"
+PORT="1"
+export PORT=11211  # The last one counts.
+CACHESIZE='64'
+MAXCONN=""
+)";
+
 std::string with_line_ends(std::string_view text, std::string_view end) {
   std::string result;
   for (const char& c : text) result += c == '\n' ? end : std::string_view(&c, 1);
   return result;
 }
 
-TEST_CASE("both forms of file say the same, however they were saved", "[config]") {
-  const auto sample = GENERATE(toml_sample, debian_sample);
+TEST_CASE("all forms of file say the same, however they were saved", "[config]") {
+  const auto sample = GENERATE(toml_sample, debian_sample, sysconfig_sample);
   const auto* start = GENERATE("", "\xef\xbb\xbf", "# Latin-1: \xe9\n");
   const auto* line_end = GENERATE("\n", "\r\n", "\r", " \t\n", "\n\u00a0");
   const ScratchFile file(start + with_line_ends(sample, line_end));
@@ -104,6 +113,10 @@ TEST_CASE("a mistake in a file gives the file, the line and the cause", "[config
       {"-d\n--treads 4", ":2: unknown flag '--treads'; did you mean --threads?"},
       {"-P 'a", ":1: a quote is not closed"},
       {"-d\n-Z", ":2: -Z/--enable-ssl: needs"},
+      {"PORT=1\nCACHESIZE=lots", ":2: CACHESIZE: 'lots' is not a size"},
+      {"PORT=1\nOPTION=-S", ":2: 'OPTION' is not one of PORT"},
+      {"PORT=1\n-S", ":2: '-S' is not NAME=VALUE"},
+      {"OPTIONS=\"$OPTIONS -S\"", ":1: OPTIONS: nothing is expanded"},
       {"-V", ":1: --version belongs on the command line"},
       {std::string("\xff\xfe-\0d\0", 6), ":1: this is UTF-16"},
       {std::string(max_line_size + 1, '#'), ":1: a line may have at most 4096 bytes"},
@@ -128,7 +141,7 @@ TEST_CASE("a file may be empty, or as large as the limits", "[config]") {
 }
 
 TEST_CASE("a damaged file is read or refused with its name, and nothing worse", "[config]") {
-  const auto sample = GENERATE(toml_sample, debian_sample);
+  const auto sample = GENERATE(toml_sample, debian_sample, sysconfig_sample);
   constexpr std::string_view bytes = "[]{}=.,:'\"\\#-+_ \n019eTx\xc3\xa9\x7f";
   std::mt19937 random(1);
   for (int round = 0; round < 300; ++round) {

@@ -86,12 +86,46 @@ TEST_CASE("a flag replaces its variable and no other", "[config]") {
   CHECK(settings.verbosity == 1);
 }
 
-TEST_CASE("variables that are empty, unknown or from Kubernetes change nothing", "[config]") {
-  const auto settings =
-      accepted({}, {"SKERRYD_PORT=tcp://127.0.0.1:5", "SKERRYD_PORT_5_TCP_PORT=5", "SKERRYD_LISTEN=", "SKERRYD_USER",
-                    "SKERRYD_VERSION=1", "SKERRYD_HELP=1", "SKERRYD_DISABLE_EVICTIONS=0", "PORT=5"});
+TEST_CASE("variables that are empty, or from Kubernetes or Docker, change nothing", "[config]") {
+  const auto settings = accepted(
+      {}, {"SKERRYD_PORT=tcp://127.0.0.1:5", "SKERRYD_PORT_5_TCP_PORT=5", "SKERRYD_PORT_5_UDP=udp://127.0.0.1:5",
+           "SKERRYD_SERVICE_HOST=::1", "SKERRYD_SERVICE_PORT_MEMCACHE=5", "SKERRYD_METRICS_SERVICE_PORT=5",
+           "SKERRYD_METRICS_PORT=tcp://127.0.0.1:5", "SKERRYD_NAME=/web/skerryd", "SKERRYD_1_ENV_SKERRYD_AUTH_FILE=",
+           "SKERRYD_LISTEN=", "SKERRYD_USER", "SKERRYD_DISABLE_EVICTIONS=0", "PORT=5"});
   CHECK(settings.listen == Endpoints{{"127.0.0.1", 11211}});
   CHECK(settings.store.evict);
+}
+
+TEST_CASE("an unknown variable is refused, and so is an empty one for logins or TLS", "[config]") {
+  CHECK(refusal({}, {"SKERRYD_AUTHFILE=f"}) == "unknown variable 'SKERRYD_AUTHFILE'; did you mean SKERRYD_AUTH_FILE?");
+  for (const auto* variable : {"SKERRYD_=", "SKERRYD_HELP=1", "SKERRYD_METRICS_PORT=5", "SKERRYD_NAME=a",
+                               "SKERRYD_DEFAULT_TLS=1", "SKERRYD_\x1b=1"})
+    CHECK_THAT(refusal({}, {variable}), ContainsSubstring("unknown variable"));
+  for (const auto* variable : {"SKERRYD_AUTH_FILE=", "SKERRYD_ENABLE_SSL= ", "SKERRYD_ENABLE_SASL="})
+    CHECK_THAT(refusal({}, {variable}), ContainsSubstring("is empty"));
+}
+
+TEST_CASE("a default variable is weaker than the file", "[config]") {
+  const Words image{"SKERRYD_DEFAULT_LISTEN=*"};
+  CHECK(accepted({"-p5"}, image).listen == Endpoints{{"", 5}});
+  const ScratchFile file("-Z -o ssl_chain_cert=c\n-l mtls:a");
+  CHECK(accepted({"--config", file.path()}, image).listen == Endpoints{{"a", 11211, Security::certificates}});
+}
+
+TEST_CASE("numbers may be as a template works them out", "[config]") {
+  CHECK(accepted({"-m", "995.5"}).store.memory == 1991 * mebibyte / 2);
+  CHECK(accepted({"-m", "256Mi"}).store.memory == 256 * mebibyte);
+  CHECK(accepted({"-m", "0.25Gi"}).store.memory == 256 * mebibyte);
+  CHECK(accepted({"-m", "63.99999999999999999999999"}).store.memory == 64 * mebibyte - 1);
+  CHECK(accepted({"-t", GENERATE("2.0", "2.75")}).threads == 2U);
+}
+
+TEST_CASE("a shell's redirection among the arguments is passed over", "[config]") {
+  const auto arguments = GENERATE(Words{"-m8", ">>", "/log", "2>&1"}, Words{"-m", "8", ">/dev/null", "2>", "log", "&"},
+                                  Words{"-m8", ">> /log 2>&1"}, Words{"&>", "log", "-m8"});
+  const auto settings = accepted(arguments);
+  CHECK(settings.store.memory == 8 * mebibyte);
+  CHECK_FALSE(settings.redirection.empty());
 }
 
 TEST_CASE("the limits themselves are allowed", "[config]") {
@@ -110,7 +144,13 @@ TEST_CASE("a mistake is refused with its cause", "[config]") {
       {{"-m4097g"}, "from 2 MiB to 4 TiB"},
       {{"-m17592186044480"}, "from 2 MiB to 4 TiB"},  // 64 MiB, if the product were let wrap.
       {{"-m99999999999999999999"}, "from 2 MiB to 4 TiB"},
-      {{"-m1.5g"}, "give a whole number"},
+      {{"-m1,5g"}, "is not a size such as"},
+      {{"-m1.2.3"}, "is not a size such as"},
+      {{"-m4.1t"}, "from 2 MiB to 4 TiB"},
+      {{"-c10.000"}, "'10.000' is not a number"},
+      {{"-o", "idle_timeout=0.5"}, "'0.5' is not a number"},
+      {{">", "log", "stray"}, "unexpected argument 'stray'"},
+      {{">", "--frobnicate"}, "unknown flag"},
       {{"-m", "-64"}, "'-64' is not a size"},
       {{"-I1023"}, "from 1 KiB to 1 GiB"},
       {{"-m4g", "-I1025m"}, "from 1 KiB to 1 GiB"},

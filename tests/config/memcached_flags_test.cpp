@@ -36,11 +36,18 @@ TEST_CASE("a long flag may be cut short wherever memcached allows it", "[config]
   CHECK(settings.store.index == IndexKind::bst);
 }
 
-TEST_CASE("a Unix socket turns TCP off, unless an address is named as strongly", "[config]") {
+TEST_CASE("a Unix socket turns TCP off, unless TOML or the variables ask for both", "[config]") {
   CHECK(accepted({"-s", "s", "-p", "5"}).listen.empty());
   CHECK(accepted({"-s", "s"}, {"SKERRYD_LISTEN=0.0.0.0"}).listen.empty());
   CHECK(accepted({"-s", "s", "-l", "a:5", "-p", "0"}).listen.empty());
-  CHECK(accepted({"-s", "s", "-l", "a"}).listen == Endpoints{{"a", 11211}});
+  CHECK(accepted({"-s", "s", "-l", "a"}).listen.empty());
+  const ScratchFile flags_file(GENERATE("-l a\n-s s", "OPTIONS='-l a -s s'"));
+  CHECK(accepted({"--config", flags_file.path()}).listen.empty());
+  CHECK(accepted({"--config", flags_file.path(), "-l", "b"}).listen.empty());
+  const ScratchFile toml("listen = 'a'\nunix-socket = 's'");
+  CHECK(accepted({"--config", toml.path()}).listen == Endpoints{{"a", 11211}});
+  CHECK(accepted({"--config", toml.path(), "-s", "s"}).listen.empty());
+  CHECK(accepted({}, {"SKERRYD_UNIX_SOCKET=s", "SKERRYD_DEFAULT_LISTEN=*"}).listen.empty());
   CHECK(accepted({"-l", "a"}, {"SKERRYD_UNIX_SOCKET=s"}).listen == Endpoints{{"a", 11211}});
 }
 
@@ -106,6 +113,10 @@ TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by n
       {{"-R0"}, "not a number from 1"},
       {{"-f", "-Z"}, "'-Z' is not a value"},
       {{"--auth-file="}, "'' is not a path"},
+      {{"-Y", ""}, "'' is not a path"},
+      {{"--enable-ssl="}, "is empty"},
+      {{"-Z", "-o", "ssl_ca_cert="}, "'' is not a path"},
+      {{"-Z", "-o", "ssl_min_version=1.2"}, "not a number from 0 to 3"},
       {{"-Bhttp"}, "not one of auto, ascii, binary"},
       {{"-Yy", "-Bauto"}, "must be ascii with -Y"},
       {{"-S", "-Bascii"}, "must be binary with -S"},

@@ -2,23 +2,19 @@
 
 #include <string>
 #include <utility>
-#include <variant>
 #include <vector>
 
-#include "config/load.hpp"
-#include "tests/support/catch.hpp"
+#include "tests/config/loading.hpp"
 
 namespace skerry::config {
 namespace {
 
-using Catch::Matchers::ContainsSubstring;
-using storage::IndexKind;
-using storage::mebibyte;
-
 storage::Options declared(const std::vector<std::string>& declarations) {
-  storage::Options store;
-  for (const std::string& declaration : declarations) declare_namespace(store, declaration);
-  check_quotas(store);
+  Sources sources{.layers = {Layer{}}};
+  for (const std::string& declaration : declarations)
+    sources.layers[0].push_back({.flag = flag_named("namespace"), .value = declaration, .origin = "test"});
+  storage::Options store = sources.merge().store;
+  check_namespaces(store, sources);
   return store;
 }
 
@@ -40,7 +36,7 @@ TEST_CASE("properties come in any order, and a bare size is in MiB", "[namespace
 
 TEST_CASE("a bad declaration is refused with its cause", "[namespaces]") {
   const std::vector<std::pair<std::string, std::string>> cases{
-      {"", "not a name"},
+      {"", "a name is missing"},
       {",index=bst", "not a name"},
       {"a:b", "not a name"},
       {"-m", "not a name"},
@@ -76,15 +72,18 @@ TEST_CASE("quotas must leave a mebibyte for the rest", "[namespaces]") {
   CHECK_THROWS_WITH(declared({"a,memory=60", "b,memory=3073k"}), ContainsSubstring("quotas"));
 }
 
-TEST_CASE("a variable may declare several namespaces, and flags replace them all", "[namespaces]") {
-  const auto names = [](const std::vector<const char*>& arguments) {
-    const auto loaded = load(arguments, std::vector{"SKERRYD_NAMESPACE=a,index=bst b;c"});
-    std::string all;
-    for (const auto& space : std::get<Settings>(loaded).store.namespaces) all += space.name;
-    return all;
-  };
-  CHECK(names({}) == "abc");
-  CHECK(names({"--namespace", "x,memory=100", "--namespace=y", "-m", "128"}) == "xy");
+TEST_CASE("flags, variables and the file merge their namespaces by name", "[namespaces]") {
+  const ScratchFile file("[namespace.jobs]\nindex = 'bst'\nmemory = 8\nevict = false\n[namespace.a]\n");
+  const auto spaces = accepted({"--config", file.path(), "--namespace", "jobs,memory=32", "--namespace=d"},
+                               {"SKERRYD_NAMESPACE=jobs,memory=16 b;c"})
+                          .store.namespaces;
+  std::string names;
+  for (const auto& space : spaces) names += space.name + ' ';
+  REQUIRE(names == "jobs a b c d ");
+  CHECK(spaces[0].quota == 32 * mebibyte);
+  CHECK(spaces[0].index == IndexKind::bst);
+  CHECK_FALSE(spaces[0].evict);
+  CHECK(accepted({"--namespace=a,memory=1"}, {"SKERRYD_NAMESPACE=a,evict=no"}).store.namespaces.size() == 1);
 }
 
 }  // namespace

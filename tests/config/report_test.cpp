@@ -1,4 +1,6 @@
 // --check-config.
+#include "config/report.hpp"
+
 #include <string>
 #include <tuple>
 
@@ -41,24 +43,14 @@ TEST_CASE("the report reads back to the same settings, and holds no secret", "[c
        "idle_timeout=9,ssl_keyformat=der,ssl_ciphers=A:B,ssl_verify_mode=3,ssl_min_version=0", "-o",
        "ssl_wbuf_size=64,ssl_session_cache,ssl_kernel_tls"},
   };
-  for (auto arguments : lines) {
+  for (const auto& arguments : lines) {
     const auto settings = accepted(arguments, {variable.c_str()});
-    arguments.push_back("--check-config");
-    const auto exit = ended(arguments, {variable.c_str()});
-    CAPTURE(exit.text);
-    CHECK(exit.status == 0);
-    CHECK_THAT(exit.text, !ContainsSubstring("sesame"));
-    const ScratchFile file(exit.text);
+    const auto text = report(settings);
+    CAPTURE(text);
+    CHECK_THAT(text, !ContainsSubstring("sesame"));
+    const ScratchFile file(text);
     CHECK((fields(accepted({"--config", file.path()}, {variable.c_str()})) == fields(settings)));
   }
-}
-
-TEST_CASE("the check fails for a file that cannot be read", "[config]") {
-  CHECK(refusal({"--check-config", "-Y/"}) == "auth-file: cannot read '/': Is a directory");
-  CHECK_THAT(refusal({"--check-config", "-S"}, {"MEMCACHED_SASL_PWDB=/"}), ContainsSubstring("PWDB: cannot read"));
-  const std::string option = GENERATE("ssl_chain_cert", "ssl_key", "ssl_ca_cert");
-  const auto list = "ssl_chain_cert=/dev/null," + option + "=/dev/null/absent";
-  CHECK_THAT(refusal({"--check-config", "-Z", "-o", list.c_str()}), ContainsSubstring(option + ": cannot read"));
 }
 
 }  // namespace

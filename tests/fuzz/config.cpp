@@ -1,4 +1,4 @@
-// The config reader. An input is a file in either form, unless it begins with a zero byte. Then it is words with zero
+// The config reader. An input is a file in any form, unless it begins with a zero byte. Then it is words with zero
 // bytes between them: variables if they begin with a capital, and otherwise arguments.
 //
 // It takes the steps of config::load() that open no file.
@@ -30,7 +30,8 @@ config::Sources sources_of_words(const std::string& words) {
     const char* word = words.c_str() + at + 1;
     (*word >= 'A' && *word <= 'Z' ? variables : arguments).push_back(word);
   }
-  return {.layers = {config::read_command_line(arguments).layer, config::read_environment(variables)}};
+  const config::Variables read = config::read_environment(variables);
+  return {.layers = {config::read_command_line(arguments).layer, read.given, read.defaults}};
 }
 
 std::string report_of(const config::Sources& sources) {

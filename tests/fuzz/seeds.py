@@ -109,6 +109,7 @@ def config():
         b'port = 1\nlisten = ["[::1]:2", "notls:*"]\nenable-ssl = true\n[extended]\nssl_chain_cert = "c"\n',
         b'memory-limit = 64MB\nunix-mask = 0o770\n[namespace.q]\nindex = "bst"\nmemory = "8 MiB"\nevict = false\n',
         b"\xef\xbb\xbf# Debian's form\r\nlogfile '/a b'\r\n-m 64 MB\r\n",
+        b'PORT="1"\nexport CACHESIZE=1.5Gi\nOPTIONS="-t 2.0 \\\n -vv >> /log 2>&1"\n',
         b"-vv -S -s /s -a 700 --pin 0,2-3 -o modern,idle_timeout=5\n",
         b"\0-m 64\0-I2m\0--namespace=q,index=bst,memory=8m,evict=no\0-Y\0users\0--conn=5",
         b"\0-u\0nobody\0-l\0a:1,b\0SKERRYD_PORT=-1\0SKERRYD_THREADS=2\0SKERRYD_EXTENDED=idle_timeout=1",
