@@ -107,7 +107,12 @@ std::string host_name() {
 }
 
 Residence::Residence(const config::Settings& settings) : settings_(settings) {
-  if (!settings.log_file.empty()) log_ = open_log(settings.log_file);
+  if (settings.log_file.empty()) return;
+  if (settings.dry_run && access(settings.log_file.c_str(), F_OK) != 0) {
+    check_creatable(settings.log_file, "cannot open the log " + config::quote(settings.log_file));
+    return;
+  }
+  log_ = open_log(settings.log_file);
 }
 
 Residence::~Residence() {
