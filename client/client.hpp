@@ -58,7 +58,7 @@ class Client {
   bool touch(std::string_view key, Expiry expiry);
   bool remove(std::string_view key);
 
-  // Skerry's own. A prefix is taken as it is: a star is an ordinary byte, and the empty prefix is all of `default`.
+  // Skerry's own. A prefix is taken as it is: a star is an ordinary byte, and the empty prefix matches every key.
   // The outcome of a move or a claim is done, not_found or exists. With several nodes, both its keys or prefixes must
   // have the same {tag}. A scan takes the nodes one after another.
   Outcome move(std::string_view from, std::string_view to, IfTaken if_taken = IfTaken::fail);

@@ -72,6 +72,7 @@ std::string access(const Settings& settings) {
   if (sasl) lines += fmt::format("# MEMCACHED_SASL_PWDB is {}.\n", quote(settings.sasl_password_file));
   lines += plain("enable-ssl", settings.tls.enabled);
   lines += plain("enable-shutdown", settings.allow_shutdown);
+  if (settings.prefix_delimiter) lines += text("prefix-delimiter", std::string(1, *settings.prefix_delimiter));
   lines += plain("disable-flush-all", !settings.allow_flush);
   return lines + plain("disable-dumping", !settings.allow_dump);
 }

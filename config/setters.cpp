@@ -54,6 +54,12 @@ void set_protocols(Settings& settings, std::string_view value) {
   settings.protocols = static_cast<Protocols>(name - protocol_names.begin());
 }
 
+// As in memcached, only the first character counts.
+void set_prefix_delimiter(Settings& settings, std::string_view value) {
+  if (value.empty() || value[0] < ' ' || value[0] > '~') throw Mistake("it must be a printable ASCII character");
+  settings.prefix_delimiter = value[0];
+}
+
 void set_metrics(Settings& settings, std::string_view value) { settings.metrics = parse_host_and_port(value); }
 
 void enable_tls(Settings& settings, std::string_view value) { settings.tls.enabled = parse_switch(value); }

@@ -20,6 +20,7 @@ void add_addresses(Settings& settings, std::string_view value);
 void set_unix_socket(Settings& settings, std::string_view value);
 void set_unix_mode(Settings& settings, std::string_view value);
 void set_protocols(Settings& settings, std::string_view value);
+void set_prefix_delimiter(Settings& settings, std::string_view value);
 void set_metrics(Settings& settings, std::string_view value);
 void enable_tls(Settings& settings, std::string_view value);
 void set_memory(Settings& settings, std::string_view value);

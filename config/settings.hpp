@@ -68,6 +68,7 @@ struct Settings {
   bool allow_flush = true;
   bool allow_dump = true;
   bool allow_shutdown = false;
+  std::optional<char> prefix_delimiter;  // -D, which also turns `stats detail` on.
 
   std::string snapshot_file;  // Empty: nothing is saved.
   bool restore_all = false;   // Even after a crash.

@@ -18,11 +18,15 @@ std::string escape(std::string_view text, std::string_view plain) {
   return escaped;
 }
 
+void encode_dump_start(DumpFormat format, Buffer& out) {
+  if (format != DumpFormat::cachedump) out.append("OK\r\n");
+}
+
 void encode_listing(DumpFormat format, const Listing& item, Buffer& out) {
   switch (format) {
     case DumpFormat::metadump:
       out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n", escape(item.key, "~-._"),
-                             item.expiry ? static_cast<std::int64_t>(*item.expiry) : no_expiry, item.written, item.cas,
+                             item.expiry ? static_cast<std::int64_t>(*item.expiry) : no_expiry, item.accessed, item.cas,
                              item.fetched ? "yes" : "no", only_class, item.footprint, item.flags));
       break;
     case DumpFormat::mgdump:

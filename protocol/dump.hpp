@@ -17,8 +17,8 @@ inline constexpr std::uint32_t only_class = 1;
 
 struct Listing {
   std::string_view key;
-  std::optional<std::uint64_t> expiry;  // Unix time, as is `written`.
-  std::uint64_t written;
+  std::optional<std::uint64_t> expiry;  // Unix time, as is `accessed`.
+  std::uint64_t accessed;
   std::uint64_t cas;
   std::uint32_t flags;
   std::size_t value_size;
@@ -26,6 +26,7 @@ struct Listing {
   bool fetched;
 };
 
+void encode_dump_start(DumpFormat format, Buffer& out);
 void encode_listing(DumpFormat format, const Listing& item, Buffer& out);
 void encode_dump_end(DumpFormat format, Buffer& out);
 

@@ -124,7 +124,7 @@ void Parser::finish_value(Request& request, std::string_view terminator) {
 
 Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Request& request) {
   with_cas_ = name_size == 5;
-  exptime_.reset();
+  touches_ = false;
   std::size_t start = name_size;
   const std::size_t first_end = start + word_end(input.substr(start));
   const bool lone_key =
@@ -135,12 +135,11 @@ Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Req
     const std::size_t end = input.find('\n', first_end);
     if (end == npos && input.size() < max_waiting_key_list) return {};
     Words words(without_return(input.substr(start, end - start)));
-    const std::string_view exptime = input[1] == 'a' ? words.next() : "";
-    if (const auto number = exptime_in(exptime)) exptime_ = static_cast<std::int32_t>(*number);
+    touches_ = input[1] == 'a' && read_exptime(words.next(), exptime_);
     const bool bad_keys = words.empty() || (end != npos && has_overlong_word(words.rest()));
-    if (bad_keys || (input[1] == 'a' && !exptime_)) {
+    if (bad_keys || (input[1] == 'a' && !touches_)) {
       request = {};
-      reject(request, words.empty() || input[1] == 'e' || exptime_ ? bad_format : bad_exptime);
+      reject(request, words.empty() || input[1] == 'e' || touches_ ? bad_format : bad_exptime);
       state_ = State::in_bad_line;
       return {.consumed = start, .complete = true};
     }
@@ -174,7 +173,7 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
   request.manner = {.with_value = true, .with_cas = with_cas_, .ends_list = last};
   if (key.empty()) {
     request = {.command = Command::noop, .manner = {.text = "END"}};
-  } else if (exptime_) {
+  } else if (touches_) {
     request.command = Command::fetch;
     request.arguments = {.exptime = exptime_};
   }

@@ -70,7 +70,8 @@ class Parser {
   bool admitted_ = false;
   // Of the key list in hand.
   bool with_cas_ = false;
-  std::optional<std::int32_t> exptime_;
+  bool touches_ = false;
+  std::int64_t exptime_ = 0;
 };
 
 }  // namespace skerry::protocol

@@ -12,6 +12,7 @@ namespace skerry::protocol {
 
 inline constexpr std::string_view bad_format = "CLIENT_ERROR bad command line format";
 inline constexpr std::string_view bad_exptime = "CLIENT_ERROR invalid exptime argument";
+inline constexpr std::string_view bad_cursor = "CLIENT_ERROR invalid cursor";
 
 inline void reject(Request& request, std::string_view message, Status fault = Status::invalid) {
   request.command = Command::reject;

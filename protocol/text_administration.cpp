@@ -55,6 +55,26 @@ void parse_dump(DumpFormat format, std::string_view classes, Request& request) {
   }
 }
 
+// Checks what follows `slabs automove`, as memcached does.
+void check_automove(Words& words, Request& request) {
+  const std::string_view what = words.next();
+  if (what == "ratio" || what == "freeratio") {
+    const std::string_view word = words.next();
+    double ratio = 0;
+    const auto [end, error] = std::from_chars(word.begin(), word.end(), ratio);
+    if (error != std::errc() || end != word.end()) reject(request, {}, Status::unknown_command);
+    return;
+  }
+  const auto number = number_in<std::uint32_t>(what == "window" ? words.next() : what);
+  if (!number) {
+    reject(request, bad_format);
+  } else if (what == "window") {
+    if (*number < 3 || *number > 1800) reject(request, "CLIENT_ERROR automove window too low or too high");
+  } else if (*number > 2) {
+    reject(request, {}, Status::unknown_command);
+  }
+}
+
 // There are no slabs and no LRU to tune, so a script that tunes them is told that all is well.
 void parse_tuning(std::string_view name, Words& words, Request& request) {
   const std::string_view action = words.next();
@@ -66,9 +86,9 @@ void parse_tuning(std::string_view name, Words& words, Request& request) {
                                                  : "enable disable crawl tocrawl sleep";
   for (Words actions(known); !actions.empty();) {
     if (actions.next() != action) continue;
-    if (action == "automove" && !number_in<std::uint32_t>(words.next())) return reject(request, bad_format);
     request.command = Command::noop;
     request.manner.text = "OK";
+    if (action == "automove") check_automove(words, request);
     return;
   }
   reject(request, {}, Status::unknown_command);

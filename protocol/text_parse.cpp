@@ -101,7 +101,7 @@ void parse_scan(Words& words, Request& request, Scratch& scratch) {
   request.manner.quiet = false;
   if (!prefix || !limit || !words.empty()) return reject(request, bad_format);
   if (*limit == 0 || *limit > max_scan_limit) return reject(request, "CLIENT_ERROR scan limit must be 1 to 10000");
-  if (!cursor) return reject(request, "CLIENT_ERROR invalid cursor");
+  if (!cursor) return reject(request, bad_cursor);
   request.command = Command::scan;
   request.key = *prefix;
   request.arguments.target = *cursor;

@@ -85,12 +85,10 @@ bool read_number(std::string_view word, T& number) {
   return error == std::errc() && end == word.end();
 }
 
-// An exptime has 32 bits with a sign. Some clients print them without, so that -1 arrives as 4294967295.
+// memcached's exptime has 32 bits with a sign. Unix time is taken up to 2106 here, as the binary protocol has it.
 inline bool read_exptime(std::string_view word, std::int64_t& exptime) {
-  const bool valid = read_number(word, exptime) && exptime >= std::numeric_limits<std::int32_t>::min() &&
-                     exptime <= std::numeric_limits<std::uint32_t>::max();
-  exptime = static_cast<std::int32_t>(exptime);
-  return valid;
+  return read_number(word, exptime) && exptime >= std::numeric_limits<std::int32_t>::min() &&
+         exptime <= std::numeric_limits<std::uint32_t>::max();
 }
 
 inline bool read_value_size(std::string_view word, std::uint32_t& size) {

@@ -2,7 +2,7 @@
 add_library(skerry_server STATIC
   administration.cpp clientele.cpp connection.cpp cores.cpp credentials.cpp dispatcher.cpp jobs.cpp listeners.cpp output.cpp
   prefix_stats.cpp process.cpp service.cpp session.cpp stats.cpp stats_settings.cpp tls.cpp transport.cpp
-  hot_keys.cpp metrics.cpp monitor.cpp sampler.cpp
+  hot_keys.cpp last_reads.cpp metrics.cpp monitor.cpp sampler.cpp
   loans.cpp probe.cpp snapshots.cpp warden.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt

@@ -6,7 +6,9 @@
 
 #include "config/version.hpp"
 #include "protocol/encoder.hpp"
+#include "protocol/text.hpp"
 #include "server/dispatcher.hpp"
+#include "server/listeners.hpp"
 #include "server/stats.hpp"
 
 namespace skerry::server {
@@ -72,9 +74,11 @@ Dispatcher::Step Dispatcher::administer(const Request& request, Output& output) 
 Dispatcher::Step Dispatcher::list(const Request& request, Output& output) {
   const protocol::Arguments& arguments = request.arguments;
   if (!service_.settings().allow_dump) return answer(request, forbidden(refusal_to_list(request)), output);
-  if (request.command == Command::dump) return start(make_dump(service_.store(), arguments.format, arguments.number));
+  if (request.command == Command::dump)
+    return start(make_dump(service_, store_.range({}), arguments.format, arguments.number));
   storage::Range range = store_.range(request.key);
-  range.cursor = arguments.target;
+  if (!range.resume(arguments.target))
+    return answer(request, Reply{.status = Status::invalid, .text = protocol::bad_cursor}, output);
   return start(make_scan(std::move(range), arguments.number));
 }
 
@@ -115,13 +119,24 @@ Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   if (!service_.settings().allow_flush) return answer(request, forbidden(refusal_to_flush(request.command)), output);
   if (request.command == Command::delete_prefix) return start(make_deletion(store_.range(request.key), request.manner));
   if (service_.store().keyspace().has_too_many_retired()) return Step::unfinished;
+  const std::string sender = peer_address(socket_);
   if (request.command == Command::flush_all) {
-    store_.flush_all(expiry_of(request.arguments.exptime.value_or(0)));
+    const storage::Time at = expiry_of(request.arguments.exptime.value_or(0));
+    store_.flush_all(at);
+    traffic_[Traffic::flush_all].add();
+    if (at > store_.now()) {
+      spdlog::info("flush_all from {}, to take effect in {} s", sender, at - store_.now());
+    } else {
+      spdlog::info("flush_all from {}", sender);
+    }
     return answer(request, Reply{}, output);
   }
   const auto space = service_.store().keyspace().number_of(request.key);
   if (!space) return answer(request, Reply{.status = Status::absent}, output);
-  return start(make_flush(*space, request.manner));
+  std::unique_ptr<Job> job = make_flush(*space, request.manner);
+  traffic_[Traffic::flush_namespace].add();
+  spdlog::info("flush_namespace {} from {}", request.key, sender);
+  return start(std::move(job));
 }
 
 Dispatcher::Step Dispatcher::start(std::unique_ptr<Job> job) {

@@ -23,7 +23,7 @@ class Connection {
   static constexpr std::size_t room_needed = protocol::max_unconsumed + read_size;
 
   Connection(std::unique_ptr<Transport> transport, Workspace& workspace)
-      : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace) {}
+      : transport_(std::move(transport)), traffic_(workspace.traffic), session_(workspace, transport_->socket()) {}
 
   // The socket has more to read.
   void note_input(bool ended) {

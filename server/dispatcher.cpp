@@ -2,11 +2,15 @@
 
 #include "server/dispatcher.hpp"
 
+#include <spdlog/spdlog.h>
+
 #include <cstdlib>
 #include <new>
 
 #include "protocol/encoder.hpp"
 #include "protocol/text.hpp"
+#include "server/listeners.hpp"
+#include "storage/sync/heap.hpp"
 
 namespace skerry::server {
 namespace {
@@ -100,8 +104,7 @@ Dispatcher::Step Dispatcher::execute_other(const Request& request, const storage
     return carry_out(request, key, output, upload);
   } catch (const std::bad_alloc&) {
     output.buffer().truncate(replied);
-    refuse_for_heap(request, output);
-    return Step::done;
+    return refuse_for_heap(request, output);
   }
 }
 
@@ -158,7 +161,7 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
   const Arguments& arguments = request.arguments;
   if (!service_.store().fits(key.text.size(), arguments.flags, arguments.value_size)) {
     store_.refuse(key, storage::Event::too_large, outdates(request));
-    return answer(request, Reply{.status = Status::too_large}, output);
+    return turn_down(request, Reply{.status = Status::too_large}, output);
   }
   const storage::Result result = store_.write(key, {.mode = write_mode_of(arguments.mode),
                                                     .value = value,
@@ -187,14 +190,39 @@ Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
   return answer(request, result, output);
 }
 
-void Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
+Dispatcher::Step Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
   store_.refuse(key, storage::Event::no_memory, outdates(request));
-  answer(request, Reply{.status = Status::no_memory}, output);
+  return turn_down(request, Reply{.status = Status::no_memory}, output);
 }
 
-void Dispatcher::refuse_for_heap(const Request& request, Output& output) {
+Dispatcher::Step Dispatcher::refuse_for_heap(const Request& request, Output& output) {
   if (request.command == Command::store) store_.refuse(store_.locate(request.key), storage::Event::no_memory, false);
-  answer(request, protocol::heap_exhausted, output);
+  return turn_down(request, protocol::heap_exhausted, output);
+}
+
+// A client that does not wait for replies would go on as if its write had been kept. A cache may lose a write, but a
+// kept namespace must not do so in silence.
+Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& reply, Output& output) {
+  answer(request, reply, output);
+  if (!request.manner.quiet || request.command < Command::store || !names_key(request.command)) return Step::done;
+  const std::string_view key = request.command == Command::move ? request.arguments.target : request.key;
+  const storage::NamespaceOptions& space = service_.store().namespaces()[store_.locate(key).space].options;
+  if (space.evict) return Step::done;
+  traffic_[Traffic::refusal_drop].add();
+  sync::heap_allows([&] {
+    spdlog::warn("closed the connection from {}: the kept namespace {} refused its silent write: {}",
+                 peer_address(socket_), space.name,
+                 reply.status == Status::too_large ? "the item is too large" : "out of memory");
+  });
+  return Step::hangs_up;
+}
+
+// Since the access before this one.
+std::uint32_t Dispatcher::idle_seconds(const Request& request, const storage::Item& item) {
+  const storage::Time accessed = service_.last_reads.last_access(item, store_);
+  if (request.command == Command::fetch && !request.arguments.leave_unused)
+    service_.last_reads.note(item, store_.now());
+  return store_.now() - std::min(store_.now(), accessed);
 }
 
 Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Result& result, Output& output) {
@@ -208,20 +236,19 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
   const auto ttl_of = [&](storage::Time expiry) {
     return expiry == storage::never ? protocol::no_expiry : std::int64_t{expiry - std::min(expiry, store_.now())};
   };
-  const Reply reply{
-      .text = request.command == Command::claim ? item->key() : std::string_view(),
-      .size = value.size(),
-      .cas = item->cas(),
-      .flags = item->flags(),
-      .ttl = ttl_of(result.expiry),
-      .earlier_ttl = ttl_of(result.earlier_expiry),
-      .idle = request.manner.with_idle ? store_.now() - std::min(store_.now(), store_.written_at(*item)) : 0,
-      .created = result.created,
-      .fetched = result.fetched_before,
-      .stale = item->stale(),
-      .won = result.won,
-      .lost = item->won() && !result.won,
-      .number = request.command == Command::inspect ? item->footprint() : result.number};
+  const Reply reply{.text = request.command == Command::claim ? item->key() : std::string_view(),
+                    .size = value.size(),
+                    .cas = item->cas(),
+                    .flags = item->flags(),
+                    .ttl = ttl_of(result.expiry),
+                    .earlier_ttl = ttl_of(result.earlier_expiry),
+                    .idle = request.manner.with_idle ? idle_seconds(request, *item) : 0,
+                    .created = result.created,
+                    .fetched = result.fetched_before,
+                    .stale = item->stale(),
+                    .won = result.won,
+                    .lost = item->won() && !result.won,
+                    .number = request.command == Command::inspect ? item->footprint() : result.number};
   if (encode(request, reply, output)) {
     output.append(value);
     protocol::encode_after_value(request.manner, output.buffer());

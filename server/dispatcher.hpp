@@ -24,11 +24,14 @@ class Dispatcher {
     unfinished,  // Likewise, but it only needs another turn.
     started,     // It goes on as the Job from take_job().
     admitted,    // It is done, and the client has logged in.
+    hangs_up,    // It was refused, and the connection must close so that the client notices.
   };
 
   Dispatcher(Service& service, std::size_t worker);
 
   [[nodiscard]] storage::Accessor& store() const { return store_; }
+  // Says whose requests follow, for the log.
+  void serve(int socket) { socket_ = socket; }
 
   // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
   Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
@@ -38,9 +41,9 @@ class Dispatcher {
     return Step::done;
   }
   // Answers that there is no memory for it.
-  void refuse(const protocol::Request& request, const storage::Key& key, Output& output);
+  [[nodiscard]] Step refuse(const protocol::Request& request, const storage::Key& key, Output& output);
   // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
-  void refuse_for_heap(const protocol::Request& request, Output& output);
+  [[nodiscard]] Step refuse_for_heap(const protocol::Request& request, Output& output);
 
   std::unique_ptr<Job> take_job() { return std::move(job_); }
   // Bytes written into the Store, ever: a measure of work that replies do not show.
@@ -54,6 +57,8 @@ class Dispatcher {
   Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
+  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+  std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
   [[nodiscard]] storage::Time expiry_of(std::int64_t exptime) const { return clock_.expiry(exptime, store_.now()); }
@@ -81,6 +86,7 @@ class Dispatcher {
   const storage::Clock& clock_;
   std::unique_ptr<Job> job_;
   std::size_t bytes_stored_ = 0;
+  int socket_ = -1;
 };
 
 }  // namespace skerry::server

@@ -2,6 +2,7 @@
 
 #include <new>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "protocol/dump.hpp"
@@ -24,7 +25,7 @@ class Scan final : public Job {
     for (const storage::Item* item : items_) protocol::encode_scanned_key(item->key(), output.buffer());
     wanted_ -= items_.size();
     if (range_.cursor && wanted_ > 0 && --slices_left_ > 0) return Progress::more;
-    protocol::encode_scan_end(range_.cursor, output.buffer());
+    protocol::encode_scan_end(range_.bookmark(), output.buffer());
     return Progress::done;
   }
 
@@ -36,22 +37,23 @@ class Scan final : public Job {
 
 class Dump final : public Job {
  public:
-  Dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit)
+  Dump(Service& service, storage::Range range, protocol::DumpFormat format, std::uint64_t limit)
       : Job(Command::dump),
-        spaces_(store.namespaces().size()),
-        unix_offset_(store.clock().unix_offset()),
+        last_reads_(service.last_reads),
+        unix_offset_(service.store().clock().unix_offset()),
         format_(format),
-        wanted_(limit) {}
+        wanted_(limit),
+        range_(std::move(range)) {}
 
  private:
   Progress advance(storage::Accessor& store, Output& output) override {
     const auto pin = store.pin();
+    if (!std::exchange(started_, true)) protocol::encode_dump_start(format_, output.buffer());
     store.scan(range_, wanted_, items_);
     for (const storage::Item* item : items_)
       protocol::encode_listing(format_, listing_of(*item, store), output.buffer());
     wanted_ -= items_.size();
-    if (!range_.cursor) range_ = {.space = range_.space + 1};
-    if (range_.space < spaces_ && wanted_ > 0) return Progress::more;
+    if (range_.cursor && wanted_ > 0) return Progress::more;
     protocol::encode_dump_end(format_, output.buffer());
     return Progress::done;
   }
@@ -61,7 +63,7 @@ class Dump final : public Job {
     const storage::Time expiry = item.expiry();
     return {.key = item.key(),
             .expiry = expiry == storage::never ? std::nullopt : std::optional(unix_time(expiry)),
-            .written = unix_time(store.written_at(item)),
+            .accessed = unix_time(last_reads_.last_access(item, store)),
             .cas = item.cas(),
             .flags = item.flags(),
             .value_size = item.value().size(),
@@ -69,11 +71,12 @@ class Dump final : public Job {
             .fetched = item.fetched()};
   }
 
-  std::size_t spaces_;
+  const LastReads& last_reads_;
   std::int64_t unix_offset_;
   protocol::DumpFormat format_;
   std::uint64_t wanted_;
   storage::Range range_;
+  bool started_ = false;
   std::vector<storage::Item*> items_;
 };
 
@@ -155,8 +158,9 @@ std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit) {
   return std::make_unique<Scan>(std::move(range), limit);
 }
 
-std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit) {
-  return std::make_unique<Dump>(store, format, limit);
+std::unique_ptr<Job> make_dump(Service& service, storage::Range range, protocol::DumpFormat format,
+                               std::uint64_t limit) {
+  return std::make_unique<Dump>(service, std::move(range), format, limit);
 }
 
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner) {

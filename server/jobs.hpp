@@ -8,6 +8,7 @@
 
 #include "protocol/request.hpp"
 #include "server/output.hpp"
+#include "server/service.hpp"
 #include "server/snapshots.hpp"
 #include "storage/accessor.hpp"
 
@@ -37,8 +38,9 @@ class Job {
 };
 
 std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit);
-// Lists up to `limit` items of all namespaces.
-std::unique_ptr<Job> make_dump(const storage::Store& store, protocol::DumpFormat format, std::uint64_t limit);
+// Lists up to `limit` items.
+std::unique_ptr<Job> make_dump(Service& service, storage::Range range, protocol::DumpFormat format,
+                               std::uint64_t limit);
 std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::Manner& manner);
 // Answers once no move can bring an item out of the flushed namespace.
 std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::Manner& manner);

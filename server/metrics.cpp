@@ -78,6 +78,10 @@ void expose_traffic(Exposition& out, const Service& service) {
   out.begin("skerry_dropped_connections_total", "Connections that the server closed.");
   out.add(traffic[Traffic::idle_kick], R"(reason="idle")");
   out.add(traffic[Traffic::stalled_drop], R"(reason="stalled")");
+  out.add(traffic[Traffic::refusal_drop], R"(reason="refused_write")");
+  out.begin("skerry_flushes_total", "Flushes that clients asked for and were granted.");
+  out.add(traffic[Traffic::flush_all], R"(command="flush_all")");
+  out.add(traffic[Traffic::flush_namespace], R"(command="flush_namespace")");
 }
 
 void expose_events(Exposition& out, Service& service) {

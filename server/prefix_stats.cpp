@@ -11,11 +11,11 @@ void PrefixStats::count(const protocol::Request& request, bool hit) {
   using protocol::Command;
   const bool reads =
       request.command == Command::get || (request.command == Command::fetch && request.manner.with_value);
-  const std::size_t colon = request.key.find(':');
-  if (colon == std::string_view::npos) return;
+  const std::size_t prefix_size = request.key.find(delimiter_);
+  if (prefix_size == std::string_view::npos) return;
   if (!reads && request.command != Command::store && request.command != Command::remove) return;
   sync::heap_allows([&] {
-    const std::string prefix(request.key.substr(0, colon));
+    const std::string prefix(request.key.substr(0, prefix_size));
     const std::lock_guard lock(mutex_);
     if (!protocol::is_printable_key(prefix) || (by_prefix_.size() == max_prefixes && !by_prefix_.contains(prefix)))
       return;

@@ -1,4 +1,4 @@
-// `stats detail`: requests by the text before a key's first colon. It is off until asked for, as it takes a lock.
+// `stats detail`: requests by the text before a key's first delimiter. It is off until asked for, as it takes a lock.
 //
 // Threads: any.
 #pragma once
@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -18,6 +19,11 @@ class PrefixStats {
  public:
   static constexpr std::size_t max_prefixes = 10'000;  // Later ones are not counted.
 
+  // With a delimiter, it starts out enabled.
+  explicit PrefixStats(std::optional<char> delimiter)
+      : delimiter_(delimiter.value_or(':')), enabled_(delimiter.has_value()) {}
+
+  [[nodiscard]] char delimiter() const { return delimiter_; }
   // Relaxed: it guards nothing.
   [[nodiscard]] bool enabled() const { return enabled_.load(std::memory_order_relaxed); }
   void enable(bool on) { enabled_.store(on); }
@@ -36,7 +42,8 @@ class PrefixStats {
     std::uint64_t deletes = 0;
   };
 
-  std::atomic<bool> enabled_{false};
+  const char delimiter_;
+  std::atomic<bool> enabled_;
   mutable std::mutex mutex_;
   std::map<std::string, Counts> by_prefix_;
 };

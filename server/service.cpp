@@ -9,6 +9,7 @@ namespace skerry::server {
 Service::Service(config::Settings settings, const storage::Clock& clock)
     : connection_budget(settings.store),
       monitor(settings.store.threads, settings.store.namespaces.size() + 1),
+      prefix_stats(settings.prefix_delimiter),
       settings_(std::move(settings)),
       store_(settings_.store, clock),
       rosters_(workers()),

@@ -15,6 +15,7 @@
 #include "config/settings.hpp"
 #include "server/connection_budget.hpp"
 #include "server/credentials.hpp"
+#include "server/last_reads.hpp"
 #include "server/loans.hpp"
 #include "server/monitor.hpp"
 #include "server/prefix_stats.hpp"
@@ -63,6 +64,7 @@ class Service {
   ConnectionBudget connection_budget;
   Monitor monitor;
   PrefixStats prefix_stats;
+  LastReads last_reads;
   std::atomic<std::size_t> connections{0};
   std::atomic<bool> accepting{true};
 

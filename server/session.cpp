@@ -28,6 +28,10 @@ storage::Key key_of(const protocol::Request& request, const storage::Accessor& s
   return key;
 }
 
+std::optional<Session::Next> verdict_after(Step step) {
+  return step == Step::hangs_up ? std::optional(Session::Next::close) : std::nullopt;
+}
+
 }  // namespace
 
 Workspace::Workspace(Service& shared, std::size_t worker)
@@ -52,6 +56,7 @@ Output Workspace::make_output() const {
 Session::Turn Session::take_turn(std::string_view input, Output& output) {
   Pass pass{.input = input, .output = output, .stored_at_start = workspace_.dispatcher.bytes_stored()};
   storage::Accessor& store = workspace_.dispatcher.store();
+  workspace_.dispatcher.serve(socket_);
   store.copy_with(&copy_);
   Verdict verdict;
   while (!verdict) {
@@ -143,7 +148,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
   watch.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
-  if (uploads) start_upload(last, pass);
+  if (uploads) return start_upload(last, pass);
   return last.manner.closes ? Verdict(Next::close) : std::nullopt;
 }
 
@@ -163,13 +168,13 @@ Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
     if (room == storage::Room::soon) return Next::wait;
     if (room == storage::Room::none) {
       const auto pin = dispatcher.store().pin();
-      dispatcher.refuse(workspace_.entries[index].request, workspace_.keys[index], pass.output);
+      step = dispatcher.refuse(workspace_.entries[index].request, workspace_.keys[index], pass.output);
       resume_at(index + 1, pass);
     }
-    return std::nullopt;
+    return verdict_after(step);
   }
   dispatcher.store().replenish();
-  return std::nullopt;
+  return verdict_after(step);
 }
 
 void Session::resume_at(std::size_t index, Pass& pass) {
@@ -177,11 +182,11 @@ void Session::resume_at(std::size_t index, Pass& pass) {
   pass.offset = workspace_.entries[index].offset;
 }
 
-void Session::start_upload(const protocol::Request& head, Pass& pass) {
+Session::Verdict Session::start_upload(const protocol::Request& head, Pass& pass) {
   Dispatcher& dispatcher = workspace_.dispatcher;
-  if (sync::heap_allows([&] { upload_ = std::make_unique<Upload>(head, dispatcher.store()); })) return;
-  dispatcher.refuse_for_heap(head, pass.output);
+  if (sync::heap_allows([&] { upload_ = std::make_unique<Upload>(head, dispatcher.store()); })) return std::nullopt;
   parser_.skip(head.arguments.value_size + protocol::Parser::terminator_size(head));
+  return verdict_after(dispatcher.refuse_for_heap(head, pass.output));
 }
 
 Session::Verdict Session::run_upload(Pass& pass) {
@@ -210,11 +215,11 @@ Session::Verdict Session::run_upload(Pass& pass) {
       return step;
     };
     const Step step = execute();
-    if (step == Step::done) {
+    if (step == Step::done || step == Step::hangs_up) {
       pass.offset += terminator_size;
       upload_.reset();
       store.replenish();
-      return std::nullopt;
+      return verdict_after(step);
     }
     if (step == Step::needs_room) {
       room = make_room();
@@ -225,13 +230,12 @@ Session::Verdict Session::run_upload(Pass& pass) {
 
   pass.effort += effort_of_slice;
   if (room == storage::Room::soon) return Next::wait;
-  if (room == storage::Room::none) {
-    const auto pin = store.pin();
-    dispatcher.refuse(upload.request, upload.key, pass.output);
-    parser_.skip(upload.missing + terminator_size);
-    upload_.reset();
-  }
-  return std::nullopt;
+  if (room == storage::Room::made) return std::nullopt;
+  const auto pin = store.pin();
+  const Step step = dispatcher.refuse(upload.request, upload.key, pass.output);
+  parser_.skip(upload.missing + terminator_size);
+  upload_.reset();
+  return verdict_after(step);
 }
 
 Session::Verdict Session::run_job(Pass& pass) {

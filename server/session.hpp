@@ -1,4 +1,4 @@
-// One client's conversation: bytes in, bytes out. It has no socket, so tests can feed it any split of any input.
+// One client's conversation: bytes in, bytes out. It does no I/O, so tests can feed it any split of any input.
 //
 // This is the fast path. Requests are parsed in batches, as views into the input; their keys are hashed and
 // prefetched together, so that the cache misses overlap; then they run in order under one pin.
@@ -67,7 +67,8 @@ class Session {
     Next next;
   };
 
-  explicit Session(Workspace& workspace) : workspace_(workspace) {}
+  // The socket only serves to name the client in the log.
+  explicit Session(Workspace& workspace, int socket = -1) : workspace_(workspace), socket_(socket) {}
 
   // Does a bounded amount of work. Send the output before the next turn.
   Turn take_turn(std::string_view input, Output& output);
@@ -103,12 +104,13 @@ class Session {
   Verdict run_batch(Pass& pass);
   std::size_t parse_batch(Pass& pass);
   Verdict after(Dispatcher::Step step, std::size_t index, Pass& pass);
-  void start_upload(const protocol::Request& head, Pass& pass);
+  Verdict start_upload(const protocol::Request& head, Pass& pass);
   Verdict run_upload(Pass& pass);
   Verdict run_job(Pass& pass);
   void resume_at(std::size_t index, Pass& pass);
 
   Workspace& workspace_;
+  int socket_;
   protocol::Parser parser_;
   std::unique_ptr<Upload> upload_;
   std::unique_ptr<Job> job_;

@@ -35,7 +35,7 @@ void report_process(const Report& report) {
   // As memcached's, it does not start at 0, since tools divide by it.
   report.add("uptime", report.store.now());
   report.add("time", static_cast<std::uint64_t>(report.store.now() + report.service.store().clock().unix_offset()));
-  report.add("version", config::protocol_version);
+  report.add("version", config::full_version);
   report.add("pointer_size", 8 * sizeof(void*));
   report.add("rusage_user", seconds(usage.ru_utime));
   report.add("rusage_system", seconds(usage.ru_stime));
@@ -117,22 +117,76 @@ void report_snapshots(const Report& report) {
   report.add("snapshot_restored_items", snapshots.restored().items);
 }
 
+storage::Contents all_contents(const Report& report) {
+  storage::Contents all;
+  for (std::uint32_t space = 0; space < report.service.store().namespaces().size(); ++space) {
+    const storage::Contents contents = report.store.contents(space);
+    all.items += contents.items;
+    all.bytes += contents.bytes;
+  }
+  return all;
+}
+
 void report_general(const Report& report) {
   report_process(report);
   report_traffic(report);
   report_commands(report);
   report_snapshots(report);
   const storage::Store& store = report.service.store();
-  storage::Contents all;
-  for (std::uint32_t space = 0; space < store.namespaces().size(); ++space) {
-    const storage::Contents contents = report.store.contents(space);
-    all.items += contents.items;
-    all.bytes += contents.bytes;
-  }
+  const storage::Contents all = all_contents(report);
   report.add("curr_items", all.items);
   report.add("bytes", all.bytes);
   report.add("bytes_allocated", store.memory_in_use());
   report.add("limit_maxbytes", store.memory());
+}
+
+// memcached leaves an empty class out. This one stays while it has a loss to show, so that an alert does not miss it.
+void report_items(const Report& report) {
+  const storage::Contents all = all_contents(report);
+  const auto events = report.service.store().totals();
+  if (all.items == 0 && events[Event::eviction] == 0 && events[Event::no_memory] == 0) return;
+  const auto add = [&](std::string_view name, std::uint64_t value) {
+    report.add(fmt::format("items:{}:{}", protocol::only_class, name), value);
+  };
+  add("number", all.items);
+  add("mem_requested", all.bytes);
+  add("evicted", events[Event::eviction]);
+  add("outofmemory", events[Event::no_memory]);
+  add("reclaimed", events[Event::expiry]);
+  add("expired_unfetched", events[Event::unfetched_expiry]);
+  add("evicted_unfetched", events[Event::unfetched_eviction]);
+}
+
+// A chunk stands for an item, which takes just the room that it needs. A page is 1 MiB, as tools assume.
+void report_slabs(const Report& report) {
+  const storage::Contents all = all_contents(report);
+  const std::uint64_t in_use = report.service.store().memory_in_use();
+  const bool active = all.items > 0 && all.bytes > 0;
+  if (active) {
+    const auto add = [&](std::string_view name, std::uint64_t value) {
+      report.add(fmt::format("{}:{}", protocol::only_class, name), value);
+    };
+    const auto events = report.service.store().totals();
+    const std::uint64_t mean_size = (all.bytes + all.items - 1) / all.items;
+    add("chunk_size", mean_size);
+    add("chunks_per_page", storage::mebibyte / mean_size);
+    add("total_pages", (in_use + storage::mebibyte - 1) / storage::mebibyte);
+    add("total_chunks", all.items);
+    add("used_chunks", all.items);
+    add("free_chunks", 0);
+    add("free_chunks_end", 0);
+    add("mem_requested", all.bytes);
+    add("get_hits", events[Event::get_hit]);
+    add("cmd_set", events[Event::store_request]);
+    add("delete_hits", events[Event::delete_hit]);
+    add("incr_hits", events[Event::incr_hit]);
+    add("decr_hits", events[Event::decr_hit]);
+    add("cas_hits", events[Event::cas_hit]);
+    add("cas_badval", events[Event::cas_mismatch]);
+    add("touch_hits", events[Event::touch_hit]);
+  }
+  report.add("active_slabs", active ? 1U : 0U);
+  report.add("total_malloced", in_use);
 }
 
 void report_namespaces(const Report& report) {
@@ -203,13 +257,14 @@ bool report_group(const Report& report, std::string_view group) {
     report_hot_keys(report);
   } else if (group == "conns") {
     report_connections(report);
+  } else if (group == "items") {
+    report_items(report);
   } else if (group == "slabs") {
-    report.add("active_slabs", 0U);
-    report.add("total_malloced", report.service.store().memory_in_use());
+    report_slabs(report);
   } else if (group == "sizes") {
     report.add("sizes_status", "disabled");
   } else {
-    return group == "items" || group == "extstore";
+    return group == "extstore";
   }
   return true;
 }

@@ -47,7 +47,7 @@ void report_settings(const Report& report) {
   report.add("umask", fmt::format("{:o}", settings.unix_mode));
   report.add_switch("shutdown_command", settings.allow_shutdown);
   report.add("num_threads", service.workers());
-  report.add("stat_key_prefix", ":");
+  report.add("stat_key_prefix", std::string(1, service.prefix_stats.delimiter()));
   report.add_switch("detail_enabled", service.prefix_stats.enabled());
   report.add("reqs_per_event", settings.requests_per_turn.value_or(Workspace::default_requests_per_turn));
   report.add_switch("cas_enabled", settings.store.cas);

@@ -25,6 +25,7 @@ class Transport {
   Transport& operator=(const Transport&) = delete;
   virtual ~Transport() = default;
 
+  [[nodiscard]] int socket() const { return socket_; }
   virtual Transfer read(std::span<char> room);
   virtual Transfer write(std::span<iovec> pieces);
 

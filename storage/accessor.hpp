@@ -41,9 +41,15 @@ class Loader;
 
 // A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
 struct Range {
-  std::uint32_t space = 0;
+  // Where it stands, as bytes for a client to hand back. None once it is over.
+  [[nodiscard]] std::optional<std::string> bookmark() const;
+  // Takes a new Range to a bookmark, if that is not empty. False if it names a namespace that the Range does not cover.
+  [[nodiscard]] bool resume(std::string_view bookmark);
+
+  std::uint32_t space = 0;  // The namespace that it is in now.
   std::string prefix = {};
-  std::optional<std::string> cursor = "";  // None once it is over.
+  std::optional<std::string> cursor = "";  // Within `space`. None once the whole Range is over.
+  std::vector<std::uint32_t> others = {};  // The namespaces that follow the first, in rising order.
 };
 
 class alignas(sync::cache_line) Accessor {
@@ -63,6 +69,7 @@ class alignas(sync::cache_line) Accessor {
 
   // The text must have 1 to max_key_size bytes, and outlive the Key.
   [[nodiscard]] Key locate(std::string_view text) const { return editor_.keyspace().locate(text); }
+  // Covers every namespace that can hold a key with the prefix.
   [[nodiscard]] Range range(std::string_view prefix) const;
   Pin pin() { return Pin(*this); }
   // While it has one, a command that must copy a very large value answers `unfinished` until that is done.
@@ -100,7 +107,7 @@ class alignas(sync::cache_line) Accessor {
 
   // Each does one slice of bounded work, which may find nothing though the range goes on.
   void scan(Range& range, std::size_t limit, std::vector<Item*>& items);
-  // Its Result's number is how many it removed.
+  // Its Result's number is how many it removed. It passes a kept namespace by, unless the prefix starts with `NAME:`.
   Result remove_range(Range& range);
 
   void flush_all(Time at = never);

@@ -1,12 +1,14 @@
 #include "client/cli/commands.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cstdio>
 #include <cstring>
+#include <set>
 #include <system_error>
 
 #include "client/cli/text.hpp"
@@ -184,8 +186,15 @@ Exit watch(const Call& call) {
   return Exit::done;
 }
 
+// From `stats`, since the reply to `version` leaves Skerry's release out.
 Exit version(const Call& call) {
-  fmt::print("{}\n", escape(call.client.version()));
+  std::set<std::string> versions;
+  for (const client::NodeStats& node : call.client.stats_by_node()) {
+    if (node.error) throw client::Error(*node.error);
+    if (const auto found = node.stats.find("version"); found != node.stats.end())
+      versions.insert(escape(found->second));
+  }
+  fmt::print("{}\n", fmt::join(versions, ", "));
   return Exit::done;
 }
 

@@ -15,8 +15,23 @@ def test_settings_follow_the_flags(start):
     assert server.connect().stats(b"settings").items() >= expected.items()
 
 
-def test_no_slab_figure_is_invented(connection):
-    connection.set(b"k", b"v")
+def test_one_class_has_the_figures_of_all_namespaces(start):
+    connection = start("-m", 8, "-M", "--namespace", "t").connect()
+    replies = [connection.set(b"t:" * (n % 2) + b"%d" % n, b"v" * 100 * KIB) for n in range(100)]
+    stored = replies.count(b"STORED")
+    assert 0 < stored < 100 and connection.get(b"0")
+    size = connection.stats()["bytes"]
+    assert connection.stats(b"items").items() >= {
+        "items:1:number": stored, "items:1:outofmemory": 100 - stored, "items:1:mem_requested": size}.items()
+    slabs = connection.stats(b"slabs")
+    assert slabs.items() >= {"active_slabs": 1, "1:used_chunks": stored, "1:get_hits": 1}.items()
+    assert size <= slabs["1:chunk_size"] * stored < size + stored and size <= slabs["1:total_pages"] * MIB
+    assert len(connection.lines(b"stats cachedump 1 0")) == stored
+    assert connection.ask(b"flush_all") == b"OK"
+    assert connection.stats(b"items")["items:1:outofmemory"] == 100 - stored
+
+
+def test_an_empty_server_has_no_class(connection):
     assert connection.stats(b"slabs").keys() == {"active_slabs", "total_malloced"}
     assert connection.stats(b"items") == connection.stats(b"extstore") == {}
     assert connection.stats(b"sizes") == {"sizes_status": "disabled"}
@@ -52,26 +67,39 @@ def test_detail_counts_by_prefix(connection):
     assert connection.lines(b"stats detail dump") == [b"PREFIX user get 2 hit 1 set 1 del 0"]
 
 
+def test_a_delimiter_turns_detail_on(start):
+    connection = start("-D", "/").connect()
+    connection.set(b"a:b/1", b"v")
+    assert connection.lines(b"stats detail dump") == [b"PREFIX a:b get 0 hit 0 set 1 del 0"]
+    assert connection.stats(b"settings").items() >= {"stat_key_prefix": "/", "detail_enabled": "yes"}.items()
+
+
+def crawl(connection, dump, classes=b"all"):
+    first, *lines = connection.lines(b"lru_crawler %b %b" % (dump, classes), b"EN" if dump == b"mgdump" else b"END")
+    assert first == b"OK"
+    return lines
+
+
 def test_each_dump_lists_every_key_of_every_namespace(start):
     connection = start("--namespace", "t,index=bst").connect()
     keys = sorted(b"%bkey%d" % (space, n) for space in (b"", b"t:") for n in range(2000))
     connection.set_many(keys)
     assert sorted(line.split()[1] for line in connection.lines(b"stats cachedump 1 0")) == keys
-    assert sorted(line.split()[1] for line in connection.lines(b"lru_crawler mgdump all", last=b"EN")) == keys
-    dumped = [line.split()[0] for line in connection.lines(b"lru_crawler metadump all")]
+    assert sorted(line.split()[1] for line in crawl(connection, b"mgdump")) == keys
+    dumped = [line.split()[0] for line in crawl(connection, b"metadump")]
     assert sorted(word.removeprefix(b"key=").replace(b"%3A", b":") for word in dumped) == keys
     assert len(connection.lines(b"stats cachedump 1 7")) == 7
-    assert connection.lines(b"stats cachedump 2 0") == []
+    assert connection.lines(b"stats cachedump 2 0") == crawl(connection, b"metadump", b"2") == []
 
 
 def test_a_dump_describes_an_item_and_escapes_its_key(connection):
     key = b64encode(b"a b")
     connection.ask(b"ms %b 1 b F7 E40 T5000\r\nv" % key)
-    line, = connection.lines(b"lru_crawler metadump all")
+    line, = crawl(connection, b"metadump")
     fields = dict(field.split("=") for field in line.decode().split())
     assert fields.items() >= {"key": "a%20b", "cas": "40", "flags": "7", "fetch": "no"}.items()
     assert 4000 < int(fields["exp"]) - time.time() < 6000
-    assert connection.lines(b"lru_crawler mgdump all", last=b"EN") == [b"mg %b b" % key]
+    assert crawl(connection, b"mgdump") == [b"mg %b b" % key]
 
 
 def test_the_memory_limit_can_rise_and_fall(start):
@@ -94,3 +122,12 @@ def test_tuning_gets_a_harmless_reply(connection):
         assert connection.ask(request) == b"OK", request
     assert connection.ask(b"lru frobnicate") == connection.ask(b"watch") == b"ERROR"
     assert connection.get(b"k") == b"v"
+
+
+def test_automove_takes_the_arguments_that_memcached_takes(connection):
+    bad_format = b"CLIENT_ERROR bad command line format"
+    for arguments, reply in [(b"2", b"OK"), (b"ratio 0.8", b"OK"), (b"freeratio 0.01", b"OK"), (b"window 30", b"OK"),
+                             (b"3", b"ERROR"), (b"ratio", b"ERROR"), (b"ratio x", b"ERROR"), (b"", bad_format),
+                             (b"window x", bad_format),
+                             (b"window 2", b"CLIENT_ERROR automove window too low or too high")]:
+        assert connection.ask(b"slabs automove " + arguments) == reply, arguments

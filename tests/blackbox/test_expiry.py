@@ -1,6 +1,8 @@
 """Items go when their time is up, and not before."""
 import time
 
+import pytest
+
 from wire import eventually
 
 HOUR = 3600
@@ -66,3 +68,15 @@ def test_a_delayed_flush_waits_for_its_time(connection):
 
     assert connection.ask(b"flush_all 2") == b"OK"
     eventually(lambda: connection.get(b"k") is None, "the flush happens")
+
+
+@pytest.mark.parametrize("exptime", [2**31, 2**32 - 1])
+@pytest.mark.parametrize("command", [
+    b"set k 0 %d 1\r\n1", b"touch k %d", b"gat %d k", b"gats %d k", b"ms k 1 T%d\r\n1", b"mg k T%d", b"ma k T%d",
+    b"md k I T%d", b"md k\r\nmg k N%d", b"move k j\r\nmv j k T%d", b"flush_all %d"])
+def test_an_expiry_past_2038_keeps_the_item(connection, command, exptime):
+    connection.set(b"k", b"1")
+    connection.lines(command % exptime + b"\r\nmn", last=b"MN")
+    code, ttl, *_ = connection.ask(b"mg k t").split()
+    assert code == b"HD"
+    assert ttl == b"t-1" if command.startswith(b"flush_all") else int(ttl[1:]) > 365 * 86400

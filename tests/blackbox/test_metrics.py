@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import packets as p
 from skerryd import LOOPBACK, reserved_port, run_to_exit
 from wire import KIB, MIB, PATIENCE, Connection, eventually
 
@@ -52,6 +53,19 @@ def watch(start):
         yield start_watched
 
 
+def test_every_flush_is_counted_and_logged_with_its_sender(watch):
+    server, port = watch(*JOBS)
+    text, binary = server.connect(), server.connect()
+    text.send(b"flush_all 900 noreply\r\n")
+    assert text.ask(b"flush_namespace jobs") == b"OK" and text.ask(b"flush_namespace none") == b"NOT_FOUND"
+    assert p.call(binary, p.FLUSH).status == p.OK
+    assert "flush_all from %s:%d, to take effect in 900 s" % text.socket.getsockname() in server.log()
+    assert "flush_namespace jobs from %s:%d" % text.socket.getsockname() in server.log()
+    assert "flush_all from %s:%d" % binary.socket.getsockname() in server.log()
+    assert port.scrape().items() >= {'skerry_flushes_total{command="flush_all"}': 2,
+                                     'skerry_flushes_total{command="flush_namespace"}': 1}.items()
+
+
 def test_counters_are_by_namespace_and_outlast_a_reset(watch):
     server, port = watch(*JOBS)
     connection = server.connect()
@@ -80,7 +94,9 @@ def test_counters_are_by_namespace_and_outlast_a_reset(watch):
 def test_full_memory_shows_as_refusals_or_evictions(watch):
     server, port = watch("-m", 8, *JOBS)
     connection = server.connect()
-    connection.set_many([b"%b%d" % (prefix, number) for prefix in (b"jobs:", b"") for number in range(6000)], KIB)
+    for number in range(6000):
+        connection.set(b"jobs:%d" % number, b"v" * KIB)
+    connection.set_many([b"%d" % number for number in range(6000)], KIB)
     metrics = port.scrape()
     assert 0.95 < metrics['skerry_fill_ratio{ns="jobs"}'] < 1.05 and 'skerry_fill_ratio{ns="default"}' not in metrics
     assert metrics['skerry_refusals_total{ns="jobs",reason="no_memory"}'] == connection.stats()["store_no_memory"] > 0

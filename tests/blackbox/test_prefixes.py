@@ -27,14 +27,34 @@ def test_a_scan_lists_each_live_key_with_the_prefix_once(connection, index, limi
     assert (listed if index in ("bst", "skiplist") else sorted(listed)) == sorted(keys)
 
 
-def test_a_prefix_stays_within_the_namespace_that_it_picks(connection):
+def test_a_prefix_reaches_every_namespace_that_can_hold_its_keys(connection):
     connection.set_many([b"other", b"other:1", b"a*b", b"ab"])
-    assert sorted(connection.scan(b"*")) == [b"a*b", b"ab", b"other"]
-    assert connection.scan(b"other") == [b"other"]
+    assert sorted(connection.scan(b"*")) == [b"a*b", b"ab", b"other", b"other:1"]
+    assert connection.scan(b"oth") == connection.scan(b"other") == [b"other", b"other:1"]
     assert connection.scan(b"other:*") == [b"other:1"]
     assert connection.scan(b"a**") == [b"a*b"]
-    assert connection.ask(b"delete_prefix *") == b"DELETED 3"
-    assert connection.get(b"other:1")
+    assert connection.ask(b"delete_prefix other") == b"DELETED 2"
+    assert sorted(connection.scan(b"*")) == [b"a*b", b"ab"]
+
+
+@pytest.mark.parametrize("limit", [1, 7, 10_000])
+def test_a_cursor_carries_on_across_namespaces(start, index, limit):
+    names = ["user", "unused", "other", "users"]
+    connection = start("--index", index, *(f"--namespace={name},index={index}" for name in names)).connect()
+    keys = numbered(b"u", 300) + numbered(b"user:", 300) + [b"users:" + b"k" * 243 + b"%d" % n for n in range(10)]
+    connection.set_many(keys + [b"other:u"])
+    assert sorted(connection.scan(b"u", limit)) == sorted(keys)
+    for cursor in b"\0", b"\0\3", b"\xff\xff":
+        assert connection.ask(b"scan u 9 " + base64.b64encode(cursor)) == b"CLIENT_ERROR invalid cursor"
+
+
+def test_delete_prefix_reaches_a_kept_namespace_only_by_its_name(start):
+    connection = start("--namespace", "jobs,memory=1m,evict=no", "--namespace", "jobsite").connect()
+    for prefix in b"*", b"job", b"jobs":
+        connection.set_many([b"jobs", b"jobs:1", b"jobsite:1"])
+        assert connection.ask(b"delete_prefix " + prefix) == b"DELETED 2"
+        assert connection.scan(prefix) == [b"jobs:1"]
+    assert connection.ask(b"delete_prefix jobs:") == b"DELETED 1"
 
 
 def test_a_cursor_survives_growth_and_works_on_another_connection(server, connection):

@@ -313,7 +313,7 @@ def test_keys_go_to_the_namespaces_that_are_declared_now(warm):
     assert connection.ask(b"snapshot") == b"OK"
     server.crash()
     server, connection = warm("--namespace", "users,memory=2m,evict=no")
-    assert (connection.scan(b"*"), connection.scan(b"users:")) == ([b"jobs:1"], [b"users:1"])
+    assert (connection.scan(b"jobs:"), connection.scan(b"users:")) == ([b"jobs:1"], [b"users:1"])
     assert "can now be evicted" in server.log()
 
 

@@ -63,11 +63,12 @@ def test_a_bad_flag_is_named_in_one_line(flags, culprit):
         assert culprit in refusal("-p", port, *flags)
 
 
-def test_the_version_flag_agrees_with_the_version_command(connection):
+def test_the_version_flag_agrees_with_stats(connection):
     status, output = run_to_exit("-V")
     release = re.fullmatch(r"skerryd (\d+\.\d+\.\d+)\n", output)
     assert status == 0 and release
-    assert connection.ask(b"version").decode() == f"VERSION 1.6.45-skerry-{release[1]}"
+    assert connection.stats()["version"] == f"1.6.45-skerry-{release[1]}"
+    assert connection.ask(b"version") == b"VERSION 1.6.45"
 
 
 def test_help_lists_the_flags():

@@ -19,7 +19,7 @@ def test_it_describes_the_process_and_its_flags(start):
     stats = connection.stats()
     assert stats["pid"] == server.process.pid
     assert (stats["limit_maxbytes"], stats["threads"], stats["max_connections"]) == (32 * MIB, 3, 77)
-    assert connection.ask(b"version").decode() == f"VERSION {stats['version']}"
+    assert f"VERSION {stats['version']}".startswith(connection.ask(b"version").decode() + "-skerry-")
     assert stats["pointer_size"] == 64
     assert abs(stats["time"] - time.time()) < 3600 and stats["uptime"] < 3600  # The right unit and origin.
     assert re.fullmatch(r"\d+\.\d{6}", stats["rusage_user"]) and re.fullmatch(r"\d+\.\d{6}", stats["rusage_system"])

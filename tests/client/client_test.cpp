@@ -55,7 +55,7 @@ TEST_CASE("the classic commands mean the same in both protocols", "[client]") {
   CHECK(client.stats().at("curr_items") == "1");
   client.flush_all();
   CHECK_FALSE(client.get("k"));
-  CHECK(client.version().starts_with("1.6.45-skerry-"));
+  CHECK(client.version() == "1.6.45");
   CHECK(failure_of([&] { client.stats("nonsense"); }) == Failure::unsupported);
 }
 

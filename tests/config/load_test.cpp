@@ -171,7 +171,7 @@ TEST_CASE("the version names the release", "[config]") {
   const auto exit = ended({GENERATE("-V", "--version")});
   CHECK(exit.status == 0);
   CHECK(exit.text == std::string("skerryd ").append(release));
-  CHECK(protocol_version == std::string("1.6.45-skerry-").append(release));
+  CHECK(full_version == std::string("1.6.45-skerry-").append(release));
 }
 
 }  // namespace

@@ -71,9 +71,8 @@ TEST_CASE("the ssl options and the prefixes of addresses set up TLS", "[config]"
 }
 
 TEST_CASE("tuning is accepted, and listed once as without effect", "[config]") {
-  const auto settings =
-      accepted({"-f1.1", "-f2", "-n48", "-LW", "-D", "-", "-N1", "-U0", "-o", "modern,hashpower=20,modern"});
-  CHECK(settings.without_effect == Names{"-o modern", "-o hashpower", "-f", "-n", "-L", "-D", "-W", "-N", "-U 0"});
+  const auto settings = accepted({"-f1.1", "-f2", "-n48", "-LW", "-N1", "-U0", "-o", "modern,hashpower=20,modern"});
+  CHECK(settings.without_effect == Names{"-o modern", "-o hashpower", "-f", "-n", "-L", "-W", "-N", "-U 0"});
 }
 
 TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by name", "[config]") {

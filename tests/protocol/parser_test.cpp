@@ -138,7 +138,7 @@ std::vector<Case> cases() {
 
       {"set k 7 9 5\r\nhello\r\n", {"set k value=hello flags=7 exptime=9"}},
       {"add k 0 0 0 noreply\r\n\r\n", {"add k quiet"}},
-      {"replace k 0 4294967295 1\r\nx\r\n", {"replace k value=x exptime=-1"}},
+      {"replace k 0 4294967295 1\r\nx\r\n", {"replace k value=x exptime=4294967295"}},
       {"append k 0 0 7\r\nget a\r\n\r\n", {"append k value=get a\r\n"}},
       {"prepend k 4294967295 0 1\r\nx\r\n", {"prepend k value=x flags=4294967295"}},
       {"cas k 0 0 1 18446744073709551615\r\nx\r\n", {"set k value=x cas=18446744073709551615"}},

@@ -1,5 +1,5 @@
 skerry_test(server_test
-  SOURCES cores_test.cpp long_turns_test.cpp monitor_test.cpp output_test.cpp
+  SOURCES cores_test.cpp last_reads_test.cpp long_turns_test.cpp monitor_test.cpp output_test.cpp
     protocols_test.cpp session_test.cpp warden_test.cpp
   LIBRARIES skerry_server)
 

@@ -189,13 +189,11 @@ class Stage {
     storage::Accessor& store = rig_.workspace.dispatcher.store();
     const auto pin = store.pin();
     std::vector<storage::Item*> slice;
-    for (const char* prefix : {"", "other:", "kept:"}) {
-      for (storage::Range range = store.range(prefix); range.cursor;) {
-        store.scan(range, SIZE_MAX, slice);
-        for (const storage::Item* item : slice) {
-          all[std::string(item->key())] = fmt::format("{} {} {} {} {}", item->flags(), item->expiry(), item->stale(),
-                                                      item->won(), item->value().to_string());
-        }
+    for (storage::Range range = store.range(""); range.cursor;) {
+      store.scan(range, SIZE_MAX, slice);
+      for (const storage::Item* item : slice) {
+        all[std::string(item->key())] = fmt::format("{} {} {} {} {}", item->flags(), item->expiry(), item->stale(),
+                                                    item->won(), item->value().to_string());
       }
     }
     return all;

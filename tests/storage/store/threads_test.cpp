@@ -79,9 +79,7 @@ TEST_CASE("racing moves neither lose nor copy an item", "[store][concurrent]") {
 
   CHECK(faults == 0);
   std::multiset<std::string> found;
-  for (const char* prefix : {"", "t:"}) {
-    for (const std::string& key : fixture.client.scan(prefix)) found.insert(fixture.client.get(key).value);
-  }
+  for (const std::string& key : fixture.client.scan("")) found.insert(fixture.client.get(key).value);
   CHECK((found == tokens));
 }
 

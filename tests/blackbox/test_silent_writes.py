@@ -1,0 +1,53 @@
+"""Writes whose client waits for no reply, when their namespace refuses them."""
+import contextlib
+
+import pytest
+
+import packets as p
+from wire import KIB, MIB, store_request
+
+NO_MEMORY = b"SERVER_ERROR out of memory storing object"
+FORMS = {
+    "text": lambda key, value: store_request(b"set", key, value, noreply=True) + b"version\r\n",
+    "meta": lambda key, value: b"ms %b %d q\r\n%b\r\nmn\r\n" % (key, len(value), value),
+    "binary": lambda key, value: p.packet(p.SETQ, key, value, extras=bytes(8)) + p.packet(p.NOOP)}
+
+
+@pytest.fixture
+def server(start):
+    """Its kept namespace is full."""
+    server = start("-t", 1, "--namespace", "kept,memory=1m,evict=no", "--namespace", "cache,memory=1m")
+    connection = server.connect()
+    assert connection.set(b"kept:price", b"10") == b"STORED"
+    assert any(connection.set(b"kept:%d" % n, b"v" * 2 * KIB) == NO_MEMORY for n in range(1000))
+    return server
+
+
+def expect_hang_up(server, request):
+    connection = server.connect()
+    with contextlib.suppress(ConnectionError):  # Closing with unread input resets the connection.
+        connection.send(request)
+        assert b"VERSION" not in connection.rest()
+    assert "from %s:%d: the kept namespace kept refused" % connection.socket.getsockname() in server.log()
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("size", [30 * KIB, 500 * KIB, MIB, 2 * MIB], ids=["small", "upload", "at-limit", "too-large"])
+def test_a_refusal_by_a_kept_namespace_closes_the_connection(server, connection, form, size):
+    expect_hang_up(server, FORMS[form](b"kept:price", b"2" * size))
+    assert connection.get(b"kept:price") == b"10"
+
+
+def test_a_refused_move_closes_it_too_and_nothing_after_it_runs(server, connection):
+    connection.set(b"outside", b"v" * 30 * KIB)
+    expect_hang_up(server, b"move outside kept:inside noreply\r\ndelete outside\r\n")
+    assert connection.get(b"outside")
+
+
+def test_other_failures_leave_the_connection_open(connection):
+    connection.send(store_request(b"add", b"kept:price", b"v", noreply=True))
+    connection.send(b"cas kept:price 0 0 1 0 noreply\r\nv\r\n")
+    for key in b"cache:large", b"large":
+        connection.send(store_request(b"set", key, b"v" * 2 * MIB, noreply=True))
+    assert connection.set(b"kept:price", b"v" * 30 * KIB) == NO_MEMORY
+    assert connection.is_in_step()
