@@ -56,6 +56,7 @@ void set_protocols(Settings& settings, std::string_view value) {
 
 // As in memcached, only the first character counts.
 void set_prefix_delimiter(Settings& settings, std::string_view value) {
+  parse_text(value, "a delimiter");
   if (value.empty() || value[0] < ' ' || value[0] > '~') throw Mistake("it must be a printable ASCII character");
   settings.prefix_delimiter = value[0];
 }

@@ -77,7 +77,7 @@ bool is_refusal(const Line& line, std::string_view reply) {
   if (line.binary())
     return reply.size() > 24 && reply[7] == '\x82' && reply.substr(24) == "Out of memory allocating item";
   // A list of keys may have begun.
-  for (const std::string_view entry : {"KEY ", "mg ", "ITEM ", "key="}) {
+  for (const std::string_view entry : {"OK\r\n", "KEY ", "mg ", "ITEM ", "key="}) {
     while (reply.starts_with(entry) && reply.ends_with('\n')) reply.remove_prefix(reply.find('\n') + 1);
   }
   return reply == "SERVER_ERROR out of memory\r\n" || reply == "SERVER_ERROR out of memory storing object\r\n";
@@ -192,6 +192,7 @@ class Stage {
     for (storage::Range range = store.range(""); range.cursor;) {
       store.scan(range, SIZE_MAX, slice);
       for (const storage::Item* item : slice) {
+        if (item->key().starts_with("cache:")) continue;
         all[std::string(item->key())] = fmt::format("{} {} {} {} {}", item->flags(), item->expiry(), item->stale(),
                                                     item->won(), item->value().to_string());
       }
