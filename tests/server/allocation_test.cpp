@@ -77,7 +77,7 @@ bool is_refusal(const Line& line, std::string_view reply) {
   if (line.binary())
     return reply.size() > 24 && reply[7] == '\x82' && reply.substr(24) == "Out of memory allocating item";
   // A list of keys may have begun.
-  for (const std::string_view entry : {"KEY ", "mg ", "ITEM ", "key="}) {
+  for (const std::string_view entry : {"OK\r\n", "KEY ", "mg ", "ITEM ", "key="}) {
     while (reply.starts_with(entry) && reply.ends_with('\n')) reply.remove_prefix(reply.find('\n') + 1);
   }
   return reply == "SERVER_ERROR out of memory\r\n" || reply == "SERVER_ERROR out of memory storing object\r\n";
@@ -189,13 +189,12 @@ class Stage {
     storage::Accessor& store = rig_.workspace.dispatcher.store();
     const auto pin = store.pin();
     std::vector<storage::Item*> slice;
-    for (const char* prefix : {"", "other:", "kept:"}) {
-      for (storage::Range range = store.range(prefix); range.cursor;) {
-        store.scan(range, SIZE_MAX, slice);
-        for (const storage::Item* item : slice) {
-          all[std::string(item->key())] = fmt::format("{} {} {} {} {}", item->flags(), item->expiry(), item->stale(),
-                                                      item->won(), item->value().to_string());
-        }
+    for (storage::Range range = store.range(""); range.cursor;) {
+      store.scan(range, SIZE_MAX, slice);
+      for (const storage::Item* item : slice) {
+        if (item->key().starts_with("cache:")) continue;
+        all[std::string(item->key())] = fmt::format("{} {} {} {} {}", item->flags(), item->expiry(), item->stale(),
+                                                    item->won(), item->value().to_string());
       }
     }
     return all;
