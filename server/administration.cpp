@@ -116,7 +116,7 @@ Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   if (request.command == Command::delete_prefix) return start(make_deletion(store_.range(request.key), request.manner));
   if (service_.store().keyspace().has_too_many_retired()) return Step::unfinished;
   if (request.command == Command::flush_all) {
-    store_.flush_all(expiry_of(request.arguments.exptime.value_or(0)));
+    if (!store_.flush_all(expiry_of(request.arguments.exptime.value_or(0)))) return Step::unfinished;
     return answer(request, Reply{}, output);
   }
   const auto space = service_.store().keyspace().number_of(request.key);

@@ -67,6 +67,7 @@ void serve(config::Settings given) {
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
   service.open_snapshot();
+  service.store().randomize_first_cas();
   residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);

@@ -57,9 +57,6 @@ void Snapshots::log_load() const {
   }
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
   if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);
-  if (restored.no_longer_kept > 0) {
-    spdlog::warn("{} items were saved from an evict=no namespace, and can now be evicted", restored.no_longer_kept);
-  }
   if (restored.memory_raised) {
     spdlog::warn(
         "the items need more than -m, so the limit is {} MiB, as cache_memlimit had made it: raise -m to match",
@@ -91,7 +88,7 @@ void Snapshots::work(const std::stop_token& stop, const std::function<void()>& s
   if (std::unique_lock lock(mutex_); !wanted_.wait(lock, stop, [&] { return begun_; })) return;
   while (!stop.stop_requested()) {
     std::unique_lock lock(mutex_);
-    wanted_.wait_for(lock, stop, std::chrono::seconds(5), [&] { return running_ != nullptr; });
+    wanted_.wait_for(lock, stop, std::chrono::seconds(1), [&] { return running_ != nullptr; });
     const std::shared_ptr<Save> save = running_;
     lock.unlock();
     if (save) run(*save, stop);

@@ -1,6 +1,6 @@
 set(sources
   accessor.cpp clock.cpp compaction.cpp editor.cpp housekeeping.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp
-  segment_cleaner.cpp sliced_copy.cpp store.cpp writes.cpp
+  options.cpp segment_cleaner.cpp sliced_copy.cpp store.cpp writes.cpp
   index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
   index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
   memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp

@@ -68,18 +68,24 @@ Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>
   return draft;
 }
 
-void Accessor::flush_all(Time at) {
+bool Accessor::flush_all(Time at) {
+  Keyspace& keyspace = editor_.keyspace();
   if (at > now()) {
-    editor_.keyspace().flush_all_at(editor_.thread(), at);
-  } else {
-    editor_.keyspace().flush_all(editor_.thread());
+    // A flush that is due already must happen, and not be replaced by this one.
+    if (!keyspace.flush_if_due(editor_.thread(), now())) return false;
+    keyspace.flush_all_at(editor_.thread(), at);
+  } else if (!keyspace.flush_all(editor_.thread())) {
+    return false;
   }
   editor_.count({}, Event::flush);
+  return true;
 }
 
 bool Accessor::flush(std::uint32_t space) { return editor_.keyspace().flush_one(editor_.thread(), space); }
 
-Contents Accessor::contents(std::uint32_t space) const { return editor_.keyspace().root().spaces[space]->contents(); }
+Contents Accessor::contents(std::uint32_t space) const {
+  return editor_.keyspace().root().spaces.at(space)->contents();
+}
 
 ValueBuilder Accessor::start_upload(const Key& key) const {
   return {store_.namespaces()[key.space].pool->budget, Priority::ordinary};
@@ -88,7 +94,7 @@ ValueBuilder Accessor::start_upload(const Key& key) const {
 Room Accessor::make_room(const Key& key, std::size_t whole_size) {
   Pool* pool = store_.namespaces()[key.space].pool;
   if (whole_size > pool->budget.capacity(Priority::ordinary)) return Room::none;
-  return reclaimer_.make_room({.pool = pool, .bytes = page_size});
+  return make_room({.pool = pool, .bytes = page_size});
 }
 
 }  // namespace skerry::storage

@@ -8,13 +8,16 @@
 //
 // Commands need a Pin, and what they return lives as long as it does. One Pin may serve a batch, but must not be held
 // while waiting for anything. A command never waits for memory: it answers needs_room, and the caller ends the Pin,
-// calls make_room(), and asks again.
+// calls make_room(), and asks again. Pins nest, and the outermost one counts.
+//
+// A key has 1 to max_key_size bytes. Any other is never found, and a command that would store it answers too_large.
 //
 // A command may throw std::bad_alloc, and has then changed nothing. Pinning and the unpinned calls never throw.
 //
 // Every single-key command and move() is linearizable. Progress is that of the namespace's index, while memory is free.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -61,7 +64,7 @@ class alignas(sync::cache_line) Accessor {
 
   Accessor(Store& store, std::uint32_t id);
 
-  // The text must have 1 to max_key_size bytes, and outlive the Key.
+  // The text must outlive the Key.
   [[nodiscard]] Key locate(std::string_view text) const { return editor_.keyspace().locate(text); }
   [[nodiscard]] Range range(std::string_view prefix) const;
   Pin pin() { return Pin(*this); }
@@ -72,7 +75,7 @@ class alignas(sync::cache_line) Accessor {
 
   [[nodiscard]] Time now() const { return editor_.now(); }
   // Overlaps the cache misses of up to max_batch keys.
-  void prefetch(std::span<Key> keys) { editor_.prefetch(keys); }
+  void prefetch(std::span<Key> keys) { editor_.prefetch(keys.first(std::min<std::size_t>(keys.size(), max_batch))); }
 
   const Item* get(const Key& key) {
     const Found found = editor_.peek(editor_.space_of(key), key);
@@ -103,8 +106,10 @@ class alignas(sync::cache_line) Accessor {
   // Its Result's number is how many it removed.
   Result remove_range(Range& range);
 
-  void flush_all(Time at = never);
-  // False, and nothing has changed, if a move into or out of the namespace would not end. Ask again later.
+  // Empties every namespace that is not kept. If a move to or from a kept one is under way when a delayed flush falls
+  // due, the first pin after that move carries it out.
+  // Each is false, and nothing has changed, if a move into or out of what it empties would not end. Ask again later.
+  [[nodiscard]] bool flush_all(Time at = never);
   [[nodiscard]] bool flush(std::uint32_t space);
 
   [[nodiscard]] Contents contents(std::uint32_t space) const;
@@ -115,24 +120,27 @@ class alignas(sync::cache_line) Accessor {
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
   // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
-  // changes.
-  Room make_room() { return reclaimer_.make_room(editor_.shortage()); }
+  // changes. Under a Pin the answer is `none`, as memory cannot come back until that ends.
+  Room make_room() { return make_room(editor_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
     const Pool* pool = editor_.shortage().pool;
     return pool == nullptr ? nullptr : &pool->budget;
   }
   Room make_room(const Key& key, std::size_t whole_size);
-  // Call it after a batch that wrote.
+  // Optional: after a batch that wrote, it spares later writes a needs_room.
   void replenish() { reclaimer_.replenish(); }
-  // Call it a few times a second, and again soon while it answers true.
-  bool keep_house() { return reclaimer_.keep_house(); }
+  // Call it a few times a second, and again soon while it answers true. Under a Pin it does nothing.
+  bool keep_house() { return !editor_.thread().is_pinned() && reclaimer_.keep_house(); }
 
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return editor_.counters(space); }
 
  private:
   friend class snapshot::Loader;
 
+  Room make_room(const Shortage& shortage) {
+    return editor_.thread().is_pinned() ? Room::none : reclaimer_.make_room(shortage);
+  }
   // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
   template <class Step>
   Result update(const Key& key, Step step) {

@@ -9,6 +9,7 @@
 //   floor-first  A command or an expiry unlinks an item only once the floor of its key is above its CAS value.
 //   caught-up    The first value of a pin is above all that were issued before the pin. That covers eviction, which
 //                takes an item only after every pin that was alive at its writing has ended.
+//   ceiling      No value at or above the ceiling is issued before its keeper has been asked to raise it.
 #pragma once
 
 #include <algorithm>
@@ -16,6 +17,8 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <mutex>
 #include <utility>
 
 #include "storage/index/key.hpp"
@@ -26,12 +29,28 @@ namespace skerry::storage {
 
 class CasValues {
  public:
+  static constexpr std::uint64_t first = 1;
+
   // No value from here up has been issued.
   [[nodiscard]] std::uint64_t unissued() const { return unissued_.load(); }
   // Call it while no thread is pinned.
   void skip_below(std::uint64_t least) { unissued_.store(std::max(unissued(), least)); }
   // Returns the first of so many values.
-  std::uint64_t take(std::uint64_t count) { return unissued_.fetch_add(count); }
+  std::uint64_t take(std::uint64_t count) {
+    const std::uint64_t start = unissued_.fetch_add(count);
+    if (start + count > ceiling_.load()) [[unlikely]]
+      call_keeper();
+    return start;
+  }
+
+  // A writer that reaches the ceiling calls the keeper, which is to raise it and must not throw. Once this returns, the
+  // keeper before it is no longer being called.
+  void set_keeper(std::function<void()> keeper) {
+    const std::lock_guard lock(mutex_);
+    keeper_ = std::move(keeper);
+    if (!keeper_) set_ceiling(UINT64_MAX);
+  }
+  void set_ceiling(std::uint64_t ceiling) { ceiling_.store(ceiling); }
 
   // The least value with which the key may be inserted. Keys share floors, which at worst costs a new block.
   sync::Atomic<std::uint64_t>& floor_of(const Key& key) { return floors_[key.hash % floors_.size()]; }
@@ -46,7 +65,15 @@ class CasValues {
   }
 
  private:
-  alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_{1};
+  [[gnu::cold, gnu::noinline]] void call_keeper() {
+    const std::lock_guard lock(mutex_);
+    if (keeper_) keeper_();
+  }
+
+  alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_{first};
+  std::atomic<std::uint64_t> ceiling_{UINT64_MAX};
+  std::mutex mutex_;
+  std::function<void()> keeper_;
   alignas(sync::cache_line) std::array<sync::Atomic<std::uint64_t>, 256> floors_{};
 };
 

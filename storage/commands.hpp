@@ -15,7 +15,7 @@ enum class Outcome : std::uint8_t {
   present,       // The key that had to be free is taken.
   cas_mismatch,  // The item's CAS value is not the one expected.
   not_a_number,
-  too_large,   // An append would pass the largest item, or a claim the longest key.
+  too_large,   // The item would pass Options::max_item_size, or its key would not have 1 to max_key_size bytes.
   unordered,   // The command needs an ordered index.
   needs_room,  // Nothing has changed. Unpin, call make_room(), and ask again.
   unfinished,  // It has done a slice of tidying or copying and nothing else. Ask again.

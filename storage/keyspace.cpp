@@ -1,6 +1,7 @@
 #include "storage/keyspace.hpp"
 
 #include <algorithm>
+#include <iterator>
 #include <new>
 #include <numeric>
 #include <utility>
@@ -11,16 +12,16 @@ namespace {
 // A Crossing takes about a microsecond, unless its thread has been descheduled.
 constexpr unsigned turns_to_wait_for_crossings = 64;
 
-// Keeps new Crossings out of a Space while it lives.
+// Keeps new Crossings from a Border while it lives.
 class Closing {
  public:
-  explicit Closing(Space& space) : space_(space) { space.closings.fetch_add(1); }
+  explicit Closing(Border& border) : border_(border) { border.close(); }
   Closing(const Closing&) = delete;
   Closing& operator=(const Closing&) = delete;
-  ~Closing() { space_.closings.fetch_sub(1); }
+  ~Closing() { border_.reopen(); }
 
   [[nodiscard]] bool wait_for_crossings() const {
-    for (unsigned turn = 0; space_.has_crossings(); ++turn) {
+    for (unsigned turn = 0; border_.has_crossings(); ++turn) {
       if (turn == turns_to_wait_for_crossings) return false;
       sync::relax();
     }
@@ -28,7 +29,7 @@ class Closing {
   }
 
  private:
-  Space& space_;
+  Border& border_;
 };
 
 }  // namespace
@@ -37,9 +38,19 @@ class Closing {
 struct RootUpdate {
   std::unique_ptr<Root> unpublished;
   Root* const root = unpublished.get();  // For threads that race to publish it.
-  std::size_t first = 0;
-  std::list<RetiredIndex> retired = {};  // They own the new Spaces from `first` on, and exchange them for the old.
+  // They own the new Spaces, and exchange them for the old. Of the updates that share them, at most one takes effect.
+  std::shared_ptr<std::list<RetiredIndex>> retired;
 };
+
+namespace {
+
+std::unique_ptr<RootUpdate> update_to(const std::vector<Space*>& spaces,
+                                      std::shared_ptr<std::list<RetiredIndex>> retired) {
+  return std::make_unique<RootUpdate>(
+      RootUpdate{.unpublished = std::make_unique<Root>(Root{.spaces = spaces}), .retired = std::move(retired)});
+}
+
+}  // namespace
 
 Keyspace::Keyspace(std::vector<Namespace> namespaces, sync::Epochs& epochs, std::uint64_t seed, std::size_t threads)
     : namespaces_(std::move(namespaces)),
@@ -47,8 +58,11 @@ Keyspace::Keyspace(std::vector<Namespace> namespaces, sync::Epochs& epochs, std:
       epochs_(epochs),
       seed_(seed),
       threads_(threads),
-      flushed_until_(namespaces_.size()) {
+      flushed_until_(namespaces_.size()),
+      kept_border_(threads) {
   std::iota(by_name_.begin(), by_name_.end(), 0);
+  std::ranges::copy_if(by_name_, std::back_inserter(not_kept_),
+                       [&](std::uint32_t number) { return !namespaces_[number].is_kept(); });
   std::ranges::sort(by_name_, {}, [&](std::uint32_t number) { return namespaces_[number].options.name; });
   for (const std::uint32_t number : by_name_) namespaces_[number].pool->namespaces.push_back(number);
   auto* root = new Root;
@@ -73,9 +87,16 @@ std::uint32_t Keyspace::space_of(std::string_view text) const {
   return colon == std::string_view::npos ? 0 : number_of(text.substr(0, colon)).value_or(0);
 }
 
-void Keyspace::flush_all(sync::Participant& thread) {
-  const auto next = prepare(root(), 0, namespaces_.size());
-  while (!replace(thread, root(), *next)) {
+bool Keyspace::flush_all(sync::Participant& thread) {
+  const auto next = prepare(root(), not_kept_);
+  const Closing closing(kept_border_);
+  if (!closing.wait_for_crossings()) return false;
+  for (;;) {
+    const Root& old = root();
+    for (std::size_t number = 0; number < namespaces_.size(); ++number) {
+      if (namespaces_[number].is_kept()) next->root->spaces[number] = old.spaces[number];
+    }
+    if (replace(thread, old, *next)) return true;
   }
 }
 
@@ -83,10 +104,10 @@ void Keyspace::flush_all_at(sync::Participant& thread, Time time) {
   if (!thread.can_retire(1)) throw std::bad_alloc();
   for (;;) {
     const Root& old = root();
-    const auto next = prepare(old, 0, 0);
+    const auto next = prepare(old, {});
     next->root->flush_at = time;
     // The empty indexes of a flush that is waiting will do for this one, so that repeating it takes no more memory.
-    next->root->delayed = old.delayed ? old.delayed : prepare(old, 0, namespaces_.size());
+    next->root->delayed = old.delayed ? old.delayed : prepare(old, not_kept_);
     if (replace(thread, old, *next)) return;
   }
 }
@@ -94,25 +115,35 @@ void Keyspace::flush_all_at(sync::Participant& thread, Time time) {
 bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number) {
   for (;;) {
     const Root& old = root();
-    const auto next = prepare(old, number, number + 1);
+    const auto next = prepare(old, {&number, 1});
     next->root->flush_at = old.flush_at;
     next->root->delayed = old.delayed;
-    const Closing closing(*old.spaces[number]);
+    if (old.delayed && namespaces_[number].is_kept()) {
+      // The flush that is waiting must not bring the old Space back.
+      next->root->delayed = update_to(old.delayed->root->spaces, old.delayed->retired);
+      next->root->delayed->root->spaces[number] = next->root->spaces[number];
+    }
+    const Closing closing(old.spaces[number]->border);
     if (!closing.wait_for_crossings()) return false;
     if (replace(thread, old, *next)) return true;
   }
 }
 
-void Keyspace::flush_if_due(sync::Participant& thread, Time now) {
-  for (const Root* old = &root(); is_past(old->flush_at, now); old = &root()) replace(thread, *old, *old->delayed);
+bool Keyspace::flush_if_due(sync::Participant& thread, Time now) {
+  for (const Root* old = &root(); is_past(old->flush_at, now); old = &root()) {
+    const Closing closing(kept_border_);
+    if (kept_border_.has_crossings()) return false;
+    replace(thread, *old, *old->delayed);
+  }
+  return true;
 }
 
-std::unique_ptr<RootUpdate> Keyspace::prepare(const Root& old, std::size_t first, std::size_t last) const {
-  auto next = std::make_unique<RootUpdate>(
-      RootUpdate{.unpublished = std::make_unique<Root>(Root{.spaces = old.spaces}), .first = first});
-  for (std::size_t number = first; number < last; ++number) {
-    next->retired.push_back({.space = std::make_unique<Space>(namespaces_[number], seed_, threads_)});
-    next->root->spaces[number] = next->retired.back().space.get();
+std::unique_ptr<RootUpdate> Keyspace::prepare(const Root& old, std::span<const std::uint32_t> numbers) const {
+  auto next = update_to(old.spaces, std::make_shared<std::list<RetiredIndex>>());
+  for (const std::uint32_t number : numbers) {
+    next->retired->push_back(
+        {.space = std::make_unique<Space>(namespaces_.at(number), seed_, threads_), .number = number});
+    next->root->spaces[number] = next->retired->back().space.get();
   }
   return next;
 }
@@ -120,25 +151,24 @@ std::unique_ptr<RootUpdate> Keyspace::prepare(const Root& old, std::size_t first
 bool Keyspace::replace(sync::Participant& thread, const Root& old, RootUpdate& next) {
   if (!sync::cas(root_, &old, next.root)) return false;
   std::ignore = next.unpublished.release();
-  if (next.retired.empty()) {
+  std::list<RetiredIndex>& retired = *next.retired;
+  if (retired.empty()) {
     thread.retire(const_cast<Root*>(&old));
     return true;
   }
 
   const sync::Stamp stamp = epochs_.stamp();
-  next.retired.back().root.reset(&old);
-  for (std::size_t count = 0; count < next.retired.size(); ++count)
-    old.spaces[next.first + count]->closings.fetch_add(1);
+  retired.back().root.reset(&old);
+  for (const RetiredIndex& flushed : retired) old.spaces[flushed.number]->border.close();
   const std::lock_guard lock(mutex_);
-  for (auto number = static_cast<std::uint32_t>(next.first); RetiredIndex & flushed : next.retired) {
+  for (RetiredIndex& flushed : retired) {
     std::ignore = flushed.space.release();
-    flushed.space.reset(old.spaces[number]);
+    flushed.space.reset(old.spaces[flushed.number]);
     flushed.stamp = stamp;
-    flushed.number = number++;
     note_flushed(flushed.number, flushed.space->contents().bytes);
     retired_count_.fetch_add(1);
   }
-  retired_.splice(retired_.end(), next.retired);
+  retired_.splice(retired_.end(), retired);
   return true;
 }
 

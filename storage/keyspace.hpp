@@ -2,9 +2,10 @@
 //
 // A flush swaps one Root for another with new, empty Spaces. So its time does not depend on the number of items, and no
 // item can slip into an index that has already been flushed. The old indexes are dismantled later, and a sweep finds
-// their items.
+// their items. flush_all leaves the Spaces of kept namespaces in place.
 //
 // Threads: any. A Root and its Spaces stay valid for the pin under which root() was read.
+// Invariant: the Root that a delayed flush has prepared has the same kept Spaces as the Root that it would replace.
 #pragma once
 
 #include <atomic>
@@ -14,6 +15,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -56,12 +58,17 @@ class Keyspace {
   [[nodiscard]] const Root& root() const { return *root_.load(); }
 
   // Each cancels or replaces a flush_all that is waiting, but for flush_one(). They may throw std::bad_alloc.
-  void flush_all(sync::Participant& thread);
-  void flush_all_at(sync::Participant& thread, Time time);
   // False, and nothing has changed, if a Crossing would not end.
-  bool flush_one(sync::Participant& thread, std::uint32_t number);
-  // Never allocates.
-  void flush_if_due(sync::Participant& thread, Time now);
+  [[nodiscard]] bool flush_all(sync::Participant& thread);
+  [[nodiscard]] bool flush_one(sync::Participant& thread, std::uint32_t number);
+  void flush_all_at(sync::Participant& thread, Time time);
+  // Never allocates or waits. False if a Crossing is in the way, which leaves the flush to a later call.
+  bool flush_if_due(sync::Participant& thread, Time now);
+
+  // What a move between these namespaces must cross for flush_all to see it. Null if that treats both alike.
+  [[nodiscard]] Border* kept_border(std::uint32_t from, std::uint32_t to) {
+    return namespaces_[from].is_kept() == namespaces_[to].is_kept() ? nullptr : &kept_border_;
+  }
 
   // Whether an item with this key may have been flushed since its Log had seen so many flushes.
   [[nodiscard]] bool flushed_since(std::string_view key, std::uint32_t flushes) const {
@@ -76,15 +83,16 @@ class Keyspace {
 
  private:
   [[nodiscard]] std::uint32_t space_of(std::string_view text) const;
-  // To a Root like `old`, with no flush waiting, whose Spaces from `first` up to `last` are empty.
-  [[nodiscard]] std::unique_ptr<RootUpdate> prepare(const Root& old, std::size_t first, std::size_t last) const;
+  // To a Root like `old`, with no flush waiting, in which these namespaces are empty.
+  [[nodiscard]] std::unique_ptr<RootUpdate> prepare(const Root& old, std::span<const std::uint32_t> numbers) const;
   // False if `old` is no longer the root.
   bool replace(sync::Participant& thread, const Root& old, RootUpdate& next);
   // Under the lock. So many bytes of a namespace's items are in no index, for a sweep to find.
   void note_flushed(std::uint32_t number, std::size_t bytes);
 
   const std::vector<Namespace> namespaces_;
-  std::vector<std::uint32_t> by_name_;  // Numbers, sorted by name.
+  std::vector<std::uint32_t> by_name_;   // Numbers, sorted by name.
+  std::vector<std::uint32_t> not_kept_;  // Numbers.
   sync::Epochs& epochs_;
   const std::uint64_t seed_;
   const std::size_t threads_;
@@ -92,6 +100,7 @@ class Keyspace {
   // By number: the first count of its Log's flushes whose sweep is sure to have found all its flushed items.
   std::vector<std::atomic<std::uint32_t>> flushed_until_;
 
+  alignas(sync::cache_line) Border kept_border_;  // Between the kept namespaces and the rest.
   alignas(sync::cache_line) std::mutex mutex_;
   std::list<RetiredIndex> retired_;
   std::atomic<std::size_t> retired_count_{0};  // Includes one that a thread has in hand.

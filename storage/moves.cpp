@@ -14,6 +14,7 @@ constexpr unsigned tries_per_claim = 256;
 }  // namespace
 
 Result Accessor::move(const Key& from, const Key& to, const Move& move) {
+  if (!is_valid_key(to.text)) return {.outcome = Outcome::too_large};
   for (;;) {
     // Both indexes come from one Root, so that nothing moves into an index that a flush has already replaced.
     const Root& root = editor_.keyspace().root();
@@ -43,7 +44,13 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::needs_room};
   }
 
-  const Crossing crossing(from.space, target.space, editor_.thread().id());
+  Border* const kept_border = editor_.keyspace().kept_border(from.key.space, to.space);
+  if (kept_border != nullptr && is_past(root.flush_at, now())) {
+    // An earlier move has held this flush up. Later ones give way, or they could put it off for ever.
+    if (!editor_.keyspace().flush_if_due(editor_.thread(), now())) sync::relax();
+    return Result{.outcome = Outcome::unfinished};
+  }
+  const Crossing crossing(from.space, target.space, kept_border, editor_.thread().id());
   if (!crossing.is_allowed()) {
     sync::relax();
     return Result{.outcome = Outcome::unfinished};

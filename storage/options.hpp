@@ -15,17 +15,23 @@ namespace skerry::storage {
 inline constexpr std::size_t mebibyte = std::size_t{1} << 20;
 inline constexpr std::size_t max_memory = mebibyte << 22;
 inline constexpr std::size_t max_key_size = 250;
+inline constexpr std::size_t least_max_item_size = 1024;
+inline constexpr std::size_t most_max_item_size = 1024 * mebibyte;
 inline constexpr std::size_t max_threads = 1024;
 inline constexpr std::size_t max_namespaces = 1024;
 inline constexpr std::size_t max_namespace_name = 64;
 inline constexpr std::size_t min_quota = mebibyte;  // Also the least that the quotas must leave for the rest.
 inline constexpr std::string_view default_namespace = "default";
 
+inline bool is_valid_key(std::string_view key) { return !key.empty() && key.size() <= max_key_size; }
+// Of 1 to max_namespace_name letters, digits, dots, dashes and underscores.
+bool is_valid_namespace_name(std::string_view name);
+
 struct NamespaceOptions {
   std::string name;
   IndexKind index = IndexKind::clht_lf;
   std::optional<std::size_t> quota = std::nullopt;  // Bytes out of Options::memory: both a cap and a guarantee.
-  bool evict = true;                                // False needs a quota.
+  bool evict = true;                                // False makes it kept, and needs a quota.
 };
 
 struct Options {
@@ -45,5 +51,8 @@ struct Options {
     return total;
   }
 };
+
+// Throws std::invalid_argument, naming the field, unless a Store can keep its promises with these.
+void check(const Options& options);
 
 }  // namespace skerry::storage

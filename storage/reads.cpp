@@ -49,6 +49,7 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
 }
 
 std::optional<Result> Accessor::try_vivify(const Found& found, const Fetch& fetch) {
+  if (!is_valid_key(found.key.text)) return Result{.outcome = Outcome::too_large};
   Draft draft = new_draft(found, fetch.vivify_cas);
   draft.expiry = *fetch.vivify;
   draft.won = true;

@@ -11,12 +11,17 @@ std::uint64_t random_seed() {
   return std::uint64_t{device()} << 32 | device();
 }
 
+Options checked_options(Options options) {
+  check(options);
+  return options;
+}
+
 }  // namespace
 
 Store::Store(Options options, const Clock& clock)
-    : options_(std::move(options)),
+    : options_(checked_options(std::move(options))),
       clock_(clock),
-      arena_(options_.memory, options_.memory_ceiling),
+      arena_(options_.memory, std::min(options_.memory_ceiling, max_memory)),
       epochs_(options_.threads + 1),
       keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
       memory_(options_.memory),
@@ -65,6 +70,12 @@ bool Store::set_memory(std::size_t bytes) {
   highest_memory_.store(std::max(highest_memory(), bytes));
   memory_.store(bytes);
   return true;
+}
+
+void Store::randomize_first_cas() {
+  // Some clients keep only 32 bits of a value, or 31, so most of that range is left to grow into.
+  constexpr std::uint64_t bound = std::uint64_t{1} << 30;
+  if (unissued_cas() == CasValues::first) skip_cas_values_below(random_seed() % bound);
 }
 
 Totals<Event> Store::totals_ever(std::size_t space) const {

@@ -23,10 +23,11 @@ namespace skerry::storage {
 namespace snapshot {
 class Saver;
 }
+class SnapshotFile;
 
 class Store {
  public:
-  // The quotas must leave some memory for the rest. Throws std::system_error if the memory cannot be reserved.
+  // Throws std::invalid_argument if the Options fail check(), and std::system_error if the memory cannot be reserved.
   Store(Options options, const Clock& clock);
 
   [[nodiscard]] Accessor& accessor(std::size_t thread) { return *accessors_.at(thread); }
@@ -54,6 +55,9 @@ class Store {
   [[nodiscard]] std::uint64_t unissued_cas() const { return cas_values_.unissued(); }
   // Call it while no thread is pinned.
   void skip_cas_values_below(std::uint64_t least) { cas_values_.skip_below(least); }
+  // Unless some have been issued or restored, makes CAS values begin at a random number below 2^30 instead of at 1. A
+  // value that a client kept from an earlier process then matches nothing. Call it while no thread is pinned.
+  void randomize_first_cas();
 
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
@@ -63,6 +67,7 @@ class Store {
 
  private:
   friend class Accessor;
+  friend class SnapshotFile;
   friend class snapshot::Saver;
 
   std::vector<Namespace> make_namespaces();

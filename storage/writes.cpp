@@ -34,6 +34,9 @@ bool is_join(WriteMode mode) { return mode == WriteMode::append || mode == Write
 }  // namespace
 
 Result Accessor::write(const Key& key, const Write& write) {
+  if (!is_valid_key(key.text) || !store_.fits(key.text.size(), write.flags, write.value.size())) [[unlikely]] {
+    return {.outcome = Outcome::too_large};
+  }
   if (write.mode == WriteMode::set && !write.cas.expected) return overwrite(key, write);
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
   if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) return result;
@@ -119,6 +122,7 @@ Result Accessor::adjust(const Key& key, const Adjustment& adjustment) {
 std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment& adjustment) {
   const Item* old = found.item;
   if (old == nullptr && !adjustment.vivify) return Result{.outcome = Outcome::absent};
+  if (!is_valid_key(found.key.text)) return Result{.outcome = Outcome::too_large};
   std::uint64_t number = adjustment.initial;
   if (old != nullptr) {
     if (adjustment.cas.expected != 0U && differs(adjustment.cas.expected, *old)) {

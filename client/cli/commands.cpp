@@ -247,7 +247,7 @@ constexpr auto commands = std::to_array<Command>({
      [](const Call& c) { return c.show(c.client.delete_prefix(c.prefix(0))); }},
     {"flush_namespace", "NAME", "empty a namespace",
      [](const Call& c) { return c.found(c.client.flush_namespace(c.words[0])); }},
-    {"flush_all", "[DELAY]", "empty every namespace", flush_all},
+    {"flush_all", "[DELAY]", "empty all but evict=no namespaces", flush_all},
     {"snapshot", "", "save the server's items to its file", snapshot},
     {"stats", "[GROUP...]", "print the server's figures", stats},
     {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},

@@ -6,6 +6,7 @@
 // Departures: the lists are HarrisLists, whose searches do not unlink, and epochs stand for hazard pointers.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -25,8 +26,8 @@ class MichaelHashTable {
   using Put = typename List::Put;
   using Words = WordKind;
 
-  // At least one.
-  explicit MichaelHashTable(std::uint32_t buckets) : lists_(buckets) {}
+  // It has one bucket if asked for none.
+  explicit MichaelHashTable(std::uint32_t buckets) : lists_(std::max(buckets, 1U)) {}
 
   [[nodiscard]] const Entry* find(const auto& probe) const { return lists_[bucket(probe)].find(probe); }
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {

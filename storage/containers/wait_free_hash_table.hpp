@@ -29,9 +29,11 @@ class WaitFreeHashTable {
 
   static constexpr std::size_t buckets_per_block = 64;
 
-  // At least one bucket. Every Participant's id is below `threads`.
+  // It has one bucket if asked for none. Every Participant's id is below `threads`.
   WaitFreeHashTable(std::uint32_t buckets, std::size_t threads)
-      : buckets_(buckets), blocks_((buckets + buckets_per_block - 1) / buckets_per_block), enlisting_(threads) {}
+      : buckets_(std::max(buckets, 1U)),
+        blocks_((buckets_ + buckets_per_block - 1) / buckets_per_block),
+        enlisting_(threads) {}
   WaitFreeHashTable(const WaitFreeHashTable&) = delete;
   WaitFreeHashTable& operator=(const WaitFreeHashTable&) = delete;
   ~WaitFreeHashTable() { Nodes<Memory>::drain(*this); }

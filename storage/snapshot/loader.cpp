@@ -4,9 +4,22 @@
 #include <array>
 #include <stdexcept>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace skerry::storage::snapshot {
+namespace {
+
+[[noreturn]] void refuse_no_longer_kept(std::string_view key) {
+  const std::string_view prefix = key.substr(0, key.find(':'));
+  const std::string name(is_valid_namespace_name(prefix) ? prefix : "NAME");
+  throw std::runtime_error("it has items of namespace " + name +
+                           ", which had evict=no and now does not: declare --namespace " + name +
+                           ",memory=SIZE,evict=no again. To retire the namespace, then send flush_namespace " + name +
+                           " and stop the server");
+}
+
+}  // namespace
 
 Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash)
     : store_(store),
@@ -26,8 +39,7 @@ Restored Loader::run() {
   try {
     while (in_.next_block()) load_block();
   } catch (...) {
-    const auto pin = accessor_.pin();
-    accessor_.flush_all();
+    empty_store();
     throw;
   }
   restored_.without_room += store_.totals()[Event::eviction] - evictions;
@@ -35,8 +47,13 @@ Restored Loader::run() {
   for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
     restored_.items += accessor_.contents(space).items;
   }
-  if (flush_at_ > now_) accessor_.flush_all(flush_at_);
+  if (flush_at_ > now_) std::ignore = accessor_.flush_all(flush_at_);  // Only a move could be in its way.
   return restored_;
+}
+
+void Loader::empty_store() {
+  const auto pin = accessor_.pin();
+  for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) std::ignore = accessor_.flush(space);
 }
 
 void Loader::load_block() {
@@ -131,16 +148,16 @@ bool Loader::apply(const Record& record, const Key& key, const Value& value, Fat
   if (fate == Fate::expired) ++restored_.expired;
   if (fate == Fate::distrusted) ++restored_.distrusted;
   if (fate == Fate::without_room) ++restored_.without_room;
-  if (fate == Fate::restored && record.kept && store_.namespaces()[key.space].options.evict) ++restored_.no_longer_kept;
   return true;
 }
 
 Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
   const NamespaceOptions& space = store_.namespaces()[key.space].options;
   if (record.absent) return Fate::absent;
-  if (is_past(flush_at_, now_) || is_past(time_of(record.expiry), now_)) return Fate::expired;
-  // What was kept when it was saved counts too, so that a forgotten declaration does not lose it.
-  if (!trusted_ && space.evict && !record.kept) return Fate::distrusted;
+  const bool flushed = !record.kept && is_past(flush_at_, now_);
+  if (flushed || is_past(time_of(record.expiry), now_)) return Fate::expired;
+  if (record.kept && space.evict) refuse_no_longer_kept(record.key);
+  if (!trusted_ && space.evict) return Fate::distrusted;
   // A move may lengthen a key past what a store would accept, so the key does not count.
   if (store_.fits(1, record.flags, record.value_size)) return Fate::restored;
   if (space.evict) return Fate::without_room;

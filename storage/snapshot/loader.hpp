@@ -22,8 +22,7 @@ struct Restored {
   std::uint64_t expired = 0;  // Or flushed.
   std::uint64_t distrusted = 0;
   std::uint64_t without_room = 0;
-  std::uint64_t no_longer_kept = 0;  // Restored from an evict=no namespace into one that evicts.
-  bool memory_raised = false;        // To the highest limit of the Store that was saved, for items that needed it.
+  bool memory_raised = false;  // To the highest limit of the Store that was saved, for items that needed it.
 
   // For any reason but expiry.
   [[nodiscard]] std::uint64_t left_out() const { return distrusted + without_room; }
@@ -33,13 +32,14 @@ class Loader {
  public:
   Loader(Store& store, int file, const Header& header, AfterCrash after_crash);
 
-  // Throws std::runtime_error if the file is damaged, or an item that may not be evicted does not fit. The Store is
-  // then empty again.
+  // Throws std::runtime_error if the file is damaged, an item that may not be evicted does not fit, or a kept item's
+  // namespace is no longer kept. The Store is then empty again.
   Restored run();
 
  private:
   enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room };
 
+  void empty_store();
   void load_block();
   void load_batch(std::span<const Record> records);
   void load_long(Record record);

@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <system_error>
 #include <tuple>
+#include <utility>
 
 #include "storage/snapshot/saver.hpp"
 
@@ -56,11 +57,18 @@ void SnapshotFile::begin() {
     mark_in_use();
     unlink(beside(".tmp").c_str());
   }
+  store_.cas_values_.set_keeper([this] {
+    try {
+      reserve_cas_values();
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the owner's next call meets the same failure
+    }
+  });
   lock_->keep();
 }
 
 std::uint64_t SnapshotFile::close() {
   const std::uint64_t bytes = replace(true, {});
+  store_.cas_values_.set_keeper(nullptr);
   lock_.reset();
   return bytes;
 }
@@ -77,24 +85,31 @@ std::uint64_t SnapshotFile::replace(bool closing, const std::stop_token& stop) {
     if (file_.get() >= 0) reserve_cas_values();
   });
   snapshot::Header header = saver.run();
+  // The items are synced first, so that the lock is held only for a short write.
+  checked(fsync(fresh.get()), "cannot write");
+
+  const std::lock_guard lock(mutex_);
   header.closed = closing;
   header.cas_ceiling = closing ? store_.unissued_cas() : next_ceiling();
   snapshot::write_header(fresh.get(), header);
-  checked(fsync(fresh.get()), "cannot write");
+  checked(fdatasync(fresh.get()), "cannot write");
 
   const File folder(checked(open(path_.parent_path().c_str(), O_RDONLY | O_CLOEXEC), "cannot open its folder"));
   checked(std::rename(name.c_str(), path_.c_str()), "cannot replace it");
-  file_ = std::move(fresh);
+  std::swap(file_, fresh);  // Closing the old file frees its blocks, which can wait until the lock is released.
   header_ = header;
   checked(fsync(folder.get()), "cannot sync its folder");
+  store_.cas_values_.set_ceiling(header.cas_ceiling);
   return saver.bytes();
 }
 
 void SnapshotFile::reserve_cas_values() {
-  if (cas_values_left() < cas_reserve / 2) mark_in_use();
+  const std::lock_guard lock(mutex_);
+  if (header_.cas_ceiling - cas_reserve / 2 < store_.unissued_cas()) mark_in_use();
 }
 
 std::uint64_t SnapshotFile::cas_values_left() const {
+  const std::lock_guard lock(mutex_);
   return header_.cas_ceiling - std::min(header_.cas_ceiling, store_.unissued_cas());
 }
 
@@ -105,6 +120,7 @@ void SnapshotFile::mark_in_use() {
   snapshot::write_header(file_.get(), header);
   checked(fdatasync(file_.get()), "cannot write");
   header_ = header;
+  store_.cas_values_.set_ceiling(header.cas_ceiling);
 }
 
 std::uint64_t SnapshotFile::next_ceiling() const {

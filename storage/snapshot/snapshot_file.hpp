@@ -9,12 +9,14 @@
 // Invariants:
 //   always-whole   The path leads to a whole file. A save is written beside it, synced, and renamed over it.
 //   marked-in-use  The file on disk says that it is closed only while no Store has changed since it was saved.
-//   cas-reserved   Its header's ceiling is above every CAS value that has been issued.
+//   cas-reserved   Its header's ceiling is above every CAS value that has been issued. A writer that would pass
+//                  it raises it first, and waits for the disk.
 //   nothing-lost   A file from which items were left out is kept as FILE.previous before anything changes it.
 #pragma once
 
 #include <cstdint>
 #include <filesystem>
+#include <mutex>
 #include <optional>
 #include <stop_token>
 
@@ -26,8 +28,8 @@ namespace skerry::storage {
 
 class SnapshotFile {
  public:
-  // How many CAS values are reserved at a time. Half of them last for minutes at the highest rate of writing.
-  static constexpr std::uint64_t cas_reserve = std::uint64_t{1} << 46;
+  // How many CAS values are reserved at a time, and so skipped by a crash. It is small, as some clients keep 32 bits.
+  static constexpr std::uint64_t cas_reserve = std::uint64_t{1} << 25;
 
   // A program that may yet fail to start defers begin(), so that such a failure changes no file.
   enum class Begin : std::uint8_t { now, deferred };
@@ -36,6 +38,9 @@ class SnapshotFile {
   // A file that cannot be loaded is left as it is, and the Store empty.
   SnapshotFile(Store& store, const std::filesystem::path& path,
                snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only, Begin when = Begin::now);
+  SnapshotFile(const SnapshotFile&) = delete;
+  SnapshotFile& operator=(const SnapshotFile&) = delete;
+  ~SnapshotFile() { store_.cas_values_.set_keeper(nullptr); }
 
   // Marks the file as in use, or makes one. It must come before any change to the Store, and before the calls below.
   void begin();
@@ -47,19 +52,21 @@ class SnapshotFile {
   // No call may follow one that succeeds.
   std::uint64_t close();
 
-  // Call it every few seconds. It writes to the file only once half of the reserve is used.
+  // Called about once a second, it spares writers that wait, and reports a failure to raise the ceiling, which they
+  // cannot. It writes to the file only once half of the reserve is used.
   void reserve_cas_values();
   [[nodiscard]] std::uint64_t cas_values_left() const;
 
  private:
   std::uint64_t replace(bool closing, const std::stop_token& stop);
-  void mark_in_use();
+  void mark_in_use();  // Under the lock, once there can be writers.
   [[nodiscard]] std::uint64_t next_ceiling() const;
   [[nodiscard]] std::string beside(const char* suffix) const { return path_.string() + suffix; }
 
   Store& store_;
   const std::filesystem::path path_;
   std::optional<snapshot::LockFile> lock_;
+  mutable std::mutex mutex_;  // For the next two. Writers take it while pinned, so its holder never waits for a pin.
   File file_;
   snapshot::Header header_;
   snapshot::Restored restored_;

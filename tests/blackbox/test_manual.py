@@ -22,6 +22,11 @@ def start_as_in(start, transcript):
     return start(*flags)
 
 
+def without_cas(line):
+    """CAS values begin at a random number."""
+    return re.sub(rb"^(VALUE \S+ \d+ \d+) \d+", rb"\1 CAS", line)
+
+
 @pytest.mark.parametrize("transcript", [
     pytest.param(block, id=page.name)
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] for block in blocks(page, "console")])
@@ -31,7 +36,7 @@ def test_transcript(start, transcript):
         if line.startswith(b">"):
             connection.send(line[2:] + b"\r\n")
         else:
-            assert connection.line() == line
+            assert without_cas(connection.line()) == without_cas(line)
     assert connection.is_in_step()
 
 

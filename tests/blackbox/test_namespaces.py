@@ -71,6 +71,15 @@ def test_flush_namespace_empties_one_and_flush_all_the_rest(connection):
     assert connection.get_many(keys) == {}
 
 
+@pytest.mark.parametrize("flags", [(), ("-M",)], ids=str)
+def test_flush_all_passes_a_kept_namespace_by(start, flags):
+    connection = start("--namespace", "jobs,memory=4m,evict=no", "--namespace", "own,memory=2m", *flags).connect()
+    keys = [b"jobs:k", b"k", b"own:k"]
+    connection.set_many(keys)
+    assert connection.ask(b"flush_all") == b"OK"
+    assert list(connection.get_many(keys)) == [b"jobs:k"]
+
+
 @pytest.mark.parametrize("flooded, spared", [("default", "capped"), ("capped", "default")])
 def test_a_flood_evicts_nothing_across_a_quota(connection, flooded, spared):
     keys = [b"%b:%d" % (spared.encode(), number) for number in range(1000)]

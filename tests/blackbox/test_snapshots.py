@@ -56,7 +56,8 @@ def test_everything_survives_a_stop_and_other_settings(warm, file, stop):
     assert server.process.wait(PATIENCE) == 0
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
 
-    server, connection = warm("-t", 3, "-m", 32, "--index", "bst", "--namespace", "jobs,index=clht-lb")
+    server, connection = warm("-t", 3, "-m", 32, "--index", "bst",
+                              "--namespace", "jobs,index=clht-lb,memory=2m,evict=no")
     stats = connection.stats()
     assert (stats["snapshot_restored_items"], stats["curr_items"], stats["cmd_set"]) == (602, 602, 0)
     assert connection.get_many(names) == {name: value_for(name, 100) for name in names}
@@ -85,8 +86,16 @@ def test_no_cas_value_is_issued_again_after_a_crash(warm):
         connection.ask(command)
         connection.set(b"key", b"")
         earlier, last = last, cas_of(connection, b"key")
-        assert last > earlier
+        assert last > earlier and (earlier == 0 or last - earlier <= 2**26)
         server.crash()
+
+
+def test_cold_starts_begin_at_different_cas_values(start, warm):
+    firsts = set()
+    for connection in start().connect(), start().connect(), warm()[1]:
+        connection.set(b"key", b"")
+        firsts.add(cas_of(connection, b"key"))
+    assert len(firsts) == 3 and max(firsts) < 2**30
 
 
 def test_cas_values_follow_the_switch(warm):
@@ -312,9 +321,20 @@ def test_keys_go_to_the_namespaces_that_are_declared_now(warm):
     connection.set_many([b"jobs:1", b"users:1"])
     assert connection.ask(b"snapshot") == b"OK"
     server.crash()
-    server, connection = warm("--namespace", "users,memory=2m,evict=no")
-    assert (connection.scan(b"*"), connection.scan(b"users:")) == ([b"jobs:1"], [b"users:1"])
-    assert "can now be evicted" in server.log()
+    server, connection = warm(*JOBS, "--namespace", "users,memory=2m,evict=no")
+    assert connection.stats(b"namespaces")["users:items"] == 1
+
+
+@pytest.mark.parametrize("flags", [(), ("-M",), ("--namespace", "jobs,memory=4m")], ids=str)
+def test_a_kept_namespace_is_retired_only_once_it_is_flushed(warm, file, flags):
+    save_with(warm, {b"page": b"v", b"jobs:1": b"job"}, *JOBS)
+    output = refusal(file, *flags)
+    assert "--namespace jobs," in output and "flush_namespace jobs" in output
+
+    server, connection = warm(*JOBS)
+    assert connection.get(b"jobs:1") == b"job" and connection.ask(b"flush_namespace jobs") == b"OK"
+    server.stop()
+    assert warm(*flags)[1].get_many([b"page", b"jobs:1"]) == {b"page": b"v"}
 
 
 def test_time_spent_down_counts_and_a_delayed_flush_still_comes(warm, file):

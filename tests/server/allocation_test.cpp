@@ -117,7 +117,7 @@ class Stage {
     clients_.serve();
     expect(rig_.service.connections.load() == 0, "a connection is still counted");
     expect(rig_.service.connection_budget.held() == 0, "a connection is still charged");
-    test::Client(rig_).say("flush_all\r\n");
+    test::Client(rig_).say("flush_all\r\nflush_namespace kept\r\n");
     for (int round = 0; round < 20 && rig_.service.store().memory_in_use() > 0; ++round) keep_house();
     expect(rig_.service.store().memory_in_use() == 0, "a page is still held");
   }

@@ -100,6 +100,7 @@ TEST_CASE_METHOD(TwoWords, "garbage is freed even if some thread is always pinne
     owner.collect();
   }
   CHECK(frees == 100 - static_cast<int>(sync::Epochs::grace) + 1);
+  owner.collect();  // The rest must not outlive `frees`.
 }
 
 TEST_CASE("a thread that leaves frees its garbage", "[epochs]") {
@@ -107,6 +108,46 @@ TEST_CASE("a thread that leaves frees its garbage", "[epochs]") {
   sync::Epochs epochs(1);
   sync::Participant(epochs, 0).retire(&frees, count_free, nullptr);
   CHECK(frees == 1);
+}
+
+TEST_CASE("a thread that leaves hands on the garbage that a reader may hold", "[epochs]") {
+  for (std::uint64_t seed = 0; seed < 200; ++seed) {
+    CAPTURE(seed);
+    int frees = 0;
+    bool freed_in_use = false;
+    sync::Epochs epochs(3);
+    sync::Participant reader(epochs, 0);
+    sync::Atomic<bool> linked{true};
+    Simulation simulation(seed);
+    simulation.spawn([&] {
+      const sync::Guard pin(reader);
+      if (!linked.load()) return;
+      {
+        const sync::Guard inner(reader);
+      }
+      for (int step = 0; step < 30; ++step) std::ignore = linked.load();
+      freed_in_use = frees > 0;
+    });
+    simulation.spawn([&] {
+      linked.store(false);
+      sync::Participant(epochs, 1).retire(&frees, count_free, nullptr);
+      sync::Participant(epochs, 1).collect();
+    });
+    simulation.spawn([&] { sync::Participant(epochs, 2).collect(); });
+    simulation.run();
+    reader.collect();
+    REQUIRE_FALSE(freed_in_use);
+    REQUIRE(frees == 1);
+  }
+}
+
+TEST_CASE("an id serves one Participant at a time, and its tickets never repeat", "[epochs]") {
+  sync::Epochs epochs(1);
+  const std::uint64_t ticket = sync::Participant(epochs, 0).next_ticket();
+  sync::Participant next(epochs, 0);
+  CHECK(next.next_ticket() > ticket);
+  CHECK_THROWS_AS(sync::Participant(epochs, 0), std::invalid_argument);
+  CHECK_THROWS_AS(sync::Participant(epochs, 1), std::invalid_argument);
 }
 
 TEST_CASE_METHOD(TwoWords, "a DCAS changes neither word unless both are as expected", "[dcas]") {

@@ -1,11 +1,11 @@
 skerry_test(store_test
-  SOURCES commands_test.cpp eviction_test.cpp limit_test.cpp no_eviction_test.cpp policy_test.cpp refill_test.cpp
+  SOURCES commands_test.cpp embedding_test.cpp eviction_test.cpp limit_test.cpp no_eviction_test.cpp policy_test.cpp refill_test.cpp
           snapshot_test.cpp threads_test.cpp
   LIBRARIES skerry_storage THREADS_IN [concurrent])
 
 if(TARGET skerry_simulation)
   skerry_test(store_simulated_test
-    SOURCES cas_schedules_test.cpp histories_test.cpp pressure_test.cpp schedules_test.cpp
+    SOURCES cas_schedules_test.cpp flush_schedules_test.cpp histories_test.cpp pressure_test.cpp schedules_test.cpp
             snapshot_schedules_test.cpp
     LIBRARIES skerry_storage_simulated)
 endif()

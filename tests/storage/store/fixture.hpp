@@ -151,8 +151,11 @@ class Client {
     return removed;
   }
   void flush_all(Time at = never) {
+    while (!try_flush_all(at)) sync::relax();
+  }
+  bool try_flush_all(Time at = never) {
     const auto pin = accessor.pin();
-    accessor.flush_all(at);
+    return accessor.flush_all(at);
   }
   bool flush(std::uint32_t space) {
     const auto pin = accessor.pin();

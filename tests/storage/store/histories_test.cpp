@@ -143,7 +143,7 @@ class Trial : public Fixture {
       case Verb::move: return accessor.move(key, accessor.locate(operation.target));
       case Verb::replacing_move: return accessor.move(key, accessor.locate(operation.target), {.replace = true});
       case Verb::claim: return accessor.claim(operation.key, operation.target, std::nullopt);
-      case Verb::flush: accessor.flush_all(); return {};
+      case Verb::flush: return {.outcome = accessor.flush_all() ? Outcome::done : Outcome::unfinished};
       default: break;
     }
     const storage::Item* item = accessor.get(key);

@@ -122,7 +122,7 @@ TEST_CASE("it fills its quota though a brief item comes and goes after each last
 
 TEST_CASE("a full namespace accepts again as soon as something is gone", "[store][no-eviction]") {
   const auto kind = GENERATE(from_range(all_kinds));
-  const std::string way = GENERATE("expiry", "touch", "flush", "delayed flush", "removal");
+  const std::string way = GENERATE("expiry", "touch", "flush", "removal");
   CAPTURE(kind, way);
   Queue queue(kind);
   Client& client = queue.client;
@@ -132,9 +132,8 @@ TEST_CASE("a full namespace accepts again as soon as something is gone", "[store
 
   if (way == "touch") client.touch(Queue::job(0), storage::long_ago);
   if (way == "flush") client.flush(1);
-  if (way == "delayed flush") client.flush_all(soon);
   if (way == "removal") client.remove_range("q:");
-  if (way == "expiry" || way == "delayed flush") queue.clock.tick();
+  if (way == "expiry") queue.clock.tick();
   // So large that it also needs what the index held.
   CHECK(client.set("q:new", bytes_of(way == "touch" ? size : 5 * page_size)).done());
 }

@@ -243,7 +243,7 @@ TEST_CASE("of racing writers, a live save holds a state that each was in", "[sna
 
 TEST_CASE("a load needs no room for what was replaced during the save", "[snapshot][simulated]") {
   const std::size_t size = GENERATE(as<std::size_t>(), 400, page_size + 100);
-  const std::string how = GENERATE("removed", "shrunk", "expired", "flushed", "all flushed", "flushed later");
+  const std::string how = GENERATE("removed", "shrunk", "expired", "flushed");
   CAPTURE(size, how);
   LiveSave live(with_small_queue(IndexKind::bst));
   int count = 0;
@@ -258,8 +258,6 @@ TEST_CASE("a load needs no room for what was replaced during the save", "[snapsh
   }
   if (how == "removed") live.client.remove_range("q:old");
   if (how == "flushed") live.client.flush(1);
-  if (how == "all flushed") live.client.flush_all();
-  if (how == "flushed later") live.client.flush_all(live.clock.now() + 1);
   live.settle();
   // These sort first, so a loader that took the records in turn would meet them before the old ones were gone.
   for (int number = 0; number < count * 3 / 4; ++number) {
@@ -270,6 +268,24 @@ TEST_CASE("a load needs no room for what was replaced during the save", "[snapsh
   Fixture next(with_small_queue(IndexKind::bst));
   live.load_into(next);
   CHECK(contents_of(next.client, "q:") == contents_of(live.client, "q:"));
+}
+
+TEST_CASE("a flush_all during a save spares what has been moved into a kept namespace", "[snapshot][simulated]") {
+  const Time delay = GENERATE(0U, 1U);
+  LiveSave live(with_small_queue(IndexKind::bst));
+  for (const char* key : {"page", "draft", "q:job", "q:done"}) live.client.set(key, "value");
+  const int saver = live.spawn_saver();
+  REQUIRE(live.simulation.run_until(saver, "snapshot: slice saved"));
+  REQUIRE(live.client.move("draft", "q:draft").done());
+  REQUIRE(live.client.move("q:done", "done").done());
+  live.client.flush_all(live.clock.now() + delay);
+  live.settle();
+  live.simulation.finish(saver);
+
+  Fixture next(with_small_queue(IndexKind::bst));
+  live.load_into(next);
+  CHECK(next.client.scan("q:") == std::vector<std::string>{"q:draft", "q:job"});
+  CHECK(next.client.contents(0).items == 0);
 }
 
 TEST_CASE("at the end of a save only writes that it must see wait", "[snapshot][simulated]") {

@@ -77,7 +77,8 @@ TEST_CASE("items of every size come back whole, whatever the indexes", "[snapsho
 TEST_CASE("time spent down counts against expiries and a delayed flush", "[snapshot]") {
   const Disk disk;
   {
-    Life life(disk, {}, 50);
+    Life life(disk, with_queue(), 50);
+    life.client.set("q:job", "");
     life.client.set("brief", "", life.clock.now() + 10);
     life.client.set("lasting", "");
     life.client.flush_all(life.clock.now() + 20);
@@ -85,19 +86,21 @@ TEST_CASE("time spent down counts against expiries and a delayed flush", "[snaps
   }
   const Time began = GENERATE(0U, 59U, 60U, 69U, 70U);
   const Time down = std::max(began, 50U) - 50;  // A clock that has been set back gives no time back.
-  Life life(disk, {}, began);
+  Life life(disk, with_queue(), began);
   for (Time passed = down; passed < 22; ++passed, life.clock.tick()) {
     CAPTURE(began, passed);
     CHECK(life.client.has("brief") == (passed < 10));
     CHECK(life.client.has("lasting") == (passed < 20));
+    CHECK(life.client.has("q:job"));
   }
 }
 
 TEST_CASE("any damage is refused, and leaves the file as it was and the Store empty", "[snapshot]") {
   const Disk disk;
   {
-    Life life(disk);
+    Life life(disk, with_queue());
     life.client.set("key", "value");
+    life.client.set("q:job", "");
     life.file.close();
   }
   const std::string whole = disk.read();
@@ -106,11 +109,11 @@ TEST_CASE("any damage is refused, and leaves the file as it was and the Store em
     damaged.push_back(whole.substr(0, at));
     damaged.emplace_back(whole)[at] ^= 1;
   }
-  Fixture fixture({});
+  Fixture fixture(with_queue());
   for (const std::string& bytes : damaged) {
     disk.write(bytes);
     CHECK_THROWS_WITH(SnapshotFile(fixture.store, disk.path), ContainsSubstring("move it away"));
-    CHECK((disk.read() == bytes && !fixture.client.has("key")));
+    CHECK((disk.read() == bytes && !fixture.client.has("key") && !fixture.client.has("q:job")));
   }
 }
 
@@ -127,6 +130,18 @@ TEST_CASE("no CAS value is issued again after a crash, however many were used", 
     }
     last = life.client.set("key", "").cas;
   }
+}
+
+TEST_CASE("a writer that outruns the reserve of CAS values raises it, and a crash skips few", "[snapshot]") {
+  const Disk disk;
+  std::uint64_t last = 0;
+  {
+    Life life(disk);
+    life.store.skip_cas_values_below(3 * SnapshotFile::cas_reserve);
+    last = life.client.set("key", "").cas;
+  }
+  const std::uint64_t next = Life(disk).client.set("key", "").cas;
+  CHECK((next > last && next - last <= std::uint64_t{1} << 26));
 }
 
 TEST_CASE("a namespace that is full to its headroom fits again, and can drain", "[snapshot]") {
@@ -202,7 +217,7 @@ TEST_CASE("a save beside racing movers holds each job once", "[snapshot][concurr
       }
     }
   });
-  Fixture life({});
+  Fixture life(with_queue());
   storage::snapshot::Loader(life.store, file.get(), header, AfterCrash::everything).run();
   std::size_t once = 0;
   for (std::size_t job = 0; job < jobs; ++job) {
