@@ -123,7 +123,7 @@ Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   const std::string sender = peer_address(socket_);
   if (request.command == Command::flush_all) {
     const storage::Time at = expiry_of(request.arguments.exptime.value_or(0));
-    store_.flush_all(at);
+    if (!store_.flush_all(at)) return Step::unfinished;
     traffic_[Traffic::flush_all].add();
     if (at > store_.now()) {
       spdlog::info("flush_all from {}, to take effect in {} s", sender, at - store_.now());

@@ -70,6 +70,7 @@ void serve(config::Settings given) {
   for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
   service.open_snapshot();
+  service.store().randomize_first_cas();
   if (!settings.dry_run) residence.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);

@@ -7,7 +7,6 @@ x-node: &node
   command:
     - --memory-limit=256
     - --threads=2
-    - --pin=off  # The nodes share a machine, and would all take its first cores.
     - --namespace=jobs,index=bst,memory=32m,evict=no
     - --snapshot=/var/lib/skerry/snapshot
     - --metrics=0.0.0.0:9150

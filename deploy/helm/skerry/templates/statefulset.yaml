@@ -47,7 +47,6 @@ spec:
           args:
             - --memory-limit={{ int .Values.memoryMiB }}
             - --threads={{ int .Values.threads }}
-            - --pin=off  # Pods that share a machine would all take its first cores.
             - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
             {{- if .Values.snapshots.enabled }}
             - --snapshot=/var/lib/skerry/snapshot
