@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 #include <sysexits.h>
 
+#include <algorithm>
+
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
 #include "config/file.hpp"
@@ -17,6 +19,10 @@ namespace skerry::config {
 namespace {
 
 Settings settle(const Layer& command_line, std::span<const char* const> environment) {
+  // Were the last to win, the logins or TLS that an earlier file asks for would be off without a word.
+  if (std::ranges::count(command_line, "config", [](const Assignment& given) { return given.flag->name; }) > 1) {
+    throw Mistake("--config: only one settings file can be read, so put all the settings in one");
+  }
   const Variables variables = read_environment(environment);
   Sources sources{.layers = {command_line, variables.given, variables.defaults}};
   if (const auto* file = sources.last("config")) {

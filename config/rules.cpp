@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <filesystem>
+#include <system_error>
+
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
 #include "config/mistake.hpp"
@@ -59,6 +62,21 @@ void settle_tls(Settings& settings, const Sources& sources) {
   if (tls.key_file.empty()) tls.key_file = tls.chain_file;
 }
 
+// The server writes over these other files and removes some, which would destroy the saved items.
+void check_snapshot_is_apart(const Settings& settings, const Sources& sources) {
+  if (settings.snapshot_file.empty()) return;
+  const auto resolved = [](const std::string& path) {
+    std::error_code error;  // A path that cannot be followed stops the start later, with its own message.
+    const auto whole = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
+    return error ? std::filesystem::path(path) : whole;
+  };
+  for (const auto* other : {&settings.pid_file, &settings.log_file, &settings.address_file, &settings.unix_socket}) {
+    if (!other->empty() && resolved(*other) == resolved(settings.snapshot_file)) {
+      throw fault(sources, "snapshot", fmt::format("needs a file of its own, but {} has another use", quote(*other)));
+    }
+  }
+}
+
 }  // namespace
 
 void reconcile(Settings& settings, const Sources& sources, std::span<const char* const> environment) {
@@ -67,6 +85,7 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_tls(settings, sources);
   if (settings.restore_all && settings.snapshot_file.empty())
     throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
+  check_snapshot_is_apart(settings, sources);
   check_namespaces(settings.store, sources);
   if (const auto* given = sources.last(redirection.name)) settings.redirection = given->value;
 }

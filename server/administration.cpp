@@ -41,7 +41,7 @@ Dispatcher::Step Dispatcher::administer(const Request& request, Output& output) 
   const protocol::Arguments& arguments = request.arguments;
   switch (request.command) {
     case Command::reject:
-      return answer(request, Reply{.status = request.manner.fault, .text = request.manner.text}, output);
+      return turn_down(request, Reply{.status = request.manner.fault, .text = request.manner.text}, output);
     case Command::noop:
     case Command::list_mechanisms:
     case Command::quit: return answer(request, Reply{}, output);

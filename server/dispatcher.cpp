@@ -204,15 +204,18 @@ Dispatcher::Step Dispatcher::refuse_for_heap(const Request& request, Output& out
 // kept namespace must not do so in silence.
 Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& reply, Output& output) {
   answer(request, reply, output);
-  if (!request.manner.quiet || request.command < Command::store || !names_key(request.command)) return Step::done;
+  // The other protocols answer a malformed request, however quiet it is.
+  const bool is_malformed = request.command == Command::reject && request.manner.dialect == protocol::Dialect::text;
+  const bool is_write = request.command >= Command::store && names_key(request.command);
+  if (!request.manner.quiet || !(is_write || is_malformed)) return Step::done;
   const std::string_view key = request.command == Command::move ? request.arguments.target : request.key;
   const storage::NamespaceOptions& space = service_.store().namespaces()[store_.locate(key).space].options;
   if (space.evict) return Step::done;
   traffic_[Traffic::refusal_drop].add();
+  const char* cause = reply.status == Status::too_large ? "the item is too large" : "out of memory";
   sync::heap_allows([&] {
     spdlog::warn("closed the connection from {}: the kept namespace {} refused its silent write: {}",
-                 peer_address(socket_), space.name,
-                 reply.status == Status::too_large ? "the item is too large" : "out of memory");
+                 peer_address(socket_), space.name, is_malformed ? "the request is malformed" : cause);
   });
   return Step::hangs_up;
 }

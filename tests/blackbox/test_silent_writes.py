@@ -44,6 +44,15 @@ def test_a_refused_move_closes_it_too_and_nothing_after_it_runs(server, connecti
     assert connection.get(b"outside")
 
 
+@pytest.mark.parametrize("line", [b"set kept:price 0 1798591880000 1", b"set kept:price 99999999999 0 1",
+                                  b"set kept:%b 0 0 1" % (b"k" * 300)], ids=["expiry", "flags", "key"])
+def test_a_malformed_store_closes_it_too(server, connection, line):
+    expect_hang_up(server, line + b" noreply\r\nv\r\nversion\r\n")
+    assert connection.get(b"kept:price") == b"10"
+    connection.send(line.replace(b"kept:", b"cache:") + b" noreply\r\nv\r\n")
+    assert connection.is_in_step()
+
+
 def test_other_failures_leave_the_connection_open(connection):
     connection.send(store_request(b"add", b"kept:price", b"v", noreply=True))
     connection.send(b"cas kept:price 0 0 1 0 noreply\r\nv\r\n")

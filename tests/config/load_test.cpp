@@ -101,8 +101,22 @@ TEST_CASE("an unknown variable is refused, and so is an empty one for logins or 
   for (const auto* variable : {"SKERRYD_=", "SKERRYD_HELP=1", "SKERRYD_METRICS_PORT=5", "SKERRYD_NAME=a",
                                "SKERRYD_DEFAULT_TLS=1", "SKERRYD_\x1b=1"})
     CHECK_THAT(refusal({}, {variable}), ContainsSubstring("unknown variable"));
-  for (const auto* variable : {"SKERRYD_AUTH_FILE=", "SKERRYD_ENABLE_SSL= ", "SKERRYD_ENABLE_SASL="})
+  for (const auto* variable :
+       {"SKERRYD_AUTH_FILE=", "SKERRYD_ENABLE_SSL= ", "SKERRYD_ENABLE_SASL=", "SKERRYD_CONFIG=", "SKERRYD_EXTENDED="})
     CHECK_THAT(refusal({}, {variable}), ContainsSubstring("is empty"));
+}
+
+TEST_CASE("a second settings file is refused, not read in place of the first", "[config]") {
+  const ScratchFile first("auth-file = 'users'");
+  const ScratchFile second("memory-limit = 32");
+  CHECK_THAT(refusal({"--config", first.path(), "--config", second.path()}), ContainsSubstring("only one"));
+}
+
+TEST_CASE("the snapshot may not be a file that has another use", "[config]") {
+  for (const auto* flag : {"-P", "--logfile", "-s"}) {
+    CHECK_THAT(refusal({"--snapshot", "items", flag, "./items"}), ContainsSubstring("a file of its own"));
+  }
+  CHECK(accepted({"--snapshot", "items", "-P", "items.pid"}).pid_file == "items.pid");
 }
 
 TEST_CASE("a default variable is weaker than the file", "[config]") {
