@@ -5,16 +5,31 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-# What each folder may include beside itself. A file answers to the longest name that begins its path.
+STORAGE_TYPES = ("storage/clock.hpp", "storage/options.hpp", "storage/commands.hpp", "storage/events.hpp")
+INDEX_USES = ("storage/sync/", "storage/containers/", "storage/memory/", "storage/index/index.hpp",
+              "storage/index/place.hpp")
+SERVER_USES = ("config/", "protocol/", "storage/")
+
+
+def layers(parent: str, names: str, shared: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    """Each of these folders may include those named before it."""
+    folders = [f"{parent}{name}/" for name in names.split()]
+    return {folder: (*shared, *folders[:place]) for place, folder in enumerate(folders)}
+
+
+# What each folder may include beside itself and base/. A file answers to the longest name that begins its path.
 ALLOWED = {
-    "storage/sync/": (),
-    "storage/containers/": ("storage/sync/",),
+    "base/": (),
+    **layers("storage/", "sync containers", ()),
     "storage/memory/": ("storage/sync/", "storage/clock.hpp", "storage/options.hpp"),
-    "storage/index/": ("storage/sync/", "storage/containers/", "storage/memory/", "storage/options.hpp"),
+    **layers("storage/", "index keyspace reclaim engine", (*STORAGE_TYPES, "storage/sync/", "storage/containers/",
+                                                           "storage/memory/")),
+    **{f"storage/index/{name}/": (*STORAGE_TYPES, *INDEX_USES) for name in ("clht", "bst", "adapter")},
     "storage/": (),
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),
-    "server/": ("config/", "protocol/", "storage/"),
+    **layers("server/", "os auth limits persistence monitoring commands session net", SERVER_USES),
+    "server/": SERVER_USES,
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),
     "bench/structures/": ("bench/load/", "client/", "storage/", "tests/support/"),
@@ -37,7 +52,7 @@ def faults(path: str) -> Iterator[str]:
         bracket, header = match.groups()
         if ".." in header or (bracket == '"' and not header.startswith(FOLDERS)):
             yield f"{path}:{number}: name {header} from the repository's root"
-        elif header.startswith(FOLDERS) and not header.startswith((folder, *ALLOWED[folder])):
+        elif header.startswith(FOLDERS) and not header.startswith(("base/", folder, *ALLOWED[folder])):
             yield f"{path}:{number}: {folder} may not include {header}"
 
 

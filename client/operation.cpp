@@ -106,7 +106,7 @@ void encode(const Operation& operation, Protocol protocol, protocol::Buffer& out
   protocol::Request request{
       .command = operation.command,
       .key = operation.key,
-      .manner = {.dialect = dialect_of(protocol), .with_value = operation.reads, .with_cas = true},
+      .options = {.dialect = dialect_of(protocol), .with_value = operation.reads, .with_cas = true},
       .arguments = operation.arguments};
   request.arguments.target = operation.target;
   request.arguments.value = operation.value;

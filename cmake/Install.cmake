@@ -55,7 +55,7 @@ set_target_properties(skerry_storage PROPERTIES EXPORT_NAME store)
 set(headers ${CMAKE_INSTALL_INCLUDEDIR}/skerry)
 install(TARGETS ${libraries} EXPORT skerry-targets COMPONENT libraries
   INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR} ${headers})
-install(DIRECTORY client protocol storage DESTINATION ${headers} COMPONENT libraries
+install(DIRECTORY base client protocol storage DESTINATION ${headers} COMPONENT libraries
   FILES_MATCHING PATTERN *.hpp PATTERN cli EXCLUDE)
 install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT libraries)
 

@@ -5,12 +5,12 @@ add_library(skerry_config STATIC
   debian_file.cpp
   endpoints.cpp
   environment.cpp
+  error.cpp
   extended.cpp
   file.cpp
   flags.cpp
   help.cpp
   load.cpp
-  mistake.cpp
   namespaces.cpp
   pinning.cpp
   report.cpp

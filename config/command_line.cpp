@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
 
@@ -60,7 +60,7 @@ std::vector<std::string> words_for_cli11(std::span<const char* const> arguments)
     if (found.size() != 1) {
       words.emplace_back(argument);
     } else if (rest == "=" && found.front()->protects && found.front()->value_name.empty()) {
-      throw Mistake(fmt::format("{} is empty: give true or false", quote(argument)));
+      throw ConfigError(fmt::format("{} is empty: give true or false", quote(argument)));
     } else if (rest.empty() || found.front()->value_name.empty()) {
       words.push_back(long_form(*found.front()).append(rest));
     } else {
@@ -112,7 +112,7 @@ Layer read_leftovers(std::span<const std::string> words) {
     } else if (file_is_due && !word.starts_with('-')) {
       file_is_due = false;
     } else if (!word.empty() && word != "--" && word != "&") {
-      throw Mistake(fault_of(word));
+      throw ConfigError(fault_of(word));
     }
   }
   return layer;
@@ -133,9 +133,9 @@ CommandLine read_command_line(std::span<const char* const> arguments) {
     app.parse(words_for_cli11(arguments));
   } catch (const CLI::ArgumentMismatch&) {
     // A flag takes whatever follows it, so only the last can go without.
-    throw Mistake(fmt::format("{} needs a value", quote(arguments.back())));
+    throw ConfigError(fmt::format("{} needs a value", quote(arguments.back())));
   } catch (const CLI::Error& error) {
-    throw Mistake(fmt::format("cannot read the command line: {}", quote(error.what())));
+    throw ConfigError(fmt::format("cannot read the command line: {}", quote(error.what())));
   }
 
   CommandLine line;

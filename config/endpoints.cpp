@@ -8,7 +8,7 @@
 #include <array>
 #include <string>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/values.hpp"
 
 namespace skerry::config {
@@ -46,7 +46,8 @@ Endpoint parse_address(std::string_view text, std::uint16_t default_port) {
   if (host == "*") {
     host = {};
   } else if (!is_name(host) && !(bracketed && is_ipv6(host))) {
-    throw Mistake(fmt::format("{} is not an address such as localhost, 127.0.0.1:11211 or [::1]:11211", quote(text)));
+    throw ConfigError(
+        fmt::format("{} is not an address such as localhost, 127.0.0.1:11211 or [::1]:11211", quote(text)));
   }
   return {.host = std::string(host),
           .port = colon == std::string_view::npos ? default_port : parse_port(text.substr(colon + 1))};
@@ -57,7 +58,7 @@ Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
   while (!text.starts_with(prefixes[prefix])) --prefix;
   text.remove_prefix(prefixes[prefix].size());
   if (text.starts_with("proto[") || text.starts_with("tag[")) {
-    throw Mistake(fmt::format("{}: Skerry has no protocol or tag for one address", quote(text)));
+    throw ConfigError(fmt::format("{}: Skerry has no protocol or tag for one address", quote(text)));
   }
   auto endpoint = parse_address(text, default_port);
   endpoint.security = static_cast<Security>(prefix);
@@ -74,14 +75,14 @@ std::uint16_t parse_port(std::string_view text) {
 std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t default_port) {
   std::vector<Endpoint> endpoints;
   for (const auto piece : split(text, ",;")) endpoints.push_back(parse_endpoint(piece, default_port));
-  if (endpoints.empty()) throw Mistake(fmt::format("{} names no address", quote(text)));
+  if (endpoints.empty()) throw ConfigError(fmt::format("{} names no address", quote(text)));
   return endpoints;
 }
 
 Endpoint parse_host_and_port(std::string_view text) {
   const auto colon = text.rfind(':');
   if (colon == std::string_view::npos || colon == 0 || text.ends_with(']') || is_ipv6(text))
-    throw Mistake(
+    throw ConfigError(
         fmt::format("{} is not a host and a port, such as 127.0.0.1:9150, *:9150 or [::1]:9150", quote(text)));
   return parse_address(text, 0);
 }

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
 
@@ -54,8 +54,9 @@ const Flag& flag_of_variable(std::string_view name, std::string_view prefix) {
   std::string written(rest);
   std::ranges::replace(written, '_', '-');
   const auto nearest = nearest_name(written, advertised_names());
-  throw Mistake(fmt::format("unknown variable {}{}", quote(name),
-                            nearest.empty() ? "" : fmt::format("; did you mean {}{}?", prefix, in_capitals(nearest))));
+  throw ConfigError(
+      fmt::format("unknown variable {}{}", quote(name),
+                  nearest.empty() ? "" : fmt::format("; did you mean {}{}?", prefix, in_capitals(nearest))));
 }
 
 }  // namespace
@@ -76,7 +77,8 @@ Variables read_environment(std::span<const char* const> environment) {
     if (!name.starts_with(variable_prefix) || describes_a_neighbour(name, value)) continue;
     const bool is_default = name.starts_with(default_prefix);
     const Flag& flag = flag_of_variable(name, is_default ? default_prefix : variable_prefix);
-    if (value.empty() && flag.protects) throw Mistake(fmt::format("{} is empty: give it a value, or unset it", name));
+    if (value.empty() && flag.protects)
+      throw ConfigError(fmt::format("{} is empty: give it a value, or unset it", name));
     if (value.empty()) continue;
     Layer& layer = is_default ? variables.defaults : variables.given;
     layer.push_back({.flag = &flag, .value = std::string(value), .origin = std::string(name)});

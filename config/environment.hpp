@@ -16,8 +16,8 @@ struct Variables {
   Layer defaults;  // SKERRYD_DEFAULT_ and the same. An image sets these, as they are weaker than the file.
 };
 
-// Throws a Mistake for an unknown variable, and for an empty one that was to turn on logins or TLS. Passes over other
-// empty ones, and those that Kubernetes and Docker set.
+// Throws a ConfigError for an unknown variable, and for an empty one that was to turn on logins or TLS. Passes over
+// other empty ones, and those that Kubernetes and Docker set.
 Variables read_environment(std::span<const char* const> environment);
 
 }  // namespace skerry::config

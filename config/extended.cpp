@@ -6,7 +6,7 @@
 #include <array>
 #include <optional>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/setters.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
@@ -35,7 +35,7 @@ bool is_der(std::string_view text) {
   const auto format = lower_case(text);
   if (format == "1" || format == "pem") return false;
   if (format == "2" || format == "der") return true;
-  throw Mistake(fmt::format("{} is neither PEM (1) nor DER (2)", quote(text)));
+  throw ConfigError(fmt::format("{} is neither PEM (1) nor DER (2)", quote(text)));
 }
 
 constexpr std::array option_table{
@@ -104,20 +104,20 @@ std::optional<std::string_view> lack(std::string_view name) {
 void apply_option(Settings& settings, std::string_view text) {
   const auto equals = text.find('=');
   const auto name = trim(text.substr(0, equals));
-  if (const auto what = lack(name)) throw Mistake(fmt::format("{}: Skerry has no {}", printable(name), *what));
+  if (const auto what = lack(name)) throw ConfigError(fmt::format("{}: Skerry has no {}", printable(name), *what));
 
   auto names = split(tuning, " ");
   for (const auto& option : option_table) names.push_back(option.name);
   if (std::ranges::count(names, name) == 0) {
-    throw Mistake(fmt::format("unknown option {}{}", quote(name), suggestion(name, names)));
+    throw ConfigError(fmt::format("unknown option {}{}", quote(name), suggestion(name, names)));
   }
-  if (name.starts_with("ssl_") && !settings.tls.enabled) throw Mistake(fmt::format("{} needs -Z", name));
+  if (name.starts_with("ssl_") && !settings.tls.enabled) throw ConfigError(fmt::format("{} needs -Z", name));
 
   const auto* const option = std::ranges::find(option_table, name, &Option::name);
   if (option == option_table.end()) return note_without_effect(settings, fmt::format("-o {}", name));
   const bool bare = equals == std::string_view::npos;
-  if (bare && !option->value_name.empty()) throw Mistake(fmt::format("{} needs a value", name));
-  blaming(name, [&] { option->apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
+  if (bare && !option->value_name.empty()) throw ConfigError(fmt::format("{} needs a value", name));
+  with_origin(name, [&] { option->apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
 }
 
 }  // namespace

@@ -18,8 +18,8 @@ struct Option {
 
 std::span<const Option> options();
 
-// `list` is NAME or NAME=VALUE, with commas between. Throws a Mistake for an unknown option, and for one that promises
-// what Skerry lacks. -Z must have been applied.
+// `list` is NAME or NAME=VALUE, with commas between. Throws a ConfigError for an unknown option, and for one that
+// promises what Skerry lacks. -Z must have been applied.
 void apply_options(Settings& settings, std::string_view list);
 
 }  // namespace skerry::config

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "config/debian_file.hpp"
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/sysconfig_file.hpp"
 #include "config/toml_file.hpp"
 #include "config/values.hpp"
@@ -37,10 +37,11 @@ std::vector<std::string> lines_of(std::string_view text, std::string_view name) 
     if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());
     const auto line = text.substr(0, text.find_first_of("\r\n"));
     if (line.find('\0') != std::string_view::npos) {
-      throw Mistake(fmt::format("{}:{}: this is UTF-16 or not text; save the file as UTF-8", name, lines.size() + 1));
+      throw ConfigError(
+          fmt::format("{}:{}: this is UTF-16 or not text; save the file as UTF-8", name, lines.size() + 1));
     }
     if (line.size() > max_line_size) {
-      throw Mistake(fmt::format("{}:{}: a line may have at most {} bytes", name, lines.size() + 1, max_line_size));
+      throw ConfigError(fmt::format("{}:{}: a line may have at most {} bytes", name, lines.size() + 1, max_line_size));
     }
     lines.emplace_back(trim(with_plain_spaces(line)));
     text.remove_prefix(line.size());
@@ -70,7 +71,7 @@ std::string read_start(const std::string& path, std::size_t limit) {
   for (int c = 0; file && text.size() < limit && (c = std::fgetc(file.get())) != EOF;) text += static_cast<char>(c);
   if (!file || std::ferror(file.get()) != 0) {
     const auto cause = std::generic_category().message(errno);
-    throw Mistake(fmt::format("cannot read {}: {}", quote(path), cause));
+    throw ConfigError(fmt::format("cannot read {}: {}", quote(path), cause));
   }
   return text;
 }
@@ -78,10 +79,10 @@ std::string read_start(const std::string& path, std::size_t limit) {
 Layer parse_file(std::string_view text, std::string_view name) {
   const auto shown = printable(name);
   if (text.size() > max_file_size)
-    throw Mistake(fmt::format("{}: the file may have at most {}", shown, format_size(max_file_size)));
+    throw ConfigError(fmt::format("{}: the file may have at most {}", shown, format_size(max_file_size)));
   auto layer = parse_lines(lines_of(text, shown), shown);
   for (const auto& assignment : layer) {
-    if (assignment.flag->name == "config") throw Mistake(assignment.origin + ": one file cannot name another");
+    if (assignment.flag->name == "config") throw ConfigError(assignment.origin + ": one file cannot name another");
   }
   return layer;
 }

@@ -12,10 +12,10 @@ namespace skerry::config {
 inline constexpr std::size_t max_file_size = 256 * 1024;
 inline constexpr std::size_t max_line_size = 4096;
 
-// Up to `limit` bytes of a file, or a Mistake that says why not.
+// Up to `limit` bytes of a file, or a ConfigError that says why not.
 std::string read_start(const std::string& path, std::size_t limit);
 
-// Takes any bytes and opens no file: `name` is for messages. Throws a Mistake that gives the name and the line.
+// Takes any bytes and opens no file: `name` is for messages. Throws a ConfigError that gives the name and the line.
 // The values are not judged here.
 Layer parse_file(std::string_view text, std::string_view name);
 

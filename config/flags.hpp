@@ -24,7 +24,7 @@ struct Flag {
   std::string_view help = {};        // Empty for a flag that does nothing here, which is then never advertised.
   Mentions mentions = Mentions::last_wins;
   bool protects = false;  // It turns on logins or TLS, so an empty value is never passed over.
-  void (*apply)(Settings&, std::string_view value);  // Called once for each mention. May throw a Mistake.
+  void (*apply)(Settings&, std::string_view value);  // Called once for each mention. May throw a ConfigError.
 };
 
 // In the order in which they are applied, so a flag may read what an earlier one has set.

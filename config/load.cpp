@@ -7,9 +7,9 @@
 
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
+#include "config/error.hpp"
 #include "config/file.hpp"
 #include "config/help.hpp"
-#include "config/mistake.hpp"
 #include "config/rules.hpp"
 #include "config/sources.hpp"
 #include "config/values.hpp"
@@ -21,12 +21,12 @@ namespace {
 Settings settle(const Layer& command_line, std::span<const char* const> environment) {
   // Were the last to win, the logins or TLS that an earlier file asks for would be off without a word.
   if (std::ranges::count(command_line, "config", [](const Assignment& given) { return given.flag->name; }) > 1) {
-    throw Mistake("--config: only one settings file can be read, so put all the settings in one");
+    throw ConfigError("--config: only one settings file can be read, so put all the settings in one");
   }
   const Variables variables = read_environment(environment);
   Sources sources{.layers = {command_line, variables.given, variables.defaults}};
   if (const auto* file = sources.last("config")) {
-    const auto text = blaming(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
+    const auto text = with_origin(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
     sources.layers.insert(sources.layers.end() - 1, parse_file(text, file->value));  // Above only the defaults.
   }
   auto settings = sources.merge();
@@ -46,12 +46,12 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
       return Exit{.status = EX_OK,
                   .text = "For the terms of use, see Skerry's source, or the package that this program came in."};
     // No variable is read: they may make sense only with the flags that the server was given.
-    if (line.request == "probe") return Probe{blaming("--probe", [&] { return parse_path(line.request_value); })};
+    if (line.request == "probe") return Probe{with_origin("--probe", [&] { return parse_path(line.request_value); })};
     auto settings = settle(line.layer, environment);
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     settings.dry_run = line.request == "check-config";
     return settings;
-  } catch (const Mistake& mistake) {
+  } catch (const ConfigError& mistake) {
     return Exit{.status = EX_USAGE, .text = mistake.what()};
   }
 }

@@ -8,7 +8,7 @@
 #include <cctype>
 #include <set>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/values.hpp"
 
 namespace skerry::config {
@@ -21,18 +21,18 @@ void check_name(std::string_view name) {
   };
   if (name.empty() || name.size() > storage::max_namespace_name || name.starts_with('-') ||
       !std::ranges::all_of(name, plain)) {
-    throw Mistake(fmt::format("{} is not a name of 1 to {} letters, digits, dots, dashes and underscores", quote(name),
-                              storage::max_namespace_name));
+    throw ConfigError(fmt::format("{} is not a name of 1 to {} letters, digits, dots, dashes and underscores",
+                                  quote(name), storage::max_namespace_name));
   }
   if (name == storage::default_namespace)
-    throw Mistake("the default namespace is always there; --index sets its index");
+    throw ConfigError("the default namespace is always there; --index sets its index");
 }
 
 storage::NamespaceOptions& find_or_add(storage::Options& store, std::string_view name) {
   const auto found = std::ranges::find(store.namespaces, name, &storage::NamespaceOptions::name);
   if (found != store.namespaces.end()) return *found;
   if (store.namespaces.size() == storage::max_namespaces) {
-    throw Mistake(fmt::format("there may be at most {} namespaces", storage::max_namespaces));
+    throw ConfigError(fmt::format("there may be at most {} namespaces", storage::max_namespaces));
   }
   return store.namespaces.emplace_back(storage::NamespaceOptions{.name = std::string(name)});
 }
@@ -50,7 +50,7 @@ void set_property(storage::NamespaceOptions& space, std::string_view name, std::
   } else if (name == "evict") {
     space.evict = parse_switch(value);
   } else {
-    throw Mistake(fmt::format("{} is not one of index, memory, evict", quote(name)));
+    throw ConfigError(fmt::format("{} is not one of index, memory, evict", quote(name)));
   }
 }
 
@@ -58,10 +58,10 @@ void set_properties(storage::NamespaceOptions& space, std::string_view list) {
   std::set<std::string_view> seen;
   for (const std::string_view property : split(list, ",")) {
     const std::size_t equals = property.find('=');
-    if (equals == std::string_view::npos) throw Mistake(fmt::format("{} is not PROPERTY=VALUE", quote(property)));
+    if (equals == std::string_view::npos) throw ConfigError(fmt::format("{} is not PROPERTY=VALUE", quote(property)));
     const std::string_view name = trim(property.substr(0, equals));
     set_property(space, name, trim(property.substr(equals + 1)));
-    if (!seen.insert(name).second) throw Mistake(fmt::format("{} is given twice", name));
+    if (!seen.insert(name).second) throw ConfigError(fmt::format("{} is given twice", name));
   }
 }
 
@@ -69,16 +69,17 @@ void set_properties(storage::NamespaceOptions& space, std::string_view list) {
 void check_declarations(const storage::Options& store, std::string_view value, std::set<std::string_view>& seen) {
   for (const std::string_view declaration : declarations_in(value)) {
     const std::string_view name = name_in(declaration);
-    if (!seen.insert(name).second) throw Mistake(fmt::format("{} is declared twice", quote(name)));
+    if (!seen.insert(name).second) throw ConfigError(fmt::format("{} is declared twice", quote(name)));
     const auto space = std::ranges::find(store.namespaces, name, &storage::NamespaceOptions::name);
-    if (!space->evict && !space->quota) throw Mistake(fmt::format("{}: evict=no needs memory=SIZE", name));
+    if (!space->evict && !space->quota) throw ConfigError(fmt::format("{}: evict=no needs memory=SIZE", name));
   }
 }
 
 void check_quotas(const storage::Options& store) {
   if (store.quotas() + storage::min_quota <= store.memory) return;
-  throw Mistake(fmt::format("the namespaces' quotas ({}) must leave at least {} of the memory (-m, {}) for the rest",
-                            format_size(store.quotas()), format_size(storage::min_quota), format_size(store.memory)));
+  throw ConfigError(
+      fmt::format("the namespaces' quotas ({}) must leave at least {} of the memory (-m, {}) for the rest",
+                  format_size(store.quotas()), format_size(storage::min_quota), format_size(store.memory)));
 }
 
 }  // namespace
@@ -87,18 +88,18 @@ storage::IndexKind parse_index_kind(std::string_view text) {
   if (const auto kind = storage::index_kind_named(lower_case(text))) return *kind;
   std::array<std::string_view, storage::index_kinds.size()> names;
   std::ranges::transform(storage::index_kinds, names.begin(), &storage::IndexDescription::name);
-  throw Mistake(fmt::format("{} is not one of {}", quote(text), fmt::join(names, ", ")));
+  throw ConfigError(fmt::format("{} is not one of {}", quote(text), fmt::join(names, ", ")));
 }
 
 void declare_namespaces(storage::Options& store, std::string_view value) {
   const auto declarations = declarations_in(value);
-  if (declarations.empty()) throw Mistake("a name is missing");
+  if (declarations.empty()) throw ConfigError("a name is missing");
   for (const std::string_view declaration : declarations) {
     const std::string_view name = name_in(declaration);
     check_name(name);
     storage::NamespaceOptions& space = find_or_add(store, name);
-    blaming(name,
-            [&] { set_properties(space, declaration.substr(std::min(declaration.find(','), declaration.size()))); });
+    with_origin(
+        name, [&] { set_properties(space, declaration.substr(std::min(declaration.find(','), declaration.size()))); });
   }
 }
 
@@ -107,10 +108,10 @@ void check_namespaces(const storage::Options& store, const Sources& sources) {
     std::set<std::string_view> seen;
     for (const Assignment& mention : layer) {
       if (mention.flag->name != "namespace") continue;
-      blaming(mention.origin, [&] { check_declarations(store, mention.value, seen); });
+      with_origin(mention.origin, [&] { check_declarations(store, mention.value, seen); });
     }
   }
-  if (const auto* last = sources.last("namespace")) blaming(last->origin, [&] { check_quotas(store); });
+  if (const auto* last = sources.last("namespace")) with_origin(last->origin, [&] { check_quotas(store); });
 }
 
 }  // namespace skerry::config

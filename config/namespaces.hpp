@@ -1,4 +1,4 @@
-// Namespaces as they are declared: NAME[,index=KIND][,memory=SIZE][,evict=no]. Each of these may throw a Mistake.
+// Namespaces as they are declared: NAME[,index=KIND][,memory=SIZE][,evict=no]. Each of these may throw a ConfigError.
 #pragma once
 
 #include <string_view>

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "config/endpoints.hpp"
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/pinning.hpp"
 #include "config/setters.hpp"
 #include "config/values.hpp"

@@ -7,7 +7,7 @@
 
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/namespaces.hpp"
 #include "config/values.hpp"
 
@@ -15,8 +15,8 @@ namespace skerry::config {
 namespace {
 
 // `name` is a flag that was given.
-Mistake fault(const Sources& sources, std::string_view name, std::string_view cause) {
-  return Mistake{fmt::format("{}: {}", sources.last(name)->origin, cause)};
+ConfigError fault(const Sources& sources, std::string_view name, std::string_view cause) {
+  return ConfigError{fmt::format("{}: {}", sources.last(name)->origin, cause)};
 }
 
 void settle_addresses(Settings& settings, const Sources& sources) {

@@ -8,7 +8,7 @@
 
 namespace skerry::config {
 
-// Fills in what one flag implies for another, and throws a Mistake for flags that conflict.
+// Fills in what one flag implies for another, and throws a ConfigError for flags that conflict.
 void reconcile(Settings& settings, const Sources& sources, std::span<const char* const> environment);
 
 }  // namespace skerry::config

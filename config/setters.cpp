@@ -7,7 +7,7 @@
 #include <cstddef>
 
 #include "config/endpoints.hpp"
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/namespaces.hpp"
 #include "config/pinning.hpp"
 #include "config/values.hpp"
@@ -28,7 +28,7 @@ void add_addresses(Settings& settings, std::string_view value) {
   settings.listen_is_default = false;
   for (const auto& endpoint : parse_endpoints(value, settings.port)) {
     const auto refuse = [&](std::string_view why) {
-      return Mistake(fmt::format("{} {}", quote(format_endpoint(endpoint)), why));
+      return ConfigError(fmt::format("{} {}", quote(format_endpoint(endpoint)), why));
     };
     if (endpoint.security != Security::standard && !settings.tls.enabled) throw refuse("needs -Z");
     if (std::ranges::count(settings.listen, endpoint) != 0) continue;
@@ -43,21 +43,22 @@ void add_addresses(Settings& settings, std::string_view value) {
 void set_unix_socket(Settings& settings, std::string_view value) {
   constexpr std::size_t longest = sizeof(sockaddr_un::sun_path) - 1;
   settings.unix_socket = parse_path(value);
-  if (value.size() > longest) throw Mistake(fmt::format("a socket's path may have at most {} bytes", longest));
+  if (value.size() > longest) throw ConfigError(fmt::format("a socket's path may have at most {} bytes", longest));
 }
 
 void set_unix_mode(Settings& settings, std::string_view value) { settings.unix_mode = parse_mode(value); }
 
 void set_protocols(Settings& settings, std::string_view value) {
   const auto* const name = std::ranges::find(protocol_names, lower_case(value));
-  if (name == protocol_names.end()) throw Mistake(fmt::format("{} is not one of auto, ascii, binary", quote(value)));
+  if (name == protocol_names.end())
+    throw ConfigError(fmt::format("{} is not one of auto, ascii, binary", quote(value)));
   settings.protocols = static_cast<Protocols>(name - protocol_names.begin());
 }
 
 // As in memcached, only the first character counts.
 void set_prefix_delimiter(Settings& settings, std::string_view value) {
   parse_text(value, "a delimiter");
-  if (value.empty() || value[0] < ' ' || value[0] > '~') throw Mistake("it must be a printable ASCII character");
+  if (value.empty() || value[0] < ' ' || value[0] > '~') throw ConfigError("it must be a printable ASCII character");
   settings.prefix_delimiter = value[0];
 }
 
@@ -73,8 +74,8 @@ void set_max_item_size(Settings& settings, std::string_view value) {
   auto& store = settings.store;
   store.max_item_size = parse_size(value, 1, {.min = kibibyte, .max = gibibyte});
   if (store.max_item_size > store.memory / 2) {
-    throw Mistake(fmt::format("the largest item (-I, {}) may be at most half of the memory (-m, {})",
-                              format_size(store.max_item_size), format_size(store.memory)));
+    throw ConfigError(fmt::format("the largest item (-I, {}) may be at most half of the memory (-m, {})",
+                                  format_size(store.max_item_size), format_size(store.memory)));
   }
 }
 
@@ -99,13 +100,13 @@ void raise_verbosity(Settings& settings, std::string_view value) {
 }
 
 void refuse_udp(Settings& settings, std::string_view value) {
-  if (value != "0") throw Mistake(fmt::format("Skerry has no UDP, so {} must be 0", quote(value)));
+  if (value != "0") throw ConfigError(fmt::format("Skerry has no UDP, so {} must be 0", quote(value)));
   note_without_effect(settings, "-U 0");
 }
 
 void refuse_memory_file(Settings& /*settings*/, std::string_view value) {
-  throw Mistake(fmt::format("Skerry cannot keep its memory in a file, so {} would save nothing: use --snapshot FILE",
-                            quote(value)));
+  throw ConfigError(fmt::format(
+      "Skerry cannot keep its memory in a file, so {} would save nothing: use --snapshot FILE", quote(value)));
 }
 
 void note_without_effect(Settings& settings, const std::string& what) {

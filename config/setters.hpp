@@ -1,4 +1,4 @@
-// What each flag does to the Settings. Any of these may throw a Mistake.
+// What each flag does to the Settings. Any of these may throw a ConfigError.
 #pragma once
 
 #include <array>

@@ -11,6 +11,8 @@
 
 namespace skerry::config {
 
+inline constexpr unsigned default_requests_per_turn = 2048;
+
 // What a prefix on an address asks for, when TLS is on: notls:, btls: or mtls:.
 enum class Security : std::uint8_t { standard, plain, no_certificates, certificates };
 

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "config/command_line.hpp"
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 
 namespace skerry::config {
 
@@ -27,7 +27,7 @@ std::vector<std::string> words_of(std::string_view line) {
       words.back() += c;
     }
   }
-  if (open_quote != 0) throw Mistake("a quote is not closed");
+  if (open_quote != 0) throw ConfigError("a quote is not closed");
   std::erase(words, "");
   return words;
 }
@@ -36,7 +36,7 @@ Layer read_flags(std::span<const std::string> words) {
   std::vector<const char*> arguments(words.size());
   std::ranges::transform(words, arguments.begin(), [](const std::string& word) { return word.c_str(); });
   auto read = read_command_line(arguments);
-  if (!read.request.empty()) throw Mistake(fmt::format("--{} belongs on the command line", read.request));
+  if (!read.request.empty()) throw ConfigError(fmt::format("--{} belongs on the command line", read.request));
   return std::move(read.layer);
 }
 

@@ -1,4 +1,4 @@
-// Flags in a file that was written for a shell. Each of these may throw a Mistake.
+// Flags in a file that was written for a shell. Each of these may throw a ConfigError.
 #pragma once
 
 #include <span>

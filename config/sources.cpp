@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 
 namespace skerry::config {
 namespace {
@@ -33,7 +33,7 @@ Settings Sources::merge() const {
     for (auto index = layers.size(); index-- > strongest;) {
       if (index != strongest && flag.mentions != Mentions::merge) continue;
       for (const auto& assignment : layers[index]) {
-        if (assignment.flag == &flag) blaming(assignment.origin, [&] { flag.apply(settings, assignment.value); });
+        if (assignment.flag == &flag) with_origin(assignment.origin, [&] { flag.apply(settings, assignment.value); });
       }
     }
   }

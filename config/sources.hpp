@@ -30,7 +30,7 @@ struct Sources {
   // The mention of the flag that has the last word, or null.
   [[nodiscard]] const Assignment* last(std::string_view name) const;
 
-  // Applies every mention that is heard. Throws a Mistake that opens with its origin.
+  // Applies every mention that is heard. Throws a ConfigError that opens with its origin.
   [[nodiscard]] Settings merge() const;
 };
 

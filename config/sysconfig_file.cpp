@@ -8,7 +8,7 @@
 #include <cstddef>
 #include <utility>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "config/shell_words.hpp"
 #include "config/values.hpp"
 
@@ -29,16 +29,16 @@ std::string_view name_set_by(std::string_view line) {
 }
 
 void read_sysconfig_line(std::string_view line, std::string_view place, SysconfigValues& values) {
-  if (!sets_shell_variable(line)) throw Mistake(fmt::format("{} is not NAME=VALUE", quote(line)));
+  if (!sets_shell_variable(line)) throw ConfigError(fmt::format("{} is not NAME=VALUE", quote(line)));
   const std::string_view name = name_set_by(line);
   const auto index = static_cast<std::size_t>(std::ranges::find(sysconfig_names, name) - sysconfig_names.begin());
   if (index == sysconfig_names.size()) {
-    throw Mistake(fmt::format("{} is not one of {}; other variables belong in the environment", quote(name),
-                              fmt::join(sysconfig_names, ", ")));
+    throw ConfigError(fmt::format("{} is not one of {}; other variables belong in the environment", quote(name),
+                                  fmt::join(sysconfig_names, ", ")));
   }
   const std::string value = fmt::format("{}", fmt::join(words_of(line.substr(line.find('=') + 1)), " "));
   if (value.find_first_of("$`") != std::string::npos) {
-    throw Mistake(fmt::format("{}: nothing is expanded here, so write out {}", name, quote(value)));
+    throw ConfigError(fmt::format("{}: nothing is expanded here, so write out {}", name, quote(value)));
   }
 
   Layer layer;
@@ -70,7 +70,7 @@ Layer parse_sysconfig(std::span<const std::string> lines, std::string_view file_
       line.back() = ' ';
       line += lines[++i];
     }
-    blaming(place, [&] { read_sysconfig_line(line, place, values); });
+    with_origin(place, [&] { read_sysconfig_line(line, place, values); });
   }
   Layer layer;
   for (const Layer& value : values) layer.insert(layer.end(), value.begin(), value.end());

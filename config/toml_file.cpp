@@ -16,8 +16,8 @@
 #include <utility>
 #include <vector>
 
+#include "config/error.hpp"
 #include "config/extended.hpp"
-#include "config/mistake.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
 
@@ -139,7 +139,9 @@ class Reader {
     return fmt::format("{}:{}: {}", file_name_, node.source().begin.line, text);
   }
 
-  [[nodiscard]] Mistake fault(const toml::node& node, std::string_view cause) const { return Mistake{at(node, cause)}; }
+  [[nodiscard]] ConfigError fault(const toml::node& node, std::string_view cause) const {
+    return ConfigError{at(node, cause)};
+  }
 
   std::string_view file_name_;
   Layer layer_;
@@ -153,8 +155,8 @@ Layer parse_toml(std::span<const std::string> lines, std::string_view file_name)
   try {
     return Reader(file_name).read(toml::parse(text));
   } catch (const toml::parse_error& error) {
-    throw Mistake(fmt::format("{}:{}: not valid TOML: {}", file_name, error.source().begin.line,
-                              printable(unwrapped(error.description()))));
+    throw ConfigError(fmt::format("{}:{}: not valid TOML: {}", file_name, error.source().begin.line,
+                                  printable(unwrapped(error.description()))));
   }
 }
 

@@ -8,7 +8,7 @@
 #include <optional>
 #include <system_error>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 
 namespace skerry::config {
 namespace {
@@ -108,7 +108,7 @@ std::vector<std::string_view> split(std::string_view text, std::string_view sepa
 std::size_t parse_count(std::string_view text, Limits limits) {
   const auto count = whole_number(text);
   if (!count || *count < limits.min || *count > limits.max) {
-    throw Mistake(fmt::format("{} is not a number from {} to {}", quote(text), limits.min, limits.max));
+    throw ConfigError(fmt::format("{} is not a number from {} to {}", quote(text), limits.min, limits.max));
   }
   return *count;
 }
@@ -122,7 +122,7 @@ std::size_t parse_computed_count(std::string_view text, Limits limits) {
 
 unsigned parse_mode(std::string_view text) {
   const auto mode = whole_number(text.substr(text.starts_with("0o") ? 2 : 0), 8);
-  if (!mode || *mode > 0777) throw Mistake(fmt::format("{} is not an octal mode from 0 to 777", quote(text)));
+  if (!mode || *mode > 0777) throw ConfigError(fmt::format("{} is not an octal mode from 0 to 777", quote(text)));
   return static_cast<unsigned>(*mode);
 }
 
@@ -135,13 +135,13 @@ std::size_t parse_size(std::string_view text, std::size_t bare_unit, Limits limi
   const auto [whole, fraction, suffix] = quantity_of(text);
   const auto unit = suffix.empty() ? bare_unit : bytes_in(suffix);
   if (whole.empty() || !unit) {
-    throw Mistake(fmt::format("{} is not a size such as 64, 512k, 256Mi or 1.5g", quote(text)));
+    throw ConfigError(fmt::format("{} is not a size such as 64, 512k, 256Mi or 1.5g", quote(text)));
   }
   if (const auto count = whole_number(whole); count && *count <= limits.max / *unit) {
     const std::size_t bytes = *count * *unit + fraction_of(*unit, fraction);
     if (bytes >= limits.min && bytes <= limits.max) return bytes;
   }
-  throw Mistake(
+  throw ConfigError(
       fmt::format("{} is not a size from {} to {}", quote(text), format_size(limits.min), format_size(limits.max)));
 }
 
@@ -156,14 +156,14 @@ bool parse_switch(std::string_view text) {
   const auto word = lower_case(text);
   if (word == "true" || word == "yes" || word == "on" || word == "1") return true;
   if (word == "false" || word == "no" || word == "off" || word == "0") return false;
-  throw Mistake(fmt::format("{} is neither true nor false", quote(text)));
+  throw ConfigError(fmt::format("{} is neither true nor false", quote(text)));
 }
 
 std::string parse_text(std::string_view text, std::string_view what) {
   const auto is_control = [](unsigned char c) { return c < ' ' || c == 0x7f; };
   // A leading dash is the next flag, after a value that a script left out.
   if (text.empty() || (text.starts_with('-') && text != "-") || std::ranges::any_of(text, is_control)) {
-    throw Mistake(fmt::format("{} is not {}", quote(text), what));
+    throw ConfigError(fmt::format("{} is not {}", quote(text), what));
   }
   return std::string(text);
 }

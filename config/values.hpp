@@ -1,4 +1,4 @@
-// Numbers, sizes and lists as people write them. Each parser takes the whole text or throws a Mistake.
+// Numbers, sizes and lists as people write them. Each parser takes the whole text or throws a ConfigError.
 #pragma once
 
 #include <cstddef>

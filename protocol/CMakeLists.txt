@@ -1,4 +1,6 @@
 add_library(skerry_protocol STATIC
-  authentication.cpp base64.cpp binary_encode.cpp binary_parse.cpp dump.cpp encoder.cpp meta_encode.cpp meta_parse.cpp
-  parser.cpp reply_parser.cpp request_encoder.cpp text_administration.cpp text_encode.cpp text_parse.cpp)
+  authentication.cpp base64.cpp dump.cpp encoder.cpp parser.cpp reply_parser.cpp request_encoder.cpp
+  binary/encode.cpp binary/parse.cpp
+  meta/encode.cpp meta/parse.cpp
+  text/administration.cpp text/encode.cpp text/parse.cpp)
 target_link_libraries(skerry_protocol PUBLIC Boost::headers PRIVATE fmt::fmt)

@@ -1,8 +1,8 @@
 // All that a client can ask before it has authenticated. No other Request is ever made for it.
 
-#include "protocol/binary.hpp"
+#include "protocol/binary/binary.hpp"
 #include "protocol/parser.hpp"
-#include "protocol/text.hpp"
+#include "protocol/text/text.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
@@ -58,7 +58,7 @@ bool Parser::screen_packet(const Rules& rules, Request& request) const {
       request.command == Command::version || (is_sasl && request.arguments.value_size <= max_token_size);
   if (harmless || (admitted_ && !is_sasl) || !rules.needs_login) return true;
   reject(request, {}, Status::forbidden);
-  request.manner.closes = true;
+  request.options.closes = true;
   return false;
 }
 

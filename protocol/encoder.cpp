@@ -4,13 +4,13 @@
 
 namespace skerry::protocol {
 
-void encode_stat(const Manner& manner, std::string_view name, std::string_view value, Buffer& out) {
-  if (manner.dialect == Dialect::binary) return binary::encode_stat(manner, name, value, out);
+void encode_stat(const ReplyOptions& options, std::string_view name, std::string_view value, Buffer& out) {
+  if (options.dialect == Dialect::binary) return binary::encode_stat(options, name, value, out);
   for (const std::string_view part : {{"STAT "}, name, {" "}, value, std::string_view("\r\n")}) out.append(part);
 }
 
-void encode_stats_end(const Manner& manner, Buffer& out) {
-  manner.dialect == Dialect::binary ? binary::encode_stat(manner, {}, {}, out) : out.append("END\r\n");
+void encode_stats_end(const ReplyOptions& options, Buffer& out) {
+  options.dialect == Dialect::binary ? binary::encode_stat(options, {}, {}, out) : out.append("END\r\n");
 }
 
 void encode_scanned_key(std::string_view key, Buffer& out) {

@@ -5,21 +5,21 @@
 #include <string>
 #include <string_view>
 
-#include "protocol/binary.hpp"
+#include "protocol/binary/binary.hpp"
 #include "protocol/buffer.hpp"
-#include "protocol/meta.hpp"
+#include "protocol/meta/meta.hpp"
 #include "protocol/reply.hpp"
 #include "protocol/request.hpp"
-#include "protocol/text.hpp"
+#include "protocol/text/text.hpp"
 
 namespace skerry::protocol {
 
 // True if the item's value must follow, and then encode_after_value().
 inline bool encode(const Request& request, const Reply& reply, Buffer& out) {
-  const Manner& manner = request.manner;
-  if (manner.dialect == Dialect::meta) return meta::encode(request, reply, out);
-  if (manner.dialect == Dialect::binary) return binary::encode(request, reply, out);
-  if (!manner.with_value || reply.status != Status::ok) {
+  const ReplyOptions& options = request.options;
+  if (options.dialect == Dialect::meta) return meta::encode(request, reply, out);
+  if (options.dialect == Dialect::binary) return binary::encode(request, reply, out);
+  if (!options.with_value || reply.status != Status::ok) {
     text::encode_line(request, reply, out);
     return false;
   }
@@ -28,18 +28,18 @@ inline bool encode(const Request& request, const Reply& reply, Buffer& out) {
     return true;
   }
   out.commit(text::put_value_line(out.reserve(text::max_value_line), request.key, reply.flags, reply.size,
-                                  manner.with_cas ? std::optional(reply.cas) : std::nullopt));
+                                  options.with_cas ? std::optional(reply.cas) : std::nullopt));
   return true;
 }
 
-inline void encode_after_value(const Manner& manner, Buffer& out) {
-  if (manner.dialect == Dialect::binary) return;
-  manner.ends_list ? out.append("\r\nEND\r\n") : out.append("\r\n");
+inline void encode_after_value(const ReplyOptions& options, Buffer& out) {
+  if (options.dialect == Dialect::binary) return;
+  options.ends_list ? out.append("\r\nEND\r\n") : out.append("\r\n");
 }
 
 // The replies that are lists.
-void encode_stat(const Manner& manner, std::string_view name, std::string_view value, Buffer& out);
-void encode_stats_end(const Manner& manner, Buffer& out);
+void encode_stat(const ReplyOptions& options, std::string_view name, std::string_view value, Buffer& out);
+void encode_stats_end(const ReplyOptions& options, Buffer& out);
 void encode_scanned_key(std::string_view key, Buffer& out);
 void encode_scan_end(const std::optional<std::string>& cursor, Buffer& out);
 

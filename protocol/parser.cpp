@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "protocol/binary.hpp"
-#include "protocol/meta.hpp"
-#include "protocol/text.hpp"
+#include "protocol/binary/binary.hpp"
+#include "protocol/meta/meta.hpp"
+#include "protocol/text/text.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
@@ -53,7 +53,7 @@ Parsed Parser::parse(std::string_view input, const Rules& rules, Request& reques
 
 // For input that is no request at all. As in memcached, nothing is said.
 Parsed Parser::hang_up(Request& request) {
-  request = {.command = Command::quit, .manner = {.quiet = true, .closes = true}};
+  request = {.command = Command::quit, .options = {.quiet = true, .closes = true}};
   return {.complete = true};
 }
 
@@ -91,7 +91,7 @@ Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& r
   if (end == npos) {
     // A value may follow, which must not be taken for commands.
     reject(request, "CLIENT_ERROR line too long");
-    request.manner.closes = true;
+    request.options.closes = true;
     return {.complete = true};
   }
   const std::string_view line = without_return(input.substr(0, end));
@@ -170,9 +170,9 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
 
   request.command = Command::get;
   request.key = key;
-  request.manner = {.with_value = true, .with_cas = with_cas_, .ends_list = last};
+  request.options = {.with_value = true, .with_cas = with_cas_, .ends_list = last};
   if (key.empty()) {
-    request = {.command = Command::noop, .manner = {.text = "END"}};
+    request = {.command = Command::noop, .options = {.text = "END"}};
   } else if (touches_) {
     request.command = Command::fetch;
     request.arguments = {.exptime = exptime_};

@@ -40,7 +40,7 @@ class Parser {
 
   // After a Request with `value_follows`, the caller takes the value's bytes itself, then hands in so many more.
   [[nodiscard]] static std::size_t terminator_size(const Request& request) {
-    return request.manner.dialect == Dialect::binary ? 0 : 2;
+    return request.options.dialect == Dialect::binary ? 0 : 2;
   }
   // Turns the Request into a `reject` if they are wrong.
   static void finish_value(Request& request, std::string_view terminator);

@@ -5,8 +5,8 @@
 #include <boost/endian/conversion.hpp>
 #include <utility>
 
-#include "protocol/binary.hpp"
-#include "protocol/opcode.hpp"
+#include "protocol/binary/binary.hpp"
+#include "protocol/binary/opcode.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {

@@ -78,7 +78,7 @@ struct Arguments {
 };
 
 // How it is to be answered. None of this reaches the Store.
-struct Manner {
+struct ReplyOptions {
   Dialect dialect = Dialect::text;
   bool quiet = false;
   bool with_value = false;
@@ -97,7 +97,7 @@ struct Manner {
 struct Request {
   Command command = Command::reject;
   std::string_view key = {};
-  Manner manner = {};
+  ReplyOptions options = {};
   Arguments arguments = {};  // A plain get has none, and leaves them as they were.
 };
 

@@ -5,8 +5,8 @@
 #include <boost/endian/conversion.hpp>
 
 #include "protocol/base64.hpp"
-#include "protocol/binary.hpp"
-#include "protocol/opcode.hpp"
+#include "protocol/binary/binary.hpp"
+#include "protocol/binary/opcode.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
@@ -82,16 +82,16 @@ void write_store(const Request& request, Line& line) {
       .exptime(arguments.exptime.value_or(0))
       .number(arguments.value.size());
   if (arguments.expected_cas) line.number(*arguments.expected_cas);
-  line.noreply(request.manner.quiet).block(arguments.value);
+  line.noreply(request.options.quiet).block(arguments.value);
 }
 
 Line& write_text(const Request& request, Line& line) {
-  const auto& [command, key, manner, arguments] = request;
-  const auto one_line = [&](Line& written) -> Line& { return written.noreply(request.manner.quiet); };
+  const auto& [command, key, options, arguments] = request;
+  const auto one_line = [&](Line& written) -> Line& { return written.noreply(request.options.quiet); };
   switch (command) {
-    case Command::get: return start_key_list(line, manner.with_cas, std::nullopt).key(key);
+    case Command::get: return start_key_list(line, options.with_cas, std::nullopt).key(key);
     case Command::fetch:
-      if (manner.with_value) return start_key_list(line, manner.with_cas, arguments.exptime).key(key);
+      if (options.with_value) return start_key_list(line, options.with_cas, arguments.exptime).key(key);
       return one_line(line.require(arguments.exptime.has_value()).raw("touch").key(key).exptime(arguments.exptime));
     case Command::store: write_store(request, line); return line;
     case Command::adjust:
@@ -160,15 +160,15 @@ class MetaFlags {
 
 void write_meta_flags(const Request& request, Line& line) {
   constexpr std::array<std::string_view, 7> modes{" MS", " ME", " MR", " MA", " MP", " MI", " MD"};
-  const auto& [command, key, manner, arguments] = request;
-  MetaFlags flags(manner.text, line);
-  flags.flag(" b", manner.base64);
-  flags.flag(" v", manner.with_value || command == Command::get);
-  flags.flag(" c", manner.with_cas);
-  flags.flag(" k", manner.with_key);
-  flags.flag(" l", manner.with_idle && command != Command::inspect);
-  flags.flag(" q", manner.quiet);
-  flags.unless_zero(" O", manner.opaque);
+  const auto& [command, key, options, arguments] = request;
+  MetaFlags flags(options.text, line);
+  flags.flag(" b", options.base64);
+  flags.flag(" v", options.with_value || command == Command::get);
+  flags.flag(" c", options.with_cas);
+  flags.flag(" k", options.with_key);
+  flags.flag(" l", options.with_idle && command != Command::inspect);
+  flags.flag(" q", options.quiet);
+  flags.unless_zero(" O", options.opaque);
   if (command == Command::get) return;
 
   const Mode usual = command == Command::move ? Mode::add : Mode::set;
@@ -194,8 +194,8 @@ Line& write_meta(const Request& request, Line& line) {
   static_assert(names.size() == static_cast<std::size_t>(Command::move) + 1);
   const auto write_key = [&](std::string_view key) {
     // The limit on a key holds for its base64.
-    request.manner.base64 ? line.require(!key.empty() && key.size() <= max_key_size / 4 * 3).base64(key)
-                          : line.key(key);
+    request.options.base64 ? line.require(!key.empty() && key.size() <= max_key_size / 4 * 3).base64(key)
+                           : line.key(key);
   };
   line.raw(names.at(static_cast<std::size_t>(request.command)));
   write_key(request.key);
@@ -207,12 +207,12 @@ Line& write_meta(const Request& request, Line& line) {
 
 std::optional<Opcode> opcode_of(const Request& request) {
   constexpr std::array stores{Opcode::set, Opcode::add, Opcode::replace, Opcode::append, Opcode::prepend};
-  const Manner& manner = request.manner;
+  const ReplyOptions& options = request.options;
   switch (request.command) {
-    case Command::get: return manner.with_key ? Opcode::get_with_key : Opcode::get;
+    case Command::get: return options.with_key ? Opcode::get_with_key : Opcode::get;
     case Command::fetch:
       if (!request.arguments.exptime) return std::nullopt;
-      return !manner.with_value ? Opcode::touch : manner.with_key ? Opcode::gat_with_key : Opcode::gat;
+      return !options.with_value ? Opcode::touch : options.with_key ? Opcode::gat_with_key : Opcode::gat;
     case Command::store: return stores.at(static_cast<std::size_t>(request.arguments.mode));
     case Command::adjust: return request.arguments.mode == Mode::decrement ? Opcode::decrement : Opcode::increment;
     case Command::remove: return Opcode::remove;
@@ -257,7 +257,7 @@ char* put_extras(char* at, const Request& request) {
 bool encode_packet(const Request& request, Buffer& out) {
   constexpr std::size_t overhead = sizeof(binary::Header) + 20;  // With the largest extras.
   constexpr std::string_view nul("\0", 1);
-  const auto& [command, subject, manner, arguments] = request;
+  const auto& [command, subject, options, arguments] = request;
   const auto opcode = opcode_of(request);
   const bool logs_in = command == Command::authenticate;
   if (!opcode || subject.size() > max_key_size || (subject.empty() && names_key(command))) return false;
@@ -274,11 +274,11 @@ bool encode_packet(const Request& request, Buffer& out) {
 
   binary::Header header{};
   header.magic = binary::request_magic;
-  header.opcode = manner.quiet ? binary::quiet_form(*opcode) : static_cast<std::uint8_t>(*opcode);
+  header.opcode = options.quiet ? binary::quiet_form(*opcode) : static_cast<std::uint8_t>(*opcode);
   header.key_size = static_cast<std::uint16_t>(key.size());
   header.extras_size = static_cast<std::uint8_t>(extras_end - body);
   header.body_size = static_cast<std::uint32_t>(at - body);
-  header.opaque = manner.opaque;
+  header.opaque = options.opaque;
   header.cas = command == Command::get ? 0 : arguments.expected_cas.value_or(0);
   std::memcpy(start, &header, sizeof header);
   out.commit(at);
@@ -296,9 +296,9 @@ bool has_sound_arguments(const Request& request) {
 
 bool encode_request(const Request& request, Buffer& out) {
   if (request.command != Command::get && !has_sound_arguments(request)) return false;
-  if (request.manner.dialect == Dialect::binary) return encode_packet(request, out);
+  if (request.options.dialect == Dialect::binary) return encode_packet(request, out);
   Line line(out);
-  const bool is_meta = request.manner.dialect == Dialect::meta && names_key(request.command);
+  const bool is_meta = request.options.dialect == Dialect::meta && names_key(request.command);
   return (is_meta ? write_meta(request, line) : write_text(request, line)).finish();
 }
 

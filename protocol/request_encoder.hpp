@@ -1,4 +1,4 @@
-// The client's direction of the wire: turns Requests into bytes, in the dialect that their Manner names.
+// The client's direction of the wire: turns Requests into bytes, in the dialect that their ReplyOptions names.
 //
 // Each function returns false, and leaves `out` as it was, for what the dialect cannot carry: a command that it lacks,
 // an exptime over 32 bits, or a key that is empty, too long or, on a line, not printable. So no key injects a command.

@@ -10,15 +10,16 @@
 #include <cstdlib>
 #include <exception>
 
+#include "config/error.hpp"
 #include "config/load.hpp"
-#include "config/mistake.hpp"
 #include "config/report.hpp"
 #include "config/version.hpp"
-#include "server/cores.hpp"
-#include "server/gatekeeper.hpp"
-#include "server/metrics_server.hpp"
-#include "server/probe.hpp"
-#include "server/process.hpp"
+#include "server/net/acceptor.hpp"
+#include "server/net/metrics_server.hpp"
+#include "server/net/probe.hpp"
+#include "server/os/cores.hpp"
+#include "server/os/process.hpp"
+#include "server/server.hpp"
 
 namespace skerry::server {
 namespace {
@@ -54,9 +55,9 @@ void serve(config::Settings given) {
   given.store.threads = places.size();
   given.store.memory_ceiling = physical_memory();
   const storage::SystemClock clock;
-  Service service(std::move(given), clock);
-  service.stop = [] { kill(getpid(), SIGTERM); };
-  const config::Settings& settings = service.settings();
+  Server server(std::move(given), clock);
+  server.controls().stop = [] { kill(getpid(), SIGTERM); };
+  const config::Settings& settings = server.settings();
 
   std::vector<Listener> listeners = listen_on_tcp(settings);
   std::vector<Listener> metrics_listeners = listen_for_metrics(settings);
@@ -64,14 +65,15 @@ void serve(config::Settings given) {
                                   spare_descriptors +
                                   (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
   const std::size_t allowed = raise_limits(settings, descriptors);
-  Residence residence(settings);
+  Daemon daemon(settings);
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
-  for (const Listener& listener : listeners) service.listening.emplace_back(listener.socket.get(), listener.address);
+  for (const Listener& listener : listeners)
+    server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
-  service.open_snapshot();
-  service.store().randomize_first_cas();
-  if (!settings.dry_run) residence.settle();
+  server.open_snapshot();
+  server.store().randomize_first_cas();
+  if (!settings.dry_run) daemon.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
   if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
@@ -88,26 +90,27 @@ void serve(config::Settings given) {
   const std::jthread toucher([&](const std::stop_token& stop) {
     // At the lowest priority, it could be left waiting with the address space locked, and hold up the workers.
     name_this_thread("skerry-memory");
-    service.store().touch_ahead(stop);
+    server.store().touch_ahead(stop);
   });
-  if (service.snapshots() != nullptr) service.snapshots()->start(service.stop);
+  if (server.controls().snapshots != nullptr) server.controls().snapshots->start(server.controls().stop);
   {
     std::vector<std::unique_ptr<Worker>> workers;
     workers.reserve(places.size());
-    for (const auto& cpu : places) workers.push_back(std::make_unique<Worker>(service, workers.size(), cpu));
+    for (const auto& cpu : places)
+      workers.push_back(std::make_unique<Worker>(server.make_context(workers.size()), cpu));
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
-    const MetricsServer metrics(service, std::move(metrics_listeners));
+    const MetricsServer metrics(server.statistics(), std::move(metrics_listeners));
     OwnedPath address_file;
-    keep_gate(service, residence, listeners, workers, [&] {
+    accept_connections(server.statistics(), server.controls(), daemon, listeners, workers, [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
-      if (service.snapshots() != nullptr) service.snapshots()->begin();
+      if (server.controls().snapshots != nullptr) server.controls().snapshots->begin();
       address_file = write_address_file(settings.address_file, listeners);
-      residence.report_ready();
+      daemon.report_ready();
       announce(settings, listeners, places.front().has_value());
     });
   }
   // The workers have ended, so this save is exact.
-  if (service.snapshots() != nullptr) service.snapshots()->finish();
+  if (server.controls().snapshots != nullptr) server.controls().snapshots->finish();
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment) {

@@ -1,13 +1,16 @@
 set(sources
-  accessor.cpp clock.cpp compaction.cpp editor.cpp housekeeping.cpp keyspace.cpp moves.cpp ranges.cpp reads.cpp reclaimer.cpp
-  options.cpp segment_cleaner.cpp sliced_copy.cpp store.cpp writes.cpp
-  index/bst_memory.cpp index/bst_read.cpp index/bst_update.cpp index/clht_read.cpp index/clht_resize.cpp
-  index/clht_update.cpp index/key.cpp index/kinds.cpp index/transfer.cpp
+  clock.cpp options.cpp store.cpp
+  engine/accessor.cpp engine/moves.cpp engine/ranges.cpp engine/reads.cpp engine/sliced_copy.cpp engine/writes.cpp
+  index/key.cpp index/kinds.cpp index/transfer.cpp
+  index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
+  index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
+  keyspace/change_journal.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
   memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp
-  memory/log_lanes.cpp memory/log_refill.cpp memory/node_pool.cpp memory/pool.cpp memory/region.cpp
-  memory/segments.cpp memory/value.cpp
-  change_journal.cpp snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp
-  snapshot/saver.cpp snapshot/snapshot_file.cpp
+  memory/log_lanes.cpp memory/log_refill.cpp memory/node_pool.cpp memory/pool.cpp memory/region.cpp memory/segments.cpp
+  memory/value.cpp
+  reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
+  snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
+  snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)

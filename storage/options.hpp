@@ -45,6 +45,12 @@ struct Options {
   std::vector<NamespaceOptions> namespaces = {};     // Beside the default one.
   std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
 
+  // Counts memcached's overhead rather than Skerry's, so that -I accepts and refuses the very same items.
+  [[nodiscard]] bool fits(std::size_t key_size, std::uint32_t flags, std::size_t value_size) const {
+    constexpr std::size_t memcached_overhead = 59;
+    return memcached_overhead + key_size + (flags != 0 ? sizeof flags : 0) + value_size <= max_item_size;
+  }
+
   [[nodiscard]] std::size_t quotas() const {
     std::size_t total = 0;
     for (const NamespaceOptions& name : namespaces) total += name.quota.value_or(0);

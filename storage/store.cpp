@@ -26,7 +26,15 @@ Store::Store(Options options, const Clock& clock)
       keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
       memory_(options_.memory),
       baselines_(namespaces().size()) {
-  for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(*this, id));
+  const Accessor::Shared shared{.options = options_,
+                                .clock = clock_,
+                                .arena = arena_,
+                                .epochs = epochs_,
+                                .pools = pools(),
+                                .keyspace = keyspace_,
+                                .cas_values = cas_values_,
+                                .journal = change_journal_};
+  for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
 }
 
 std::vector<Namespace> Store::make_namespaces() {

@@ -12,10 +12,10 @@
 #include <mutex>
 #include <vector>
 
-#include "storage/accessor.hpp"
-#include "storage/change_journal.hpp"
 #include "storage/clock.hpp"
-#include "storage/keyspace.hpp"
+#include "storage/engine/accessor.hpp"
+#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/keyspace.hpp"
 #include "storage/options.hpp"
 
 namespace skerry::storage {
@@ -36,12 +36,6 @@ class Store {
   // By number. The first is the default one.
   [[nodiscard]] const std::vector<Namespace>& namespaces() const { return keyspace_.namespaces(); }
   [[nodiscard]] const Keyspace& keyspace() const { return keyspace_; }
-
-  // Counts memcached's overhead rather than Skerry's, so that -I accepts and refuses the very same items.
-  [[nodiscard]] bool fits(std::size_t key_size, std::uint32_t flags, std::size_t value_size) const {
-    constexpr std::size_t memcached_overhead = 59;
-    return memcached_overhead + key_size + (flags != 0 ? sizeof flags : 0) + value_size <= options_.max_item_size;
-  }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
   [[nodiscard]] std::size_t highest_memory() const { return highest_memory_.load(); }
@@ -66,7 +60,6 @@ class Store {
   void reset_totals();
 
  private:
-  friend class Accessor;
   friend class SnapshotFile;
   friend class snapshot::Saver;
 

@@ -113,7 +113,7 @@ void Conversation::ask_for_one(const Step& step, std::span<protocol::Buffer> out
     if (step.ttl > 0) arguments.exptime = step.ttl;
   };
   switch (step.operation) {
-    case Operation::get: request.manner.text = read_flags; break;
+    case Operation::get: request.options.text = read_flags; break;
     case Operation::set: store(Mode::set); break;
     case Operation::add: store(Mode::add); break;
     case Operation::replace: store(Mode::replace); break;

@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "storage/containers/container.hpp"
-#include "storage/containers/nodes.hpp"
+#include "storage/containers/detail/nodes.hpp"
 
 namespace skerry::bench::structures {
 

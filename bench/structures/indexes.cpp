@@ -5,7 +5,7 @@
 
 #include "bench/structures/adapter.hpp"
 #include "storage/containers/container.hpp"
-#include "storage/containers/nodes.hpp"
+#include "storage/containers/detail/nodes.hpp"
 #include "storage/index/index.hpp"
 
 namespace skerry::bench::structures {
@@ -31,7 +31,7 @@ class Served {
       std::array<KeyText, batch_size> texts;
       std::array<storage::Key, batch_size> keys;
       for (std::size_t i = 0; i < batch.size(); ++i) keys[i] = key_of(texts[i] = KeyText(batch[i].key));
-      storage::Sightings sightings(arena_);
+      storage::PrefetchHints sightings(arena_);
       index_->prefetch({keys.data(), batch.size()}, sightings);
     }
   }

@@ -16,7 +16,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "storage/containers/external_tree.hpp"
+#include "storage/containers/detail/external_tree.hpp"
 
 namespace skerry::containers {
 
@@ -64,7 +64,7 @@ class BstTk : public ExternalTree<Key, Value, Between, Memory, VersionLocks> {
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    typename Tree::Sprout sprout(thread, key, value);
+    typename Tree::PendingInsert sprout(thread, key, value);
     for (;; back_off()) {
       const Edge edge = descend(key).second;
       if (Tree::match(edge.word, key) != nullptr) return false;

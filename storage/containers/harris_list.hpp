@@ -10,8 +10,8 @@
 // Departures: there are no sentinels.
 #pragma once
 
+#include "storage/containers/detail/sorted_chain.hpp"
 #include "storage/containers/move.hpp"
-#include "storage/containers/sorted_chain.hpp"
 
 namespace skerry::containers {
 

@@ -13,8 +13,8 @@
 
 #include <cstddef>
 
-#include "storage/containers/sorted_chain.hpp"
-#include "storage/containers/trail.hpp"
+#include "storage/containers/detail/sorted_chain.hpp"
+#include "storage/containers/detail/trail.hpp"
 
 namespace skerry::containers {
 

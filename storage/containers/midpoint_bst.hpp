@@ -19,22 +19,22 @@
 #include <cstddef>
 #include <utility>
 
-#include "storage/containers/external_tree.hpp"
-#include "storage/containers/trail.hpp"
+#include "storage/containers/detail/external_tree.hpp"
+#include "storage/containers/detail/trail.hpp"
 
 namespace skerry::containers {
 
 template <class Key, class Value = Nothing, class Between = Midpoint, class Memory = Heap>
 class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
   using Tree = ExternalTree<Key, Value, Between, Memory>;
+  using typename Tree::PendingInsert;
   using typename Tree::Router;
-  using typename Tree::Sprout;
 
  public:
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    Sprout sprout(thread, key, value);
+    PendingInsert sprout(thread, key, value);
     Trail trail(this->root());
     for (Place at = descend(this->root(), trail, key);; at = search_again(trail, key)) {
       if (Tree::match(at.word, key) != nullptr) return false;
@@ -120,7 +120,7 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
     return true;
   }
 
-  static bool insert_above(Thread& thread, const Place& at, const Key& key, Sprout& sprout) {
+  static bool insert_above(Thread& thread, const Place& at, const Key& key, PendingInsert& sprout) {
     reserve(thread, at.routers);
     if (at.word != hole) return replace_routers(thread, at, key, sprout.over(at.word));
 

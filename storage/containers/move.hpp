@@ -23,8 +23,8 @@
 #include <type_traits>
 #include <utility>
 
-#include "storage/containers/nodes.hpp"
-#include "storage/containers/words.hpp"
+#include "storage/containers/detail/nodes.hpp"
+#include "storage/containers/detail/words.hpp"
 
 namespace skerry::containers {
 

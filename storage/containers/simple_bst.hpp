@@ -8,7 +8,7 @@
 // Departures: a dead leaf is a null link, so a removed Entry is freed. There are no sentinels.
 #pragma once
 
-#include "storage/containers/external_tree.hpp"
+#include "storage/containers/detail/external_tree.hpp"
 
 namespace skerry::containers {
 
@@ -20,7 +20,7 @@ class SimpleBst : public ExternalTree<Key, Value, GreaterKey, Memory> {
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    typename Tree::Sprout sprout(thread, key, value);
+    typename Tree::PendingInsert sprout(thread, key, value);
     for (Link* link = &this->root();; note_restart()) {
       const Word leaf = descend(link, key);
       if (Tree::match(leaf, key) != nullptr) return false;

@@ -18,8 +18,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "storage/containers/threaded_removal.hpp"
-#include "storage/sync/heap.hpp"
+#include "base/heap.hpp"
+#include "storage/containers/detail/threaded_removal.hpp"
 
 namespace skerry::containers {
 
@@ -66,7 +66,7 @@ class ThreadedBst {
     if (victim == nullptr || victim->alive.load() == 0 || !test(static_cast<const Entry&>(*victim))) return false;
     if (victim->alive.exchange(0) == 0) return false;
     // What a shortage leaves half done is finished by the next update that it obstructs.
-    sync::heap_allows([&] { Removal(thread, top_).finish(*victim, found.edge); });
+    heap_allows([&] { Removal(thread, top_).finish(*victim, found.edge); });
     return true;
   }
 

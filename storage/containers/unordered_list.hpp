@@ -8,7 +8,7 @@
 
 #include <cstddef>
 
-#include "storage/containers/request_chain.hpp"
+#include "storage/containers/detail/request_chain.hpp"
 
 namespace skerry::containers {
 

@@ -14,7 +14,7 @@
 #include <memory>
 #include <vector>
 
-#include "storage/containers/request_chain.hpp"
+#include "storage/containers/detail/request_chain.hpp"
 
 namespace skerry::containers {
 

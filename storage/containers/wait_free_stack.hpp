@@ -13,8 +13,8 @@
 #include <cstddef>
 #include <optional>
 
-#include "storage/containers/enlisting.hpp"
-#include "storage/containers/nodes.hpp"
+#include "storage/containers/detail/enlisting.hpp"
+#include "storage/containers/detail/nodes.hpp"
 
 namespace skerry::containers {
 

@@ -21,7 +21,7 @@
 
 #include "storage/index/key.hpp"
 #include "storage/index/kinds.hpp"
-#include "storage/index/sightings.hpp"
+#include "storage/index/prefetch_hints.hpp"
 #include "storage/memory/item.hpp"
 #include "storage/memory/pool.hpp"
 #include "storage/sync/dcas.hpp"
@@ -67,7 +67,7 @@ class Index {
 
   [[nodiscard]] virtual Position find(const Key& key) const = 0;
   // Warms the cache for up to max_batch keys, overlapping their misses, and notes where each seems to be.
-  virtual void prefetch(std::span<const Key> keys, Sightings& sightings) const = 0;
+  virtual void prefetch(std::span<const Key> keys, PrefetchHints& sightings) const = 0;
 
   virtual Attempt prepare(const Caller& caller, const Change& change, Plan& plan) = 0;
   virtual void finish(const Caller& caller, const Change& change, const Plan& plan) = 0;

@@ -6,9 +6,9 @@
 #include "storage/containers/skip_list.hpp"
 #include "storage/containers/threaded_bst.hpp"
 #include "storage/containers/wait_free_hash_table.hpp"
-#include "storage/index/bst.hpp"
-#include "storage/index/cell_index.hpp"
-#include "storage/index/clht.hpp"
+#include "storage/index/adapter/cell_index.hpp"
+#include "storage/index/bst/bst.hpp"
+#include "storage/index/clht/clht.hpp"
 
 namespace skerry::storage {
 namespace {

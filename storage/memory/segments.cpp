@@ -23,7 +23,7 @@ Segment* Segments::after(const Segment* segment) const {
   return first != nullptr ? first : queues_[index_of(Queue::main)].oldest;
 }
 
-// The Gate stays shut if the segment is not ripe, so that it soon will be.
+// The Gate stays shut while the segment's grace period lasts, so that this soon ends.
 Pick Segments::hand_out(Segment& segment, sync::Stamp epoch) {
   segment.gate->shut();
   const sync::Stamp written = std::max(segment.sealed_at, segment.gate->last_entry());

@@ -3,7 +3,7 @@
 // Threads: any. Each call holds a lock, for as many segments as it is told to look at or for a few.
 // Invariants:
 //   one-cleaner  A segment that is handed out is busy until put_back(), rotate() or remove().
-//   ripe         It is handed out only a grace period after it was sealed or last refilled, when every record in it is
+//   after-grace  It is handed out only a grace period after it was sealed or last refilled, when every record in it is
 //                whole and has been published or given up.
 #pragma once
 
@@ -24,7 +24,7 @@ namespace skerry::storage {
 // The outcome of a search for a segment.
 struct Pick {
   Segment* segment = nullptr;
-  bool must_wait = false;  // There is one, but it is not ripe, or another thread has it.
+  bool must_wait = false;  // There is one, but its grace period is not over, or another thread has it.
 };
 
 // Which segments compaction is looking for.
@@ -65,7 +65,9 @@ class Segments {
   // Whether the caller's is the only one.
   [[nodiscard]] bool alone() { return busy() == 1; }
   // Whether the grace is over, by the given epoch, of every segment that has been sealed or looked at.
-  [[nodiscard]] bool ripe(sync::Stamp epoch) const { return sync::Epochs::outlived(last_written_.load(), epoch); }
+  [[nodiscard]] bool grace_elapsed(sync::Stamp epoch) const {
+    return sync::Epochs::outlived(last_written_.load(), epoch);
+  }
 
   // Each search takes the present epoch.
   Pick oldest(Queue queue, sync::Stamp epoch);

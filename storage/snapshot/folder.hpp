@@ -8,7 +8,7 @@
 #include <filesystem>
 #include <string>
 
-#include "storage/file.hpp"
+#include "base/file.hpp"
 
 namespace skerry::storage::snapshot {
 

@@ -159,7 +159,7 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
   if (record.kept && space.evict) refuse_no_longer_kept(record.key);
   if (!trusted_ && space.evict) return Fate::distrusted;
   // A move may lengthen a key past what a store would accept, so the key does not count.
-  if (store_.fits(1, record.flags, record.value_size)) return Fate::restored;
+  if (store_.options().fits(1, record.flags, record.value_size)) return Fate::restored;
   if (space.evict) return Fate::without_room;
   throw std::runtime_error("namespace " + space.name + " has evict=no, and an item of " +
                            std::to_string(record.value_size) +

@@ -20,7 +20,7 @@
 #include <optional>
 #include <stop_token>
 
-#include "storage/file.hpp"
+#include "base/file.hpp"
 #include "storage/snapshot/folder.hpp"
 #include "storage/snapshot/loader.hpp"
 

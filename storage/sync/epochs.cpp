@@ -6,7 +6,7 @@
 #include <string>
 #include <utility>
 
-#include "storage/sync/heap.hpp"
+#include "base/heap.hpp"
 
 namespace skerry::sync {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "config/mistake.hpp"
+#include "config/error.hpp"
 #include "tests/config/loading.hpp"
 
 namespace skerry::config {
@@ -137,7 +137,7 @@ TEST_CASE("a file may be empty, or as large as the limits", "[config]") {
   while (deep_key.size() < max_line_size - 16) deep_key += ".a";
   std::string nested = "[" + deep_key + "]\n" + deep_key + " = [\n";
   for (int level = 0; level < 50; ++level) nested += "{" + deep_key + " = [\n";
-  CHECK_THROWS_AS(parse_file(nested, "f"), Mistake);
+  CHECK_THROWS_AS(parse_file(nested, "f"), ConfigError);
 }
 
 TEST_CASE("a damaged file is read or refused with its name, and nothing worse", "[config]") {
@@ -150,7 +150,7 @@ TEST_CASE("a damaged file is read or refused with its name, and nothing worse", 
     CAPTURE(text);
     try {
       parse_file(text, "f");
-    } catch (const Mistake& mistake) {
+    } catch (const ConfigError& mistake) {
       CHECK_THAT(mistake.what(), Catch::Matchers::StartsWith("f:"));
     }
   }

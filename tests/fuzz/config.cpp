@@ -11,8 +11,8 @@
 
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
+#include "config/error.hpp"
 #include "config/file.hpp"
-#include "config/mistake.hpp"
 #include "config/report.hpp"
 #include "config/rules.hpp"
 #include "config/values.hpp"
@@ -47,7 +47,7 @@ void check_reads_back(const std::string& report) {
   std::string again;
   try {
     again = report_of(sources_of_file(report));
-  } catch (const config::Mistake& mistake) {
+  } catch (const config::ConfigError& mistake) {
     again = mistake.what();
   }
   require(again == report, "what --check-config prints reads back the same", report + "\n\nbecame\n\n" + again);
@@ -59,7 +59,7 @@ void configuration(std::string_view input) {
   try {
     const bool is_file = !input.starts_with('\0');
     check_reads_back(report_of(is_file ? sources_of_file(input) : sources_of_words(std::string(input))));
-  } catch (const config::Mistake& mistake) {
+  } catch (const config::ConfigError& mistake) {
     const std::string_view message = mistake.what();
     const auto is_printable = [](char byte) { return byte >= ' ' && byte <= '~'; };
     require(!message.empty() && message.size() < 1000 && std::ranges::all_of(message, is_printable),

@@ -168,15 +168,15 @@ class Play {
 
   // The other client speaks text and needs no login.
   void fill(std::string_view prefix, std::size_t value_size) {
-    const protocol::Rules rules = std::exchange(rig_.workspace.rules, {});
+    const protocol::Rules rules = std::exchange(rig_.context.rules, {});
     test::Client other(rig_);
     const std::string value = std::string(value_size, '1') + "\r\n";
     for (int key = 0; key < 32; ++key) other.say(fmt::format("set {}{} 0 0 {}\r\n", prefix, key, value_size) + value);
-    rig_.workspace.rules = rules;
+    rig_.context.rules = rules;
   }
 
   void keep_house() {
-    for (std::size_t worker = 0; worker < rig_.service.workers(); ++worker) {
+    for (std::size_t worker = 0; worker < rig_.server.statistics().workers(); ++worker) {
       for (int slices = 0; store().accessor(worker).keep_house(); ++slices) require(slices < 10'000, "chores end");
     }
   }
@@ -195,7 +195,7 @@ class Play {
     });
   }
 
-  storage::Store& store() { return rig_.service.store(); }
+  storage::Store& store() { return rig_.server.store(); }
 
   Dialect dialect_;
   test::Rig rig_;

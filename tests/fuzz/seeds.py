@@ -129,7 +129,7 @@ HEADERS = {replay.packet(name) for name in replay.OPCODES[:0x25]}
 
 # The seeds and the dictionary of each.
 TARGETS = {
-    "text": (text, EDGES | CUES | literals("protocol/text_*.cpp", "server/stats.cpp")),
+    "text": (text, EDGES | CUES | literals("protocol/text_*.cpp", "server/monitoring/stats.cpp")),
     "meta": (meta, EDGES | CUES | META_WORDS),
     "binary": (binary, CUES | HEADERS | {b"PLAIN", b"settings", b"namespaces", b"reset", b"detail on", b"detail dump"}),
     "replies": (replies, EDGES | META_WORDS | literals("protocol/reply_parser.cpp")),

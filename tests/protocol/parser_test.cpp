@@ -35,7 +35,7 @@ std::string_view name_of(const Request& request) {
     case Command::version: return "version";
     case Command::verbosity: return "verbosity";
     case Command::quit: return "quit";
-    case Command::reject: return request.manner.fault == Status::unknown_command ? "unknown" : "reject";
+    case Command::reject: return request.options.fault == Status::unknown_command ? "unknown" : "reject";
     default: return "other";
   }
 }
@@ -59,12 +59,12 @@ std::string describe(const Request& request) {
     add(arguments.value_size > rules.max_value_size, "oversized=", arguments.value_size);
     add(arguments.value_follows, "follows=", arguments.value_size);
   }
-  const Manner& manner = request.manner;
-  add(!manner.text.empty(), "", manner.text);
-  add(understood && manner.with_cas, "", "with-cas");
-  add(understood && manner.ends_list, "", "last");
-  add(manner.quiet, "", "quiet");
-  add(manner.closes, "", "closes");
+  const ReplyOptions& options = request.options;
+  add(!options.text.empty(), "", options.text);
+  add(understood && options.with_cas, "", "with-cas");
+  add(understood && options.ends_list, "", "last");
+  add(options.quiet, "", "quiet");
+  add(options.closes, "", "closes");
   return text;
 }
 
@@ -91,7 +91,7 @@ class Reader {
     if (parsed.complete) {
       readings.push_back(describe(request_));
       marks.emplace_back(before, consumed_);
-      closed_ = request_.manner.closes;
+      closed_ = request_.options.closes;
     }
     unconsumed.erase(0, parsed.consumed);
     consumed_ += parsed.consumed;

@@ -15,13 +15,13 @@ namespace {
 
 using Kind = ReplyPart::Kind;
 using Outcome = ParsedReply::Outcome;
-constexpr Manner meta{.dialect = Dialect::meta};
-constexpr Manner binary{.dialect = Dialect::binary};
+constexpr ReplyOptions meta{.dialect = Dialect::meta};
+constexpr ReplyOptions binary{.dialect = Dialect::binary};
 
 auto meaning_of(const Request& request) {
   const Arguments& a = request.arguments;
-  return std::tuple(request.command, request.key, request.manner.dialect, request.manner.quiet,
-                    request.manner.with_value, a.target, a.value, a.expected_cas, a.chosen_cas, a.exptime, a.vivify,
+  return std::tuple(request.command, request.key, request.options.dialect, request.options.quiet,
+                    request.options.with_value, a.target, a.value, a.expected_cas, a.chosen_cas, a.exptime, a.vivify,
                     a.refresh, a.number, a.initial, a.flags, a.mode, a.invalidate, a.keep_key, a.leave_unused);
 }
 
@@ -52,18 +52,18 @@ ReplyPart parse_at_every_split(Dialect dialect, const Buffer& bytes) {
 }
 
 TEST_CASE("a request that every dialect has is parsed as it was encoded", "[protocol]") {
-  const Manner manner{.dialect = GENERATE(Dialect::text, Dialect::meta, Dialect::binary),
-                      .quiet = GENERATE(false, true)};
+  const ReplyOptions options{.dialect = GENERATE(Dialect::text, Dialect::meta, Dialect::binary),
+                             .quiet = GENERATE(false, true)};
   for (const Mode mode : {Mode::set, Mode::add, Mode::replace}) {
-    check_round_trip({Command::store, "k", manner, {.value = "a\r\nb", .exptime = 60, .flags = 7, .mode = mode}});
+    check_round_trip({Command::store, "k", options, {.value = "a\r\nb", .exptime = 60, .flags = 7, .mode = mode}});
   }
-  check_round_trip({Command::store, "k", manner, {.expected_cas = UINT64_MAX, .exptime = 0}});
-  check_round_trip({Command::adjust, "k", manner, {.number = 5, .mode = Mode::increment}});
-  check_round_trip({Command::adjust, "k", manner, {.number = 0, .mode = Mode::decrement}});
-  check_round_trip({Command::remove, "k", manner});
-  check_round_trip({Command::remove, "noreply", manner});
-  check_round_trip({Command::fetch, "k", {.dialect = manner.dialect}, {.exptime = 9}});
-  check_round_trip({Command::fetch, "k", {.dialect = manner.dialect, .with_value = true}, {.exptime = 9}});
+  check_round_trip({Command::store, "k", options, {.expected_cas = UINT64_MAX, .exptime = 0}});
+  check_round_trip({Command::adjust, "k", options, {.number = 5, .mode = Mode::increment}});
+  check_round_trip({Command::adjust, "k", options, {.number = 0, .mode = Mode::decrement}});
+  check_round_trip({Command::remove, "k", options});
+  check_round_trip({Command::remove, "noreply", options});
+  check_round_trip({Command::fetch, "k", {.dialect = options.dialect}, {.exptime = 9}});
+  check_round_trip({Command::fetch, "k", {.dialect = options.dialect, .with_value = true}, {.exptime = 9}});
 }
 
 TEST_CASE("a request that only some dialects have is parsed as it was encoded", "[protocol]") {
@@ -110,15 +110,15 @@ TEST_CASE("a reply is parsed as it was encoded, at every split", "[protocol]") {
   const auto round_trip = [&](Command command, std::uint8_t opcode, const Reply& reply) {
     bytes.clear();
     const bool reads = command == Command::fetch;
-    const Manner manner{.dialect = dialect,
-                        .with_value = reads,
-                        .with_cas = true,
-                        .with_key = reads,
-                        .opcode = opcode,
-                        .text = "k f c"};
-    if (encode({command, "key", manner}, reply, bytes)) {
+    const ReplyOptions options{.dialect = dialect,
+                               .with_value = reads,
+                               .with_cas = true,
+                               .with_key = reads,
+                               .opcode = opcode,
+                               .text = "k f c"};
+    if (encode({command, "key", options}, reply, bytes)) {
       bytes.append("\r\nEND");
-      encode_after_value(manner, bytes);
+      encode_after_value(options, bytes);
     }
     return parse_at_every_split(dialect, bytes);
   };

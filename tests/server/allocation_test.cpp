@@ -12,7 +12,7 @@
 #include <set>
 
 #include "protocol/request_encoder.hpp"
-#include "server/clientele.hpp"
+#include "server/net/connection_scheduler.hpp"
 #include "tests/server/conversation.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/heap.hpp"
@@ -47,7 +47,7 @@ struct Record {
   std::vector<Fate> fates;
   std::vector<std::string> replies;
   std::map<std::string, std::string> items;
-  storage::Totals<Event> events;
+  Totals<Event> events;
 };
 
 class WarningCounter final : public spdlog::sinks::base_sink<std::mutex> {
@@ -108,18 +108,18 @@ class Stage {
     }
     expect(exchange(bystander, "get nothing\r\n") == "END\r\n", "another client noticed");
     record.items = items();
-    record.events = rig_.service.store().totals();
+    record.events = rig_.server.store().totals();
     return record;
   }
 
   // Once the peers are gone.
   void expect_nothing_held() {
     clients_.serve();
-    expect(rig_.service.connections.load() == 0, "a connection is still counted");
-    expect(rig_.service.connection_budget.held() == 0, "a connection is still charged");
+    expect(rig_.server.statistics().connections.load() == 0, "a connection is still counted");
+    expect(rig_.server.connection_budget().held() == 0, "a connection is still charged");
     test::Client(rig_).say("flush_all\r\nflush_namespace kept\r\n");
-    for (int round = 0; round < 20 && rig_.service.store().memory_in_use() > 0; ++round) keep_house();
-    expect(rig_.service.store().memory_in_use() == 0, "a page is still held");
+    for (int round = 0; round < 20 && rig_.server.store().memory_in_use() > 0; ++round) keep_house();
+    expect(rig_.server.store().memory_in_use() == 0, "a page is still held");
   }
 
  private:
@@ -186,7 +186,7 @@ class Stage {
   // What the evicting namespace still has depends on the pages that refused requests took for a while.
   std::map<std::string, std::string> items() {
     std::map<std::string, std::string> all;
-    storage::Accessor& store = rig_.workspace.dispatcher.store();
+    storage::Accessor& store = rig_.context.dispatcher.store();
     const auto pin = store.pin();
     std::vector<storage::Item*> slice;
     for (storage::Range range = store.range(""); range.cursor;) {
@@ -205,7 +205,7 @@ class Stage {
   std::vector<char> room_ = std::vector<char>(Connection::read_size);
   test::Rig rig_;
   File poller_{Poller::open()};
-  Clientele clients_{rig_.service, 0, poller_.get()};
+  ConnectionScheduler clients_{rig_.context, poller_.get()};
 };
 
 Record play(const Script& script, IndexKind index, test::HeapShortage& shortage, const std::set<std::size_t>& skipped) {
@@ -250,7 +250,7 @@ class References {
 };
 
 // Returns the events of a run with no shortage.
-storage::Totals<Event> fail_each_allocation(const Script& script, IndexKind index) {
+Totals<Event> fail_each_allocation(const Script& script, IndexKind index) {
   CAPTURE(index);
   References references(script, index);
   const Record& whole = references.without({});
@@ -281,8 +281,9 @@ std::string storing(std::string_view head, std::size_t size) {
 
 Line in_binary(Command command, std::string_view key, const protocol::Arguments& arguments = {}) {
   protocol::Buffer bytes;
-  const protocol::Manner manner{.dialect = protocol::Dialect::binary, .with_value = true};
-  REQUIRE(protocol::encode_request({.command = command, .key = key, .manner = manner, .arguments = arguments}, bytes));
+  const protocol::ReplyOptions options{.dialect = protocol::Dialect::binary, .with_value = true};
+  REQUIRE(
+      protocol::encode_request({.command = command, .key = key, .options = options, .arguments = arguments}, bytes));
   return std::string(bytes.view());
 }
 

@@ -14,8 +14,8 @@
 #include <utility>
 #include <vector>
 
-#include "server/connection.hpp"
-#include "server/session.hpp"
+#include "server/net/connection.hpp"
+#include "server/server.hpp"
 #include "tests/support/fake_clock.hpp"
 
 namespace skerry::test {
@@ -23,10 +23,10 @@ namespace skerry::test {
 // One worker. Rigs with equal options give equal replies.
 struct Rig {
   explicit Rig(storage::Options options = {}) : Rig(settings_for(std::move(options))) {}
-  explicit Rig(config::Settings settings) : service(std::move(settings), clock) {}
+  explicit Rig(config::Settings settings) : server(std::move(settings), clock) {}
 
   // While this lives, another worker seems to have stalled in mid-batch.
-  storage::Accessor::Pin stall_another_worker() { return service.store().accessor(1).pin(); }
+  storage::Accessor::Pin stall_another_worker() { return server.store().accessor(1).pin(); }
 
   static config::Settings settings_for(storage::Options options) {
     config::Settings settings;
@@ -37,8 +37,9 @@ struct Rig {
   }
 
   FakeClock clock;
-  server::Service service;
-  server::Workspace workspace{service, 0};
+  skerry::server::Server server;
+  std::unique_ptr<skerry::server::WorkerContext> owned_context = server.make_context(0);
+  skerry::server::WorkerContext& context = *owned_context;
 };
 
 // Stands in for a Connection and its peer. Throws std::logic_error if the Session breaks a rule that they rely on.
@@ -46,7 +47,7 @@ class Client {
  public:
   using Next = server::Session::Next;
 
-  explicit Client(Rig& rig) : session_(rig.workspace) {}
+  explicit Client(Rig& rig) : session_(rig.context) {}
 
   // Sends the bytes in pieces, lets the Session finish with each, and returns all that it has replied.
   std::string say(std::string_view bytes, std::size_t piece_size = server::Connection::read_size) {

@@ -1,4 +1,4 @@
-#include "server/cores.hpp"
+#include "server/os/cores.hpp"
 
 #include <cstdlib>
 #include <fstream>

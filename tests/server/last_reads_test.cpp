@@ -1,6 +1,6 @@
 // `mg ... l`, on a clock that the test moves.
 
-#include "server/last_reads.hpp"
+#include "server/monitoring/last_reads.hpp"
 
 #include <fmt/format.h>
 

@@ -40,7 +40,7 @@ TEST_CASE_METHOD(LargeValue, "a prepend to a large value takes several turns, an
   check("k", value);
   CHECK(client.say("") == "STORED\r\n");
   check("k", "<" + value);
-  CHECK(rig.service.store().totals()[storage::Event::store_request] == 2);
+  CHECK(rig.server.store().totals()[storage::Event::store_request] == 2);
 }
 
 TEST_CASE_METHOD(LargeValue, "a long append takes several turns once it has arrived", "[turns]") {
@@ -79,10 +79,10 @@ TEST_CASE_METHOD(LargeValue, "a copy of a value that keeps changing ends all the
 
 TEST_CASE_METHOD(LargeValue, "a worker makes one copy at a time, and none for a client that may stall", "[turns]") {
   begin(request("prepend", "k", "1"));
-  const std::size_t with_one = rig.service.store().memory_in_use();
+  const std::size_t with_one = rig.server.store().memory_in_use();
   other.offer(request("prepend", "k", "2"));
   CHECK(other.take_turn() == Session::Next::yield);
-  CHECK(rig.service.store().memory_in_use() == with_one);
+  CHECK(rig.server.store().memory_in_use() == with_one);
   CHECK(client.say("") == "STORED\r\n");
 
   client.offer("mn\r\n" + request("prepend", "k", "3"));
@@ -116,11 +116,11 @@ TEST_CASE("flushes cannot outrun the freeing of the indexes that they replace", 
 
 TEST_CASE("a turn ends when its time is up", "[turns]") {
   test::Rig rig;
-  rig.workspace.longest_turn = std::chrono::seconds(0);
+  rig.context.longest_turn = std::chrono::seconds(0);
   test::Client client(rig);
-  for (std::size_t count = 0; count < 2 * Workspace::batch_size; ++count) client.offer("mn\r\n");
+  for (std::size_t count = 0; count < 2 * WorkerContext::batch_size; ++count) client.offer("mn\r\n");
   CHECK(client.take_turn() == Session::Next::yield);
-  CHECK(client.take_replies().size() == 4 * Workspace::batch_size);
+  CHECK(client.take_replies().size() == 4 * WorkerContext::batch_size);
 }
 
 }  // namespace

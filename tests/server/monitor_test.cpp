@@ -41,9 +41,9 @@ TEST_CASE("no rhythm in the requests hides a key from sampling", "[monitor]") {
   test::Rig rig;
   const std::array<storage::Key, 4> batch{
       {{.text = "a", .hash = 1}, {.text = "b", .hash = 2}, {.text = "c", .hash = 3}, {.text = "d", .hash = 4}}};
-  for (int round = 0; round < 100'000; ++round) Sampler::Watch(rig.workspace.sampler, batch).served_first(batch.size());
+  for (int round = 0; round < 100'000; ++round) Sampler::Watch(rig.context.sampler, batch).served_first(batch.size());
   HotKeys::Heats heats;
-  rig.service.monitor.workers[0].hot_keys.add_to(heats, std::chrono::steady_clock::now());
+  rig.server.statistics().monitor.workers[0].hot_keys.add_to(heats, std::chrono::steady_clock::now());
   CHECK(heats.size() == batch.size());
   for (const auto& [key, heat] : heats) CHECK(heat.samples > 20);
 }

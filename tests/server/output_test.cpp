@@ -1,4 +1,4 @@
-#include "server/output.hpp"
+#include "server/commands/output.hpp"
 
 #include <string>
 #include <vector>

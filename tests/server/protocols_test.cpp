@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "protocol/opcode.hpp"
+#include "protocol/binary/opcode.hpp"
 #include "tests/server/conversation.hpp"
 #include "tests/server/password_file.hpp"
 #include "tests/support/catch.hpp"

@@ -1,4 +1,4 @@
-#include "server/session.hpp"
+#include "server/session/session.hpp"
 
 #include <fmt/format.h>
 #include <sys/mman.h>
@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "server/file.hpp"
+#include "base/file.hpp"
 #include "storage/snapshot/saver.hpp"
 #include "tests/server/conversation.hpp"
 #include "tests/support/catch.hpp"
@@ -206,9 +206,9 @@ TEST_CASE("an upload that is abandoned stores nothing and gives its pages back",
   {
     Client client(rig);
     CHECK(client.say(set("big", patterned(3 * page_size)).substr(0, 2 * page_size)).empty());
-    CHECK(rig.service.store().memory_in_use() == 2 * page_size);
+    CHECK(rig.server.store().memory_in_use() == 2 * page_size);
   }
-  CHECK(rig.service.store().memory_in_use() == 0);
+  CHECK(rig.server.store().memory_in_use() == 0);
   CHECK(Client(rig).say("get big\r\n") == "END\r\n");
 }
 
@@ -339,8 +339,8 @@ TEST_CASE("flush_namespace is answered only once the moves into its namespace ar
   Rig rig(options());
   Client client(rig);
   {
-    const std::vector<storage::Space*>& spaces = rig.service.store().keyspace().root().spaces;
-    const storage::Crossing move(*spaces[0], *spaces[*rig.service.store().keyspace().number_of("t")], nullptr, 1);
+    const std::vector<storage::Space*>& spaces = rig.server.store().keyspace().root().spaces;
+    const storage::Crossing move(*spaces[0], *spaces[*rig.server.store().keyspace().number_of("t")], nullptr, 1);
     client.offer("flush_namespace t\r\nget none\r\n");
     CHECK(client.take_turn() == Next::wait);
     CHECK(client.take_replies().empty());
@@ -363,7 +363,7 @@ TEST_CASE("a move that a save puts off waits, and is not refused", "[session]") 
     }
   };
   const File file(memfd_create("snapshot", MFD_CLOEXEC));
-  storage::snapshot::Saver(rig.service.store(), file.get(), move_until_put_off).run();
+  storage::snapshot::Saver(rig.server.store(), file.get(), move_until_put_off).run();
   CHECK(next == Next::wait);
   CHECK(client.say("") == "MOVED\r\n");
 }

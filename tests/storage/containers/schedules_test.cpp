@@ -2,7 +2,7 @@
 #include <ranges>
 #include <set>
 
-#include "storage/sync/heap.hpp"
+#include "base/heap.hpp"
 #include "tests/storage/containers/scenarios.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/simulation.hpp"
@@ -204,7 +204,7 @@ TEST_CASE("an update that runs out of heap has not happened, and loses nothing",
         const int key = random.below(16);
         const bool adds = turn < 20 || random.one_in(2);
         const sync::Guard guard(crew[0]);
-        const bool finished = sync::heap_allows(
+        const bool finished = heap_allows(
             [&] { shortage.during([&] { adds ? map->insert(crew[0], key, 1) : map->remove(crew[0], key); }); });
         if (finished) adds ? void(model.insert(key)) : void(model.erase(key));
         agrees = agrees && (map->find(key) != nothing) == model.contains(key);

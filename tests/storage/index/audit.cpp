@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "storage/index/bst.hpp"
-#include "storage/index/clht.hpp"
+#include "storage/index/bst/bst.hpp"
+#include "storage/index/clht/clht.hpp"
 
 namespace skerry::test {
 namespace {

@@ -101,7 +101,7 @@ class Rig {
   Client& body() { return clients_.back(); }
   storage::Index& index(std::size_t number = 0) { return *indexes_.at(number); }
   void prefetch(std::vector<storage::Key> keys) {
-    storage::Sightings sightings(arena_);
+    storage::PrefetchHints sightings(arena_);
     sightings.start(keys);
     index().prefetch(keys, sightings);
   }

@@ -129,7 +129,7 @@ class Mirror : Fixture {
     } else if (write.mode == append || write.mode == prepend) {
       item = *old;
       item.value.insert(write.mode == append ? item.value.size() : 0, value);
-      if (!store.fits(key.size(), item.flags, item.value.size())) item.outcome = Outcome::too_large;
+      if (!store.options().fits(key.size(), item.flags, item.value.size())) item.outcome = Outcome::too_large;
     } else if (write.cas.expected.value_or(old->cas) != old->cas) {
       item.outcome = Outcome::cas_mismatch;
     }

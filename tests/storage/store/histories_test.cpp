@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "storage/file.hpp"
+#include "base/file.hpp"
 #include "storage/snapshot/saver.hpp"
 #include "tests/storage/store/cache_model.hpp"
 #include "tests/support/catch.hpp"
@@ -67,7 +67,7 @@ class Trial : public Fixture {
       for (int number = 0; number < keys_added; ++number) own.remove(fmt::format("b:more{}", number));
     });
     simulation.spawn([this] {
-      const storage::File file(memfd_create("snapshot", MFD_CLOEXEC));
+      const File file(memfd_create("snapshot", MFD_CLOEXEC));
       storage::snapshot::Saver(store, file.get(), [] {}).run();
     });
   }
@@ -221,7 +221,7 @@ TEST_CASE("histories are linearizable while items expire, are evicted and are mo
              from_range(all_kinds)));
   const auto memory = GENERATE(Memory::free, Memory::compacting, Memory::evicting);
   reset_checkpoints();
-  storage::Totals<Event> totals;
+  Totals<Event> totals;
   std::size_t refills = 0;
   for (std::uint64_t seed = 0; seed < 1000; ++seed) {
     CAPTURE(first, second, memory, seed);

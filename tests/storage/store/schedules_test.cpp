@@ -39,7 +39,7 @@ struct Script : Fixture {
     return thread;
   }
 
-  // Leaves `own` a ripe hole of this size, in a sealed segment whose other items expire in a second.
+  // Leaves `own` a reusable hole of this size, in a sealed segment whose other items expire in a second.
   void leave_hole(Client& own, std::size_t size) {
     own.set("a:hole", bytes_of(size));
     for (int number = 0; number < 3; ++number) own.set(fmt::format("a:{}", number), bytes_of(400), clock.now() + 1);

@@ -4,7 +4,7 @@
 #include <random>
 #include <set>
 
-#include "storage/file.hpp"
+#include "base/file.hpp"
 #include "storage/snapshot/loader.hpp"
 #include "storage/snapshot/saver.hpp"
 #include "tests/storage/store/fixture.hpp"
@@ -46,7 +46,7 @@ struct LiveSave : Fixture {
   }
 
   Simulation simulation;
-  storage::File file{memfd_create("snapshot", MFD_CLOEXEC)};
+  File file{memfd_create("snapshot", MFD_CLOEXEC)};
   storage::snapshot::Header header;
   bool saved = false;
 };

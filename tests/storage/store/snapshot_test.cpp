@@ -196,7 +196,7 @@ TEST_CASE("a save beside racing movers holds each job once", "[snapshot][concurr
   constexpr std::size_t jobs = 2000;
   Fixture live(with_queue());
   for (std::size_t job = 0; job < jobs; ++job) live.client.set(fmt::format("q:{}", job), std::to_string(job));
-  const storage::File file(memfd_create("snapshot", MFD_CLOEXEC));
+  const File file(memfd_create("snapshot", MFD_CLOEXEC));
   storage::snapshot::Header header;
   std::atomic<std::size_t> tries{0};
   std::atomic<bool> saved{false};

@@ -1,0 +1,142 @@
+#include "server/auth/credentials.hpp"
+
+#include <fmt/format.h>
+#include <openssl/crypto.h>
+#include <openssl/sha.h>
+
+#include <array>
+#include <cerrno>
+#include <fstream>
+#include <new>
+#include <optional>
+#include <stdexcept>
+#include <system_error>
+
+#include "config/error.hpp"
+
+namespace skerry::server {
+namespace {
+
+constexpr std::size_t max_users = 10'000;
+constexpr std::size_t max_line_size = 4096;
+constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
+
+// Reads a file's lines, which may end in LF, CRLF or CR, and wipes the last from memory when it goes.
+class SecretLines {
+ public:
+  explicit SecretLines(const std::string& path) : name_(config::quote(path)), file_(path, std::ios::binary) {
+    if (!file_) throw unreadable();
+  }
+  SecretLines(const SecretLines&) = delete;
+  SecretLines& operator=(const SecretLines&) = delete;
+  ~SecretLines() { OPENSSL_cleanse(room_.data(), room_.size()); }
+
+  // Nothing at the end of the file. The view lasts until the next call.
+  std::optional<std::string_view> next() {
+    if (file_.eof()) return std::nullopt;
+    ++number_;
+    std::size_t size = 0;
+    char byte = 0;
+    while (file_.get(byte) && byte != '\n' && byte != '\r') {
+      if (byte == '\0') throw mistake("it holds a NUL byte, as UTF-16 does: save the file as UTF-8");
+      if (size == room_.size()) throw mistake(fmt::format("it is longer than {} bytes", max_line_size));
+      room_[size++] = byte;
+    }
+    if (byte == '\r' && file_.peek() == '\n') file_.ignore();
+    if (file_.bad()) throw unreadable();
+    return std::string_view(room_.data(), size);
+  }
+
+  // It never shows the line, which may be a password.
+  [[nodiscard]] std::runtime_error mistake(std::string_view what) const {
+    return std::runtime_error(fmt::format("{}, line {}: {}", name_, number_, what));
+  }
+
+ private:
+  [[nodiscard]] std::system_error unreadable() const {
+    return {errno, std::generic_category(), "cannot read the passwords in " + name_};
+  }
+
+  std::string name_;
+  std::ifstream file_;
+  std::array<char, max_line_size> room_{};
+  std::size_t number_ = 0;
+};
+
+// Any line may have a byte-order mark, if files were joined.
+std::string_view without_padding(std::string_view line) {
+  constexpr std::string_view blanks = " \t";
+  if (line.starts_with(byte_order_mark)) line.remove_prefix(byte_order_mark.size());
+  const std::size_t first = line.find_first_not_of(blanks);
+  if (first == std::string_view::npos) return {};
+  return line.substr(first, line.find_last_not_of(blanks) + 1 - first);
+}
+
+}  // namespace
+
+Credentials::Credentials(std::string path, std::string_view realm)
+    : path_(std::move(path)), realm_suffix_(realm.empty() ? "" : fmt::format("@{}", realm)) {
+  if (reload() == 0) throw std::runtime_error(fmt::format("{} names no user", config::quote(path_)));
+}
+
+std::size_t Credentials::reload() {
+  const std::vector<Digest> digests = read_file();
+  std::map<Digest, Login> users;
+  std::set<Login> in_force;
+  const std::lock_guard lock(mutex_);
+  for (const Digest& digest : digests) {
+    const auto known = users_.find(digest);
+    const Login login = known == users_.end() ? Login{++logins_issued_} : known->second;
+    if (users.emplace(digest, login).second) in_force.insert(login);
+  }
+  users_.swap(users);
+  in_force_.swap(in_force);
+  edition_.fetch_add(1);
+  return users_.size();
+}
+
+Login Credentials::log_in(std::string_view user, std::string_view password) const {
+  const Digest offered = digest_of(user, password);
+  const std::lock_guard lock(mutex_);
+  Login match = Login::none;
+  for (const auto& [known, login] : users_) {
+    if (CRYPTO_memcmp(known.data(), offered.data(), offered.size()) == 0) match = login;
+  }
+  return match;
+}
+
+bool Credentials::is_revoked(Login login) const {
+  const std::lock_guard lock(mutex_);
+  return login != Login::none && !in_force_.contains(login);
+}
+
+std::vector<Credentials::Digest> Credentials::read_file() const {
+  SecretLines lines(path_);
+  std::vector<Digest> digests;
+  while (const auto padded = lines.next()) {
+    const std::string_view line = without_padding(*padded);
+    if (line.empty() || line.starts_with('#')) continue;
+    const std::size_t colon = line.find(':');
+    if (colon == 0 || colon == std::string_view::npos) throw lines.mistake("expected USER:PASSWORD");
+    if (colon + 1 == line.size()) throw lines.mistake("the password is empty: give one, or remove the line");
+    if (digests.size() == max_users) throw lines.mistake(fmt::format("there may be at most {} users", max_users));
+    digests.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
+  }
+  return digests;
+}
+
+Credentials::Digest Credentials::digest_of(std::string_view user, std::string_view password) const {
+  if (user.ends_with(realm_suffix_)) user.remove_suffix(realm_suffix_.size());
+  // The size says where the name ends, whatever bytes either holds.
+  std::string text = fmt::format("{}:{}{}", user.size(), user, password);
+  Digest digest{};
+  errno = 0;
+  if (SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data()) == nullptr) {
+    if (errno == ENOMEM) throw std::bad_alloc();
+    throw std::runtime_error("OpenSSL cannot compute SHA-256");
+  }
+  OPENSSL_cleanse(text.data(), text.size());
+  return digest;
+}
+
+}  // namespace skerry::server

@@ -1,0 +1,46 @@
+// The server's certificates and TLS settings, in OpenSSL's form. Threads: any.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include "config/settings.hpp"
+
+struct ssl_ctx_st;
+struct ssl_st;
+
+namespace skerry::server {
+
+// Empties this thread's queue of OpenSSL errors, and returns the first: the rest are its consequences.
+std::string take_tls_error();
+
+// What follows an address in the log: whether it has TLS, and whether clients need a certificate.
+std::string_view describe_security(config::Security security, const config::Tls& settings);
+
+class TlsContext {
+ public:
+  // Throws as refresh() does.
+  explicit TlsContext(config::Tls settings);
+
+  // Reads the certificates and the key again, for new connections. Throws std::runtime_error with the file and the
+  // cause, and then keeps what it had.
+  void refresh();
+  [[nodiscard]] std::chrono::seconds age() const;
+
+  [[nodiscard]] const config::Tls& settings() const { return settings_; }
+
+  // The server's side of a new connection, before its handshake.
+  using Connection = std::unique_ptr<ssl_st, void (*)(ssl_st*)>;
+  [[nodiscard]] Connection accept(int socket, config::Security security) const;
+
+ private:
+  const config::Tls settings_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<ssl_ctx_st> context_;
+  std::chrono::steady_clock::time_point refreshed_;
+};
+
+}  // namespace skerry::server

@@ -1,0 +1,97 @@
+// Carries out Requests of every protocol. It only translates: meaning belongs to the Store, wording to the encoders.
+//
+// Threads: one Dispatcher a worker. Its calls need the Accessor's pin.
+// Invariant: a command allocates only before it takes effect, given an Output from WorkerContext::make_output().
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "protocol/request.hpp"
+#include "server/commands/controls.hpp"
+#include "server/commands/jobs.hpp"
+#include "server/commands/output.hpp"
+#include "server/monitoring/statistics.hpp"
+
+namespace skerry::server {
+
+class Dispatcher {
+ public:
+  enum class Step : std::uint8_t {
+    done,
+    needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
+    unfinished,  // Likewise, but it only needs another turn.
+    started,     // It goes on as the Job from take_job().
+    admitted,    // It is done, and the client has logged in as login().
+    hangs_up,    // It was refused, and the connection must close so that the client notices.
+  };
+
+  Dispatcher(storage::Store& store, Statistics& statistics, const Controls& controls, std::size_t worker);
+
+  [[nodiscard]] storage::Accessor& store() const { return store_; }
+  // Says whose requests follow, for the log.
+  void serve(int socket) { socket_ = socket; }
+
+  // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
+  Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
+               const storage::Value* upload = nullptr) {
+    if (request.command != protocol::Command::get) return execute_other(request, key, output, upload);
+    get(request, key, output);
+    return Step::done;
+  }
+  // Answers that there is no memory for it.
+  [[nodiscard]] Step refuse(const protocol::Request& request, const storage::Key& key, Output& output);
+  // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
+  [[nodiscard]] Step refuse_for_heap(const protocol::Request& request, Output& output);
+
+  std::unique_ptr<Job> take_job() { return std::move(job_); }
+  [[nodiscard]] Login login() const { return login_; }
+  // Bytes written into the Store, ever: a measure of work that replies do not show.
+  [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
+
+ private:
+  // dispatcher.cpp
+  void get(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step execute_other(const protocol::Request& request, const storage::Key& key, Output& output,
+                     const storage::Value* upload);
+  Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
+                 const storage::Value* upload);
+  Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
+  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+  std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
+  Step claim(const protocol::Request& request, Output& output);
+  [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
+  [[nodiscard]] storage::Time expiry_of(std::int64_t exptime) const { return clock_.expiry(exptime, store_.now()); }
+  [[nodiscard]] std::optional<storage::Time> expiry_of(std::optional<std::int64_t> exptime) const {
+    return exptime ? std::optional(expiry_of(*exptime)) : std::nullopt;
+  }
+  Step answer(const protocol::Request& request, const storage::Result& result, Output& output);
+  Step answer(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
+  // True if the item's value must follow.
+  bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
+  // administration.cpp
+  Step administer(const protocol::Request& request, Output& output);
+  Step flush(const protocol::Request& request, Output& output);
+  Step list(const protocol::Request& request, Output& output);
+  Step log_in(const protocol::Request& request, Output& output);
+  protocol::Reply limit_memory(std::uint64_t mebibytes);
+  Step refresh_certificates(const protocol::Request& request, Output& output);
+  Step start(std::unique_ptr<Job> job);
+
+  storage::Store& shared_store_;
+  Statistics& statistics_;
+  const Controls& controls_;
+  Counters<Traffic>& traffic_;
+  storage::Accessor& store_;
+  const storage::Clock& clock_;
+  std::unique_ptr<Job> job_;
+  Login login_ = Login::none;
+  std::size_t bytes_stored_ = 0;
+  int socket_ = -1;
+};
+
+}  // namespace skerry::server

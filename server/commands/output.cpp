@@ -1,0 +1,83 @@
+#include "server/commands/output.hpp"
+
+#include <algorithm>
+
+namespace skerry::server {
+
+void Output::reserve(std::size_t bytes, std::size_t pages) {
+  buffer_.reserve(bytes);
+  insertions_.reserve(pages);
+}
+
+void Output::append_pages(storage::Page& last) {
+  insertions_.resize(insertions_.size() + last.depth);
+  auto insertion = insertions_.rbegin();
+  for (const storage::Page* page = &last; page != nullptr; page = page->previous, ++insertion) {
+    insertion->at = buffer_.size();
+    insertion->bytes = {page->data, storage::page_size};
+  }
+  insertions_.back().hold = storage::Lease(last);
+  paged_size_ += last.depth * storage::page_size;
+}
+
+ConnectionUsage Output::usage() const {
+  ConnectionUsage usage{.heap = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion),
+                        .may_grow = paged_size_ > 0};
+  for (const Insertion& insertion : insertions_) {
+    const storage::Budget* lender = insertion.hold.budget();
+    const std::size_t bytes = insertion.hold.stranded_bytes();
+    // A value that is still cached costs nothing yet, but any store may evict it.
+    if (lender != nullptr && (bytes > 0 || lender->evicts())) usage.borrow(*lender, bytes);
+  }
+  return usage;
+}
+
+std::span<iovec> Output::gather(std::span<iovec> pieces) const {
+  std::size_t count = 0;
+  const auto add = [&](std::string_view bytes) {
+    if (bytes.empty() || count == pieces.size()) return;
+    pieces[count++] = {.iov_base = const_cast<char*>(bytes.data()), .iov_len = bytes.size()};
+  };
+  std::size_t at = sent_;
+  for (std::size_t next = sent_insertions_; next < insertions_.size() && count < pieces.size(); ++next) {
+    add(buffer_.view().substr(at, insertions_[next].at - at));
+    add(insertions_[next].bytes);
+    at = insertions_[next].at;
+  }
+  add(buffer_.view().substr(at));
+  return pieces.first(count);
+}
+
+void Output::consume(std::size_t bytes) {
+  for (; sent_insertions_ < insertions_.size(); ++sent_insertions_) {
+    Insertion& insertion = insertions_[sent_insertions_];
+    const std::size_t before = std::min(bytes, insertion.at - sent_);
+    const std::size_t within = std::min(bytes - before, insertion.bytes.size());
+    sent_ += before;
+    insertion.bytes.remove_prefix(within);
+    paged_size_ -= within;
+    bytes -= before + within;
+    if (!insertion.bytes.empty()) return;
+    insertion.hold = storage::Lease();
+  }
+  sent_ += bytes;
+  if (sent_ < buffer_.size()) return;
+  buffer_.clear();
+  insertions_.clear();
+  sent_ = sent_insertions_ = 0;
+}
+
+Output Output::take_rest() {
+  Output rest;
+  rest.buffer_.append(buffer_.view().substr(sent_));
+  rest.insertions_.reserve(insertions_.size() - sent_insertions_);
+  for (Insertion& insertion : std::span(insertions_).subspan(sent_insertions_)) {
+    rest.insertions_.push_back(
+        {.at = insertion.at - sent_, .bytes = insertion.bytes, .hold = std::move(insertion.hold)});
+  }
+  rest.paged_size_ = paged_size_;
+  consume(size());
+  return rest;
+}
+
+}  // namespace skerry::server

@@ -1,0 +1,74 @@
+// One worker's side of the Monitor: it samples requests for their keys and service times, and shows that it lives.
+//
+// A countdown picks the samples, so a batch without one costs two comparisons and a subtraction. Each stride is random,
+// so that no rhythm in the traffic can hide from it, and a sample stands for the requests of its stride. The mean
+// stride follows the load: a quiet worker still has samples enough, and a busy one spends little on them.
+//
+// Threads: one Sampler a worker. It never waits or allocates.
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <random>
+#include <span>
+
+#include "server/monitoring/statistics.hpp"
+
+namespace skerry::server {
+
+class Sampler {
+ public:
+  static constexpr std::size_t least_mean_stride = 16;
+  static constexpr std::size_t most_mean_stride = 1024;
+
+  // Lives for as long as a batch is being served. There is a Key for each request, empty if it names none.
+  class Watch {
+   public:
+    Watch(Sampler& sampler, std::span<const storage::Key> keys) : sampler_(sampler), keys_(keys.data()) {
+      if (keys.size() >= sampler_.countdown_) [[unlikely]]
+        sampler_.started_ = std::chrono::steady_clock::now();
+    }
+    Watch(const Watch&) = delete;
+    Watch& operator=(const Watch&) = delete;
+    ~Watch() {
+      if (served_ < sampler_.countdown_) [[likely]] {
+        sampler_.countdown_ -= served_;
+      } else {
+        sampler_.sample({keys_, served_});
+      }
+    }
+
+    // The others will come again in another batch, and count then.
+    void served_first(std::size_t count) { served_ = count; }
+
+   private:
+    Sampler& sampler_;
+    const storage::Key* keys_;
+    std::size_t served_ = 0;
+  };
+
+  Sampler(Statistics& statistics, std::size_t worker);
+
+  // Call it with the worker's housekeeping, unpinned.
+  void keep_house();
+
+ private:
+  void sample(std::span<const storage::Key> keys);
+  void draw_stride();
+  void take_census();
+
+  std::size_t countdown_ = 0;  // 1 if the next request is a sample.
+  std::size_t stride_ = 0;
+  std::size_t mean_stride_ = least_mean_stride;
+  std::uint64_t nanoseconds_ = 0;  // Of the last sample.
+  HotKeys::Instant started_;
+  HotKeys::Instant sampled_at_;
+  HotKeys::Instant house_kept_at_;
+  std::minstd_rand random_;
+  Statistics& statistics_;
+  const std::size_t worker_;
+  Monitor::Vitals& vitals_;
+};
+
+}  // namespace skerry::server

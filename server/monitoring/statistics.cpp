@@ -1,0 +1,47 @@
+#include "server/monitoring/statistics.hpp"
+
+namespace skerry::server {
+
+Statistics::Statistics(const config::Settings& settings, storage::Store& store, const ConnectionBudget& budget,
+                       const TlsContext* tls)
+    : connection_budget(budget),
+      monitor(settings.store.threads, store.namespaces().size()),
+      prefix_stats(settings.prefix_delimiter),
+      settings_(settings),
+      store_(store),
+      tls_(tls),
+      registries_(workers()),
+      traffic_(workers() + 1),
+      events_of_load_(store.namespaces().size()) {}
+
+void Statistics::note_restored(const Snapshots& snapshots) {
+  snapshots_ = &snapshots;
+  store_.reset_totals();
+  for (std::size_t space = 0; space < events_of_load_.size(); ++space)
+    events_of_load_[space] = store_.totals_ever(space);
+}
+
+Totals<storage::Event> Statistics::events_ever(std::size_t space) const {
+  Totals<storage::Event> totals = store_.totals_ever(space);
+  totals.add(events_of_load_[space], -1);
+  return totals;
+}
+
+Totals<Traffic> Statistics::traffic_ever() const {
+  Totals<Traffic> totals;
+  for (const ThreadTraffic& thread : traffic_) totals.add(thread.counters);
+  return totals;
+}
+
+Totals<Traffic> Statistics::traffic_totals() {
+  return traffic_baseline_.since_reset([&] { return traffic_ever(); });
+}
+
+void Statistics::reset_totals() {
+  store_.reset_totals();
+  prefix_stats.clear();
+  monitor.clear_hot_keys();
+  traffic_baseline_.reset([&] { return traffic_ever(); });
+}
+
+}  // namespace skerry::server

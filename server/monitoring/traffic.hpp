@@ -1,0 +1,32 @@
+// What the server counts about connections. The Store counts the rest.
+#pragma once
+
+#include <cstdint>
+
+#include "base/counters.hpp"
+
+namespace skerry::server {
+
+enum class Traffic : std::uint8_t {
+  connection,
+  rejected_connection,
+  accept_pause,
+  accept_pause_microseconds,
+  idle_kick,
+  stalled_drop,
+  bytes_read,
+  bytes_written,
+  yield,
+  memory_wait,
+  meta_request,
+  flush_all,
+  flush_namespace,
+  refusal_drop,
+  login,
+  failed_login,
+  tls_session,
+  tls_handshake_error,
+  count,
+};
+
+}  // namespace skerry::server

@@ -1,0 +1,84 @@
+// One worker's connections, and whose turn it is. It knows no event loop: the Worker calls it when there is cause.
+//
+// Ready connections are served in groups. All of a group are read, then their first keys are prefetched together,
+// then each responds. So clients that send one request at a time share the gain of a batch.
+//
+// Threads: the worker's own, but for expect(), forget() and size().
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <boost/intrusive/list.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+#include "base/file.hpp"
+#include "server/net/connection.hpp"
+#include "server/net/poller.hpp"
+#include "server/net/slow_client_reaper.hpp"
+
+namespace skerry::server {
+
+class ConnectionScheduler {
+ public:
+  ConnectionScheduler(WorkerContext& context, int poller);
+  ConnectionScheduler(const ConnectionScheduler&) = delete;
+  ConnectionScheduler& operator=(const ConnectionScheduler&) = delete;
+  ~ConnectionScheduler();
+
+  // Counts a connection from the moment that it is dealt to this worker, until add() or forget().
+  void expect();
+  void forget();
+  void add(File socket, config::Security security);
+  [[nodiscard]] std::size_t size() const { return size_.load(); }
+
+  // Gives one turn to each connection that is ready.
+  void serve();
+  // Whether some are ready again, though the Poller will not say so.
+  [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
+
+  // Those that wait for memory sleep until unpark().
+  [[nodiscard]] bool has_parked() const { return !parked_.empty(); }
+  void unpark() { ready_.splice(ready_.end(), parked_); }
+
+  [[nodiscard]] bool wants_review() const { return wants_review_; }
+  void review();
+  // True if it should be called again soon.
+  bool keep_house();
+
+ private:
+  struct Client;
+  using Hook = boost::intrusive::list_base_hook<>;
+  using Clients = boost::intrusive::list<Hook>;
+
+  void note(const Poller::Event& event);
+  void serve_group(Clients& waiting);
+  Wait respond(Client& client);
+  void schedule(Client& client, Wait wait);
+  void kick_idle_clients();
+  void kick_revoked_clients();
+  // As of this worker's last batch or housekeeping.
+  [[nodiscard]] storage::Time now() const { return context_.dispatcher.store().now(); }
+
+  static constexpr std::size_t group_size = 16;
+  using Input = std::array<char, 2 * Connection::room_needed>;
+
+  WorkerContext& context_;
+  ConnectionRegistry& registry_;
+  Poller poller_;
+  SlowClientReaper reaper_;
+  // Lent to each connection in turn, so they are always in the cache. Most reads touch only the start.
+  std::unique_ptr<Input> input_ = std::make_unique_for_overwrite<Input>();
+  Output output_ = context_.make_output();
+  // Between turns a Client is on just one of these lists, which owns it.
+  Clients blocked_;
+  Clients ready_;
+  Clients parked_;
+  bool wants_review_ = false;
+  storage::Time last_idle_check_ = storage::never;
+  std::uint32_t checked_edition_ = 0;  // Of the Credentials.
+  alignas(sync::cache_line) std::atomic<std::size_t> size_{0};
+};
+
+}  // namespace skerry::server

@@ -1,0 +1,44 @@
+#include "server/os/socket_address.hpp"
+
+#include <fmt/format.h>
+#include <netdb.h>
+#include <sys/un.h>
+
+#include <array>
+
+namespace skerry::server {
+namespace {
+
+std::string address_of(int socket, decltype(&getsockname) ask) {
+  sockaddr_storage address{};
+  socklen_t size = sizeof address;
+  ask(socket, reinterpret_cast<sockaddr*>(&address), &size);
+  return describe_address(reinterpret_cast<sockaddr*>(&address), size);
+}
+
+}  // namespace
+
+std::string join_address(std::string_view host, std::string_view port) {
+  return host.find(':') == std::string_view::npos ? fmt::format("{}:{}", host, port)
+                                                  : fmt::format("[{}]:{}", host, port);
+}
+
+std::string describe_address(const sockaddr* address, socklen_t size) {
+  if (address->sa_family == AF_UNIX) {
+    return fmt::format("unix:{}", static_cast<const char*>(reinterpret_cast<const sockaddr_un*>(address)->sun_path));
+  }
+  std::array<char, NI_MAXHOST> host{};
+  std::array<char, NI_MAXSERV> port{};
+  getnameinfo(address, size, host.data(), host.size(), port.data(), port.size(), NI_NUMERICHOST | NI_NUMERICSERV);
+  return join_address(host.data(), port.data());
+}
+
+std::string local_address(int socket) { return address_of(socket, getsockname); }
+
+// The other end of a Unix socket has no name.
+std::string peer_address(int socket) {
+  std::string peer = address_of(socket, getpeername);
+  return peer == "unix:" ? local_address(socket) : peer;
+}
+
+}  // namespace skerry::server

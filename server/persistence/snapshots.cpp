@@ -1,0 +1,131 @@
+#include "server/persistence/snapshots.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <csignal>
+#include <stdexcept>
+#include <utility>
+
+#include "config/error.hpp"
+
+namespace skerry::server {
+
+using storage::SnapshotFile;
+using storage::snapshot::AfterCrash;
+
+Snapshots::Snapshots(const config::Settings& settings, storage::Store& store)
+    : name_(config::quote(settings.snapshot_file)), store_(store) {
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
+  const auto began = Stopwatch::now();
+  try {
+    file_ = std::make_unique<SnapshotFile>(
+        store, settings.snapshot_file, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
+        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred);
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
+  }
+  load_time_ = Stopwatch::now() - began;
+}
+
+void Snapshots::start(std::function<void()> stop_server) {
+  thread_ = std::jthread(
+      [this, stop_server = std::move(stop_server)](const std::stop_token& stop) { work(stop, stop_server); });
+  pthread_setname_np(thread_.native_handle(), "skerry-snapshot");
+}
+
+void Snapshots::begin() {
+  try {
+    file_->begin();
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
+  }
+  log_load();
+  const std::lock_guard lock(mutex_);
+  begun_ = true;
+  wanted_.notify_one();
+}
+
+void Snapshots::log_load() const {
+  const storage::snapshot::Restored& restored = file_->restored();
+  if (restored.crashed)
+    spdlog::warn("the last server on {} did not save on its way out: what came after is lost", name_);
+  spdlog::info("restored {} items from {} in {:.3f} s", restored.items, name_, load_time_.count());
+  if (restored.expired > 0) spdlog::info("left out {} items that have expired or been flushed", restored.expired);
+  if (restored.distrusted > 0) {
+    spdlog::warn("left out {} evictable items, which may be out of date: --snapshot-restore-all restores such items",
+                 restored.distrusted);
+  }
+  if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
+  if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);
+  if (restored.memory_raised) {
+    spdlog::warn(
+        "the items need more than -m, so the limit is {} MiB, as cache_memlimit had made it: raise -m to match",
+        store_.memory() / storage::mebibyte);
+  }
+}
+
+void Snapshots::finish() {
+  thread_ = {};
+  const auto began = Stopwatch::now();
+  try {
+    note_saved(file_->close(), began);
+  } catch (const std::exception& error) {
+    throw std::runtime_error(
+        fmt::format("--snapshot {}: not saved, so the next start counts as after a crash: {}", name_, error.what()));
+  }
+}
+
+std::shared_ptr<const Snapshots::Save> Snapshots::request() {
+  const std::lock_guard lock(mutex_);
+  if (running_) return nullptr;
+  running_ = std::make_shared<Save>();
+  figures_.saving = true;
+  wanted_.notify_one();
+  return running_;
+}
+
+void Snapshots::work(const std::stop_token& stop, const std::function<void()>& stop_server) {
+  if (std::unique_lock lock(mutex_); !wanted_.wait(lock, stop, [&] { return begun_; })) return;
+  while (!stop.stop_requested()) {
+    std::unique_lock lock(mutex_);
+    wanted_.wait_for(lock, stop, std::chrono::seconds(1), [&] { return running_ != nullptr; });
+    const std::shared_ptr<Save> save = running_;
+    lock.unlock();
+    if (save) run(*save, stop);
+    try {
+      file_->reserve_cas_values();
+    } catch (const std::exception& error) {
+      spdlog::error("cannot reserve more CAS values in {}: {}", name_, error.what());
+      if (file_->cas_values_left() < SnapshotFile::cas_reserve / 4) stop_server();
+    }
+  }
+}
+
+void Snapshots::run(Save& save, const std::stop_token& stop) {
+  const auto began = Stopwatch::now();
+  try {
+    note_saved(file_->save(stop), began);
+  } catch (const std::bad_alloc&) {
+    save.failure = "out of memory";  // Short enough to need none.
+  } catch (const std::exception& error) {
+    save.failure = error.what();
+  }
+  if (!save.failure.empty()) spdlog::warn("{} is not saved: {}", name_, save.failure);
+  if (!save.failure.empty()) ++figures_.failures;
+  figures_.failing = !save.failure.empty();
+  const std::lock_guard lock(mutex_);
+  figures_.saving = false;
+  running_.reset();
+  save.over.store(true);
+}
+
+void Snapshots::note_saved(std::uint64_t bytes, Stopwatch::time_point began) {
+  const auto duration = std::chrono::duration_cast<std::chrono::microseconds>(Stopwatch::now() - began);
+  spdlog::info("saved {} bytes to {} in {:.3f} s", bytes, name_, std::chrono::duration<double>(duration).count());
+  figures_.time = static_cast<std::uint64_t>(store_.clock().now() + store_.clock().unix_offset());
+  figures_.bytes = bytes;
+  figures_.microseconds = static_cast<std::uint64_t>(duration.count());
+  ++figures_.saves;
+}
+
+}  // namespace skerry::server

@@ -1,0 +1,37 @@
+#include "server/server.hpp"
+
+#include "server/os/log.hpp"
+#include "server/os/process.hpp"
+
+namespace skerry::server {
+namespace {
+
+std::unique_ptr<Credentials> credentials_for(const config::Settings& settings) {
+  if (!settings.sasl_password_file.empty())
+    return std::make_unique<Credentials>(settings.sasl_password_file, host_name());
+  if (!settings.auth_file.empty()) return std::make_unique<Credentials>(settings.auth_file, "");
+  return nullptr;
+}
+
+}  // namespace
+
+Server::Server(config::Settings settings, const storage::Clock& clock)
+    : settings_(std::move(settings)),
+      store_(settings_.store, clock),
+      credentials_(credentials_for(settings_)),
+      tls_(settings_.tls.enabled ? std::make_unique<TlsContext>(settings_.tls) : nullptr) {
+  set_verbosity(settings_.verbosity);
+}
+
+void Server::open_snapshot() {
+  if (settings_.snapshot_file.empty()) return;
+  snapshots_ = std::make_unique<Snapshots>(settings_, store_);
+  controls_.snapshots = snapshots_.get();
+  statistics_.note_restored(*snapshots_);
+}
+
+std::unique_ptr<WorkerContext> Server::make_context(std::size_t worker) {
+  return std::make_unique<WorkerContext>(store_, statistics_, controls_, connection_budget_, held_pages_, worker);
+}
+
+}  // namespace skerry::server

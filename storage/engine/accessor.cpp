@@ -1,0 +1,100 @@
+// What the families of commands have in common, and the commands that name no key.
+
+#include "storage/engine/accessor.hpp"
+
+namespace skerry::storage {
+
+Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
+  accessor_.mutator_.pin();
+  accessor_.cas_.catch_up();
+  accessor_.root_at_insert_ = nullptr;
+  accessor_.rules_ = accessor_.journal_.rules();
+}
+
+Accessor::Accessor(const Shared& shared, std::uint32_t id)
+    : options_(shared.options),
+      arena_(shared.arena),
+      cas_values_(shared.cas_values),
+      mutator_(shared.keyspace, shared.epochs, shared.cas_values, shared.clock, id),
+      reclaimer_(mutator_, shared.pools),
+      cas_(shared.cas_values),
+      journal_(shared.journal) {}
+
+std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
+  if (stored.attempt == Attempt::lost) return std::nullopt;
+  if (stored.attempt == Attempt::no_memory) return Result{.outcome = Outcome::needs_room};
+  return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
+}
+
+std::optional<Result> Accessor::drop(const Found& found) {
+  cas_values_.note_removal(found.key, *found.item);
+  const Attempt attempt = found.seal() ? mutator_.drop(found) : Attempt::lost;
+  if (attempt == Attempt::done) note_write(found);
+  if (attempt == Attempt::no_memory) {
+    mutator_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
+  }
+  return result_of({.attempt = attempt}, never, found.expiry);
+}
+
+[[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
+  if (waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
+  if (!found.seal()) return std::nullopt;
+  auto result =
+      result_of(mutator_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
+  if (result && result->outcome == Outcome::done) note_write(found);
+  if (result) result->created = found.item == nullptr;
+  return result;
+}
+
+void Accessor::assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                          std::uint64_t least) {
+  if (!options_.cas || chosen) {
+    draft.cas = options_.cas ? *chosen : 0;
+  } else if (const Item* old = found.position.item) {
+    draft.cas = cas_.next(std::max(least, old->cas() + 1));
+  } else {
+    // A flush removes items without raising their floors.
+    const Root* root = &mutator_.keyspace().root();
+    if (std::exchange(root_at_insert_, root) != root) cas_.catch_up();
+    draft.cas_floor = &cas_values_.floor_of(found.key);
+    draft.cas = cas_.next(std::max(least, draft.cas_floor->load()));
+  }
+}
+
+// An empty new version of what was found.
+Draft Accessor::new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas) {
+  Draft draft{.key = found.key.text};
+  assign_cas(draft, found, chosen_cas);
+  return draft;
+}
+
+bool Accessor::flush_all(Time at) {
+  Keyspace& keyspace = mutator_.keyspace();
+  if (at > now()) {
+    // A flush that is due already must happen, and not be replaced by this one.
+    if (!keyspace.flush_if_due(mutator_.thread(), now())) return false;
+    keyspace.flush_all_at(mutator_.thread(), at);
+  } else if (!keyspace.flush_all(mutator_.thread())) {
+    return false;
+  }
+  mutator_.count({}, Event::flush);
+  return true;
+}
+
+bool Accessor::flush(std::uint32_t space) { return mutator_.keyspace().flush_one(mutator_.thread(), space); }
+
+Contents Accessor::contents(std::uint32_t space) const {
+  return mutator_.keyspace().root().spaces.at(space)->contents();
+}
+
+ValueBuilder Accessor::start_upload(const Key& key) const {
+  return {mutator_.keyspace().namespaces()[key.space].pool->budget, Priority::ordinary};
+}
+
+Room Accessor::make_room(const Key& key, std::size_t whole_size) {
+  Pool* pool = mutator_.keyspace().namespaces()[key.space].pool;
+  if (whole_size > pool->budget.capacity(Priority::ordinary)) return Room::none;
+  return make_room({.pool = pool, .bytes = page_size});
+}
+
+}  // namespace skerry::storage

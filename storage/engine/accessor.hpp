@@ -1,0 +1,221 @@
+// One thread's way into a Store. Each command is one call here.
+//
+//   Accessor& store = shared.accessor(thread_number);
+//   {
+//     const auto pin = store.pin();
+//     if (const Item* item = store.get(store.locate("greeting"))) use(item->value());
+//   }
+//
+// Commands need a Pin, and what they return lives as long as it does. One Pin may serve a batch, but must not be held
+// while waiting for anything. A command never waits for memory: it answers needs_room, and the caller ends the Pin,
+// calls make_room(), and asks again. Pins nest, and the outermost one counts.
+//
+// A key has 1 to max_key_size bytes. Any other is never found, and a command that would store it answers too_large.
+//
+// A command may throw std::bad_alloc, and has then changed nothing. Pinning and the unpinned calls never throw.
+//
+// Every single-key command and move() is linearizable. Progress is that of the namespace's index, while memory is free.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "storage/commands.hpp"
+#include "storage/engine/sliced_copy.hpp"
+#include "storage/keyspace/cas_values.hpp"
+#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/mutator.hpp"
+#include "storage/reclaim/reclaimer.hpp"
+
+namespace skerry::storage {
+
+namespace snapshot {
+class Loader;
+}
+
+// A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
+struct Range {
+  // Where it stands, as bytes for a client to hand back. None once it is over.
+  [[nodiscard]] std::optional<std::string> bookmark() const;
+  // Takes a new Range to a bookmark, if that is not empty. False if it names a namespace that the Range does not cover.
+  [[nodiscard]] bool resume(std::string_view bookmark);
+
+  std::uint32_t space = 0;  // The namespace that it is in now.
+  std::string prefix = {};
+  std::optional<std::string> cursor = "";  // Within `space`. None once the whole Range is over.
+  std::vector<std::uint32_t> others = {};  // The namespaces that follow the first, in rising order.
+};
+
+class alignas(sync::cache_line) Accessor {
+ public:
+  class [[nodiscard]] Pin {
+   public:
+    explicit Pin(Accessor& accessor);
+    Pin(const Pin&) = delete;
+    Pin& operator=(const Pin&) = delete;
+    ~Pin() { accessor_.mutator_.unpin(); }
+
+   private:
+    Accessor& accessor_;
+  };
+
+  // The parts of the Store that all of its Accessors work on.
+  struct Shared {
+    const Options& options;
+    const Clock& clock;
+    Arena& arena;
+    sync::Epochs& epochs;
+    std::vector<Pool*> pools;
+    Keyspace& keyspace;
+    CasValues& cas_values;
+    ChangeJournal& journal;
+  };
+
+  Accessor(const Shared& shared, std::uint32_t id);
+
+  // The text must outlive the Key.
+  [[nodiscard]] Key locate(std::string_view text) const { return mutator_.keyspace().locate(text); }
+  // Covers every namespace that can hold a key with the prefix.
+  [[nodiscard]] Range range(std::string_view prefix) const;
+  Pin pin() { return Pin(*this); }
+  // While it has one, a command that must copy a very large value answers `unfinished` until that is done.
+  void copy_with(SlicedCopy* copy) { copy_ = copy; }
+
+  // Pinned.
+
+  [[nodiscard]] Time now() const { return mutator_.now(); }
+  // Overlaps the cache misses of up to max_batch keys.
+  void prefetch(std::span<Key> keys) { mutator_.prefetch(keys.first(std::min<std::size_t>(keys.size(), max_batch))); }
+
+  const Item* get(const Key& key) {
+    const Found found = mutator_.peek(mutator_.space_of(key), key);
+    if (is_past(found.expiry, now())) return fetch(key, {}).item;
+    mutator_.count(key, found.item != nullptr ? Event::get_hit : Event::get_miss);
+    if (found.item != nullptr) found.item->note_hit();
+    return found.item;
+  }
+  Result fetch(const Key& key, const Fetch& fetch);
+  // As get(), but leaves no trace in counters or eviction.
+  Result inspect(const Key& key);
+  // When the Item's segment last took a write: no earlier than the Item itself was written.
+  [[nodiscard]] Time written_at(const Item& item) const;
+
+  Result write(const Key& key, const Write& write);
+  // For a write that will not happen, as it is too large or there is no room. If it was to replace the key's value
+  // whatever that was, the outdated value goes, unless its namespace never drops one.
+  void refuse(const Key& key, Event why, bool outdates);
+  Result adjust(const Key& key, const Adjustment& adjustment);
+  Result remove(const Key& key, const Removal& removal = {});
+
+  Result move(const Key& from, const Key& to, const Move& move = {});
+  // Moves the smallest key with the source prefix to the target prefix plus the rest of that key.
+  Result claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry);
+
+  // Each does one slice of bounded work, which may find nothing though the range goes on.
+  void scan(Range& range, std::size_t limit, std::vector<Item*>& items);
+  // Its Result's number is how many it removed. It passes a kept namespace by, unless the prefix starts with `NAME:`.
+  Result remove_range(Range& range);
+
+  // Empties every namespace that is not kept. If a move to or from a kept one is under way when a delayed flush falls
+  // due, the first pin after that move carries it out.
+  // Each is false, and nothing has changed, if a move into or out of what it empties would not end. Ask again later.
+  [[nodiscard]] bool flush_all(Time at = never);
+  [[nodiscard]] bool flush(std::uint32_t space);
+
+  [[nodiscard]] Contents contents(std::uint32_t space) const;
+
+  // Unpinned.
+
+  // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
+  [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
+  // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
+  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
+  // changes. Under a Pin the answer is `none`, as memory cannot come back until that ends.
+  Room make_room() { return make_room(mutator_.shortage()); }
+  // Null if it was the heap that was short.
+  [[nodiscard]] const Budget* short_budget() const {
+    const Pool* pool = mutator_.shortage().pool;
+    return pool == nullptr ? nullptr : &pool->budget;
+  }
+  Room make_room(const Key& key, std::size_t whole_size);
+  // Optional: after a batch that wrote, it spares later writes a needs_room.
+  void replenish() { reclaimer_.replenish(); }
+  // Call it a few times a second, and again soon while it answers true. Under a Pin it does nothing.
+  bool keep_house() { return !mutator_.thread().is_pinned() && reclaimer_.keep_house(); }
+
+  [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return mutator_.counters(space); }
+
+ private:
+  friend class snapshot::Loader;
+
+  Room make_room(const Shortage& shortage) {
+    return mutator_.thread().is_pinned() ? Room::none : reclaimer_.make_room(shortage);
+  }
+  // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
+  template <class Step>
+  Result update(const Key& key, Step step) {
+    for (;;) {
+      if (std::optional<Result> result = step(mutator_.look(key))) return *result;
+    }
+  }
+  // Lets `store` store the Draft, once any long copy that it needs has been made.
+  template <class Step>
+  std::optional<Result> after_copying(Pool& pool, Draft& draft, Step store) {
+    if (copy_ == nullptr) return store();
+    const Outcome copying = copy_->prepare(pool, draft, copies_);
+    if (copying == Outcome::needs_room) mutator_.note_shortage({.pool = &pool, .bytes = pool.cost(draft).bytes()});
+    if (copying != Outcome::done) return Result{.outcome = copying};
+    const std::optional<Result> result = store();
+    if (result && result->outcome == Outcome::done) copy_->finish();
+    return result;
+  }
+  // True if a save needs a write to this key to be put off. It is then to answer needs_room.
+  bool waits_for_save(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::wait || found.space.pool.budget.evicts()) return false;
+    mutator_.note_shortage({.pool = &found.space.pool, .in_journal = true});
+    return true;
+  }
+  // Every write calls this once it has taken effect.
+  void note_write(const Found& found) {
+    if (rules_.writes != ChangeJournal::Rule::free && !found.space.pool.budget.evicts()) journal_.note(found.key.text);
+  }
+  std::optional<Result> drop(const Found& found);
+  std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
+  static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
+  // Gives the Draft the chosen CAS value, or else a new one that is at least `least` and above every earlier value of
+  // the key that was found.
+  void assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
+                  std::uint64_t least = 0);
+  Draft new_draft(const Found& found, const std::optional<std::uint64_t>& chosen_cas);
+
+  std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
+  std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
+  Result overwrite(const Key& key, const Write& write);
+  std::optional<Result> try_write(const Found& found, const Write& write);
+  std::optional<Result> try_join(const Found& found, const Write& write);
+  std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);
+  std::optional<Result> try_remove(const Found& found, const Removal& removal);
+  std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move);
+
+  const Options& options_;
+  Arena& arena_;
+  CasValues& cas_values_;
+  Mutator mutator_;
+  Reclaimer reclaimer_;
+  CasSource cas_;
+  const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
+  ChangeJournal& journal_;
+  ChangeJournal::Rules rules_;  // For this pin.
+  SlicedCopy* copy_ = nullptr;
+  std::atomic<unsigned> copies_{0};
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,103 @@
+// The commands that move an item from one key to another.
+
+#include <array>
+
+#include "storage/engine/accessor.hpp"
+
+namespace skerry::storage {
+namespace {
+
+// A queue may begin with any number of expired jobs.
+constexpr unsigned tries_per_claim = 256;
+
+}  // namespace
+
+Result Accessor::move(const Key& from, const Key& to, const Move& move) {
+  if (!is_valid_key(to.text)) return {.outcome = Outcome::too_large};
+  for (;;) {
+    // Both indexes come from one Root, so that nothing moves into an index that a flush has already replaced.
+    const Root& root = mutator_.keyspace().root();
+    if (auto result = try_move(root, mutator_.look(*root.spaces[from.space], from), to, move)) return *result;
+  }
+}
+
+std::optional<Result> Accessor::try_move(const Root& root, const Found& from, const Key& to, const Move& move) {
+  if (from.item == nullptr) return Result{.outcome = Outcome::absent};
+  if (move.expected_cas && *move.expected_cas != from.item->cas()) return Result{.outcome = Outcome::cas_mismatch};
+  if (from.key.text == to.text) {
+    if (!move.replace) return Result{.outcome = Outcome::present};
+    return Result{.item = from.item, .expiry = from.expiry, .earlier_expiry = from.expiry};
+  }
+
+  sync::checkpoint("move: source found");
+  const Found target = mutator_.look(*root.spaces[to.space], to);
+  if (target.item != nullptr && !move.replace) {
+    // Without a second look, the two might never have been there together.
+    const Found again = mutator_.peek(from.space, from.key);
+    if (again.item != from.item || again.expiry != from.expiry) return std::nullopt;
+    return Result{.outcome = Outcome::present};
+  }
+
+  if (rules_.moves == ChangeJournal::Rule::wait) {
+    mutator_.note_shortage({.pool = &target.space.pool, .in_journal = true});
+    return Result{.outcome = Outcome::needs_room};
+  }
+
+  Border* const kept_border = mutator_.keyspace().kept_border(from.key.space, to.space);
+  if (kept_border != nullptr && is_past(root.flush_at, now())) {
+    // An earlier move has held this flush up. Later ones give way, or they could put it off for ever.
+    if (!mutator_.keyspace().flush_if_due(mutator_.thread(), now())) sync::relax();
+    return Result{.outcome = Outcome::unfinished};
+  }
+  const Crossing crossing(from.space, target.space, kept_border, mutator_.thread().id());
+  if (!crossing.is_allowed()) {
+    sync::relax();
+    return Result{.outcome = Outcome::unfinished};
+  }
+  if (!from.seal()) return std::nullopt;
+  sync::checkpoint("move: sealed");
+  Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
+  draft.key = to.text;
+  assign_cas(draft, target, {}, from.item->cas() + 1);
+  const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
+  return after_copying(target.space.pool, draft, [&] {
+    cas_values_.note_removal(from.key, *from.item);
+    const Stored stored = mutator_.transfer(from, target, draft, priority);
+    if (stored.attempt == Attempt::done) {
+      mutator_.count(from.key, Event::move);
+      if (rules_.moves == ChangeJournal::Rule::note) {
+        journal_.note(from.key.text);
+        journal_.note(to.text);
+      }
+    }
+    return result_of(stored, draft.expiry, from.expiry);
+  });
+}
+
+Result Accessor::claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry) {
+  const std::uint32_t source_space = locate(source_prefix).space;
+  for (unsigned tries = 0; tries < tries_per_claim; ++tries) {
+    const Root& root = mutator_.keyspace().root();
+    Space& space = *root.spaces[source_space];
+    if (space.ordered == nullptr) return {.outcome = Outcome::unordered};
+    const Item* first = space.ordered->first(source_prefix);
+    // A search can pass over a key inserted behind it. The second began after whatever the first found.
+    sync::checkpoint("claim: searched");
+    if (space.ordered->first(source_prefix) != first) continue;
+    if (first == nullptr) return {.outcome = Outcome::absent};
+
+    const Key source = locate(first->key());
+    const Found found = mutator_.look(space, source);
+    if (found.item != first) continue;
+    const std::string_view rest = source.text.substr(source_prefix.size());
+    if (target_prefix.size() + rest.size() > max_key_size || (target_prefix.empty() && rest.empty())) {
+      return {.outcome = Outcome::too_large};
+    }
+    std::array<char, max_key_size> text{};
+    const char* end = std::ranges::copy(rest, std::ranges::copy(target_prefix, text.begin()).out).out;
+    if (auto result = try_move(root, found, locate({text.data(), end}), {.expiry = expiry})) return *result;
+  }
+  return {.outcome = Outcome::unfinished};
+}
+
+}  // namespace skerry::storage

@@ -1,0 +1,103 @@
+// What a search finds, and how a batch's prefetch spares most keys a second one.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "storage/index/key.hpp"
+#include "storage/memory/item.hpp"
+#include "storage/sync/word.hpp"
+
+namespace skerry::storage {
+
+inline constexpr std::size_t max_batch = 64;
+
+// Where a search ended.
+struct Position {
+  Item* item = nullptr;
+  sync::Atomic<sync::Word>* word = nullptr;  // That held the item.
+  sync::Word seen = 0;
+};
+
+inline constexpr std::size_t item_front = 3 * sync::cache_line;
+
+// For the lines of an Item that most requests read. Any address will do, even null.
+inline void prefetch_item(const void* item) {
+  const auto address = reinterpret_cast<std::uintptr_t>(item);
+  for (std::size_t at = 0; at < item_front; at += sync::cache_line) {
+    __builtin_prefetch(reinterpret_cast<const void*>(address + at));
+  }
+}
+
+class Index;
+
+// Where a batch's prefetch saw each key's Item, so that the search need not be made twice.
+//
+// A Sighting is no answer: a pipeline's later key may have been sighted before its earlier one. But an unfrozen word
+// is always part of its index. So if it still holds an Item with the key, the look that says so is a whole search.
+// PrefetchHints must be cleared before the pin ends.
+class PrefetchHints {
+ public:
+  explicit PrefetchHints(const Arena& arena) : arena_(arena) {}
+
+  void clear() { count_ = 0; }
+  void start(std::span<Key> keys) {
+    count_ = 0;
+    for (Key& key : keys) {
+      key.sighting = static_cast<std::uint8_t>(count_);
+      all_[count_++].index = nullptr;
+    }
+  }
+
+  // `seen` must be a plain, unfrozen pointer to an Item, which may have another key.
+  void note(const Index& index, const Key& key, sync::Atomic<sync::Word>& word, sync::Word seen) {
+    const auto* item = sync::unpack<Item>(seen);
+    if (key.changes) {
+      __builtin_prefetch(item, 1);
+      __builtin_prefetch(reinterpret_cast<const char*>(item + 1) + key.text.size() - 1);
+      __builtin_prefetch(&arena_.gate_of(item), 1);
+    } else {
+      prefetch_item(item);
+    }
+    if (key.sighting < count_)
+      all_[key.sighting] = {.index = &index, .word = &word, .seen = seen, .reads = !key.changes};
+  }
+
+  // Call it as a key's turn comes, by when the header of a later key's Item has arrived to say how long that is.
+  void prefetch_value_ahead_of(const Key& key) const {
+    const std::size_t later = key.sighting + std::size_t{2};
+    if (later >= count_ || all_[later].index == nullptr || !all_[later].reads) return;
+    const auto* item = sync::unpack<Item>(all_[later].seen);
+    const std::size_t size = std::min(item->record_size(), most_prefetched);
+    for (std::size_t at = item_front; at < size; at += sync::cache_line) {
+      __builtin_prefetch(reinterpret_cast<const char*>(item) + at);
+    }
+  }
+
+  // No Item means that a search is needed.
+  [[nodiscard]] Position confirm(const Index& index, const Key& key) const {
+    if (key.sighting >= max_batch || key.sighting >= count_) return {};
+    const Sighting& sighting = all_[key.sighting];
+    if (sighting.index != &index || sighting.word->load() != sighting.seen) return {};
+    Item* item = sync::unpack<Item>(sighting.seen);
+    return same_key(item->key(), key.text) ? Position{.item = item, .word = sighting.word, .seen = sighting.seen}
+                                           : Position();
+  }
+
+ private:
+  struct Sighting {
+    const Index* index;
+    sync::Atomic<sync::Word>* word;
+    sync::Word seen;
+    bool reads;
+  };
+
+  const Arena& arena_;
+  std::size_t count_ = 0;
+  std::array<Sighting, max_batch> all_{};
+};
+
+}  // namespace skerry::storage

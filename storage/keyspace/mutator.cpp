@@ -1,0 +1,195 @@
+#include "storage/keyspace/mutator.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace skerry::storage {
+
+Mutator::Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id)
+    : keyspace_(keyspace),
+      cas_values_(cas_values),
+      clock_(clock),
+      thread_(epochs, id),
+      sightings_(keyspace.namespaces().front().pool->budget.arena()),
+      counters_(keyspace.namespaces().size()) {
+  written_pools_.reserve(counters_.size());
+}
+
+void Mutator::pin() {
+  thread_.pin();
+  now_ = clock_.now();
+  keyspace_.flush_if_due(thread_, now_);
+}
+
+void Mutator::prefetch(std::span<Key> keys) {
+  const Root& root = keyspace_.root();
+  const auto in_space = [](std::uint32_t space) { return [space](const Key& key) { return key.space == space; }; };
+  if (keys.empty()) return;
+  sightings_.start(keys);
+  for (const Key& key : keys) {
+    if (key.changes) root.spaces[key.space]->pool.policy.prefetch(key.hash);
+  }
+  if (std::ranges::all_of(keys, in_space(keys[0].space))) {
+    root.spaces[keys[0].space]->index->prefetch(keys, sightings_);
+    return;
+  }
+  std::array<Key, max_batch> sorted;
+  for (std::span rest(sorted.begin(), std::ranges::copy(keys, sorted.begin()).out); !rest.empty();) {
+    const std::uint32_t space = rest[0].space;
+    const std::size_t count = rest.size() - std::ranges::partition(rest, in_space(space)).size();
+    root.spaces[space]->index->prefetch(rest.first(count), sightings_);
+    rest = rest.subspan(count);
+  }
+}
+
+[[gnu::noinline]] void Mutator::look_past_expired(Found& found) {
+  while (is_past(found.expiry, now_)) {
+    const Attempt attempt = drop_expired(found);
+    const Found again = peek(found.space, found.key);
+    found.position = again.position;
+    found.item = again.item;
+    found.expiry = again.expiry;
+    if (attempt == Attempt::no_memory && is_past(found.expiry, now_)) {
+      found.item = nullptr;
+      return;
+    }
+  }
+}
+
+Attempt Mutator::drop_expired(const Found& found) {
+  if (!found.seal()) return Attempt::lost;
+  cas_values_.note_removal(found.key, *found.item);
+  const Attempt attempt = drop(found);
+  if (attempt == Attempt::done) {
+    count(found.key, Event::expiry);
+    if (!found.item->fetched()) count(found.key, Event::unfetched_expiry);
+  }
+  return attempt;
+}
+
+// The copy that replaces an Item has the Item's record as credit, unless it is new data.
+std::size_t Mutator::credit_for(const Found& original, Priority priority) {
+  const bool counts = priority != Priority::ordinary && original.item != nullptr;
+  return counts ? original.item->unsplit_size() : 0;
+}
+
+// For a client's write.
+Placement Mutator::place(const Found& target, const Draft& draft, Priority priority) {
+  Pool& pool = target.space.pool;
+  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
+  return {.thread = thread_.id(),
+          .priority = priority,
+          .now = now_,
+          .frequency = std::max(draft.frequency, pool.policy.admit(target.key.hash, target.item)),
+          .holes = &holes_,
+          .space = target.key.space};
+}
+
+[[gnu::noinline]] Stored Mutator::give_up(Pool& pool, const Draft& draft, const Placement& placement,
+                                          std::size_t credit, Stored failed) {
+  if (failed.item != nullptr) pool.log.discard(*failed.item);
+  if (failed.attempt == Attempt::no_heap) {
+    shortage_ = {};
+    return {.attempt = Attempt::no_memory};
+  }
+  // What reclaiming runs short of must not hide what the command is waiting for.
+  if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
+    const Pool::Cost cost = pool.cost(draft);
+    shortage_ = {
+        .pool = &pool, .bytes = cost.bytes(), .credit = std::min(credit, cost.record), .priority = placement.priority};
+    if (failed.item != nullptr) {
+      shortage_.bytes += page_size;
+      shortage_.recycled_nodes = pool.recycled_nodes();
+    }
+  }
+  return {.attempt = failed.attempt};
+}
+
+Stored Mutator::put(const Found& found, const Draft& draft, Priority priority) {
+  return put(found, draft, place(found, draft, priority));
+}
+
+Attempt Mutator::relocate(const Found& found, std::uint8_t frequency, Relocation& relocation) {
+  const Placement placement{.thread = thread_.id(),
+                            .priority = Priority::reclaiming,
+                            .now = now_,
+                            .frequency = frequency,
+                            .relocation = &relocation};
+  return put(found, found.item->draft(found.expiry), placement).attempt;
+}
+
+Stored Mutator::put(const Found& found, const Draft& draft, const Placement& placement) {
+  Pool& pool = found.space.pool;
+  const std::size_t credit = credit_for(found, placement.priority);
+  NewItem fresh = pool.make(draft, placement, credit);
+  Stored stored{.attempt = Attempt::no_memory, .item = fresh.item};
+  if (fresh.item != nullptr) {
+    stored.attempt = found.space.index->update(
+        {.thread = thread_, .priority = placement.priority},
+        {.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor});
+  }
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  const std::size_t removed = account(found, fresh.item);
+  if (!pool.budget.evicts()) fresh.reservation.settle(fresh.item->unsplit_size(), removed);
+  return stored;
+}
+
+Attempt Mutator::drop(const Found& found) {
+  const Attempt attempt = found.space.index->update({.thread = thread_, .priority = Priority::reclaiming},
+                                                    {.key = found.key, .found = found.position, .fresh = nullptr});
+  if (attempt == Attempt::done) found.space.pool.budget.discharge(account(found, nullptr));
+  return attempt;
+}
+
+Stored Mutator::transfer(const Found& from, const Found& to, const Draft& draft, Priority priority) {
+  Pool& pool = to.space.pool;
+  const bool same_pool = &from.space.pool == &pool;
+  const std::size_t credit = same_pool ? credit_for(from, priority) : 0;
+  const Placement placement = place(to, draft, priority);
+  NewItem fresh = pool.make(draft, placement, credit);
+  Stored stored{.attempt = Attempt::no_memory, .item = fresh.item};
+  if (fresh.item != nullptr) {
+    const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
+    const Change insertion{.key = to.key, .found = to.position, .fresh = fresh.item, .cas_floor = draft.cas_floor};
+    stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
+                                       *to.space.index, insertion);
+  }
+  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  const std::size_t replaced = account(to, fresh.item);
+  const std::size_t removed = account(from, nullptr);
+  fresh.reservation.settle(fresh.item->unsplit_size(), replaced + (same_pool ? removed : 0));
+  if (!same_pool) from.space.pool.budget.discharge(removed);
+  return stored;
+}
+
+std::size_t Mutator::account(const Found& found, const Item* fresh) {
+  Pool& pool = found.space.pool;
+  Space::Share& share = found.space.shares[thread_.id()];
+  Item* old = found.position.item;
+  std::size_t charged = 0;
+  pool.note_change();
+  if (fresh != nullptr) share.bytes.add(fresh->footprint());
+  if (old != nullptr) {
+    share.bytes.subtract(old->footprint());
+    if (pool.log.discard(*old)) {
+      pool.log.offer(*old, found.key.space, holes_);
+      if (!pool.budget.evicts()) charged = old->unsplit_size();
+    }
+  }
+  if (fresh != nullptr && old != nullptr) return charged;
+  fresh != nullptr ? share.items.add() : share.items.subtract();
+  if (++share.unreported_changes >= tidy_interval) tidy(found.space);
+  return charged;
+}
+
+[[gnu::noinline]] bool Mutator::tidy(Space& space) {
+  Space::Share& share = space.shares[thread_.id()];
+  share.unreported_changes = 0;
+  const auto change =
+      static_cast<std::int64_t>(share.items.value() - std::exchange(share.reported_items, share.items.value()));
+  const std::int64_t items = space.rough_items.fetch_add(change, std::memory_order_relaxed) + change;
+  return space.index->tidy({.thread = thread_, .priority = Priority::ordinary},
+                           static_cast<std::size_t>(std::max<std::int64_t>(items, 0)));
+}
+
+}  // namespace skerry::storage

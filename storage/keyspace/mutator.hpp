@@ -1,0 +1,135 @@
+// The few steps that every command and every kind of housekeeping is made of: look, make, swap, account.
+//
+// Threads: one Mutator a thread, used under its pin.
+// Invariants:
+//   expired-means-gone  A key is reported absent for having expired only once its Item has been unlinked, so a
+//                       racing touch cannot bring it back.
+//   seal-first          A swap that copies or relies on an expiry seals the Item, and is lost if that has changed.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "storage/commands.hpp"
+#include "storage/events.hpp"
+#include "storage/keyspace/cas_values.hpp"
+#include "storage/keyspace/keyspace.hpp"
+
+namespace skerry::storage {
+
+// What a look-up saw.
+struct Found {
+  Space& space;
+  const Key& key;
+  Position position;
+  Item* item;  // Null if there is none, or it has expired.
+  Time expiry;
+
+  // False if a touch has come since.
+  [[nodiscard]] bool seal() const { return item == nullptr || item->seal() == expiry; }
+};
+
+// The memory that the last refused command was short of.
+struct Shortage {
+  // Credit lessens the charge, but not the number of pages to be found.
+  [[nodiscard]] std::size_t charge() const { return bytes - credit; }
+
+  Pool* pool = nullptr;  // Null if it was the heap.
+  std::size_t bytes = 0;
+  std::size_t credit = 0;
+  Priority priority = Priority::ordinary;
+  // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
+  std::optional<std::size_t> recycled_nodes = std::nullopt;
+  bool in_journal = false;  // No memory was short: the ChangeJournal could not take the change.
+};
+
+struct Stored {
+  Attempt attempt;
+  Item* item = nullptr;
+};
+
+class Mutator {
+ public:
+  Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id);
+
+  // Pins, reads the clock, and carries out a delayed flush that has fallen due.
+  void pin();
+  void unpin() {
+    sightings_.clear();
+    thread_.unpin();
+  }
+
+  [[nodiscard]] sync::Participant& thread() { return thread_; }
+  [[nodiscard]] Keyspace& keyspace() const { return keyspace_; }
+  [[nodiscard]] Time now() const { return now_; }
+  [[nodiscard]] Space& space_of(const Key& key) const { return *keyspace_.root().spaces[key.space]; }
+  void count(const Key& key, Event event) {
+    counters_[key.space][event].add();
+    if (is_miss(event)) keyspace_.namespaces()[key.space].pool->policy.note_miss(key.hash);
+  }
+  [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return counters_[space]; }
+
+  void prefetch(std::span<Key> keys);
+
+  Found look(Space& space, const Key& key) {
+    // One named result is built in place. Copying it just after it is written would stall the processor.
+    Found found = peek(space, key);
+    if (is_past(found.expiry, now_)) look_past_expired(found);
+    return found;
+  }
+  Found look(const Key& key) { return look(space_of(key), key); }
+  // As look(), but an expired Item is returned as it is.
+  [[nodiscard]] Found peek(Space& space, const Key& key) const {
+    sightings_.prefetch_value_ahead_of(key);
+    Position position = sightings_.confirm(*space.index, key);
+    if (position.item == nullptr) position = space.index->find(key);
+    const Time expiry = position.item == nullptr ? never : position.item->expiry();
+    return {.space = space, .key = key, .position = position, .item = position.item, .expiry = expiry};
+  }
+
+  // Each takes effect only if the key still leads to what was found.
+  Stored put(const Found& found, const Draft& draft, Priority priority);
+  // Puts a copy of the Item, which must be sealed, in its place.
+  Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
+  Attempt drop(const Found& found);
+  Attempt drop_expired(const Found& found);
+  Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
+
+  // Tells the index how many keys it has. True if it wants more steps of tidying.
+  bool tidy(Space& space);
+
+  [[nodiscard]] const Shortage& shortage() const { return shortage_; }
+  void note_shortage(const Shortage& shortage) { shortage_ = shortage; }
+  Holes& holes() { return holes_; }
+  // The Pools that have been written to since this was last cleared.
+  std::vector<Pool*>& written_pools() { return written_pools_; }
+
+ private:
+  void look_past_expired(Found& found);
+  static bool is_miss(Event event) {
+    return event == Event::get_miss || event == Event::touch_miss || event == Event::incr_miss ||
+           event == Event::decr_miss;
+  }
+  static std::size_t credit_for(const Found& original, Priority priority);
+  Placement place(const Found& target, const Draft& draft, Priority priority);
+  Stored put(const Found& found, const Draft& draft, const Placement& placement);
+  Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, std::size_t credit, Stored failed);
+  // Returns the bytes that the displaced Item was charged, which the caller must take off its Budget.
+  [[nodiscard]] std::size_t account(const Found& found, const Item* fresh);
+
+  Keyspace& keyspace_;
+  CasValues& cas_values_;
+  const Clock& clock_;
+  sync::Participant thread_;
+  Time now_ = start_time;
+  PrefetchHints sightings_;
+  Shortage shortage_;
+  std::vector<Pool*> written_pools_;
+  std::vector<Counters<Event>> counters_;  // By namespace.
+  Holes holes_;
+};
+
+}  // namespace skerry::storage

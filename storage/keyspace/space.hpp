@@ -1,0 +1,131 @@
+// A namespace, and its contents from one flush to the next.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "base/counters.hpp"
+#include "storage/index/index.hpp"
+#include "storage/memory/pool.hpp"
+#include "storage/options.hpp"
+
+namespace skerry::storage {
+
+struct Namespace {
+  // Declared with evict=no, so that flush_all passes it by. Options::evict does not make a namespace kept.
+  [[nodiscard]] bool is_kept() const { return !options.evict; }
+
+  NamespaceOptions options;
+  Pool* pool;
+  std::size_t memory = 0;  // Its part of the Pool at the start, among the namespaces with its kind of index.
+};
+
+struct Contents {
+  std::uint64_t items = 0;
+  std::uint64_t bytes = 0;
+};
+
+// Keeps a flush apart from the moves that cross the edge of what it empties. Otherwise an item could land in an index
+// that has been flushed already, or come out of one.
+//
+// A mover announces itself and then looks for a flush, and a flush does the reverse. So one sees the other.
+class Border {
+ public:
+  explicit Border(std::size_t threads) : movers_(threads) {}
+
+  void announce(std::uint32_t thread, bool crossing) { movers_[thread].crossing.store(crossing); }
+  [[nodiscard]] bool is_open() const { return closings_.load() == 0; }
+
+  void close() { closings_.fetch_add(1); }
+  void reopen() { closings_.fetch_sub(1); }
+  [[nodiscard]] bool has_crossings() const {
+    return std::ranges::any_of(movers_, [](const Mover& mover) { return mover.crossing.load(); });
+  }
+
+ private:
+  struct alignas(sync::cache_line) Mover {
+    sync::Atomic<bool> crossing{false};
+  };
+
+  std::vector<Mover> movers_;
+  sync::Atomic<unsigned> closings_{0};
+};
+
+struct Space {
+  // One thread's share of the totals.
+  struct alignas(sync::cache_line) Share {
+    Counter items;
+    Counter bytes;
+    std::uint64_t reported_items = 0;  // Its part of `rough_items`.
+    unsigned unreported_changes = 0;
+  };
+
+  Space(const Namespace& name, std::uint64_t seed, std::size_t threads)
+      : pool(*name.pool),
+        index(make_index(
+            name.options.index, pool,
+            {.seed = seed, .threads = threads, .memory = name.memory, .shares_pool = pool.namespaces.size() > 1})),
+        ordered(dynamic_cast<OrderedIndex*>(index.get())),
+        shares(threads),
+        border(threads) {}
+
+  [[nodiscard]] Contents contents() const {
+    Contents sum;
+    for (const Share& share : shares) {
+      sum.items += share.items.value();
+      sum.bytes += share.bytes.value();
+    }
+    // The shares are read one by one, so a removal can be seen without the insert that it undid.
+    const auto at_least_zero = [](std::uint64_t total) { return static_cast<std::int64_t>(total) < 0 ? 0 : total; };
+    return {.items = at_least_zero(sum.items), .bytes = at_least_zero(sum.bytes)};
+  }
+
+  static inline std::atomic<std::uint64_t> generations{0};
+
+  Pool& pool;
+  // Tells this Space from those before it, which its address cannot, as addresses are reused.
+  const std::uint64_t generation = generations.fetch_add(1);
+  const std::unique_ptr<Index> index;
+  const OrderedIndex* const ordered;  // The same index, if it keeps order.
+  std::vector<Share> shares;
+  Border border;  // Closed while a flush is about to retire this Space, and for good once it has.
+  alignas(sync::cache_line) std::atomic<std::int64_t> rough_items{0};  // For resizing, so relaxed.
+};
+
+// Lasts while a thread moves an item between two Spaces.
+class Crossing {
+ public:
+  // `kept_border` is null unless just one of the two is kept.
+  Crossing(Space& from, Space& to, Border* kept_border, std::uint32_t thread)
+      : from_(from), to_(to), kept_border_(kept_border), thread_(thread) {
+    announce(true);
+  }
+  Crossing(const Crossing&) = delete;
+  Crossing& operator=(const Crossing&) = delete;
+  ~Crossing() { announce(false); }
+
+  [[nodiscard]] bool is_allowed() const {
+    // This one comes first: flush_all reopens it only after closing the Spaces that it has retired.
+    if (kept_border_ != nullptr && !kept_border_->is_open()) return false;
+    return &from_ == &to_ || (from_.border.is_open() && to_.border.is_open());
+  }
+
+ private:
+  void announce(bool crossing) {
+    if (&from_ == &to_) return;
+    from_.border.announce(thread_, crossing);
+    to_.border.announce(thread_, crossing);
+    if (kept_border_ != nullptr) kept_border_->announce(thread_, crossing);
+  }
+
+  Space& from_;
+  Space& to_;
+  Border* kept_border_;
+  std::uint32_t thread_;
+};
+
+}  // namespace skerry::storage

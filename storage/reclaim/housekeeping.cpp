@@ -1,0 +1,88 @@
+// The work that no writer is waiting for: expiry, compaction, resizing, and following up flushes and a lowered limit.
+
+#include "storage/reclaim/reclaimer.hpp"
+
+namespace skerry::storage {
+namespace {
+
+// Each thread has its own changes to report to the indexes, so a changed Pool stays busy until all have come by.
+constexpr Time seconds_busy = 2;
+
+// With very many quotas, an idle one must cost no more than these few loads.
+bool needs_housekeeping(Pool& pool, Time now) {
+  if (pool.changed.load(std::memory_order_relaxed)) {
+    pool.changed.store(false, std::memory_order_relaxed);
+    pool.busy_until.store(now + seconds_busy, std::memory_order_relaxed);
+    // Only a sweep comes across every one of them.
+    if (pool.log.has_dead_segments()) pool.log.sealed().note_due(now + 1);
+  }
+  return now <= pool.busy_until.load(std::memory_order_relaxed) || !pool.log.sealed().swept(now);
+}
+
+}  // namespace
+
+bool Reclaimer::keep_house() {
+  // A pin reads the clock, and carries out a delayed flush.
+  mutator_.pin();
+  mutator_.unpin();
+  replenish();
+  bool more = false;
+  for (unsigned step = 0; step < segments_per_slice && mutator_.keyspace().clear_retired(); ++step) more = true;
+  mutator_.thread().collect();
+  for (Pool* pool : pools_) {
+    if (!needs_housekeeping(*pool, mutator_.now())) continue;
+    const bool unfinished = keep_house(*pool);
+    pool->budget.collect();
+    if (unfinished || pool->has_retired_nodes() || pool->budget.has_retired()) pool->note_change();
+    more = more || unfinished;
+  }
+  return pools_.front()->budget.arena().shrink() || more;
+}
+
+bool Reclaimer::keep_house(Pool& pool) {
+  unsigned steps = 0;
+  while (steps < segments_per_slice && (sweep(pool) != Progress::impossible || compact_if_wasteful(pool))) ++steps;
+  replenish(pool);
+  // An index that is shrinking frees memory that would otherwise cost items, so that comes first.
+  const bool more = tidy(pool, segments_per_slice) || follow_limit(pool);
+  mutator_.thread().collect();
+  return more || steps == segments_per_slice;
+}
+
+bool Reclaimer::follow_limit(Pool& pool) {
+  Budget& budget = pool.budget;
+  // A page more than writers need, for an index to shrink into.
+  const std::ptrdiff_t kept = cushion(budget) + 1;
+  if (!budget.is_over_limit()) return false;
+  {
+    const Pin pin(mutator_, pool);
+    pool.policy.fit(pool.log.usage());
+  }
+  for (unsigned step = 0; step < segments_per_slice && budget.is_over_limit(); ++step) {
+    budget.collect();
+    budget.lower_ceiling(static_cast<std::size_t>(kept));
+    const bool enough_leaving = expected_spare(budget) > kept + segments_per_slice;
+    if (!budget.is_over_limit() || enough_leaving) break;
+    if (free_a_segment(pool) == Progress::impossible) {
+      pool.note_change();  // Connections may hold the rest, and it cannot tell when they let go.
+      return false;
+    }
+  }
+  return budget.is_over_limit();
+}
+
+bool Reclaimer::tidy(Pool& pool, unsigned steps) {
+  const Pin pin(mutator_, pool);
+  for (NodePool* nodes : pool.node_pools()) nodes->trim();
+  pool.branches.survey();
+  bool more = false;
+  for (const std::uint32_t number : pool.namespaces) {
+    Space& space = *mutator_.keyspace().root().spaces[number];
+    unsigned taken = 0;
+    while (taken < steps && mutator_.tidy(space)) ++taken;
+    more = more || taken == steps;
+  }
+  return more;
+}
+
+}  // namespace skerry::storage

@@ -1,0 +1,83 @@
+// Decides when to get memory back and from which segment: on demand, after writes, and in idle slices.
+//
+// Threads: one Reclaimer a thread, called unpinned. It pins for one segment at a time, so no call's cost grows with
+// the size of the cache.
+// Invariant: a live item is evicted only after the search for flushed, expired and dead bytes has found too few.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "storage/keyspace/mutator.hpp"
+#include "storage/reclaim/segment_cleaner.hpp"
+
+namespace skerry::storage {
+
+class Reclaimer {
+ public:
+  Reclaimer(Mutator& mutator, std::vector<Pool*> pools)
+      : mutator_(mutator), cleaner_(mutator), pools_(std::move(pools)) {}
+
+  Room make_room(const Shortage& shortage);
+  // Keeps some pages free in the Pools just written to, so that writes seldom have to wait.
+  void replenish();
+  // One slice of expiry, compaction, resizing, and following up flushes and a lowered limit. True if there is more.
+  bool keep_house();
+
+ private:
+  static constexpr unsigned segments_per_slice = 20;
+
+  // Ripens the Pool's segments and takes back its retired pages, as far as other threads' pins allow. Then pins.
+  class Pin {
+   public:
+    Pin(Mutator& mutator, Pool& pool);
+    Pin(const Pin&) = delete;
+    Pin& operator=(const Pin&) = delete;
+    ~Pin() { mutator_.unpin(); }
+
+    sync::Stamp epoch = 0;
+
+   private:
+    Mutator& mutator_;
+  };
+
+  // `impossible` only if waiting would not help.
+  enum class Progress : std::uint8_t { made, blocked, impossible };
+
+  // Pages that are free, or will be after their grace.
+  static std::ptrdiff_t expected_spare(const Budget& budget);
+  // What a few turns of writing may use.
+  static std::ptrdiff_t cushion(const Budget& budget);
+
+  // reclaimer.cpp
+  void replenish(Pool& pool);
+  // Takes back what has been let go of already.
+  void collect(Pool& pool);
+  // One step towards being charged less, or towards a free page.
+  Progress free_bytes(const Shortage& shortage);
+  Progress free_pages(Pool& pool);
+  Progress free_a_segment(Pool& pool);
+  Progress evict(Pool& pool);
+  Progress sweep(Pool& pool);
+  // Has the next sweep look for flushed items, if they take more than so many bytes.
+  static void sweep_for_flushed(Pool& pool, std::size_t tolerated_bytes);
+
+  // compaction.cpp
+  Progress compact(Pool& pool, Wanted wanted, std::size_t reach);
+  Progress compact_instead_of_evicting(Pool& pool);
+  Progress compact_at_any_cost(Pool& pool);
+  bool compact_if_wasteful(Pool& pool);
+
+  // housekeeping.cpp. Each is true if it has more to do.
+  bool keep_house(Pool& pool);
+  bool follow_limit(Pool& pool);
+  // A slice of resizing and gathering in the Pool's indexes.
+  bool tidy(Pool& pool, unsigned steps);
+
+  Mutator& mutator_;
+  SegmentCleaner cleaner_;
+  std::vector<Pool*> pools_;
+};
+
+}  // namespace skerry::storage

@@ -1,0 +1,46 @@
+// Goes through one segment's live Items: to evict them, to compact them, or to sweep out the expired and the flushed.
+//
+// Threads: one SegmentCleaner a thread, pinned, on a segment that Segments has handed out. Each call gives the segment
+// up if it ends empty, and puts it back if not.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+
+#include "storage/keyspace/mutator.hpp"
+
+namespace skerry::storage {
+
+class SegmentCleaner {
+ public:
+  explicit SegmentCleaner(Mutator& mutator) : mutator_(mutator) {}
+
+  // None if it had to stop for want of memory.
+  std::optional<Cleaning> evict(Pool& pool, Segment& segment, const Victim& victim);
+  // False if it had to stop for want of memory.
+  bool compact(Pool& pool, Segment& segment);
+  // Returns how many bytes it found to be expired or flushed.
+  std::size_t sweep(Pool& pool, Segment& segment);
+
+ private:
+  enum class Then : std::uint8_t { go_on, stop };
+
+  // Hands `visit` each live Item that `selects`, once it has seen that the index leads to it and it has not expired.
+  template <class Selects, class Visit>
+  Then walk(Pool& pool, Segment& segment, Selects selects, Visit visit);
+  template <class Visit>
+  Then settle(Pool& pool, Item& item, const Key& key, Visit& visit);
+
+  // The frequency that an Item keeps if it survives.
+  [[nodiscard]] std::optional<std::uint8_t> judge(const Pool& pool, const Segment& segment, const Victim& victim,
+                                                  const Item& item) const;
+  [[nodiscard]] bool nearly_all_survive(const Pool& pool, const Segment& segment, const Victim& victim) const;
+  std::optional<Cleaning> rotate(Pool& pool, Segment& segment, const Victim& victim);
+  Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
+  Attempt evict(const Found& found, Queue queue, Cleaning& cleaning);
+
+  Mutator& mutator_;
+};
+
+}  // namespace skerry::storage
