@@ -48,10 +48,14 @@ class Server:
         self._proc = Path(f"/proc/{self.process.pid}")
 
     def wait_until_listening(self):
-        # The log is for a server that has become another user, whose sockets even root may not be allowed to see.
-        eventually(lambda: self.process.poll() is not None or self.addresses() or "listening on" in self.log(),
-                   "the server listens")
+        """The sockets listen before the start is over, so it waits for the log to say so, if the log is at hand."""
+        eventually(lambda: self.process.poll() is not None or "listening on" in self.log()
+                   or (self._logs_elsewhere() and self.addresses()), "the server listens")
         assert self.process.poll() is None, self.log()
+
+    def _logs_elsewhere(self):
+        with contextlib.suppress(OSError):  # Even root may not see into a server that has become another user.
+            return not (self._proc / "fd" / "2").samefile(self._log_path)
 
     def addresses(self):
         """The IPv4 addresses that this very process listens on. Asking /proc leaves its counters untouched."""
