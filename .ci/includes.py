@@ -28,7 +28,7 @@ ALLOWED = {
     "storage/": (),
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),
-    **layers("server/", "os auth limits persistence monitoring commands session net", SERVER_USES),
+    **layers("server/", "os wait auth limits persistence monitoring commands session net", SERVER_USES),
     "server/": SERVER_USES,
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),

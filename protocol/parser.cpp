@@ -64,6 +64,12 @@ Parsed Parser::parse_next(std::string_view input, const Rules& rules, Request& r
         rules.speaks_binary && (looks_binary || !rules.speaks_text) ? State::between_packets : State::between_lines;
   }
   if (state_ == State::between_packets) return parse_packet(input, rules, request);
+  if (state_ == State::in_refused_line) [[unlikely]] {
+    request = {};
+    reject(request, "CLIENT_ERROR line too long");
+    state_ = State::in_bad_line;
+    return {.complete = true};
+  }
   if (rules.needs_login && !admitted_) return parse_text_login(input, request);
   const std::size_t name_size = key_list_name_size(input);
   return name_size != 0 ? start_key_list(input, name_size, request) : parse_line(input, rules, request, scratch);

@@ -48,8 +48,24 @@ class Parser {
   void skip(std::size_t bytes) { skipping_ = static_cast<std::uint32_t>(bytes); }
   void admit() { admitted_ = true; }
 
+  // Whether it has given Requests from a line whose end it has not seen, as it does for a long list of keys.
+  [[nodiscard]] bool is_within_line() const {
+    return state_ == State::in_key_list || state_ == State::in_refused_line || state_ == State::in_bad_line;
+  }
+  // For a caller that gives up on that line. The next Request is a `reject`, and the rest of the line is skipped.
+  void refuse_line() {
+    if (state_ == State::in_key_list) state_ = State::in_refused_line;
+  }
+
  private:
-  enum class State : std::uint8_t { unstarted, between_packets, between_lines, in_key_list, in_bad_line };
+  enum class State : std::uint8_t {
+    unstarted,
+    between_packets,
+    between_lines,
+    in_key_list,
+    in_refused_line,
+    in_bad_line
+  };
 
   static Parsed hang_up(Request& request);
   Parsed parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);

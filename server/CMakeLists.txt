@@ -2,16 +2,17 @@
 add_library(skerry_server STATIC
   server.cpp
   auth/credentials.cpp auth/tls_context.cpp
-  commands/administration.cpp commands/dispatcher.cpp commands/jobs.cpp commands/output.cpp
-  limits/held_pages.cpp
+  commands/administration.cpp commands/dispatcher.cpp commands/jobs.cpp commands/output.cpp commands/task.cpp
+  limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/monitor.cpp
   monitoring/prefix_stats.cpp monitoring/sampler.cpp monitoring/statistics.cpp monitoring/stats.cpp
   monitoring/stats_settings.cpp
-  net/connection.cpp net/connection_scheduler.cpp net/listeners.cpp net/probe.cpp net/slow_client_reaper.cpp
-  net/tls_transport.cpp net/transport.cpp
-  os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp
+  net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
+  net/probe.cpp net/slow_client_reaper.cpp net/tls_transport.cpp net/transport.cpp
+  os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
   persistence/snapshots.cpp
-  session/session.cpp)
+  session/pending_request.cpp session/session.cpp session/worker_context.cpp
+  wait/waker.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt
   PRIVATE OpenSSL::SSL)

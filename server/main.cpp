@@ -24,8 +24,8 @@
 namespace skerry::server {
 namespace {
 
-// Its event loop has three, and its Poller one.
-constexpr std::size_t descriptors_per_worker = 4;
+// Its event loop has three, its Poller one, and its WakeQueue one.
+constexpr std::size_t descriptors_per_worker = 5;
 constexpr std::size_t spare_descriptors = 32;
 
 void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned) {
@@ -94,10 +94,12 @@ void serve(config::Settings given) {
   });
   if (server.controls().snapshots != nullptr) server.controls().snapshots->start(server.controls().stop);
   {
+    const TlsContext* certificates = server.controls().tls;
+    const auto tls = certificates ? std::make_unique<TlsTransports>(*certificates, places.size()) : nullptr;
     std::vector<std::unique_ptr<Worker>> workers;
     workers.reserve(places.size());
     for (const auto& cpu : places)
-      workers.push_back(std::make_unique<Worker>(server.make_context(workers.size()), cpu));
+      workers.push_back(std::make_unique<Worker>(server.make_context(workers.size()), tls.get(), cpu));
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
     const MetricsServer metrics(server.statistics(), std::move(metrics_listeners));
     OwnedPath address_file;

@@ -9,7 +9,7 @@
 #include "server/limits/connection_budget.hpp"
 #include "server/limits/held_pages.hpp"
 #include "server/monitoring/statistics.hpp"
-#include "server/session/session.hpp"
+#include "server/session/worker_context.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::server {

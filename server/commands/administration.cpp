@@ -136,13 +136,13 @@ Dispatcher::Step Dispatcher::flush(const Request& request, Output& output) {
   }
   const auto space = shared_store_.keyspace().number_of(request.key);
   if (!space) return answer(request, Reply{.status = Status::absent}, output);
-  std::unique_ptr<Job> job = make_flush(*space, request.options);
+  std::unique_ptr<Task> job = make_flush(*space, request.options);
   traffic_[Traffic::flush_namespace].add();
   spdlog::info("flush_namespace {} from {}", request.key, sender);
   return start(std::move(job));
 }
 
-Dispatcher::Step Dispatcher::start(std::unique_ptr<Job> job) {
+Dispatcher::Step Dispatcher::start(std::unique_ptr<Task> job) {
   job_ = std::move(job);
   return Step::started;
 }

@@ -46,7 +46,7 @@ class Dispatcher {
   // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
   [[nodiscard]] Step refuse_for_heap(const protocol::Request& request, Output& output);
 
-  std::unique_ptr<Job> take_job() { return std::move(job_); }
+  std::unique_ptr<Task> take_job() { return std::move(job_); }
   [[nodiscard]] Login login() const { return login_; }
   // Bytes written into the Store, ever: a measure of work that replies do not show.
   [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
@@ -80,7 +80,7 @@ class Dispatcher {
   Step log_in(const protocol::Request& request, Output& output);
   protocol::Reply limit_memory(std::uint64_t mebibytes);
   Step refresh_certificates(const protocol::Request& request, Output& output);
-  Step start(std::unique_ptr<Job> job);
+  Step start(std::unique_ptr<Task> job);
 
   storage::Store& shared_store_;
   Statistics& statistics_;
@@ -88,7 +88,7 @@ class Dispatcher {
   Counters<Traffic>& traffic_;
   storage::Accessor& store_;
   const storage::Clock& clock_;
-  std::unique_ptr<Job> job_;
+  std::unique_ptr<Task> job_;
   Login login_ = Login::none;
   std::size_t bytes_stored_ = 0;
   int socket_ = -1;

@@ -14,19 +14,50 @@ namespace {
 
 using protocol::Command;
 
+class Job : public Task {
+ public:
+  explicit Job(Command command, const protocol::ReplyOptions& options = {}) : command_(command), options_(options) {}
+
+  // If the heap is exhausted it ends with an error; or, once it has changed anything, it waits and tries again.
+  Wait step(const TaskContext& context) final {
+    const std::size_t replied = context.output.buffer().size();
+    try {
+      return advance(context);
+    } catch (const std::bad_alloc&) {
+      context.output.buffer().truncate(replied);
+      return has_changed_anything() ? wait_for_other_threads : finish(protocol::heap_exhausted, context.output);
+    }
+  }
+
+ protected:
+  static constexpr Wait more{.what = Wait::For::turn};
+
+  Wait finish(const protocol::Reply& reply, Output& output) const {
+    protocol::encode({.command = command_, .options = options_}, reply, output.buffer());
+    return {};
+  }
+
+ private:
+  virtual Wait advance(const TaskContext& context) = 0;
+  [[nodiscard]] virtual bool has_changed_anything() const { return false; }
+
+  Command command_;
+  protocol::ReplyOptions options_;
+};
+
 class Scan final : public Job {
  public:
   Scan(storage::Range range, std::uint64_t limit) : Job(Command::scan), range_(std::move(range)), wanted_(limit) {}
 
  private:
-  Progress advance(storage::Accessor& store, Output& output) override {
-    const auto pin = store.pin();
-    store.scan(range_, wanted_, items_);
-    for (const storage::Item* item : items_) protocol::encode_scanned_key(item->key(), output.buffer());
+  Wait advance(const TaskContext& context) override {
+    const auto pin = context.store.pin();
+    context.store.scan(range_, wanted_, items_);
+    for (const storage::Item* item : items_) protocol::encode_scanned_key(item->key(), context.output.buffer());
     wanted_ -= items_.size();
-    if (range_.cursor && wanted_ > 0 && --slices_left_ > 0) return Progress::more;
-    protocol::encode_scan_end(range_.bookmark(), output.buffer());
-    return Progress::done;
+    if (range_.cursor && wanted_ > 0 && --slices_left_ > 0) return more;
+    protocol::encode_scan_end(range_.bookmark(), context.output.buffer());
+    return {};
   }
 
   storage::Range range_;
@@ -46,16 +77,16 @@ class Dump final : public Job {
         range_(std::move(range)) {}
 
  private:
-  Progress advance(storage::Accessor& store, Output& output) override {
-    const auto pin = store.pin();
-    if (!std::exchange(started_, true)) protocol::encode_dump_start(format_, output.buffer());
-    store.scan(range_, wanted_, items_);
+  Wait advance(const TaskContext& context) override {
+    const auto pin = context.store.pin();
+    if (!std::exchange(started_, true)) protocol::encode_dump_start(format_, context.output.buffer());
+    context.store.scan(range_, wanted_, items_);
     for (const storage::Item* item : items_)
-      protocol::encode_listing(format_, listing_of(*item, store), output.buffer());
+      protocol::encode_listing(format_, listing_of(*item, context.store), context.output.buffer());
     wanted_ -= items_.size();
-    if (range_.cursor && wanted_ > 0) return Progress::more;
-    protocol::encode_dump_end(format_, output.buffer());
-    return Progress::done;
+    if (range_.cursor && wanted_ > 0) return more;
+    protocol::encode_dump_end(format_, context.output.buffer());
+    return {};
   }
 
   [[nodiscard]] protocol::Listing listing_of(const storage::Item& item, const storage::Accessor& store) const {
@@ -86,14 +117,14 @@ class Deletion final : public Job {
       : Job(Command::delete_prefix, options), range_(std::move(range)) {}
 
  private:
-  Progress advance(storage::Accessor& store, Output& output) override {
-    if (remove_some(store) == storage::Outcome::needs_room) {
-      if (store.make_room() != storage::Room::none) return Progress::waiting;
+  Wait advance(const TaskContext& context) override {
+    if (remove_some(context.store) == storage::Outcome::needs_room) {
+      if (const std::optional<Wait> wait = context.make_room()) return wait->what == Wait::For::nothing ? more : *wait;
       reply_.status = protocol::Status::no_memory;
     } else if (range_.cursor) {
-      return Progress::more;
+      return more;
     }
-    return finish(reply_, output);
+    return finish(reply_, context.output);
   }
   [[nodiscard]] bool has_changed_anything() const override { return reply_.number > 0; }
 
@@ -114,64 +145,73 @@ class Flush final : public Job {
       : Job(Command::flush_namespace, options), space_(space) {}
 
  private:
-  Progress advance(storage::Accessor& store, Output& output) override {
-    const auto pin = store.pin();
-    return store.flush(space_) ? finish({}, output) : Progress::waiting;
+  Wait advance(const TaskContext& context) override {
+    const auto pin = context.store.pin();
+    return context.store.flush(space_) ? finish({}, context.output) : wait_for_other_threads;
   }
 
   std::uint32_t space_;
 };
 
-class Save final : public Job {
+class SaveReply final : public DeferredReply {
  public:
-  explicit Save(Snapshots& snapshots) : Job(Command::snapshot), save_(snapshots.request()) {}
+  SaveReply(std::shared_ptr<const Snapshots::Save> save, WaitList& progress, Waker& waker)
+      : save_(std::move(save)), progress_(progress), waker_(waker) {}
 
- private:
-  Progress advance(storage::Accessor& /*store*/, Output& output) override {
-    if (save_ && !save_->over.load()) return Progress::saving;
-    if (save_ && save_->failure.empty()) return finish({}, output);
-    const std::string line =
-        save_ ? "SERVER_ERROR snapshot failed: " + save_->failure : "SERVER_ERROR a snapshot is being saved already";
-    return finish({.status = protocol::Status::forbidden, .text = line}, output);
+  bool write_to(protocol::Buffer& out) override {
+    waker_.wait_on(progress_);
+    if (!save_->over.load()) return false;
+    const std::string line = "SERVER_ERROR snapshot failed: " + save_->failure;
+    const protocol::Reply failed{.status = protocol::Status::forbidden, .text = line};
+    protocol::encode({.command = Command::snapshot}, save_->failure.empty() ? protocol::Reply() : failed, out);
+    return true;
   }
 
+ private:
+  std::shared_ptr<const Snapshots::Save> save_;
+  WaitList& progress_;
+  Waker& waker_;
+};
+
+class Save final : public Job {
+ public:
+  explicit Save(Snapshots& snapshots) : Job(Command::snapshot), snapshots_(snapshots), save_(snapshots.request()) {}
+
+ private:
+  Wait advance(const TaskContext& context) override {
+    if (!save_)
+      return finish({.status = protocol::Status::forbidden, .text = "SERVER_ERROR a snapshot is being saved already"},
+                    context.output);
+    // It fills the turn, so that the requests behind it do not run before the save is over.
+    context.output.defer(std::make_unique<SaveReply>(save_, snapshots_.progress(), context.waker),
+                         Output::most_per_turn);
+    return {};
+  }
+  [[nodiscard]] bool has_changed_anything() const override { return save_ != nullptr; }
+
+  Snapshots& snapshots_;
   std::shared_ptr<const Snapshots::Save> save_;
 };
 
 }  // namespace
 
-Job::Progress Job::step(storage::Accessor& store, Output& output) {
-  const std::size_t replied = output.buffer().size();
-  try {
-    return advance(store, output);
-  } catch (const std::bad_alloc&) {
-    output.buffer().truncate(replied);
-    return has_changed_anything() ? Progress::waiting : finish(protocol::heap_exhausted, output);
-  }
-}
-
-Job::Progress Job::finish(const protocol::Reply& reply, Output& output) const {
-  protocol::encode({.command = command_, .options = options_}, reply, output.buffer());
-  return Progress::done;
-}
-
-std::unique_ptr<Job> make_scan(storage::Range range, std::uint64_t limit) {
+std::unique_ptr<Task> make_scan(storage::Range range, std::uint64_t limit) {
   return std::make_unique<Scan>(std::move(range), limit);
 }
 
-std::unique_ptr<Job> make_dump(Statistics& statistics, storage::Range range, protocol::DumpFormat format,
-                               std::uint64_t limit) {
+std::unique_ptr<Task> make_dump(Statistics& statistics, storage::Range range, protocol::DumpFormat format,
+                                std::uint64_t limit) {
   return std::make_unique<Dump>(statistics, std::move(range), format, limit);
 }
 
-std::unique_ptr<Job> make_deletion(storage::Range range, const protocol::ReplyOptions& options) {
+std::unique_ptr<Task> make_deletion(storage::Range range, const protocol::ReplyOptions& options) {
   return std::make_unique<Deletion>(std::move(range), options);
 }
 
-std::unique_ptr<Job> make_flush(std::uint32_t space, const protocol::ReplyOptions& options) {
+std::unique_ptr<Task> make_flush(std::uint32_t space, const protocol::ReplyOptions& options) {
   return std::make_unique<Flush>(space, options);
 }
 
-std::unique_ptr<Job> make_save(Snapshots& snapshots) { return std::make_unique<Save>(snapshots); }
+std::unique_ptr<Task> make_save(Snapshots& snapshots) { return std::make_unique<Save>(snapshots); }
 
 }  // namespace skerry::server

@@ -17,22 +17,40 @@ void Output::append_pages(storage::Page& last) {
     insertion->bytes = {page->data, storage::page_size};
   }
   insertions_.back().hold = storage::Lease(last);
-  paged_size_ += last.depth * storage::page_size;
+  inserted_size_ += last.depth * storage::page_size;
+}
+
+void Output::defer(std::unique_ptr<DeferredReply> reply, std::size_t size) {
+  auto deferred = std::make_unique<Deferred>(Deferred{.reply = std::move(reply), .size = size});
+  insertions_.push_back({.at = buffer_.size(), .bytes = {}, .hold = {}, .deferred = std::move(deferred)});
+  inserted_size_ += size;
+}
+
+bool Output::write_deferred(Insertion& insertion) {
+  Deferred& deferred = *insertion.deferred;
+  if (!deferred.reply->write_to(deferred.bytes)) return false;
+  deferred.reply.reset();
+  insertion.bytes = deferred.bytes.view();
+  inserted_size_ += insertion.bytes.size() - deferred.size;
+  return true;
 }
 
 ConnectionUsage Output::usage() const {
-  ConnectionUsage usage{.heap = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion),
-                        .may_grow = paged_size_ > 0};
+  ConnectionUsage usage{.replies = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion)};
   for (const Insertion& insertion : insertions_) {
-    const storage::Budget* lender = insertion.hold.budget();
-    const std::size_t bytes = insertion.hold.stranded_bytes();
+    if (insertion.deferred) usage.replies += insertion.deferred->bytes.capacity();
+    const storage::Budget* budget = insertion.hold.budget();
+    if (budget == nullptr) continue;
+    const std::size_t stranded = insertion.hold.stranded_bytes();
+    usage.replies += stranded;
+    usage.may_grow = true;
     // A value that is still cached costs nothing yet, but any store may evict it.
-    if (lender != nullptr && (bytes > 0 || lender->evicts())) usage.borrow(*lender, bytes);
+    if (stranded > 0 || budget->evicts()) usage.note_pages_of(*budget);
   }
   return usage;
 }
 
-std::span<iovec> Output::gather(std::span<iovec> pieces) const {
+std::span<iovec> Output::gather(std::span<iovec> pieces) {
   std::size_t count = 0;
   const auto add = [&](std::string_view bytes) {
     if (bytes.empty() || count == pieces.size()) return;
@@ -41,6 +59,7 @@ std::span<iovec> Output::gather(std::span<iovec> pieces) const {
   std::size_t at = sent_;
   for (std::size_t next = sent_insertions_; next < insertions_.size() && count < pieces.size(); ++next) {
     add(buffer_.view().substr(at, insertions_[next].at - at));
+    if (insertions_[next].is_unwritten() && !write_deferred(insertions_[next])) return pieces.first(count);
     add(insertions_[next].bytes);
     at = insertions_[next].at;
   }
@@ -55,16 +74,19 @@ void Output::consume(std::size_t bytes) {
     const std::size_t within = std::min(bytes - before, insertion.bytes.size());
     sent_ += before;
     insertion.bytes.remove_prefix(within);
-    paged_size_ -= within;
+    inserted_size_ -= within;
     bytes -= before + within;
-    if (!insertion.bytes.empty()) return;
+    if (!insertion.bytes.empty() || insertion.is_unwritten() || sent_ < insertion.at) return;
     insertion.hold = storage::Lease();
   }
   sent_ += bytes;
-  if (sent_ < buffer_.size()) return;
+  if (sent_ == buffer_.size()) clear();
+}
+
+void Output::clear() {
   buffer_.clear();
   insertions_.clear();
-  sent_ = sent_insertions_ = 0;
+  sent_ = sent_insertions_ = inserted_size_ = 0;
 }
 
 Output Output::take_rest() {
@@ -72,11 +94,13 @@ Output Output::take_rest() {
   rest.buffer_.append(buffer_.view().substr(sent_));
   rest.insertions_.reserve(insertions_.size() - sent_insertions_);
   for (Insertion& insertion : std::span(insertions_).subspan(sent_insertions_)) {
-    rest.insertions_.push_back(
-        {.at = insertion.at - sent_, .bytes = insertion.bytes, .hold = std::move(insertion.hold)});
+    rest.insertions_.push_back({.at = insertion.at - sent_,
+                                .bytes = insertion.bytes,
+                                .hold = std::move(insertion.hold),
+                                .deferred = std::move(insertion.deferred)});
   }
-  rest.paged_size_ = paged_size_;
-  consume(size());
+  rest.inserted_size_ = inserted_size_;
+  clear();
   return rest;
 }
 

@@ -1,85 +1,55 @@
-// One budget for all that connections hold: half-sent values, unread replies and unconsumed input.
+// The memory that all connections together may hold between their turns, by kind. A connection that needs more of a
+// kind than is free waits for it. Each kind has its own limit, so that slow readers hold up no writer, and the reverse.
 //
-// Threads: any. The sums only guide policy, so they are relaxed.
+// Values that are being uploaded lie in the Store's pages, and HeldPages limits those.
+//
+// Threads: any.
 #pragma once
 
 #include <algorithm>
 #include <atomic>
-#include <boost/container/static_vector.hpp>
 #include <cstddef>
-#include <cstdint>
-#include <vector>
 
-#include "storage/memory/budget.hpp"
+#include "server/limits/byte_semaphore.hpp"
 #include "storage/options.hpp"
-#include "storage/sync/atomic.hpp"
 
 namespace skerry::server {
 
-struct Loan {
-  const storage::Budget* lender;
-  std::size_t bytes;
-};
-
-struct ConnectionUsage {
-  std::size_t heap = 0;   // Outside the memory limit.
-  std::size_t pages = 0;  // Inside it, and of no use to the cache meanwhile.
-  bool may_grow = false;  // It holds values that cost nothing only for as long as they stay cached.
-  // Whose pages they are. A turn's replies hold two paged values at most, and an upload may follow them.
-  boost::container::static_vector<Loan, 3> loans = {};
-
-  void borrow(const storage::Budget& lender, std::size_t bytes) {
-    pages += bytes;
-    if (loans.size() < decltype(loans)::capacity()) loans.push_back({.lender = &lender, .bytes = bytes});
-  }
-  [[nodiscard]] std::size_t total() const { return heap + pages; }
-};
+// Of a line of the get family, as far as the server must take it in before the client reads any reply.
+inline constexpr std::size_t max_key_list_size = 32 * storage::mebibyte;
 
 class ConnectionBudget {
  public:
-  enum class Pressure : std::uint8_t {
-    none,
-    short_of_room,  // Clients that have stalled for a while must go.
-    critical,       // The worst must go at once.
-  };
-
   explicit ConnectionBudget(const storage::Options& store)
-      : most_heap_(std::max(8 * storage::mebibyte, store.memory / 16)),
-        limit_(most_heap_ / 2 + store.max_item_size),
-        most_(std::max(limit_, (store.memory - store.quotas()) / 2)),
-        worst_(store.threads) {}
+      : requests(share_of(store)),
+        replies(share_of(store)),
+        key_lists(share_of(store)),
+        long_key_lists(share_of(store)),
+        limit_(share_of(store) / 2 + store.max_item_size) {}
 
+  // All that connections hold, uploads included. It only guides policy, so it is relaxed.
+  [[nodiscard]] std::size_t held() const { return held_.load(std::memory_order_relaxed); }
+  // While they hold more than this, clients that have stalled for long are dropped even if nobody is waiting.
   [[nodiscard]] std::size_t limit() const { return limit_; }
-  [[nodiscard]] std::size_t held() const { return total_.load(std::memory_order_relaxed); }
 
-  [[nodiscard]] Pressure pressure() const {
-    const std::size_t heap = heap_.load(std::memory_order_relaxed);
-    if (heap > most_heap_ || held() > most_) return Pressure::critical;
-    return heap > most_heap_ / 2 || held() > limit_ ? Pressure::short_of_room : Pressure::none;
+  void recharge(std::size_t before, std::size_t after) {
+    if (before != after) held_.fetch_add(after - before, std::memory_order_relaxed);
   }
 
-  void recharge(const ConnectionUsage& before, const ConnectionUsage& after) {
-    if (before.heap != after.heap) heap_.fetch_add(after.heap - before.heap, std::memory_order_relaxed);
-    if (before.total() != after.total()) total_.fetch_add(after.total() - before.total(), std::memory_order_relaxed);
-  }
-
-  // Workers compare their worst clients through this, so that none drops a good one while another keeps a bad one.
-  void report_worst(std::size_t worker, double offence) { worst_[worker].store(offence, std::memory_order_relaxed); }
-  [[nodiscard]] double worst_elsewhere(std::size_t worker) const {
-    double worst = 0;
-    for (std::size_t other = 0; other < worst_.size(); ++other) {
-      if (other != worker) worst = std::max(worst, worst_[other].load(std::memory_order_relaxed));
-    }
-    return worst;
-  }
+  ByteSemaphore requests;  // Input that has been read and not yet carried out.
+  ByteSemaphore replies;   // Replies that a socket would not take yet.
+  // The rest of a key list whose client will not read until it has sent it all. Its length is not known beforehand. So
+  // lists grow freely only while the first is not short, and after that must reserve max_key_list_size of the second.
+  ByteSemaphore key_lists;
+  ByteSemaphore long_key_lists;
 
  private:
-  const std::size_t most_heap_;
+  static std::size_t share_of(const storage::Options& store) {
+    return std::max(8 * storage::mebibyte, store.memory / 16);
+  }
+
   const std::size_t limit_;
-  const std::size_t most_;
-  std::vector<std::atomic<double>> worst_;
-  alignas(sync::cache_line) std::atomic<std::size_t> heap_{0};
-  std::atomic<std::size_t> total_{0};
+  alignas(sync::cache_line) std::atomic<std::size_t> held_{0};
 };
 
 }  // namespace skerry::server

@@ -1,7 +1,7 @@
-// The pages that each of the Store's budgets has lent to connections that are waiting for their clients.
+// The Store's pages that connections hold, for values that are being uploaded or sent.
 //
-// What is little to the server can be all of a small quota. So a budget is short of room in its own right when half of
-// it is lent, or when a store is waiting for what is lent.
+// What is little to the server can be all of a small quota, so each of the Store's budgets is counted by itself.
+// Uploads may take half of one. A store that finds no room in one waits for the connections that hold its pages.
 //
 // Threads: any. The figures only guide policy, so they are relaxed.
 #pragma once
@@ -10,36 +10,43 @@
 #include <cstddef>
 #include <map>
 
-#include "server/limits/connection_budget.hpp"
+#include "server/limits/byte_semaphore.hpp"
+#include "server/limits/connection_usage.hpp"
+#include "server/wait/waker.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::server {
 
 class HeldPages {
  public:
-  // In the Store's whole seconds: time enough for a SlowClientReaper to lose patience. Clients that keep moving are not
-  // dropped, so the wait needs an end.
-  static constexpr storage::Time longest_wait = 3;
+  // In the Store's whole seconds. It is long enough for a stalled client to be dropped. A client that keeps moving is
+  // not dropped, and its pages may not be what the store lacks, so the wait needs an end.
+  static constexpr storage::Time longest_wait = 5;
 
   explicit HeldPages(const storage::Store& store);
 
-  void recharge(const ConnectionUsage& before, const ConnectionUsage& after);
-  // For a store that has found no room in this budget. False if it should be refused.
-  bool worth_waiting_for(const storage::Budget& budget);
-  // Whether it has pages of a budget that is short of room.
-  [[nodiscard]] bool is_in_the_way(const ConnectionUsage& usage) const;
-  // The stores that wait for its budgets have cause to wait longer.
-  void note_drop(const ConnectionUsage& usage);
+  // An upload reserves its whole size here before it takes a page, so that uploads cannot keep each other from ending.
+  ByteSemaphore& uploads(const storage::Budget& budget);
+
+  void recharge(const ConnectionUsage::Budgets& before, const ConnectionUsage::Budgets& after);
+  // For a store that has found no room in this budget. False if it should be refused. Otherwise the Waker is called
+  // when a connection lets go of pages, and the store must ask again within a second if it still wants them.
+  bool wait_for(const storage::Budget& budget, Waker& waker);
+  // Whether a store is waiting for pages of any of these.
+  [[nodiscard]] bool are_wanted(const ConnectionUsage::Budgets& budgets) const;
 
  private:
   struct Account {
-    std::atomic<std::size_t> borrowers{0};
-    std::atomic<std::size_t> bytes{0};
+    ByteSemaphore uploads{0};
+    WaitList stores;
+    std::atomic<std::size_t> holders{0};
     std::atomic<storage::Time> wanted_until{0};
     std::atomic<storage::Time> wait_until{0};
   };
 
-  const storage::Store& store_;
+  [[nodiscard]] bool is_wanted(const Account& account) const;
+
+  const storage::Clock& clock_;
   std::map<const storage::Budget*, Account> accounts_;  // Its keys never change.
 };
 

@@ -4,7 +4,6 @@
 #include <sys/socket.h>
 
 #include "base/heap.hpp"
-#include "server/net/tls_transport.hpp"
 #include "server/os/socket_address.hpp"
 
 namespace skerry::server {
@@ -12,36 +11,42 @@ namespace {
 
 // Memory usually comes back within another worker's batch. If not, that worker has lost its core: sleep.
 constexpr unsigned eager_retries = 32;
-
-std::unique_ptr<Transport> transport_for(WorkerContext& context, int socket, config::Security security) {
-  if (security == config::Security::plain) return std::make_unique<Transport>(socket);
-  return make_tls_transport(*context.controls.tls, socket, security, context.traffic);
-}
+// In seconds. A reader's progress shows only each time that it has emptied much of its socket's buffer.
+constexpr unsigned least_idle_timeout_for_reader = 30;
 
 }  // namespace
 
-struct ConnectionScheduler::Client : Hook {
+struct ConnectionScheduler::Client : Hook, Deadline {
   Client(ConnectionScheduler& owner, File file, config::Security security)
       : socket(std::move(file)),
         member(owner.registry_, socket.get(), owner.context_.statistics.store().clock().now()),
-        connection(transport_for(owner.context_, socket.get(), security), owner.context_),
-        entry(owner.reaper_, connection, socket.get()) {}
+        connection(socket.get(), owner.context_, security, owner.tls_) {
+    connection.waker().owner = this;
+  }
 
   File socket;
   ConnectionRegistry::Member member;
+  Wait wait{.what = Wait::For::input};  // For a turn while it is ready.
+  unsigned memory_waits = 0;            // In a row.
   Connection connection;
-  SlowClientReaper::Entry entry;
-  Wait wait = Wait::readable;
-  unsigned memory_waits = 0;  // In a row.
+  SlowClientReaper::Entry entry{connection};
+  ClientProgress progress;  // For idle_timeout.
 };
 
-ConnectionScheduler::ConnectionScheduler(WorkerContext& context, int poller)
-    : context_(context), registry_(context.statistics.registry(context.worker)), poller_(poller), reaper_(context) {
+ConnectionScheduler::ConnectionScheduler(WorkerContext& context, int poller, TlsTransports* tls)
+    : context_(context),
+      registry_(context.statistics.registry(context.worker)),
+      tls_(tls),
+      poller_(poller),
+      reaper_(context) {
   context_.longest_turn = std::chrono::milliseconds(1);
+  if (const std::error_code error = poller_.watch(context.wake_queue.descriptor(), &context.wake_queue)) {
+    throw std::system_error(error, "cannot watch an event descriptor");
+  }
 }
 
 ConnectionScheduler::~ConnectionScheduler() {
-  for (Clients* clients : {&blocked_, &ready_, &parked_}) {
+  for (Clients* clients : {&waiting_, &ready_}) {
     clients->clear_and_dispose([](Hook* client) { delete static_cast<Client*>(client); });
   }
 }
@@ -61,7 +66,7 @@ void ConnectionScheduler::add(File socket, config::Security security) {
     auto client = std::make_unique<Client>(*this, std::move(socket), security);
     if (const std::error_code error = poller_.watch(client->socket.get(), client.get())) throw std::system_error(error);
     spdlog::trace("connection {} opened", client->socket.get());
-    blocked_.push_back(*client.release());
+    waiting_.push_back(*client.release());
   } catch (const std::exception& error) {
     spdlog::warn("cannot serve a new connection: {}", error.what());
     forget();
@@ -70,31 +75,51 @@ void ConnectionScheduler::add(File socket, config::Security security) {
 
 void ConnectionScheduler::serve() {
   poller_.collect([this](const Poller::Event& event) { note(event); });
-  Clients waiting;
-  waiting.swap(ready_);
-  while (!waiting.empty()) serve_group(waiting);
+  Clients ready;
+  ready.swap(ready_);
+  while (!ready.empty()) serve_group(ready);
 }
 
-void ConnectionScheduler::note(const Poller::Event& event) {
+inline void ConnectionScheduler::note(const Poller::Event& event) {
+  if (event.owner == &context_.wake_queue) {
+    context_.wake_queue.drain([this](void* owner) { wake(*static_cast<Client*>(owner)); });
+    return;
+  }
   Client& client = *static_cast<Client*>(event.owner);
   if (event.readable) client.connection.note_input(event.interrupted);
-  if ((client.wait == Wait::readable && event.readable) || (client.wait == Wait::writable && event.writable)) {
-    client.wait = Wait::yield;
-    ready_.splice(ready_.end(), blocked_, blocked_.iterator_to(client));
+  if (event.hung_up) client.connection.note_hang_up();
+  if (client.wait.what == Wait::For::input) {
+    if (event.readable) wake(client);
+  } else if (client.wait.what != Wait::For::output || event.writable || client.connection.reads_ahead()) {
+    wake(client);
   }
 }
 
-void ConnectionScheduler::serve_group(Clients& waiting) {
-  const bool frugal = context_.connection_budget.pressure() != ConnectionBudget::Pressure::none;
-  const bool alone = waiting.size() == 1;
+inline void ConnectionScheduler::wake(Client& client) {
+  if (client.wait.what == Wait::For::turn) return;
+  if (client.wait.timeout.count() != 0) client.Deadline::unlink();
+  client.wait = {.what = Wait::For::turn};
+  ready_.splice(ready_.end(), waiting_, waiting_.iterator_to(client));
+}
+
+std::optional<ConnectionScheduler::Instant> ConnectionScheduler::next_deadline() const {
+  return deadlines_.empty() ? std::nullopt : std::optional(deadlines_.begin()->at);
+}
+
+void ConnectionScheduler::wake_those_due(Instant now) {
+  while (!deadlines_.empty() && deadlines_.begin()->at <= now) wake(static_cast<Client&>(*deadlines_.begin()));
+}
+
+void ConnectionScheduler::serve_group(Clients& ready) {
+  const bool alone = ready.size() == 1;
   std::array<storage::Key, group_size> keys;
   std::size_t key_count = 0;
   std::size_t count = 0;
   std::span<char> room(*input_);
-  for (auto next = waiting.begin();
-       next != waiting.end() && count < group_size && room.size() >= Connection::room_needed; ++next, ++count) {
+  for (auto next = ready.begin(); next != ready.end() && count < group_size && room.size() >= Connection::room_needed;
+       ++next, ++count) {
     Connection& connection = static_cast<Client&>(*next).connection;
-    room = room.subspan(connection.receive(room, frugal));
+    room = room.subspan(connection.receive(room));
     if (const auto key = alone ? std::nullopt : connection.first_key()) keys[key_count++] = *key;
   }
   if (key_count > 1) {
@@ -103,8 +128,8 @@ void ConnectionScheduler::serve_group(Clients& waiting) {
     store.prefetch({keys.data(), key_count});
   }
   for (; count > 0; --count) {
-    auto& client = static_cast<Client&>(waiting.front());
-    waiting.pop_front();
+    auto& client = static_cast<Client&>(ready.front());
+    ready.pop_front();
     schedule(client, respond(client));
   }
 }
@@ -114,35 +139,35 @@ Wait ConnectionScheduler::respond(Client& client) {
   member.activity.store(Activity::working, std::memory_order_relaxed);
   member.last_active.store(now(), std::memory_order_relaxed);
   const Wait wait = client.connection.respond(output_);
-  bool wants_review = wait != Wait::closed;  // Should the SlowClientReaper be cut short.
-  if (wants_review) heap_allows([&] { wants_review = reaper_.note_turn(client.entry); });
-  if (wants_review) wants_review_ = true;
+  if (reaper_.note_turn(client.entry, wait)) wants_review_ = true;
   member.activity.store(client.connection.activity(), std::memory_order_relaxed);
   member.last_active.store(now(), std::memory_order_relaxed);
   return wait;
 }
 
 void ConnectionScheduler::schedule(Client& client, Wait wait) {
+  client.memory_waits = wait.what == Wait::For::store_memory ? client.memory_waits + 1 : 0;
+  if (client.memory_waits > 0 && client.memory_waits <= eager_retries) wait = {.what = Wait::For::turn};
   client.wait = wait;
-  client.memory_waits = wait == Wait::memory ? client.memory_waits + 1 : 0;
-  if (wait == Wait::readable || wait == Wait::writable) {
-    blocked_.push_back(client);
-  } else if (wait == Wait::closed) {
+  if (wait.is_for_client()) {
+    waiting_.push_back(client);
+  } else if (wait.what == Wait::For::turn) {
+    if (client.connection.activity() == Activity::working) context_.traffic[Traffic::yield].add();
+    ready_.push_back(client);
+  } else if (wait.what == Wait::For::closed) {
     spdlog::trace("connection {} closed", client.socket.get());
     forget();
     delete &client;
-  } else if (wait == Wait::save || client.memory_waits > eager_retries) {
-    if (wait == Wait::memory) context_.traffic[Traffic::memory_wait].add();
-    parked_.push_back(client);
   } else {
-    if (client.connection.activity() == Activity::working) context_.traffic[Traffic::yield].add();
-    ready_.push_back(client);
+    if (wait.what != Wait::For::disk) context_.traffic[Traffic::memory_wait].add();
+    waiting_.push_back(client);
+    if (wait.timeout.count() == 0) return;
+    client.at = std::chrono::steady_clock::now() + wait.timeout;
+    deadlines_.insert(client);
   }
 }
 
-void ConnectionScheduler::review() {
-  heap_allows([&] { wants_review_ = reaper_.review(std::chrono::steady_clock::now()); });
-}
+void ConnectionScheduler::review() { wants_review_ = reaper_.review(std::chrono::steady_clock::now()); }
 
 bool ConnectionScheduler::keep_house() {
   context_.sampler.keep_house();
@@ -157,12 +182,24 @@ bool ConnectionScheduler::keep_house() {
 void ConnectionScheduler::kick_idle_clients() {
   const unsigned limit = context_.controls.settings.idle_timeout;
   if (limit == 0 || std::exchange(last_idle_check_, now()) == now()) return;
-  registry_.visit([&](const ConnectionRegistry::Member& member) {
-    if (member.last_active.load(std::memory_order_relaxed) + limit >= now()) return;
-    spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(member.socket), limit);
+  for (Hook& hook : waiting_) {
+    auto& client = static_cast<Client&>(hook);
+    if (!is_idle(client)) continue;
+    spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(client.socket.get()), limit);
     context_.traffic[Traffic::idle_kick].add();
-    shutdown(member.socket, SHUT_RDWR);
-  });
+    shutdown(client.socket.get(), SHUT_RDWR);
+  }
+}
+
+bool ConnectionScheduler::is_idle(Client& client) const {
+  const unsigned limit = context_.controls.settings.idle_timeout;
+  const storage::Time quiet = now() - std::min(now(), client.member.last_active.load(std::memory_order_relaxed));
+  if (quiet <= limit || !client.wait.is_for_client() || client.connection.transport().is_busy()) return false;
+  if (client.progress.check(client.socket.get(), client.wait)) {
+    client.member.last_active.store(now(), std::memory_order_relaxed);
+    return false;
+  }
+  return !client.progress.is_reading() || quiet > least_idle_timeout_for_reader;
 }
 
 // Each is abandoned too, so that the requests which it has already sent are not carried out.
@@ -171,7 +208,7 @@ void ConnectionScheduler::kick_revoked_clients() {
   if (credentials == nullptr) return;
   const std::uint32_t edition = credentials->edition();
   if (std::exchange(checked_edition_, edition) == edition) return;
-  for (Clients* clients : {&blocked_, &ready_, &parked_}) {
+  for (Clients* clients : {&waiting_, &ready_}) {
     for (Hook& hook : *clients) {
       auto& client = static_cast<Client&>(hook);
       if (!credentials->is_revoked(client.connection.login())) continue;

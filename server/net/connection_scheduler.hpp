@@ -1,5 +1,8 @@
 // One worker's connections, and whose turn it is. It knows no event loop: the Worker calls it when there is cause.
 //
+// A connection is ready or waiting. It becomes ready when its socket reports what it waits for, when its Waker is
+// called, or when its timeout has passed.
+//
 // Ready connections are served in groups. All of a group are read, then their first keys are prefetched together,
 // then each responds. So clients that send one request at a time share the gain of a batch.
 //
@@ -9,9 +12,12 @@
 #include <array>
 #include <atomic>
 #include <boost/intrusive/list.hpp>
+#include <boost/intrusive/set.hpp>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "base/file.hpp"
 #include "server/net/connection.hpp"
@@ -22,7 +28,10 @@ namespace skerry::server {
 
 class ConnectionScheduler {
  public:
-  ConnectionScheduler(WorkerContext& context, int poller);
+  using Instant = std::chrono::steady_clock::time_point;
+
+  // `tls` is null if it is off. Throws std::system_error.
+  ConnectionScheduler(WorkerContext& context, int poller, TlsTransports* tls = nullptr);
   ConnectionScheduler(const ConnectionScheduler&) = delete;
   ConnectionScheduler& operator=(const ConnectionScheduler&) = delete;
   ~ConnectionScheduler();
@@ -38,9 +47,9 @@ class ConnectionScheduler {
   // Whether some are ready again, though the Poller will not say so.
   [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
 
-  // Those that wait for memory sleep until unpark().
-  [[nodiscard]] bool has_parked() const { return !parked_.empty(); }
-  void unpark() { ready_.splice(ready_.end(), parked_); }
+  // When the first of the waiting connections' timeouts passes.
+  [[nodiscard]] std::optional<Instant> next_deadline() const;
+  void wake_those_due(Instant now);
 
   [[nodiscard]] bool wants_review() const { return wants_review_; }
   void review();
@@ -51,12 +60,19 @@ class ConnectionScheduler {
   struct Client;
   using Hook = boost::intrusive::list_base_hook<>;
   using Clients = boost::intrusive::list<Hook>;
+  struct Deadline : boost::intrusive::set_base_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
+    bool operator<(const Deadline& other) const { return at < other.at; }
+
+    Instant at;
+  };
 
   void note(const Poller::Event& event);
-  void serve_group(Clients& waiting);
+  void wake(Client& client);
+  void serve_group(Clients& ready);
   Wait respond(Client& client);
   void schedule(Client& client, Wait wait);
   void kick_idle_clients();
+  bool is_idle(Client& client) const;
   void kick_revoked_clients();
   // As of this worker's last batch or housekeeping.
   [[nodiscard]] storage::Time now() const { return context_.dispatcher.store().now(); }
@@ -66,15 +82,16 @@ class ConnectionScheduler {
 
   WorkerContext& context_;
   ConnectionRegistry& registry_;
+  TlsTransports* tls_;
   Poller poller_;
   SlowClientReaper reaper_;
   // Lent to each connection in turn, so they are always in the cache. Most reads touch only the start.
   std::unique_ptr<Input> input_ = std::make_unique_for_overwrite<Input>();
   Output output_ = context_.make_output();
   // Between turns a Client is on just one of these lists, which owns it.
-  Clients blocked_;
+  Clients waiting_;
   Clients ready_;
-  Clients parked_;
+  boost::intrusive::multiset<Deadline, boost::intrusive::constant_time_size<false>> deadlines_;
   bool wants_review_ = false;
   storage::Time last_idle_check_ = storage::never;
   std::uint32_t checked_edition_ = 0;  // Of the Credentials.

@@ -21,6 +21,7 @@ class Poller {
     bool writable;
     // The input has an end or urgent data in it. A read stops short of either, and no later edge tells of the rest.
     bool interrupted;
+    bool hung_up;  // Nothing can be sent any more. A client that has only stopped sending has not hung up.
   };
 
   // The caller owns the descriptor.
@@ -48,7 +49,8 @@ class Poller {
       visit(Event{.owner = event.data.ptr,
                   .readable = interrupted || (event.events & EPOLLIN) != 0,
                   .writable = ended || (event.events & EPOLLOUT) != 0,
-                  .interrupted = interrupted});
+                  .interrupted = interrupted,
+                  .hung_up = (event.events & (EPOLLHUP | EPOLLERR)) != 0});
     }
   }
 

@@ -5,36 +5,47 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "base/heap.hpp"
+#include "server/os/socket_buffers.hpp"
 
 namespace skerry::server {
 namespace {
 
-// OpenSSL has one queue of errors for each thread, and takes anything in it for a failure of the latest read or write.
-// So the queue is emptied before each of those.
-class TlsTransport final : public Transport {
+// OpenSSL has one queue of errors for each thread, and takes anything in it for a failure of the latest call. So the
+// queue is emptied before each call, and a failure is looked into on the thread that met it.
+//
+// Threads: the worker's, but while a step of the handshake is pending, `ssl_`, `broken_` and `step_needs_` belong to
+// it.
+class TlsTransport final : public Transport, HandshakeThreads::Step {
  public:
-  TlsTransport(const TlsContext& tls, int socket, config::Security security, Counters<Traffic>& traffic)
+  TlsTransport(const TlsContext& tls, HandshakeThreads& handshakes, int socket, config::Security security,
+               Counters<Traffic>& traffic, Waker& waker)
       : Transport(socket),
+        Step(waker),
         ssl_(tls.accept(socket, security)),
         write_size_(tls.settings().write_size),
+        handshakes_(handshakes),
         traffic_(traffic) {}
   TlsTransport(const TlsTransport&) = delete;
   TlsTransport& operator=(const TlsTransport&) = delete;
   ~TlsTransport() override {
+    if (submitted_) handshakes_.cancel(*this);
     ERR_clear_error();
     if (established_ && !broken_) SSL_shutdown(ssl_.get());
   }
 
   Transfer read(std::span<char> room) override {
+    if (!established_) {
+      if (const Needs needs = shake_hands(); needs != Needs::nothing) return {.needs = needs};
+    }
     std::size_t total = 0;
     do {
       std::size_t count = 0;
       ERR_clear_error();
-      const int result = broken_ ? 0 : SSL_read_ex(ssl_.get(), room.data() + total, room.size() - total, &count);
-      note_progress();
-      if (result != 1) return stopped(total);
+      if (broken_ || SSL_read_ex(ssl_.get(), room.data() + total, room.size() - total, &count) != 1)
+        return {.bytes = total, .needs = after_failure()};
       total += count;
     } while (total < room.size() && SSL_has_pending(ssl_.get()) == 1);
     return {.bytes = total};
@@ -47,48 +58,77 @@ class TlsTransport final : public Transport {
         const char* bytes = static_cast<const char*>(piece.iov_base) + done;
         ERR_clear_error();
         if (broken_ || SSL_write_ex(ssl_.get(), bytes, std::min(piece.iov_len - done, write_size_), &count) != 1)
-          return stopped(total);
+          return {.bytes = total, .needs = after_failure()};
       }
     }
     return {.bytes = total};
   }
 
+  [[nodiscard]] bool is_busy() const override { return submitted_; }
+
  private:
-  void note_progress() {
-    if (established_ || SSL_is_init_finished(ssl_.get()) != 1) return;
-    established_ = true;
-    if (SSL_session_reused(ssl_.get()) != 1) traffic_[Traffic::tls_session].add();
+  using Needs = Transfer::Needs;
+
+  // Starts a step of the handshake, or takes the result of one. It needs nothing once the handshake is over.
+  Needs shake_hands() {
+    if (submitted_) {
+      if (handshakes_.is_pending(*this)) return Needs::readable;
+      submitted_ = false;
+      if (step_needs_ == Needs::nothing || step_needs_ == Needs::closed) return end_handshake();
+      // The socket may have reported its edge while the step was still running.
+      if (!is_ready(step_needs_)) return step_needs_;
+    }
+    submitted_ = true;
+    handshakes_.submit(*this);
+    return Needs::readable;
   }
 
-  Transfer stopped(std::size_t bytes) {
-    const int error = broken_ ? SSL_ERROR_ZERO_RETURN : SSL_get_error(ssl_.get(), 0);
-    if (error == SSL_ERROR_WANT_READ) return {.bytes = bytes, .wait = Wait::readable};
-    if (error == SSL_ERROR_WANT_WRITE) return {.bytes = bytes, .wait = Wait::writable};
-    if (error != SSL_ERROR_ZERO_RETURN) {
-      broken_ = true;
-      // A probe connects and leaves without a word.
-      const bool spoke = BIO_number_read(SSL_get_rbio(ssl_.get())) > 0;
-      if (!established_ && spoke) traffic_[Traffic::tls_handshake_error].add();
-      const bool starved = error == SSL_ERROR_SSL && ERR_GET_REASON(ERR_peek_error()) == ERR_R_MALLOC_FAILURE;
-      if (starved) spdlog::warn("closed a connection: out of memory for TLS");
-      heap_allows(
-          [&] { spdlog::debug("TLS {} failed: {}", established_ ? "connection" : "handshake", take_tls_error()); });
-    }
-    return {.bytes = bytes, .wait = Wait::closed};
+  [[nodiscard]] bool is_ready(Needs needs) const {
+    return needs == Needs::readable ? is_readable(socket()) : is_writable(socket());
+  }
+
+  void run() override {
+    ERR_clear_error();
+    const int result = SSL_do_handshake(ssl_.get());
+    step_needs_ = result == 1 ? Needs::nothing : after_failure(result);
+  }
+
+  Needs end_handshake() {
+    established_ = step_needs_ == Needs::nothing;
+    if (established_ && SSL_session_reused(ssl_.get()) != 1) traffic_[Traffic::tls_session].add();
+    // A probe connects and leaves without a word.
+    if (broken_ && BIO_number_read(SSL_get_rbio(ssl_.get())) > 0) traffic_[Traffic::tls_handshake_error].add();
+    return step_needs_;
+  }
+
+  Needs after_failure(int result = 0) {
+    const int error = broken_ ? SSL_ERROR_ZERO_RETURN : SSL_get_error(ssl_.get(), result);
+    if (error == SSL_ERROR_WANT_READ) return Needs::readable;
+    if (error == SSL_ERROR_WANT_WRITE) return Needs::writable;
+    if (error == SSL_ERROR_ZERO_RETURN) return Needs::closed;
+    broken_ = true;
+    const bool starved = error == SSL_ERROR_SSL && ERR_GET_REASON(ERR_peek_error()) == ERR_R_MALLOC_FAILURE;
+    if (starved) spdlog::warn("closed a connection: out of memory for TLS");
+    heap_allows(
+        [&] { spdlog::debug("TLS {} failed: {}", established_ ? "connection" : "handshake", take_tls_error()); });
+    return Needs::closed;
   }
 
   TlsContext::Connection ssl_;
   std::size_t write_size_;
+  HandshakeThreads& handshakes_;
   Counters<Traffic>& traffic_;
+  Needs step_needs_ = Needs::readable;
+  bool submitted_ = false;
   bool established_ = false;
   bool broken_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<Transport> make_tls_transport(const TlsContext& tls, int socket, config::Security security,
-                                              Counters<Traffic>& traffic) {
-  return std::make_unique<TlsTransport>(tls, socket, security, traffic);
+std::unique_ptr<Transport> TlsTransports::make(int socket, config::Security security, Counters<Traffic>& traffic,
+                                               Waker& waker) {
+  return std::make_unique<TlsTransport>(tls_, handshakes_, socket, security, traffic, waker);
 }
 
 }  // namespace skerry::server

@@ -1,16 +1,27 @@
-// A Transport that speaks TLS.
+// Makes the Transports that speak TLS, and owns the threads that run their handshakes. Threads: any.
 #pragma once
 
+#include <cstddef>
 #include <memory>
 
 #include "server/auth/tls_context.hpp"
 #include "server/monitoring/traffic.hpp"
+#include "server/net/handshake_threads.hpp"
 #include "server/net/transport.hpp"
 
 namespace skerry::server {
 
-// The handshake is part of the first reads.
-std::unique_ptr<Transport> make_tls_transport(const TlsContext& tls, int socket, config::Security security,
-                                              Counters<Traffic>& traffic);
+// It must outlive the Transports.
+class TlsTransports {
+ public:
+  TlsTransports(const TlsContext& tls, std::size_t threads) : tls_(tls), handshakes_(threads) {}
+
+  // Reading drives the handshake. Until that is over, the Waker tells when to read again, as well as the socket.
+  std::unique_ptr<Transport> make(int socket, config::Security security, Counters<Traffic>& traffic, Waker& waker);
+
+ private:
+  const TlsContext& tls_;
+  HandshakeThreads handshakes_;
+};
 
 }  // namespace skerry::server

@@ -9,12 +9,12 @@
 
 namespace skerry::server {
 
-// What a connection must wait for before it can go on.
-enum class Wait : std::uint8_t { nothing, readable, writable, yield, memory, save, closed };
-
 struct Transfer {
+  // What must happen to the socket before another try is of use.
+  enum class Needs : std::uint8_t { nothing, readable, writable, closed };
+
   std::size_t bytes = 0;
-  Wait wait = Wait::nothing;  // Before another try is of use. `closed` means that the connection is over.
+  Needs needs = Needs::nothing;
 };
 
 // Plain, unless overridden for TLS.
@@ -28,6 +28,8 @@ class Transport {
   [[nodiscard]] int socket() const { return socket_; }
   virtual Transfer read(std::span<char> room);
   virtual Transfer write(std::span<iovec> pieces);
+  // Whether it is doing work of its own on another thread, for which the client is not to blame.
+  [[nodiscard]] virtual bool is_busy() const { return false; }
 
  private:
   int socket_;

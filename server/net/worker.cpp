@@ -24,20 +24,29 @@ using namespace std::chrono_literals;
 
 constexpr auto housekeeping_interval = 250ms;
 constexpr auto housekeeping_pause = 500us;  // Between slices, while there is more to do.
-constexpr auto parking_time = 500us;
-constexpr auto review_interval = 10ms;
+constexpr auto review_interval = 20ms;
 
 }  // namespace
 
-// A timer that setting again leaves as it is.
+// A timer that setting again can only bring forward. It then goes off at once, so its action must set it afresh.
 class Alarm {
  public:
+  using Clock = std::chrono::steady_clock;
+
   Alarm(asio::io_context& context, HandlerSlot& slot) : timer_(context), slot_(slot) {}
 
   template <class Action>
-  void set(std::chrono::microseconds delay, Action action) {
-    if (std::exchange(pending_, true)) return;
-    timer_.expires_after(delay);
+  void set(Clock::duration delay, Action action) {
+    if (!pending_) set(Clock::now() + delay, action);
+  }
+
+  template <class Action>
+  void set(Clock::time_point time, Action action) {
+    if (std::exchange(pending_, true)) {
+      if (time < timer_.expiry()) timer_.cancel();
+      return;
+    }
+    timer_.expires_at(time);
     timer_.async_wait(slot_.hold([this, action](const boost::system::error_code& /*error*/) {
       pending_ = false;
       action();
@@ -52,10 +61,10 @@ class Alarm {
 
 class Worker::Loop {
  public:
-  Loop(std::unique_ptr<WorkerContext> context, std::optional<unsigned> cpu)
-      : context_(std::move(context)), clients_(*context_, poller_.native_handle()) {
+  Loop(std::unique_ptr<WorkerContext> context, TlsTransports* tls, std::optional<unsigned> cpu)
+      : context_(std::move(context)), clients_(*context_, poller_.native_handle(), tls) {
     // Asio's list of timers grows to its full length now, while failing is only a failure to start.
-    parking_.set(0us, [this] { carry_on(); });
+    deadline_.set(0us, [this] { carry_on(); });
     review_.set(0us, [this] { carry_on(); });
     carry_on();
     keep_house_after(housekeeping_interval);
@@ -105,9 +114,9 @@ class Worker::Loop {
                            serve();
                          }));
     }
-    if (clients_.has_parked()) {
-      parking_.set(parking_time, [this] {
-        clients_.unpark();
+    if (const auto deadline = clients_.next_deadline()) {
+      deadline_.set(*deadline, [this] {
+        clients_.wake_those_due(Alarm::Clock::now());
         serve();
       });
     }
@@ -127,13 +136,13 @@ class Worker::Loop {
   }
 
   struct {
-    HandlerSlot post, wait, housekeeping, parking, review;
+    HandlerSlot post, wait, housekeeping, deadline, review;
   } slots_;
   // Only posting comes from another thread, so the descriptors need no locks.
   asio::io_context io_{BOOST_ASIO_CONCURRENCY_HINT_UNSAFE_IO};
   asio::posix::stream_descriptor poller_{io_, Poller::open()};
   Alarm housekeeping_{io_, slots_.housekeeping};
-  Alarm parking_{io_, slots_.parking};
+  Alarm deadline_{io_, slots_.deadline};
   Alarm review_{io_, slots_.review};
   bool posted_ = false;
   bool waiting_ = false;
@@ -142,8 +151,8 @@ class Worker::Loop {
   std::thread thread_;
 };
 
-Worker::Worker(std::unique_ptr<WorkerContext> context, std::optional<unsigned> cpu)
-    : loop_(std::make_unique<Loop>(std::move(context), cpu)) {}
+Worker::Worker(std::unique_ptr<WorkerContext> context, TlsTransports* tls, std::optional<unsigned> cpu)
+    : loop_(std::make_unique<Loop>(std::move(context), tls, cpu)) {}
 
 Worker::~Worker() = default;
 

@@ -8,13 +8,15 @@
 #include <optional>
 
 #include "base/file.hpp"
-#include "server/session/session.hpp"
+#include "server/net/tls_transport.hpp"
+#include "server/session/worker_context.hpp"
 
 namespace skerry::server {
 
 class Worker {
  public:
-  Worker(std::unique_ptr<WorkerContext> context, std::optional<unsigned> cpu);
+  // `tls` is null if it is off.
+  Worker(std::unique_ptr<WorkerContext> context, TlsTransports* tls, std::optional<unsigned> cpu);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   // Stops it and closes its connections.

@@ -117,6 +117,7 @@ void Snapshots::run(Save& save, const std::stop_token& stop) {
   figures_.saving = false;
   running_.reset();
   save.over.store(true);
+  progress_.wake_all();
 }
 
 void Snapshots::note_saved(std::uint64_t bytes, Stopwatch::time_point began) {

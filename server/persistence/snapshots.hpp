@@ -14,6 +14,7 @@
 #include <thread>
 
 #include "config/settings.hpp"
+#include "server/wait/waker.hpp"
 #include "storage/snapshot/snapshot_file.hpp"
 
 namespace skerry::server {
@@ -50,6 +51,8 @@ class Snapshots {
 
   // Null if a save is running.
   std::shared_ptr<const Save> request();
+  // It is woken at the end of each save.
+  [[nodiscard]] WaitList& progress() { return progress_; }
   [[nodiscard]] const Figures& figures() const { return figures_; }
   [[nodiscard]] const storage::snapshot::Restored& restored() const { return file_->restored(); }
 
@@ -70,6 +73,7 @@ class Snapshots {
   bool begun_ = false;
   std::shared_ptr<Save> running_;
   Figures figures_;
+  WaitList progress_;
   std::jthread thread_;  // Last, so that it ends first.
 };
 

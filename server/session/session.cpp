@@ -1,6 +1,9 @@
 #include "server/session/session.hpp"
 
+#include <algorithm>
+
 #include "base/heap.hpp"
+#include "server/session/pending_request.hpp"
 
 namespace skerry::server {
 namespace {
@@ -8,12 +11,13 @@ namespace {
 using protocol::Command;
 using Step = Dispatcher::Step;
 
-// A turn ends at the first of these or after so many requests, so that one client cannot keep a worker from the others
-// for long.
-constexpr std::size_t most_output = std::size_t{128} * 1024;
+// A turn ends once it has stored so much, or after so many replies or requests, so that one client cannot keep a worker
+// from the others for long.
 constexpr std::size_t most_stored = std::size_t{1024} * 1024;
-// What a slice of a Job, or of reclaiming, counts for.
-constexpr std::size_t effort_of_slice = 512;
+// How many requests a step of a Task, or of reclaiming, counts for.
+constexpr std::size_t effort_of_step = 512;
+// Enough for a reply without its value, though not for a report.
+constexpr std::size_t usual_reply_size = 2 * protocol::max_key_size;
 
 // Whether what follows it can only be parsed once it has run.
 bool ends_batch(const protocol::Request& request) {
@@ -28,55 +32,35 @@ storage::Key key_of(const protocol::Request& request, const storage::Accessor& s
   return key;
 }
 
-std::optional<Session::Next> verdict_after(Step step) {
-  return step == Step::hangs_up ? std::optional(Session::Next::close) : std::nullopt;
-}
+Wait wait_after(Step step) { return {.what = step == Step::hangs_up ? Wait::For::closed : Wait::For::nothing}; }
 
 }  // namespace
 
-WorkerContext::WorkerContext(storage::Store& store, Statistics& shared_statistics, const Controls& shared_controls,
-                             ConnectionBudget& budget, HeldPages& held, std::size_t number)
-    : worker(number),
-      statistics(shared_statistics),
-      controls(shared_controls),
-      connection_budget(budget),
-      held_pages(held),
-      traffic(statistics.traffic(worker)),
-      dispatcher(store, statistics, controls, worker),
-      sampler(statistics, worker),
-      rules{.max_value_size = controls.settings.store.max_item_size,
-            .speaks_text = controls.settings.protocols != config::Protocols::binary,
-            .speaks_binary = controls.settings.protocols != config::Protocols::text,
-            .needs_login = controls.credentials != nullptr},
-      requests_per_turn(controls.settings.requests_per_turn.value_or(config::default_requests_per_turn)) {}
-
-// No request starts once there is most_output. The last adds its lines, whole pages, and under a page of other bytes.
-Output WorkerContext::make_output() const {
-  Output output;
-  output.reserve(most_output + storage::page_size + 4 * protocol::max_line_size,
-                 (most_output + rules.max_value_size) / storage::page_size);
-  return output;
+Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLimit limit) {
+  Pass pass{.input = input, .output = output, .limit = limit, .stored_at_start = context_.dispatcher.bytes_stored()};
+  context_.dispatcher.serve(socket_);
+  Wait wait;
+  while (wait.what == Wait::For::nothing) {
+    wait = task_ ? run_task(pass) : run_batch(pass);
+    if (wait.what != Wait::For::nothing) break;
+    if (!task_ && pass.offset == input.size()) {
+      wait.what = Wait::For::input;
+    } else if (has_had_enough(pass) || is_out_of_time(pass)) {
+      wait.what = Wait::For::turn;
+    }
+  }
+  // Replies may have to wait for the client.
+  if (task_) task_->end_turn(wait.what == Wait::For::turn && output.empty());
+  return {.consumed = pass.offset, .wait = wait};
 }
 
-Session::Turn Session::take_turn(std::string_view input, Output& output) {
-  Pass pass{.input = input, .output = output, .stored_at_start = context_.dispatcher.bytes_stored()};
-  storage::Accessor& store = context_.dispatcher.store();
-  context_.dispatcher.serve(socket_);
-  store.copy_with(&copy_);
-  Verdict verdict;
-  while (!verdict) {
-    verdict = job_ ? run_job(pass) : upload_ ? run_upload(pass) : run_batch(pass);
-    if (!verdict && !job_ && !upload_ && pass.offset == input.size()) verdict = Next::read;
-    if (!verdict && (has_had_enough(pass) || is_out_of_time(pass))) verdict = Next::yield;
-  }
-  store.copy_with(nullptr);
-  // Replies may have to wait for the client.
-  copy_.end_turn(verdict == Next::yield && output.empty());
-  return {.consumed = pass.offset, .next = *verdict};
+void Session::abandon() {
+  task_.reset();
+  account_.clear();
 }
 
 std::optional<storage::Key> Session::first_key(std::string_view input) const {
-  if (input.empty() || upload_) return std::nullopt;
+  if (input.empty() || task_) return std::nullopt;
   protocol::Request& request = context_.entries[0].request;
   protocol::Parser ahead = parser_;
   const bool named = ahead.parse(input, context_.rules, request, context_.scratch[0]).complete &&
@@ -85,7 +69,7 @@ std::optional<storage::Key> Session::first_key(std::string_view input) const {
 }
 
 bool Session::has_had_enough(const Pass& pass) const {
-  return pass.output.size() >= most_output || pass.effort >= context_.requests_per_turn ||
+  return pass.output.size() >= pass.limit.bytes || pass.effort >= context_.requests_per_turn ||
          context_.dispatcher.bytes_stored() - pass.stored_at_start >= most_stored;
 }
 
@@ -97,15 +81,13 @@ bool Session::is_out_of_time(Pass& pass) const {
   return now >= *pass.deadline;
 }
 
-storage::Room Session::make_room() {
-  storage::Accessor& store = context_.dispatcher.store();
-  const storage::Budget* budget = store.short_budget();
-  return budget == nullptr ? storage::Room::none : allow_for_loans(store.make_room(), *budget);
-}
-
-storage::Room Session::allow_for_loans(storage::Room room, const storage::Budget& budget) const {
-  const bool may_come = room == storage::Room::none && context_.held_pages.worth_waiting_for(budget);
-  return may_come ? storage::Room::soon : room;
+TaskContext Session::task_context(Pass& pass, std::string_view& input) {
+  return {.store = context_.dispatcher.store(),
+          .held_pages = context_.held_pages,
+          .account = account_,
+          .waker = waker_,
+          .output = pass.output,
+          .input = input};
 }
 
 // Leaves the entry after the last one marking where the batch ends.
@@ -130,9 +112,30 @@ std::size_t Session::parse_batch(Pass& pass) {
   }
 }
 
-Session::Verdict Session::run_batch(Pass& pass) {
-  const std::size_t count = parse_batch(pass);
-  if (count == 0) return Next::read;
+// How many of the batch's first requests have replies that fit in the limit.
+std::size_t Session::count_that_fit(std::size_t count, const Pass& pass) const {
+  storage::Accessor& store = context_.dispatcher.store();
+  const auto pin = store.pin();
+  std::size_t size = pass.output.size();
+  for (std::size_t index = 0; index < count; ++index) {
+    const protocol::ReplyOptions& options = context_.entries[index].request.options;
+    const storage::Key& key = context_.keys[index];
+    const storage::Item* item = options.with_value && !key.text.empty() ? store.inspect(key).item : nullptr;
+    if (item != nullptr) size += item->value().size();
+    if (item != nullptr || !options.quiet) size += usual_reply_size;
+    if (size > pass.limit.bytes) return index;
+  }
+  return count;
+}
+
+Wait Session::run_batch(Pass& pass) {
+  std::size_t count = parse_batch(pass);
+  if (count == 0) return {.what = Wait::For::input};
+  if (pass.limit.is_strict) [[unlikely]] {
+    count = count_that_fit(count, pass);
+    resume_at(count, pass);
+    if (count == 0) return {.what = pass.output.empty() ? Wait::For::output : Wait::For::turn};
+  }
   const protocol::Request& last = context_.entries[count - 1].request;
   const bool uploads = last.command == Command::store && last.arguments.value_follows;
   const std::size_t runnable = count - (uploads ? 1 : 0);
@@ -153,34 +156,38 @@ Session::Verdict Session::run_batch(Pass& pass) {
   watch.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
-  if (uploads) return start_upload(last, pass);
-  return last.options.closes ? Verdict(Next::close) : std::nullopt;
+  if (uploads) return start_pending(last, pass);
+  return {.what = last.options.closes ? Wait::For::closed : Wait::For::nothing};
 }
 
 // The batch stopped at this entry.
-Session::Verdict Session::after(Step step, std::size_t index, Pass& pass) {
+Wait Session::after(Step step, std::size_t index, Pass& pass) {
   Dispatcher& dispatcher = context_.dispatcher;
-  pass.effort += effort_of_slice;
-  resume_at(index, pass);
-  if (step == Step::started) {
-    job_ = dispatcher.take_job();
-    resume_at(index + 1, pass);
-  } else if (step == Step::admitted) {
-    resume_at(index + 1, pass);
+  pass.effort += effort_of_step;
+  if (step == Step::needs_room) return make_room_for(index, pass);
+  dispatcher.store().replenish();
+  // If the entry before was done, this one has not been tried.
+  resume_at(step == Step::done ? index : index + 1, pass);
+  if (step == Step::unfinished) return start_pending(context_.entries[index].request, pass);
+  if (step == Step::started) task_ = dispatcher.take_job();
+  if (step == Step::admitted) {
     parser_.admit();
     login_ = dispatcher.login();
-  } else if (step == Step::needs_room) {
-    const storage::Room room = make_room();
-    if (room == storage::Room::soon) return Next::wait;
-    if (room == storage::Room::none) {
-      const auto pin = dispatcher.store().pin();
-      step = dispatcher.refuse(context_.entries[index].request, context_.keys[index], pass.output);
-      resume_at(index + 1, pass);
-    }
-    return verdict_after(step);
   }
-  dispatcher.store().replenish();
-  return verdict_after(step);
+  return wait_after(step);
+}
+
+// The request stays in the input and is parsed again. That needs no heap, and a full cache comes this way often.
+Wait Session::make_room_for(std::size_t index, Pass& pass) {
+  context_.copy.finish();
+  std::string_view no_input;
+  if (const std::optional<Wait> wait = task_context(pass, no_input).make_room()) {
+    resume_at(index, pass);
+    return *wait;
+  }
+  resume_at(index + 1, pass);
+  const auto pin = context_.dispatcher.store().pin();
+  return wait_after(context_.dispatcher.refuse(context_.entries[index].request, context_.keys[index], pass.output));
 }
 
 void Session::resume_at(std::size_t index, Pass& pass) {
@@ -188,70 +195,27 @@ void Session::resume_at(std::size_t index, Pass& pass) {
   pass.offset = context_.entries[index].offset;
 }
 
-Session::Verdict Session::start_upload(const protocol::Request& head, Pass& pass) {
-  Dispatcher& dispatcher = context_.dispatcher;
-  if (heap_allows([&] { upload_ = std::make_unique<Upload>(head, dispatcher.store()); })) return std::nullopt;
-  parser_.skip(head.arguments.value_size + protocol::Parser::terminator_size(head));
-  return verdict_after(dispatcher.refuse_for_heap(head, pass.output));
+Wait Session::start_pending(const protocol::Request& request, Pass& pass) {
+  if (heap_allows([&] { task_ = std::make_unique<PendingRequest>(request, context_, parser_); })) return {};
+  context_.copy.finish();
+  if (request.arguments.value_follows)
+    parser_.skip(request.arguments.value_size + protocol::Parser::terminator_size(request));
+  return wait_after(context_.dispatcher.refuse_for_heap(request, pass.output));
 }
 
-Session::Verdict Session::run_upload(Pass& pass) {
-  Dispatcher& dispatcher = context_.dispatcher;
-  storage::Accessor& store = dispatcher.store();
-  Upload& upload = *upload_;
-  const std::size_t terminator_size = protocol::Parser::terminator_size(upload.request);
-  const std::string_view offered = pass.input.substr(pass.offset, upload.missing);
-  const std::size_t taken = upload.value.add(offered);
-  pass.offset += taken;
-  upload.missing -= taken;
-
-  storage::Room room = storage::Room::made;
-  if (taken < offered.size()) {
-    room = allow_for_loans(store.make_room(upload.key, upload.request.arguments.value_size), upload.value.budget());
-  } else if (upload.missing > 0 || pass.input.size() - pass.offset < terminator_size) {
-    return Next::read;
+Wait Session::run_task(Pass& pass) {
+  std::string_view input = pass.input.substr(pass.offset);
+  const Wait wait = task_->step(task_context(pass, input));
+  pass.offset = pass.input.size() - input.size();
+  if (wait.what == Wait::For::input) return wait;
+  if (wait.what == Wait::For::nothing || wait.what == Wait::For::closed) {
+    task_.reset();
+    account_.upload.unreserve();
   } else {
-    protocol::Parser::finish_value(upload.request, pass.input.substr(pass.offset, terminator_size));
-    const storage::Value value = upload.value.value();
-    const auto execute = [&] {
-      Sampler::Watch watch(context_.sampler, {&upload.key, 1});
-      const auto pin = store.pin();
-      const Step step = dispatcher.execute(upload.request, upload.key, pass.output, &value);
-      watch.served_first(step == Step::done ? 1 : 0);
-      return step;
-    };
-    const Step step = execute();
-    if (step == Step::done || step == Step::hangs_up) {
-      pass.offset += terminator_size;
-      upload_.reset();
-      store.replenish();
-      return verdict_after(step);
-    }
-    if (step == Step::needs_room) {
-      room = make_room();
-    } else {
-      store.replenish();
-    }
+    pass.effort += effort_of_step;
   }
-
-  pass.effort += effort_of_slice;
-  if (room == storage::Room::soon) return Next::wait;
-  if (room == storage::Room::made) return std::nullopt;
-  const auto pin = store.pin();
-  const Step step = dispatcher.refuse(upload.request, upload.key, pass.output);
-  parser_.skip(upload.missing + terminator_size);
-  upload_.reset();
-  return verdict_after(step);
-}
-
-Session::Verdict Session::run_job(Pass& pass) {
-  storage::Accessor& store = context_.dispatcher.store();
-  const Job::Progress progress = job_->step(store, pass.output);
-  store.replenish();
-  pass.effort += effort_of_slice;
-  if (progress == Job::Progress::done) job_.reset();
-  if (progress == Job::Progress::saving) return Next::save;
-  return progress == Job::Progress::waiting ? Verdict(Next::wait) : std::nullopt;
+  context_.dispatcher.store().replenish();
+  return wait.what == Wait::For::turn ? Wait{} : wait;
 }
 
 }  // namespace skerry::server

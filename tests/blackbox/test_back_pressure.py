@@ -1,5 +1,6 @@
 """A slow client costs little memory and holds nobody up. There is one worker, so that all clients share it."""
 import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -99,3 +100,24 @@ def test_stalled_uploads_do_not_keep_a_writer_out_of_a_small_quota(start, policy
                    "the upload has arrived")
     assert writer.set(b"q:big", BIG) == b"STORED"
     assert writer.stats()["stalled_kicks"] > 0 and "dropped the client" in server.log()
+
+
+def test_more_uploads_than_memory_holds_at_once_all_succeed(start):
+    server = start("-t", 2, "-m", 16)
+
+    def upload(number):
+        client, key = server.connect(), b"key%d" % number
+        return [client.set(key, BIG) for _ in range(3)]
+
+    with ThreadPoolExecutor(60) as threads:
+        assert list(threads.map(upload, range(60))) == [[b"STORED"] * 3] * 60
+
+
+def test_idle_timeout_spares_a_client_whose_replies_are_still_on_their_way(start):
+    server = start("-t", 1, "-o", "idle_timeout=1")
+    reader = server.connect()
+    reader.send(store_request(b"set", b"big", BIG) + b"get big\r\n" * 40)
+    reader.socket.recv(1, socket.MSG_PEEK)
+    assert server.connect().rest() == b""  # This one came later, and has been closed for being idle.
+    assert reader.line() == b"STORED"
+    assert all(reader.values() == {b"big": BIG} for _ in range(40))

@@ -142,13 +142,13 @@ class Play {
     for (std::size_t at = 0; at < bytes.size() && !client_->closed(); at += piece_size) {
       client_->offer(bytes.substr(at, piece_size));
       int waits = 0;
-      for (Next next = Next::yield; next == Next::yield || next == Next::wait;) {
+      for (Next next = Next::turn; next == Next::turn || next == Next::store_memory;) {
         if (replies_.size() > most_replied) return;
         next = client_->take_turn();
         replies_ += client_->take_replies();
         check_store();
-        if (next == Next::wait) keep_house();
-        waits = next == Next::wait ? waits + 1 : 0;
+        if (next == Next::store_memory) keep_house();
+        waits = next == Next::store_memory ? waits + 1 : 0;
         require(waits < 1000, "a Session that is alone does not wait for ever");
       }
     }

@@ -165,16 +165,16 @@ class Stage {
       expect(turns < 10'000, "a request never ends");
       const ssize_t sent = send(peer.socket.get(), request.data(), request.size(), MSG_NOSIGNAL);
       request.remove_prefix(sent > 0 ? static_cast<std::size_t>(sent) : 0);
-      if (clients_.has_parked()) {
+      if (clients_.next_deadline()) {
         // With no other worker, it can only be waiting for the heap. So that comes back for a turn.
-        clients_.unpark();
+        clients_.wake_those_due(ConnectionScheduler::Instant::max());
         clients_.serve();
       } else {
         shortage_.during([&] { clients_.serve(); });
       }
       const std::string bytes = receive(peer);
       reply += bytes;
-      if (request.empty() && bytes.empty() && !clients_.has_ready() && !clients_.has_parked()) break;
+      if (request.empty() && bytes.empty() && !clients_.has_ready() && !clients_.next_deadline()) break;
     }
     return reply;
   }

@@ -45,7 +45,7 @@ struct Rig {
 // Stands in for a Connection and its peer. Throws std::logic_error if the Session breaks a rule that they rely on.
 class Client {
  public:
-  using Next = server::Session::Next;
+  using Next = server::Wait::For;
 
   explicit Client(Rig& rig) : session_(rig.context) {}
 
@@ -62,7 +62,7 @@ class Client {
   // For going a turn at a time.
   void offer(std::string_view bytes) {
     unconsumed_ += bytes;
-    next_ = Next::yield;
+    next_ = Next::turn;
   }
   Next take_turn() {
     // The input lasts for one turn only, so a view that is kept for longer reads rubbish.
@@ -70,8 +70,8 @@ class Client {
     const server::Session::Turn turn = session_.take_turn({input.data(), input.size()}, output_);
     std::ranges::fill(input, '#');
     unconsumed_.erase(0, turn.consumed);
-    next_ = turn.next;
-    if (next_ == Next::read && unconsumed_.size() > protocol::max_unconsumed) {
+    next_ = turn.wait.what;
+    if (next_ == Next::input && unconsumed_.size() > protocol::max_unconsumed) {
       throw std::logic_error("the Session lets too much input wait");
     }
     collect_output();
@@ -79,11 +79,11 @@ class Client {
   }
   std::string take_replies() { return std::exchange(replies_, {}); }
 
-  [[nodiscard]] bool closed() const { return next_ == Next::close; }
+  [[nodiscard]] bool closed() const { return next_ == Next::closed; }
 
  private:
   void finish() {
-    for (int turns = 0; next_ == Next::yield || next_ == Next::wait; take_turn()) {
+    for (int turns = 0; next_ == Next::turn || next_ == Next::store_memory; take_turn()) {
       if (++turns > 100'000) throw std::logic_error("the Session never finishes");
     }
   }
@@ -99,7 +99,7 @@ class Client {
 
   server::Session session_;
   server::Output output_;
-  Next next_ = Next::read;
+  Next next_ = Next::input;
   std::string unconsumed_;
   std::string replies_;
 };

@@ -19,7 +19,7 @@ struct LargeValue {
   }
   void begin(std::string_view input) {
     client.offer(input);
-    REQUIRE(client.take_turn() == Session::Next::yield);
+    REQUIRE(client.take_turn() == Wait::For::turn);
     REQUIRE(client.take_replies().empty());
   }
   void check(std::string_view key, std::string_view expected) {
@@ -81,12 +81,12 @@ TEST_CASE_METHOD(LargeValue, "a worker makes one copy at a time, and none for a 
   begin(request("prepend", "k", "1"));
   const std::size_t with_one = rig.server.store().memory_in_use();
   other.offer(request("prepend", "k", "2"));
-  CHECK(other.take_turn() == Session::Next::yield);
+  CHECK(other.take_turn() == Wait::For::turn);
   CHECK(rig.server.store().memory_in_use() == with_one);
   CHECK(client.say("") == "STORED\r\n");
 
   client.offer("mn\r\n" + request("prepend", "k", "3"));
-  CHECK(client.take_turn() == Session::Next::yield);
+  CHECK(client.take_turn() == Wait::For::turn);
   CHECK(other.say("") == "STORED\r\n");
   CHECK(client.say("") == "MN\r\nSTORED\r\n");
   check("k", "321" + value);
@@ -119,7 +119,7 @@ TEST_CASE("a turn ends when its time is up", "[turns]") {
   rig.context.longest_turn = std::chrono::seconds(0);
   test::Client client(rig);
   for (std::size_t count = 0; count < 2 * WorkerContext::batch_size; ++count) client.offer("mn\r\n");
-  CHECK(client.take_turn() == Session::Next::yield);
+  CHECK(client.take_turn() == Wait::For::turn);
   CHECK(client.take_replies().size() == 4 * WorkerContext::batch_size);
 }
 

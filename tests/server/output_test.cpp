@@ -1,5 +1,7 @@
 #include "server/commands/output.hpp"
 
+#include <array>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -12,7 +14,7 @@ namespace {
 
 using storage::page_size;
 
-std::string gathered(const Output& output, std::size_t most_pieces) {
+std::string gathered(Output& output, std::size_t most_pieces) {
   std::vector<iovec> room(most_pieces);
   std::string bytes;
   for (const iovec& piece : output.gather(room)) {
@@ -69,6 +71,51 @@ TEST_CASE("an Output gives back what went in, however it is sent, and then holds
   CHECK(test::difference(gathered(output, 1000), unsent) == "");
   output.consume(output.size());
   CHECK(budget.used() == 0);
+}
+
+class LateReply final : public DeferredReply {
+ public:
+  explicit LateReply(const std::optional<std::string>& text) : text_(text) {}
+
+  bool write_to(protocol::Buffer& out) override {
+    if (text_) out.append(*text_);
+    return text_.has_value();
+  }
+
+ private:
+  const std::optional<std::string>& text_;
+};
+
+TEST_CASE("deferred replies keep their places, in whatever order they become ready", "[output]") {
+  const auto seed = GENERATE(range(0U, 100U));
+  CAPTURE(seed);
+  test::Random random(seed);
+  Output output;
+  std::array<std::optional<std::string>, 5> ready;
+  std::array<std::string, 5> texts;
+  std::array<std::size_t, 5> starts{};
+  std::string expected;
+  for (std::size_t number = 0; number < texts.size(); ++number) {
+    const std::string before = test::patterned(random.below(3U), number);
+    texts[number] = test::patterned(random.below(3U) * 5, number + 10);  // An empty one only holds others back.
+    output.buffer().append(before);
+    output.defer(std::make_unique<LateReply>(ready[number]), 1 + random.below(9U));
+    starts[number] = expected.size() + before.size();
+    expected += before + texts[number];
+  }
+
+  std::string sent;
+  while (!output.empty()) {
+    const std::size_t number = random.below(texts.size());
+    if (random.below(3) == 0) ready[number] = texts[number];
+    if (random.below(4) == 0) output = output.take_rest();
+    const std::string front = gathered(output, 1 + random.below(4U)).substr(0, random.below(8U));
+    sent += front;
+    output.consume(front.size());
+    for (std::size_t other = 0; other < ready.size(); ++other) REQUIRE((ready[other] || sent.size() <= starts[other]));
+  }
+  CHECK(sent == expected);
+  CHECK(std::ranges::all_of(ready, [](const auto& text) { return text.has_value(); }));
 }
 
 }  // namespace

@@ -26,7 +26,7 @@ using test::Client;
 using test::difference;
 using test::patterned;
 using test::Rig;
-using Next = Session::Next;
+using Next = Wait::For;
 
 constexpr const char* no_memory = "SERVER_ERROR out of memory storing object\r\n";
 constexpr const char* too_large = "SERVER_ERROR object too large for cache\r\n";
@@ -251,8 +251,8 @@ TEST_CASE("a batch that has to wait for memory runs each request once, in order"
   std::size_t sent = 0;
   {
     const auto stall = rig.stall_another_worker();
-    for (Next next = Next::read; next != Next::wait; next = client.take_turn()) {
-      if (next != Next::read) continue;
+    for (Next next = Next::input; next != Next::store_memory; next = client.take_turn()) {
+      if (next != Next::input) continue;
       REQUIRE(sent + Connection::read_size < input.size());
       client.offer(std::string_view(input).substr(sent, Connection::read_size));
       sent += Connection::read_size;
@@ -289,7 +289,7 @@ TEST_CASE("a long scan takes many turns, and what follows it waits", "[session]"
   const std::set<std::string> keys = fill(client, prefix, 5000);
 
   client.offer("scan " + prefix + " 10000\r\nverbosity 0\r\n");
-  CHECK(client.take_turn() == Next::yield);
+  CHECK(client.take_turn() == Next::turn);
   CHECK(Client(rig).say("get none\r\n") == "END\r\n");
   const std::string replies = client.say("");
   CHECK(replies.ends_with("END\r\nOK\r\n"));
@@ -308,7 +308,7 @@ TEST_CASE("a long deletion takes many turns, and what follows it waits", "[sessi
   fill(client, prefix + "b", 1);
 
   client.offer(fmt::format("delete_prefix {0}a\r\nscan {0} 9\r\n", prefix));
-  CHECK(client.take_turn() == Next::yield);
+  CHECK(client.take_turn() == Next::turn);
   CHECK(Client(rig).say("get none\r\n") == "END\r\n");
   CHECK(client.say("") == "DELETED 5000\r\nKEY " + prefix + "b00000\r\nEND\r\n");
 }
@@ -331,7 +331,7 @@ TEST_CASE("a claim clears any number of expired jobs, a slice at a time", "[sess
   rig.clock.tick();
 
   client.offer("claim t: *\r\n");
-  CHECK(client.take_turn() == Next::yield);
+  CHECK(client.take_turn() == Next::turn);
   CHECK_THAT(client.say(""), StartsWith("VALUE b00000 0 1 ") && EndsWith("\r\nv\r\nEND\r\n"));
 }
 
@@ -342,7 +342,7 @@ TEST_CASE("flush_namespace is answered only once the moves into its namespace ar
     const std::vector<storage::Space*>& spaces = rig.server.store().keyspace().root().spaces;
     const storage::Crossing move(*spaces[0], *spaces[*rig.server.store().keyspace().number_of("t")], nullptr, 1);
     client.offer("flush_namespace t\r\nget none\r\n");
-    CHECK(client.take_turn() == Next::wait);
+    CHECK(client.take_turn() == Next::store_memory);
     CHECK(client.take_replies().empty());
   }
   CHECK(client.say("") == "OK\r\nEND\r\n");
@@ -354,9 +354,9 @@ TEST_CASE("a move that a save puts off waits, and is not refused", "[session]") 
   std::string from(250, 'a');
   std::string to(250, 'b');
   client.say(fmt::format("set {} 0 0 1\r\nv\r\n", from));
-  Next next = Next::read;
+  Next next = Next::input;
   const auto move_until_put_off = [&] {
-    for (int moves = 0; next == Next::read && moves < 3000; ++moves, std::swap(from, to)) {
+    for (int moves = 0; next == Next::input && moves < 3000; ++moves, std::swap(from, to)) {
       client.take_replies();
       client.offer(fmt::format("move {} {}\r\n", from, to));
       next = client.take_turn();
@@ -364,7 +364,7 @@ TEST_CASE("a move that a save puts off waits, and is not refused", "[session]") 
   };
   const File file(memfd_create("snapshot", MFD_CLOEXEC));
   storage::snapshot::Saver(rig.server.store(), file.get(), move_until_put_off).run();
-  CHECK(next == Next::wait);
+  CHECK(next == Next::store_memory);
   CHECK(client.say("") == "MOVED\r\n");
 }
 
@@ -375,7 +375,7 @@ TEST_CASE("a turn ends when its replies pile up, even within a key list", "[sess
   client.say(set("k", value));
 
   client.offer("get" + repeated(" k", 40) + "\r\n");
-  CHECK(client.take_turn() == Next::yield);
+  CHECK(client.take_turn() == Next::turn);
   const std::string first = client.take_replies();
   CHECK(first.size() < 2 * page_size + hit("k", value).size());
   CHECK(difference(first + client.say(""), repeated(hit("k", value), 40) + "END\r\n") == "");
@@ -387,7 +387,7 @@ TEST_CASE("a turn ends after much work, even if that is answered with silence", 
   client.say(set("k", patterned(3 * page_size)));
 
   client.offer(GENERATE(repeated("delete none noreply\r\n", 3000), repeated("prepend k 0 0 1 noreply\r\nx\r\n", 20)));
-  CHECK(client.take_turn() == Next::yield);
+  CHECK(client.take_turn() == Next::turn);
   CHECK(client.say("get none\r\n") == "END\r\n");
 }
 

@@ -1,0 +1,27 @@
+#include "server/commands/task.hpp"
+
+namespace skerry::server {
+namespace {
+
+// The timeout renews the store's claim to the pages, and finds when the wait has gone on for too long.
+constexpr Wait wait_for_held_pages{.what = Wait::For::store_memory, .timeout = std::chrono::milliseconds(250)};
+
+std::optional<Wait> wait_after(storage::Room room, const storage::Budget& budget, const TaskContext& context) {
+  if (room == storage::Room::made) return Wait{};
+  if (room == storage::Room::soon) return wait_for_other_threads;
+  return context.held_pages.wait_for(budget, context.waker) ? std::optional(wait_for_held_pages) : std::nullopt;
+}
+
+}  // namespace
+
+std::optional<Wait> TaskContext::make_room() const {
+  const storage::Budget* budget = store.short_budget();
+  return budget == nullptr ? std::nullopt : wait_after(store.make_room(), *budget, *this);
+}
+
+std::optional<Wait> TaskContext::make_room(const storage::Key& key, std::size_t size,
+                                           const storage::Budget& budget) const {
+  return wait_after(store.make_room(key, size), budget, *this);
+}
+
+}  // namespace skerry::server

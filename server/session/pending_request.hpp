@@ -1,0 +1,49 @@
+// A request that outlives the input that it was parsed from, and is carried out again until it ends.
+//
+// Either it is a store whose value is too large to wait in a buffer. That is an upload: its bytes go straight into the
+// Store's pages as they arrive, so that they count against the memory limit and are copied only once. Or its command
+// answered that it was unfinished, as one does that copies a very large value a slice at a time.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+
+#include "protocol/parser.hpp"
+#include "server/commands/task.hpp"
+#include "server/session/worker_context.hpp"
+
+namespace skerry::server {
+
+class PendingRequest final : public Task {
+ public:
+  // It takes over the worker's SlicedCopy. `parser` is the connection's, and is told to skip a value that is refused.
+  PendingRequest(const protocol::Request& request, WorkerContext& worker, protocol::Parser& parser);
+
+  Wait step(const TaskContext& context) override;
+  void end_turn(bool resumes_soon) override { copy_.end_turn(resumes_soon); }
+  [[nodiscard]] std::size_t missing_input() const override { return missing_value_ + missing_terminator_; }
+  void add_usage_to(ConnectionUsage& usage) const override;
+
+ private:
+  // Each gives what to wait for, or std::nullopt if the request must be refused.
+  std::optional<Wait> receive_value(const TaskContext& context);
+  std::optional<Wait> execute(const TaskContext& context);
+  Wait refuse(const TaskContext& context);
+
+  WorkerContext& worker_;
+  protocol::Parser& parser_;
+  // The Request's views lead to these.
+  const std::string key_text_;
+  const std::string target_text_;
+  const std::string value_text_;
+  const std::string flags_text_;
+  protocol::Request request_;
+  const storage::Key key_;
+  std::optional<storage::ValueBuilder> upload_;
+  std::size_t missing_value_ = 0;
+  std::size_t missing_terminator_ = 0;
+  storage::SlicedCopy copy_;
+};
+
+}  // namespace skerry::server
