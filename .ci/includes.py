@@ -8,6 +8,8 @@ from pathlib import Path
 STORAGE_TYPES = ("storage/clock.hpp", "storage/options.hpp", "storage/commands.hpp", "storage/events.hpp")
 INDEX_USES = ("storage/sync/", "storage/containers/", "storage/memory/", "storage/index/index.hpp",
               "storage/index/place.hpp")
+# What the three protocols share. The parsers and encoders in protocol/ itself are above them, and choose between them.
+PROTOCOL_BASICS = tuple(f"protocol/{name}." for name in "base64 buffer command dump error reply request words".split())
 SERVER_USES = ("config/", "protocol/", "storage/")
 
 
@@ -26,6 +28,9 @@ ALLOWED = {
                                                            "storage/memory/")),
     **{f"storage/index/{name}/": (*STORAGE_TYPES, *INDEX_USES) for name in ("clht", "bst", "adapter")},
     "storage/": (),
+    **dict.fromkeys(PROTOCOL_BASICS, PROTOCOL_BASICS),
+    **layers("protocol/", "text meta", PROTOCOL_BASICS),
+    "protocol/binary/": PROTOCOL_BASICS,
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),
     **layers("server/", "os auth limits persistence monitoring commands session net", SERVER_USES),

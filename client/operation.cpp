@@ -1,7 +1,6 @@
 #include "client/operation.hpp"
 
 #include "protocol/base64.hpp"
-#include "protocol/parser.hpp"
 #include "protocol/request_encoder.hpp"
 
 namespace skerry::client {
@@ -11,12 +10,6 @@ using protocol::Command;
 using protocol::ReplyPart;
 using protocol::Status;
 using Kind = ReplyPart::Kind;
-
-bool is_text_only(Command command) {
-  return command == Command::move || command == Command::claim || command == Command::scan ||
-         command == Command::delete_prefix || command == Command::flush_namespace || command == Command::verbosity ||
-         command == Command::snapshot;
-}
 
 void expect(bool condition) {
   if (!condition) throw Error(Failure::bad_reply, "the server's reply does not fit the request");
@@ -97,7 +90,7 @@ protocol::Dialect dialect_of(Protocol protocol) {
 }
 
 void encode(const Operation& operation, Protocol protocol, protocol::Buffer& out) {
-  if (protocol == Protocol::binary && is_text_only(operation.command)) {
+  if (protocol == Protocol::binary && !traits_of(operation.command).in_binary) {
     throw Error(Failure::unsupported, "the binary protocol lacks this command");
   }
   // The binary protocol would take it for a set with no condition.

@@ -2,7 +2,6 @@
 
 #include "protocol/binary/binary.hpp"
 #include "protocol/parser.hpp"
-#include "protocol/text/text.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
@@ -34,16 +33,16 @@ Parsed Parser::parse_text_login(std::string_view input, Request& request) {
   for (int ignored = 0; ignored < 3; ++ignored) words.next();
   const auto size = number_in<std::uint32_t>(words.next());
   if (!is_set || !size || *size > max_token_size) {
-    reject(request, is_set && size ? "CLIENT_ERROR auth token too long" : "CLIENT_ERROR unauthenticated");
+    reject(request, is_set && size ? Error::credentials_too_long : Error::unauthenticated);
     return {.consumed = end + 1, .complete = true};
   }
 
   const std::string_view block = input.substr(end + 1, *size + 2);
   if (block.size() < *size + 2) return {};
   if (!block.ends_with("\r\n")) {
-    reject(request, "CLIENT_ERROR bad command line termination");
+    reject(request, Error::credentials_unterminated);
   } else if (!split_credentials(block.substr(0, *size), ' ', request)) {
-    reject(request, "CLIENT_ERROR bad authentication token format");
+    reject(request, Error::bad_credentials_format);
   }
   return {.consumed = end + 1 + block.size(), .complete = true};
 }
@@ -51,13 +50,13 @@ Parsed Parser::parse_text_login(std::string_view input, Request& request) {
 bool Parser::screen_packet(const Rules& rules, Request& request) const {
   const bool is_sasl = request.command == Command::authenticate || request.command == Command::list_mechanisms;
   if (is_sasl && !rules.needs_login) {
-    reject(request, {}, Status::unknown_command);
+    reject(request, Error::unknown_command);
     return true;
   }
   const bool harmless =
-      request.command == Command::version || (is_sasl && request.arguments.value_size <= max_token_size);
+      traits_of(request.command).right == Right::none && request.arguments.value_size <= max_token_size;
   if (harmless || (admitted_ && !is_sasl) || !rules.needs_login) return true;
-  reject(request, {}, Status::forbidden);
+  reject(request, Error::unauthenticated);
   request.options.closes = true;
   return false;
 }

@@ -13,6 +13,17 @@ void encode_stats_end(const ReplyOptions& options, Buffer& out) {
   options.dialect == Dialect::binary ? binary::encode_stat(options, {}, {}, out) : out.append("END\r\n");
 }
 
+void encode_stats_reset(const ReplyOptions& options, Buffer& out) {
+  if (options.dialect == Dialect::binary) return encode_stats_end(options, out);
+  out.append("RESET\r\n");
+}
+
+void encode_stats_detail(const ReplyOptions& options, std::string_view lines, Buffer& out) {
+  if (options.dialect != Dialect::binary) return out.append(lines);
+  encode_stat(options, "detailed", lines, out);
+  encode_stats_end(options, out);
+}
+
 void encode_scanned_key(std::string_view key, Buffer& out) {
   out.append("KEY ");
   append_any_key(out, key);

@@ -14,6 +14,9 @@
 
 namespace skerry::protocol {
 
+// For a connection that is refused before its first byte can show which protocol it speaks.
+inline constexpr std::string_view too_many_connections = "ERROR Too many open connections\r\n";
+
 // True if the item's value must follow, and then encode_after_value().
 inline bool encode(const Request& request, const Reply& reply, Buffer& out) {
   const ReplyOptions& options = request.options;
@@ -40,6 +43,9 @@ inline void encode_after_value(const ReplyOptions& options, Buffer& out) {
 // The replies that are lists.
 void encode_stat(const ReplyOptions& options, std::string_view name, std::string_view value, Buffer& out);
 void encode_stats_end(const ReplyOptions& options, Buffer& out);
+void encode_stats_reset(const ReplyOptions& options, Buffer& out);
+// The whole reply to `stats detail dump`, given its lines.
+void encode_stats_detail(const ReplyOptions& options, std::string_view lines, Buffer& out);
 void encode_scanned_key(std::string_view key, Buffer& out);
 void encode_scan_end(const std::optional<std::string>& cursor, Buffer& out);
 

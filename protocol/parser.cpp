@@ -90,7 +90,7 @@ Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& r
   request = {};
   if (end == npos) {
     // A value may follow, which must not be taken for commands.
-    reject(request, "CLIENT_ERROR line too long");
+    reject(request, Error::line_too_long);
     request.options.closes = true;
     return {.complete = true};
   }
@@ -119,7 +119,7 @@ Parsed Parser::attach_value(std::string_view input, std::size_t head_size, const
 }
 
 void Parser::finish_value(Request& request, std::string_view terminator) {
-  if (!terminator.empty() && terminator != "\r\n") reject(request, "CLIENT_ERROR bad data chunk");
+  if (!terminator.empty() && terminator != "\r\n") reject(request, Error::bad_data_chunk);
 }
 
 Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Request& request) {
@@ -139,7 +139,7 @@ Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Req
     const bool bad_keys = words.empty() || (end != npos && has_overlong_word(words.rest()));
     if (bad_keys || (input[1] == 'a' && !touches_)) {
       request = {};
-      reject(request, words.empty() || input[1] == 'e' || touches_ ? bad_format : bad_exptime);
+      reject(request, words.empty() || input[1] == 'e' || touches_ ? Error::bad_format : Error::bad_exptime);
       state_ = State::in_bad_line;
       return {.consumed = start, .complete = true};
     }
@@ -161,7 +161,7 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
 
   if (key.size() > max_key_size) {
     request = {};
-    reject(request, bad_format);
+    reject(request, Error::bad_format);
     state_ = State::in_bad_line;
     return {.consumed = end, .complete = true};
   }

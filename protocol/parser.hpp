@@ -4,7 +4,6 @@
 // Bad input becomes a Request too, a `reject`, and the stream goes on wherever memcached's would.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -25,9 +24,6 @@ struct Rules {
   bool speaks_binary = true;
   bool needs_login = false;  // Until admit(), the only Requests are those that read and change nothing.
 };
-
-// Room for the keys and cursors that one Request has to decode.
-using Scratch = std::array<std::array<char, 272>, 2>;
 
 struct Parsed {
   std::size_t consumed = 0;

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "protocol/error.hpp"
+
 namespace skerry::protocol {
 
 enum class Status : std::uint8_t {
@@ -13,22 +15,26 @@ enum class Status : std::uint8_t {
   present,
   cas_mismatch,
   not_stored,
-  // The rest are errors.
   not_a_number,
   too_large,
   no_memory,
   unknown_command,
-  invalid,  // This and those below come with a message.
-  forbidden,
+  invalid,    // Reply::error says why.
+  forbidden,  // Likewise.
 };
 
-constexpr bool is_error(Status status) { return status >= Status::not_a_number; }
+// The other statuses are what a command may find in the usual course of things.
+constexpr bool is_error(Status status) {
+  return status != Status::ok && status != Status::absent && status != Status::present &&
+         status != Status::cas_mismatch && status != Status::not_stored;
+}
 
 inline constexpr std::int64_t no_expiry = -1;
 
 struct Reply {
   Status status = Status::ok;
-  std::string_view text = {};  // A whole line of the text protocol; or the version, or the key that was claimed.
+  Error error = Error::none;
+  std::string_view text = {};  // The detail of an error, the version, or the key that was claimed.
 
   // Of the item read or written.
   std::size_t size = 0;
@@ -46,7 +52,18 @@ struct Reply {
   std::uint64_t number = 0;  // A counter's value, a count, or the bytes that an item takes.
 };
 
+constexpr Status status_of(Error error) {
+  if (error == Error::unknown_command) return Status::unknown_command;
+  if (error == Error::heap_exhausted) return Status::no_memory;
+  const bool forbids = error == Error::unauthenticated || error == Error::login_failed || error == Error::not_allowed;
+  return forbids ? Status::forbidden : Status::invalid;
+}
+
+constexpr Reply error_reply(Error error, std::string_view detail = {}) {
+  return {.status = status_of(error), .error = error, .text = detail};
+}
+
 // For a request of any kind that the heap had no room for.
-inline constexpr Reply heap_exhausted{.status = Status::no_memory, .text = "SERVER_ERROR out of memory"};
+inline constexpr Reply heap_exhausted = error_reply(Error::heap_exhausted);
 
 }  // namespace skerry::protocol

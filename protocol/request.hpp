@@ -3,11 +3,13 @@
 // Its views point into the input that it was parsed from, or into the parser's Scratch.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string_view>
 
+#include "protocol/command.hpp"
 #include "protocol/reply.hpp"
 
 namespace skerry::protocol {
@@ -18,40 +20,6 @@ inline constexpr std::size_t max_waiting_key_list = 8192;  // A longer line of t
 inline constexpr std::uint64_t max_scan_limit = 10'000;
 
 enum class Dialect : std::uint8_t { text, meta, binary };
-
-enum class Command : std::uint8_t {
-  // These name a key.
-  get,
-  fetch,  // A get that may touch, vivify or win.
-  inspect,
-  // These name a key and change its item.
-  store,
-  adjust,
-  remove,
-  move,
-  // These do not, though `key` may hold a prefix or a name.
-  reject,  // Was not understood. It is answered with `fault`.
-  noop,    // Is answered with `text`.
-  claim,
-  scan,
-  delete_prefix,
-  flush_namespace,
-  flush_all,
-  stats,
-  dump,
-  version,
-  verbosity,
-  memory_limit,
-  refresh_certificates,
-  snapshot,
-  shutdown,
-  quit,
-  list_mechanisms,
-  authenticate,
-};
-
-constexpr bool names_key(Command command) { return command <= Command::move; }
-
 enum class Mode : std::uint8_t { set, add, replace, append, prepend, increment, decrement };
 enum class DumpFormat : std::uint8_t { metadump, mgdump, cachedump };
 
@@ -69,7 +37,8 @@ struct Arguments {
   std::uint32_t flags = 0;
   std::uint32_t value_size = 0;
   Mode mode = Mode::set;
-  DumpFormat format = DumpFormat::metadump;
+  bool outdates = false;  // If this store is refused, the key's old value is out of date, and a cache drops it.
+  bool contends = false;  // This fetch may win the right to refresh the item.
   bool refresh_sees_touch = false;
   bool invalidate = false;
   bool keep_key = false;
@@ -86,12 +55,13 @@ struct ReplyOptions {
   bool with_key = false;
   bool with_idle = false;
   bool base64 = false;
-  bool ends_list = false;  // The last key of a get line.
-  bool closes = false;     // The input cannot be followed any further.
-  Status fault = Status::ok;
+  bool ends_list = false;     // The last key of a get line.
+  bool closes = false;        // The input cannot be followed any further.
+  Error error = Error::none;  // Of a `reject`.
+  DumpFormat format = DumpFormat::metadump;
   std::uint8_t opcode = 0;
   std::uint32_t opaque = 0;
-  std::string_view text = {};  // The meta flags; or the message of a `reject`, or the reply to a `noop`.
+  std::string_view text = {};  // The meta flags; or the detail of a `reject`, or the reply to a `noop`.
 };
 
 struct Request {
@@ -100,5 +70,27 @@ struct Request {
   ReplyOptions options = {};
   Arguments arguments = {};  // A plain get has none, and leaves them as they were.
 };
+
+static_assert(sizeof(Request) <= 192, "the parser clears a Request for every line but a get");
+
+// Room for the keys and cursors that one Request has to decode.
+using Scratch = std::array<std::array<char, 272>, 2>;
+
+// For parsers: turns a Request into the refusal of itself.
+inline void reject(Request& request, Error error, std::string_view detail = {}) {
+  request.command = Command::reject;
+  request.options.error = error;
+  request.options.text = detail;
+  // The other protocols answer a malformed request, however quiet it is.
+  request.options.quiet = request.options.quiet && request.options.dialect == Dialect::text;
+  request.arguments.outdates = false;
+}
+
+// Whether the client could fail to learn of an error. Either it waits for no reply, or the key is one of a gat line,
+// which has no place for an error.
+constexpr bool may_miss_error(const Request& request) {
+  const ReplyOptions& options = request.options;
+  return options.quiet || (options.dialect == Dialect::text && request.command == Command::fetch && options.with_value);
+}
 
 }  // namespace skerry::protocol

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <array>
 #include <boost/endian/conversion.hpp>
+#include <cstdlib>
 
 #include "protocol/base64.hpp"
 #include "protocol/binary/binary.hpp"
-#include "protocol/binary/opcode.hpp"
+#include "protocol/binary/forms.hpp"
+#include "protocol/text/text.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
 namespace {
-
-using binary::Opcode;
 
 constexpr std::size_t max_value_size = std::size_t{1} << 30;
 
@@ -72,60 +72,59 @@ Line& start_key_list(Line& line, bool with_cas, std::optional<std::int64_t> expt
   return line.raw(exptime ? "gat" : "get").raw(with_cas ? "s" : "").exptime(exptime);
 }
 
-void write_store(const Request& request, Line& line) {
-  constexpr std::array<std::string_view, 5> names{"set", "add", "replace", "append", "prepend"};
+Line& write_store(const Request& request, Line& line) {
   const Arguments& arguments = request.arguments;
-  line.require(!arguments.expected_cas || arguments.mode == Mode::set)
-      .raw(arguments.expected_cas ? "cas" : names.at(static_cast<std::size_t>(arguments.mode)))
+  const auto* store = std::ranges::find_if(text::store_names, [&](const text::StoreName& each) {
+    return each.mode == arguments.mode && each.with_cas == arguments.expected_cas.has_value();
+  });
+  if (store == text::store_names.end()) return line.require(false);
+  line.raw(store->name)
       .key(request.key)
       .number(arguments.flags)
       .exptime(arguments.exptime.value_or(0))
       .number(arguments.value.size());
   if (arguments.expected_cas) line.number(*arguments.expected_cas);
-  line.noreply(request.options.quiet).block(arguments.value);
+  return line.noreply(request.options.quiet).block(arguments.value);
 }
 
 Line& write_text(const Request& request, Line& line) {
   const auto& [command, key, options, arguments] = request;
-  const auto one_line = [&](Line& written) -> Line& { return written.noreply(request.options.quiet); };
-  switch (command) {
-    case Command::get: return start_key_list(line, options.with_cas, std::nullopt).key(key);
-    case Command::fetch:
+  const std::string_view name = traits_of(command).name;
+  const bool quiet = options.quiet;
+  switch (traits_of(command).syntax) {
+    case Syntax::key_list: return start_key_list(line, options.with_cas, std::nullopt).key(key);
+    case Syntax::touch:
       if (options.with_value) return start_key_list(line, options.with_cas, arguments.exptime).key(key);
-      return one_line(line.require(arguments.exptime.has_value()).raw("touch").key(key).exptime(arguments.exptime));
-    case Command::store: write_store(request, line); return line;
-    case Command::adjust:
-      return one_line(line.raw(arguments.mode == Mode::decrement ? "decr" : "incr").key(key).number(arguments.number));
-    case Command::remove:
-      line.require(!arguments.expected_cas).raw("delete").key(key);
+      return line.require(arguments.exptime.has_value()).raw(name).key(key).exptime(arguments.exptime).noreply(quiet);
+    case Syntax::store: return write_store(request, line);
+    case Syntax::delta:
+      line.raw(arguments.mode == Mode::decrement ? text::decrement_name : name);
+      return line.key(key).number(arguments.number).noreply(quiet);
+    case Syntax::key:
+      line.require(!arguments.expected_cas).raw(name).key(key);
       // As the last word, this key would silence the reply. The old form, with a time of 0, keeps it from there.
-      return one_line(line.raw(key == "noreply" ? " 0" : ""));
-    case Command::move:
-      line.require(!arguments.expected_cas && !arguments.exptime).raw("move").key(key).key(arguments.target);
-      return one_line(line.raw(arguments.mode == Mode::set ? " replace" : ""));
-    case Command::claim: return line.raw("claim").prefix(key).prefix(arguments.target).exptime(arguments.exptime);
-    case Command::scan:
-      line.raw("scan").prefix(key).number(arguments.number);
+      return line.raw(key == "noreply" ? " 0" : "").noreply(quiet);
+    case Syntax::move:
+      line.require(!arguments.expected_cas && !arguments.exptime).raw(name).key(key).key(arguments.target);
+      return line.raw(arguments.mode == Mode::set ? " replace" : "").noreply(quiet);
+    case Syntax::claim: return line.raw(name).prefix(key).prefix(arguments.target).exptime(arguments.exptime);
+    case Syntax::scan:
+      line.raw(name).prefix(key).number(arguments.number);
       return arguments.target.empty() ? line : line.base64(arguments.target);
-    case Command::delete_prefix: return one_line(line.raw("delete_prefix").prefix(key));
-    case Command::flush_namespace: return one_line(line.raw("flush_namespace").key(key));
-    case Command::flush_all: return one_line(line.raw("flush_all").exptime(arguments.exptime));
-    case Command::stats: return line.require(key.size() <= max_key_size).raw("stats").words(key);
-    case Command::verbosity: return one_line(line.raw("verbosity").number(arguments.number));
-    case Command::memory_limit: return one_line(line.raw("cache_memlimit").number(arguments.number));
-    case Command::refresh_certificates: return line.raw("refresh_certs");
-    case Command::snapshot: return line.raw("snapshot");
-    case Command::version: return line.raw("version");
-    case Command::shutdown: return line.raw("shutdown");
-    case Command::quit: return line.raw("quit");
-    case Command::noop: return line.raw("mn");
-    case Command::authenticate:
+    case Syntax::prefix: return line.raw(name).prefix(key).noreply(quiet);
+    case Syntax::name: return line.raw(name).key(key).noreply(quiet);
+    case Syntax::delay: return line.raw(name).exptime(arguments.exptime).noreply(quiet);
+    case Syntax::number: return line.raw(name).number(arguments.number).noreply(quiet);
+    case Syntax::stats: return line.require(key.size() <= max_key_size).raw(name).words(key);
+    case Syntax::shutdown:
+    case Syntax::nothing:
+    case Syntax::ignored:
+    case Syntax::noreply:
+    case Syntax::quit: return line.raw(name);
+    case Syntax::credentials:
       line.require(fits_key(key) && is_printable_key(key)).raw("set auth 0 0");
       return line.number(key.size() + 1 + arguments.value.size()).block(key).raw(" ").raw(arguments.value);
-    case Command::inspect:
-    case Command::dump:
-    case Command::list_mechanisms:
-    case Command::reject: break;
+    case Syntax::none: break;
   }
   return line.require(false);
 }
@@ -158,8 +157,20 @@ class MetaFlags {
   Line& line_;
 };
 
+std::string_view mode_flag(Mode mode) {
+  switch (mode) {
+    case Mode::set: return " MS";
+    case Mode::add: return " ME";
+    case Mode::replace: return " MR";
+    case Mode::append: return " MA";
+    case Mode::prepend: return " MP";
+    case Mode::increment: return " MI";
+    case Mode::decrement: return " MD";
+  }
+  std::abort();  // Not a valid Mode.
+}
+
 void write_meta_flags(const Request& request, Line& line) {
-  constexpr std::array<std::string_view, 7> modes{" MS", " ME", " MR", " MA", " MP", " MI", " MD"};
   const auto& [command, key, options, arguments] = request;
   MetaFlags flags(options.text, line);
   flags.flag(" b", options.base64);
@@ -172,7 +183,7 @@ void write_meta_flags(const Request& request, Line& line) {
   if (command == Command::get) return;
 
   const Mode usual = command == Command::move ? Mode::add : Mode::set;
-  flags.flag(modes.at(static_cast<std::size_t>(arguments.mode)),
+  flags.flag(mode_flag(arguments.mode),
              command == Command::adjust ? arguments.mode == Mode::decrement : arguments.mode != usual);
   if (command == Command::adjust) flags.number(" D", arguments.number);
   flags.unless_zero(" J", arguments.initial);
@@ -190,14 +201,13 @@ void write_meta_flags(const Request& request, Line& line) {
 }
 
 Line& write_meta(const Request& request, Line& line) {
-  constexpr std::array<std::string_view, 7> names{"mg", "mg", "me", "ms", "ma", "md", "mv"};
-  static_assert(names.size() == static_cast<std::size_t>(Command::move) + 1);
+  const std::array name{'m', traits_of(request.command == Command::get ? Command::fetch : request.command).meta_letter};
   const auto write_key = [&](std::string_view key) {
     // The limit on a key holds for its base64.
     request.options.base64 ? line.require(!key.empty() && key.size() <= max_key_size / 4 * 3).base64(key)
                            : line.key(key);
   };
-  line.raw(names.at(static_cast<std::size_t>(request.command)));
+  line.raw({name.data(), name.size()});
   write_key(request.key);
   if (request.command == Command::move) write_key(request.arguments.target);
   if (request.command == Command::store) line.number(request.arguments.value.size());
@@ -205,26 +215,18 @@ Line& write_meta(const Request& request, Line& line) {
   return request.command == Command::store ? line.block(request.arguments.value) : line;
 }
 
-std::optional<Opcode> opcode_of(const Request& request) {
-  constexpr std::array stores{Opcode::set, Opcode::add, Opcode::replace, Opcode::append, Opcode::prepend};
-  const ReplyOptions& options = request.options;
-  switch (request.command) {
-    case Command::get: return options.with_key ? Opcode::get_with_key : Opcode::get;
-    case Command::fetch:
-      if (!request.arguments.exptime) return std::nullopt;
-      return !options.with_value ? Opcode::touch : options.with_key ? Opcode::gat_with_key : Opcode::gat;
-    case Command::store: return stores.at(static_cast<std::size_t>(request.arguments.mode));
-    case Command::adjust: return request.arguments.mode == Mode::decrement ? Opcode::decrement : Opcode::increment;
-    case Command::remove: return Opcode::remove;
-    case Command::flush_all: return Opcode::flush;
-    case Command::stats: return Opcode::stat;
-    case Command::version: return Opcode::version;
-    case Command::noop: return Opcode::noop;
-    case Command::quit: return Opcode::quit;
-    case Command::list_mechanisms: return Opcode::list_mechanisms;
-    case Command::authenticate: return Opcode::authenticate;
-    default: return std::nullopt;
-  }
+// Null if the binary protocol cannot carry it.
+const binary::Form* form_of(const Request& request) {
+  const Command command = request.command;
+  if (command == Command::fetch && !request.arguments.exptime) return nullptr;
+  Mode mode = command == Command::store ? request.arguments.mode : Mode::set;
+  if (command == Command::adjust) mode = request.arguments.mode == Mode::decrement ? Mode::decrement : Mode::increment;
+  const bool with_value = command == Command::get || (command == Command::fetch && request.options.with_value);
+  const bool with_key = with_value && request.options.with_key;
+  const auto* form = std::ranges::find_if(binary::forms, [&](const binary::Form& each) {
+    return each.command == command && each.mode == mode && each.with_value == with_value && each.with_key == with_key;
+  });
+  return form == binary::forms.end() ? nullptr : form;
 }
 
 template <class T>
@@ -239,42 +241,37 @@ char* put_exptime(char* at, std::int64_t exptime) {
   return put_big_endian(at, exptime < 0 ? long_ago : static_cast<std::uint32_t>(exptime));
 }
 
-char* put_extras(char* at, const Request& request) {
-  const Arguments& arguments = request.arguments;
-  switch (request.command) {
-    case Command::store:
-      if (arguments.mode == Mode::append || arguments.mode == Mode::prepend) return at;
-      return put_exptime(put_big_endian(at, arguments.flags), arguments.exptime.value_or(0));
-    case Command::adjust:
-      at = put_big_endian(put_big_endian(at, arguments.number), arguments.initial);
-      return arguments.vivify ? put_exptime(at, *arguments.vivify) : put_big_endian<std::uint32_t>(at, UINT32_MAX);
-    case Command::fetch:
-    case Command::flush_all: return arguments.exptime ? put_exptime(at, *arguments.exptime) : at;
-    default: return at;
+char* put_extras(char* at, std::uint8_t size, const Arguments& arguments) {
+  if (size == binary::store_extras)
+    return put_exptime(put_big_endian(at, arguments.flags), arguments.exptime.value_or(0));
+  if (size == binary::counter_extras) {
+    at = put_big_endian(put_big_endian(at, arguments.number), arguments.initial);
+    return arguments.vivify ? put_exptime(at, *arguments.vivify) : put_big_endian<std::uint32_t>(at, UINT32_MAX);
   }
+  return size == binary::exptime_extras && arguments.exptime ? put_exptime(at, *arguments.exptime) : at;
 }
 
 bool encode_packet(const Request& request, Buffer& out) {
-  constexpr std::size_t overhead = sizeof(binary::Header) + 20;  // With the largest extras.
+  constexpr std::size_t overhead = sizeof(binary::Header) + binary::counter_extras;  // With the largest extras.
   constexpr std::string_view nul("\0", 1);
   const auto& [command, subject, options, arguments] = request;
-  const auto opcode = opcode_of(request);
+  const binary::Form* form = form_of(request);
   const bool logs_in = command == Command::authenticate;
-  if (!opcode || subject.size() > max_key_size || (subject.empty() && names_key(command))) return false;
+  if (form == nullptr || subject.size() > max_key_size || (subject.empty() && traits_of(command).keyed)) return false;
   if (logs_in && subject.find('\0') != std::string_view::npos) return false;
-  const std::string_view key = logs_in ? "PLAIN" : names_key(command) || command == Command::stats ? subject : "";
-  const std::string_view value = logs_in || command == Command::store ? arguments.value : "";
+  const std::string_view key = logs_in ? "PLAIN" : form->key != binary::Presence::absent ? subject : "";
+  const std::string_view value = form->has_value ? arguments.value : "";
 
   char* const start = out.reserve(overhead + subject.size() + value.size());
   char* const body = start + sizeof(binary::Header);
-  char* const extras_end = put_extras(body, request);
+  char* const extras_end = put_extras(body, form->extras, arguments);
   char* at = put(extras_end, key);
   if (logs_in) at = put(put(put(at, nul), subject), nul);
   at = put(at, value);
 
   binary::Header header{};
   header.magic = binary::request_magic;
-  header.opcode = options.quiet ? binary::quiet_form(*opcode) : static_cast<std::uint8_t>(*opcode);
+  header.opcode = options.quiet ? binary::quiet_form(form->opcode) : static_cast<std::uint8_t>(form->opcode);
   header.key_size = static_cast<std::uint16_t>(key.size());
   header.extras_size = static_cast<std::uint8_t>(extras_end - body);
   header.body_size = static_cast<std::uint32_t>(at - body);
@@ -289,7 +286,8 @@ bool has_sound_arguments(const Request& request) {
   const Arguments& arguments = request.arguments;
   return arguments.value.size() <= max_value_size && fits_exptime(arguments.exptime.value_or(0)) &&
          fits_exptime(arguments.vivify.value_or(0)) &&
-         (request.command != Command::store || arguments.mode <= Mode::prepend);
+         (request.command != Command::store ||
+          (arguments.mode != Mode::increment && arguments.mode != Mode::decrement));
 }
 
 }  // namespace
@@ -298,7 +296,7 @@ bool encode_request(const Request& request, Buffer& out) {
   if (request.command != Command::get && !has_sound_arguments(request)) return false;
   if (request.options.dialect == Dialect::binary) return encode_packet(request, out);
   Line line(out);
-  const bool is_meta = request.options.dialect == Dialect::meta && names_key(request.command);
+  const bool is_meta = request.options.dialect == Dialect::meta && traits_of(request.command).keyed;
   return (is_meta ? write_meta(request, line) : write_text(request, line)).finish();
 }
 

@@ -18,9 +18,9 @@ namespace skerry::protocol {
 // as its value. A scan's cursor is its bytes, not their base64. A move replaces DST if its mode is `set`.
 //
 // text    A `fetch` is gat or gats if it is `with_value`, and otherwise touch.
-// meta    The flags are `manner.text`, such as "f t O7", then those that the other fields call for. A `get` is an mg
+// meta    The flags are `options.text`, such as "f t O7", then those that the other fields call for. A `get` is an mg
 //         that asks for the value. Commands with no meta form go as text, and a `noop` is mn.
-// binary  The opcode follows from the command, `mode`, `quiet` and `with_key`; `manner.opcode` is ignored.
+// binary  The opcode follows from the command, `mode`, `quiet` and `with_key`; `options.opcode` is ignored.
 [[nodiscard]] bool encode_request(const Request& request, Buffer& out);
 
 // One text line for many keys: get or gets, or with an exptime gat or gats.

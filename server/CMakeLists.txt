@@ -2,7 +2,7 @@
 add_library(skerry_server STATIC
   server.cpp
   auth/credentials.cpp auth/tls_context.cpp
-  commands/administration.cpp commands/dispatcher.cpp commands/jobs.cpp commands/output.cpp
+  commands/administration.cpp commands/dispatcher.cpp commands/jobs.cpp commands/output.cpp commands/refusals.cpp
   limits/held_pages.cpp
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/monitor.cpp
   monitoring/prefix_stats.cpp monitoring/sampler.cpp monitoring/statistics.cpp monitoring/stats.cpp

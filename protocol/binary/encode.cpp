@@ -64,12 +64,10 @@ Packet failure(const Request& request, Status status) {
 }
 
 Packet success(const Request& request, const Reply& reply) {
-  switch (request.command) {
-    case Command::version: return {.value = reply.text};
-    case Command::list_mechanisms: return {.value = "PLAIN"};
-    case Command::authenticate: return {.value = "Authenticated"};
-    default: return {.cas = reply.cas};
-  }
+  if (request.command == Command::list_mechanisms) return {.value = "PLAIN"};
+  if (request.command == Command::authenticate) return {.value = "Authenticated"};
+  return {.cas = reply.cas,
+          .value = traits_of(request.command).payload == Payload::text ? reply.text : std::string_view()};
 }
 
 }  // namespace

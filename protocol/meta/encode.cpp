@@ -118,7 +118,7 @@ bool encode(const Request& request, const Reply& reply, Buffer& out) {
   if (request.options.quiet && reply.status == unremarkable) return false;
   bool value_follows = false;
   if (is_error(reply.status)) {
-    out.append(text::error_line(request, reply));
+    text::append_error(request, reply, out);
   } else {
     value_follows = append_line(request, reply, out);
   }

@@ -4,7 +4,6 @@
 #include <string_view>
 
 #include "protocol/buffer.hpp"
-#include "protocol/parser.hpp"
 #include "protocol/reply.hpp"
 #include "protocol/request.hpp"
 

@@ -8,42 +8,21 @@
 namespace skerry::protocol::text {
 namespace {
 
-std::string_view word_for_success(const Request& request, const Reply& reply) {
-  switch (request.command) {
-    case Command::authenticate: return "STORED";
-    case Command::fetch: return "TOUCHED";
-    case Command::remove: return "DELETED";
-    case Command::move: return "MOVED";
-    case Command::noop: return request.options.text;
-    default: return reply.text.empty() ? "OK" : reply.text;
-  }
+void append_success(const Request& request, const Reply& reply, Buffer& out) {
+  const CommandTraits& traits = traits_of(request.command);
+  out.append(request.command == Command::noop ? request.options.text : traits.success);
+  if (traits.payload == Payload::number) out.append_number(reply.number);
+  if (traits.payload == Payload::text) out.append(reply.text);
 }
 
-std::string_view word_for(const Request& request, const Reply& reply) {
+// For a command whose condition did not hold.
+std::string_view word_for(const Request& request, Status status) {
   const bool conditional_store = request.command == Command::store && !request.arguments.expected_cas;
-  switch (reply.status) {
-    case Status::ok: return word_for_success(request, reply);
-    case Status::absent: return conditional_store ? "NOT_STORED" : "NOT_FOUND";
-    case Status::present: return conditional_store ? "NOT_STORED" : "EXISTS";
-    case Status::cas_mismatch: return "EXISTS";
-    case Status::not_stored: return "NOT_STORED";
-    default: return error_line(request, reply);
-  }
+  if (status == Status::not_stored || (conditional_store && status != Status::cas_mismatch)) return "NOT_STORED";
+  return status == Status::absent ? "NOT_FOUND" : "EXISTS";
 }
 
 }  // namespace
-
-std::string_view error_line(const Request& request, const Reply& reply) {
-  switch (reply.status) {
-    case Status::not_a_number: return "CLIENT_ERROR cannot increment or decrement non-numeric value";
-    case Status::too_large: return "SERVER_ERROR object too large for cache";
-    case Status::no_memory:
-      if (!reply.text.empty()) return reply.text;
-      return request.command == Command::adjust ? heap_exhausted.text : "SERVER_ERROR out of memory storing object";
-    case Status::unknown_command: return "ERROR";
-    default: return reply.text;
-  }
-}
 
 void encode_line(const Request& request, const Reply& reply, Buffer& out) {
   const ReplyOptions& options = request.options;
@@ -55,16 +34,12 @@ void encode_line(const Request& request, const Reply& reply, Buffer& out) {
     return;
   }
 
-  if (reply.status != Status::ok) {
-    out.append(word_for(request, reply));
-  } else if (request.command == Command::adjust) {
-    out.append_number(reply.number);
-  } else if (request.command == Command::delete_prefix) {
-    out.append("DELETED ");
-    out.append_number(reply.number);
+  if (reply.status == Status::ok) {
+    append_success(request, reply, out);
+  } else if (is_error(reply.status)) {
+    append_error(request, reply, out);
   } else {
-    if (request.command == Command::version) out.append("VERSION ");
-    out.append(word_for(request, reply));
+    out.append(word_for(request, reply.status));
   }
   out.append("\r\n");
 }

@@ -1,35 +1,38 @@
 // The classic text protocol, and Skerry's own commands in it.
 #pragma once
 
+#include <array>
+#include <optional>
 #include <string_view>
 
 #include "protocol/buffer.hpp"
-#include "protocol/parser.hpp"
 #include "protocol/reply.hpp"
 #include "protocol/request.hpp"
 
-namespace skerry::protocol {
+namespace skerry::protocol::text {
 
-inline constexpr std::string_view bad_format = "CLIENT_ERROR bad command line format";
-inline constexpr std::string_view bad_exptime = "CLIENT_ERROR invalid exptime argument";
-inline constexpr std::string_view bad_cursor = "CLIENT_ERROR invalid cursor";
+// Command::store has a name for each of its modes.
+struct StoreName {
+  std::string_view name;
+  Mode mode;
+  bool with_cas = false;
+};
 
-inline void reject(Request& request, std::string_view message, Status fault = Status::invalid) {
-  request.command = Command::reject;
-  request.options.fault = fault;
-  request.options.text = message;
-}
+inline constexpr std::array<StoreName, 6> store_names{{{"set", Mode::set},
+                                                       {"add", Mode::add},
+                                                       {"cas", Mode::set, true},
+                                                       {"replace", Mode::replace},
+                                                       {"append", Mode::append},
+                                                       {"prepend", Mode::prepend}}};
 
-namespace text {
+// The second name of Command::adjust.
+inline constexpr std::string_view decrement_name = "decr";
 
 // Reads any line but a key list, without its ending. True if a data block follows, even that of a `reject`.
 bool parse(std::string_view line, Request& request, Scratch& scratch);
 
-// The commands that are for operators rather than for programs. False if `name` is none of them.
-bool parse_administration(std::string_view name, std::string_view rest, Request& request);
-
-// The line for an error, in the text and meta protocols alike.
-std::string_view error_line(const Request& request, const Reply& reply);
+// The line for an error, without its ending, in the text and meta protocols alike.
+void append_error(const Request& request, const Reply& reply, Buffer& out);
 
 // Any reply but a value.
 void encode_line(const Request& request, const Reply& reply, Buffer& out);
@@ -47,5 +50,4 @@ inline char* put_value_line(char* at, std::string_view key, std::uint32_t flags,
   return put(at, "\r\n");
 }
 
-}  // namespace text
-}  // namespace skerry::protocol
+}  // namespace skerry::protocol::text

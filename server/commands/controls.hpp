@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "config/settings.hpp"
+#include "protocol/command.hpp"
 #include "server/auth/credentials.hpp"
 #include "server/auth/tls_context.hpp"
 #include "server/persistence/snapshots.hpp"
@@ -16,6 +17,18 @@ struct Controls {
   TlsContext* tls = nullptr;
   Snapshots* snapshots = nullptr;
   std::function<void()> stop = [] {};
+
+  // Logins are the Parser's concern: it makes no Request that needs one until the client has logged in.
+  [[nodiscard]] bool grants(protocol::Right right) const {
+    switch (right) {
+      case protocol::Right::none:
+      case protocol::Right::login: return true;
+      case protocol::Right::flush: return settings.allow_flush;
+      case protocol::Right::dump: return settings.allow_dump;
+      case protocol::Right::shutdown: return settings.allow_shutdown;
+    }
+    return false;
+  }
 };
 
 }  // namespace skerry::server

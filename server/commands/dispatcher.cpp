@@ -1,22 +1,21 @@
-// The commands that read and change items.
+// Where every command is dispatched, and the commands that read and change items.
 
 #include "server/commands/dispatcher.hpp"
-
-#include <spdlog/spdlog.h>
 
 #include <cstdlib>
 #include <new>
 
-#include "base/heap.hpp"
+#include "config/version.hpp"
 #include "protocol/encoder.hpp"
-#include "protocol/text/text.hpp"
-#include "server/os/socket_address.hpp"
+#include "server/monitoring/stats.hpp"
+#include "server/os/log.hpp"
 
 namespace skerry::server {
 namespace {
 
 using protocol::Arguments;
 using protocol::Command;
+using protocol::Error;
 using protocol::Mode;
 using protocol::Reply;
 using protocol::Request;
@@ -54,26 +53,19 @@ storage::CasRule cas_rule_of(const Arguments& arguments) {
   return {.expected = arguments.expected_cas, .chosen = arguments.chosen_cas};
 }
 
-// Whether a store that fails leaves the key's value out of date. memcached takes every `ms` for one.
-bool outdates(const Request& request) {
-  if (request.command != Command::store) return false;
-  const protocol::Dialect dialect = request.options.dialect;
-  const bool is_cas_command = dialect == protocol::Dialect::text && request.arguments.expected_cas;
-  return dialect == protocol::Dialect::meta || (request.arguments.mode == Mode::set && !is_cas_command);
-}
-
-std::string unordered_message() {
-  std::string message = "CLIENT_ERROR claim needs a source on an ordered index:";
+std::string ordered_index_names() {
+  std::string names;
   for (const auto& kind : storage::index_kinds) {
-    if (kind.ordered) message.append(" ").append(kind.name);
+    if (kind.ordered) names.append(names.empty() ? "" : " ").append(kind.name);
   }
-  return message;
+  return names;
 }
 
 }  // namespace
 
 inline bool Dispatcher::encode(const Request& request, const Reply& reply, Output& output) {
   if (statistics_.prefix_stats.enabled()) statistics_.prefix_stats.count(request, reply.status == Status::ok);
+  // This is only for the figure cmd_meta. What a command does never depends on its protocol.
   if (request.options.dialect == protocol::Dialect::meta) traffic_[Traffic::meta_request].add();
   return protocol::encode(request, reply, output.buffer());
 }
@@ -113,7 +105,12 @@ Dispatcher::Step Dispatcher::execute_other(const Request& request, const storage
 inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const storage::Key& key, Output& output,
                                               const storage::Value* upload) {
   const Arguments& arguments = request.arguments;
+  const protocol::CommandTraits& traits = traits_of(request.command);
+  if (!controls_.grants(traits.right)) [[unlikely]] {
+    return answer(request, error_reply(Error::not_allowed, traits.name), output);
+  }
   switch (request.command) {
+    case Command::get: get(request, key, output); return Step::done;
     case Command::store:
       return write(request, key, upload != nullptr ? *upload : storage::Value{.first = arguments.value}, output);
     case Command::fetch: return answer(request, store_.fetch(key, fetch_of(request)), output);
@@ -143,8 +140,28 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
                                  .expiry = expiry_of(arguments.exptime)}),
                     output);
     case Command::claim: return claim(request, output);
-    default: return administer(request, output);
+    case Command::scan: return scan(request, output);
+    case Command::dump:
+      return start(make_dump(statistics_, store_.range({}), request.options.format, arguments.number));
+    case Command::delete_prefix: return start(make_deletion(store_.range(request.key), request.options));
+    case Command::flush_namespace: return flush_namespace(request, output);
+    case Command::flush_all: return flush_all(request, output);
+    case Command::stats: report_stats(statistics_, store_, request, output.buffer()); return Step::done;
+    case Command::version: return answer(request, Reply{.text = config::protocol_version}, output);
+    case Command::verbosity:
+      set_verbosity(static_cast<unsigned>(std::min<std::uint64_t>(arguments.number, 2)));
+      return answer(request, Reply{}, output);
+    case Command::memory_limit: return answer(request, limit_memory(arguments.number), output);
+    case Command::refresh_certificates: return refresh_certificates(request, output);
+    case Command::snapshot: return save_snapshot(request, output);
+    case Command::shutdown: controls_.stop(); return Step::done;
+    case Command::authenticate: return log_in(request, output);
+    case Command::list_mechanisms:
+    case Command::noop:
+    case Command::quit: return answer(request, Reply{}, output);
+    case Command::reject: return refuse_malformed(request, output);
   }
+  std::abort();  // Not a valid Command.
 }
 
 storage::Fetch Dispatcher::fetch_of(const Request& request) const {
@@ -152,7 +169,7 @@ storage::Fetch Dispatcher::fetch_of(const Request& request) const {
   return {.touch = expiry_of(arguments.exptime),
           .vivify = expiry_of(arguments.vivify),
           .vivify_cas = arguments.chosen_cas,
-          .contends = request.options.dialect == protocol::Dialect::meta,
+          .contends = arguments.contends,
           .refresh_before = expiry_of(arguments.refresh),
           .refresh_sees_touch = arguments.refresh_sees_touch,
           .counts_as_use = !arguments.leave_unused};
@@ -161,10 +178,9 @@ storage::Fetch Dispatcher::fetch_of(const Request& request) const {
 Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& key, const storage::Value& value,
                                    Output& output) {
   const Arguments& arguments = request.arguments;
-  if (!shared_store_.options().fits(key.text.size(), arguments.flags, arguments.value_size)) {
-    store_.refuse(key, storage::Event::too_large, outdates(request));
-    return turn_down(request, Reply{.status = Status::too_large}, output);
-  }
+  // The Parser skips the bytes of a value that is too large for any key. The Store judges all others.
+  if (value.size() != arguments.value_size) [[unlikely]]
+    return refuse_for_size(request, key, output);
   const storage::Result result = store_.write(key, {.mode = write_mode_of(arguments.mode),
                                                     .value = value,
                                                     .flags = arguments.flags,
@@ -172,7 +188,10 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
                                                     .cas = cas_rule_of(arguments),
                                                     .vivify = arguments.vivify.has_value(),
                                                     .invalidate = arguments.invalidate});
-  if (result.outcome != Outcome::done) return answer(request, result, output);
+  if (result.outcome != Outcome::done) {
+    return result.outcome == Outcome::too_large ? refuse_for_size(request, key, output)
+                                                : answer(request, result, output);
+  }
   const std::size_t size = result.item->value().size();
   bytes_stored_ += size;
   encode(request, {.size = size, .cas = result.item->cas()}, output);
@@ -183,43 +202,10 @@ Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
   const storage::Result result =
       store_.claim(request.key, request.arguments.target, expiry_of(request.arguments.exptime));
   if (result.outcome == Outcome::unordered) {
-    return answer(request, Reply{.status = Status::invalid, .text = unordered_message()}, output);
+    return answer(request, error_reply(Error::unordered_source, ordered_index_names()), output);
   }
-  if (result.outcome == Outcome::too_large) {
-    const Reply reply{.status = Status::invalid, .text = "CLIENT_ERROR the new key must have 1 to 250 bytes"};
-    return answer(request, reply, output);
-  }
+  if (result.outcome == Outcome::too_large) return answer(request, error_reply(Error::bad_claimed_key), output);
   return answer(request, result, output);
-}
-
-Dispatcher::Step Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
-  store_.refuse(key, storage::Event::no_memory, outdates(request));
-  return turn_down(request, Reply{.status = Status::no_memory}, output);
-}
-
-Dispatcher::Step Dispatcher::refuse_for_heap(const Request& request, Output& output) {
-  if (request.command == Command::store) store_.refuse(store_.locate(request.key), storage::Event::no_memory, false);
-  return turn_down(request, protocol::heap_exhausted, output);
-}
-
-// A client that does not wait for replies would go on as if its write had been kept. A cache may lose a write, but a
-// kept namespace must not do so in silence.
-Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& reply, Output& output) {
-  answer(request, reply, output);
-  // The other protocols answer a malformed request, however quiet it is.
-  const bool is_malformed = request.command == Command::reject && request.options.dialect == protocol::Dialect::text;
-  const bool is_write = request.command >= Command::store && names_key(request.command);
-  if (!request.options.quiet || !(is_write || is_malformed)) return Step::done;
-  const std::string_view key = request.command == Command::move ? request.arguments.target : request.key;
-  const storage::NamespaceOptions& space = shared_store_.namespaces()[store_.locate(key).space].options;
-  if (space.evict) return Step::done;
-  traffic_[Traffic::refusal_drop].add();
-  const char* cause = reply.status == Status::too_large ? "the item is too large" : "out of memory";
-  heap_allows([&] {
-    spdlog::warn("closed the connection from {}: the kept namespace {} refused its silent write: {}",
-                 peer_address(socket_), space.name, is_malformed ? "the request is malformed" : cause);
-  });
-  return Step::hangs_up;
 }
 
 // Since the access before this one.

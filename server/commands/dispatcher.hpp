@@ -59,7 +59,6 @@ class Dispatcher {
   Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
-  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
   std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
@@ -73,10 +72,16 @@ class Dispatcher {
   // True if the item's value must follow.
   bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
+  // refusals.cpp
+  Step refuse_for_size(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step refuse_malformed(const protocol::Request& request, Output& output);
+  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
   // administration.cpp
-  Step administer(const protocol::Request& request, Output& output);
-  Step flush(const protocol::Request& request, Output& output);
-  Step list(const protocol::Request& request, Output& output);
+  Step flush_all(const protocol::Request& request, Output& output);
+  Step flush_namespace(const protocol::Request& request, Output& output);
+  Step scan(const protocol::Request& request, Output& output);
+  Step save_snapshot(const protocol::Request& request, Output& output);
   Step log_in(const protocol::Request& request, Output& output);
   protocol::Reply limit_memory(std::uint64_t mebibytes);
   Step refresh_certificates(const protocol::Request& request, Output& output);

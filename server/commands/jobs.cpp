@@ -130,9 +130,8 @@ class Save final : public Job {
   Progress advance(storage::Accessor& /*store*/, Output& output) override {
     if (save_ && !save_->over.load()) return Progress::saving;
     if (save_ && save_->failure.empty()) return finish({}, output);
-    const std::string line =
-        save_ ? "SERVER_ERROR snapshot failed: " + save_->failure : "SERVER_ERROR a snapshot is being saved already";
-    return finish({.status = protocol::Status::forbidden, .text = line}, output);
+    if (!save_) return finish(error_reply(protocol::Error::snapshot_in_progress), output);
+    return finish(error_reply(protocol::Error::snapshot_failed, save_->failure), output);
   }
 
   std::shared_ptr<const Snapshots::Save> save_;

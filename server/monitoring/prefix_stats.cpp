@@ -8,19 +8,19 @@
 namespace skerry::server {
 
 void PrefixStats::count(const protocol::Request& request, bool hit) {
-  using protocol::Command;
-  const bool reads =
-      request.command == Command::get || (request.command == Command::fetch && request.options.with_value);
+  using protocol::PrefixCount;
+  const PrefixCount column = traits_of(request.command).counts_as;
+  const bool reads = column == PrefixCount::get;
   const std::size_t prefix_size = request.key.find(delimiter_);
   if (prefix_size == std::string_view::npos) return;
-  if (!reads && request.command != Command::store && request.command != Command::remove) return;
+  if (column == PrefixCount::none || (reads && !request.options.with_value)) return;
   heap_allows([&] {
     const std::string prefix(request.key.substr(0, prefix_size));
     const std::lock_guard lock(mutex_);
     if (!protocol::is_printable_key(prefix) || (by_prefix_.size() == max_prefixes && !by_prefix_.contains(prefix)))
       return;
     Counts& counts = by_prefix_[prefix];
-    ++(reads ? counts.gets : request.command == Command::store ? counts.sets : counts.deletes);
+    ++(reads ? counts.gets : column == PrefixCount::set ? counts.sets : counts.deletes);
     if (reads && hit) ++counts.hits;
   });
 }

@@ -273,18 +273,14 @@ bool report_group(const Report& report, std::string_view group) {
 std::optional<Reply> handle_detail(const Report& report, std::string_view action) {
   PrefixStats& prefixes = report.statistics.prefix_stats;
   if (!report.statistics.settings().allow_dump) {
-    return Reply{.status = Status::forbidden, .text = "CLIENT_ERROR stats detail not allowed"};
+    return error_reply(protocol::Error::not_allowed, "stats detail");
   }
   if (action == "on" || action == "off") {
     prefixes.enable(action == "on");
     return Reply{};
   }
-  if (action != "dump") return Reply{.status = Status::invalid, .text = "CLIENT_ERROR usage: stats detail on|off|dump"};
-  if (report.options.dialect == protocol::Dialect::binary) {
-    protocol::encode_stat(report.options, "detailed", prefixes.report(), report.out);
-    return Reply{};
-  }
-  report.out.append(prefixes.report());
+  if (action != "dump") return error_reply(protocol::Error::bad_stats_detail);
+  protocol::encode_stats_detail(report.options, prefixes.report(), report.out);
   return std::nullopt;
 }
 
@@ -298,12 +294,12 @@ void report_stats(Statistics& statistics, const storage::Accessor& store, const 
   std::optional<Reply> reply;
   if (group == "reset") {
     statistics.reset_totals();
-    reply = {.text = "RESET"};
+    protocol::encode_stats_reset(request.options, out);
   } else if (group == "detail") {
     reply = handle_detail(report, words.next());
   } else if (group == "hotkeys" && !statistics.settings().allow_dump) {
     // Not `forbidden`, which a binary client would take for a failed login.
-    reply = {.status = Status::invalid, .text = "CLIENT_ERROR stats hotkeys not allowed"};
+    reply = {.status = Status::invalid, .error = protocol::Error::not_allowed, .text = "stats hotkeys"};
   } else if (report_group(report, group)) {
     protocol::encode_stats_end(request.options, out);
   } else {

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "base/heap.hpp"
+#include "protocol/encoder.hpp"
 #include "server/net/handler_slot.hpp"
 
 namespace skerry::server {
@@ -91,7 +92,7 @@ class Acceptor {
 
   void admit(File client) {
     if (statistics_.connections.load() >= statistics_.settings().max_connections) {
-      constexpr std::string_view refusal = "ERROR Too many open connections\r\n";
+      constexpr std::string_view refusal = protocol::too_many_connections;
       traffic_[Traffic::rejected_connection].add();
       send(client.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
       spdlog::debug("refused a connection: {} are open, which is the limit (-c)",

@@ -22,9 +22,9 @@ bool ends_batch(const protocol::Request& request) {
 }
 
 storage::Key key_of(const protocol::Request& request, const storage::Accessor& store) {
-  if (!names_key(request.command)) return {};
+  if (!traits_of(request.command).keyed) return {};
   storage::Key key = store.locate(request.key);
-  key.changes = request.command >= Command::store;
+  key.changes = traits_of(request.command).mutates;
   return key;
 }
 
@@ -80,7 +80,7 @@ std::optional<storage::Key> Session::first_key(std::string_view input) const {
   protocol::Request& request = context_.entries[0].request;
   protocol::Parser ahead = parser_;
   const bool named = ahead.parse(input, context_.rules, request, context_.scratch[0]).complete &&
-                     names_key(request.command) && !request.options.base64;  // Scratch is about to be used again.
+                     traits_of(request.command).keyed && !request.options.base64;  // Scratch is about to be used again.
   return named ? std::optional(key_of(request, context_.dispatcher.store())) : std::nullopt;
 }
 

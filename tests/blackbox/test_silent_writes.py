@@ -1,5 +1,6 @@
 """Writes whose client waits for no reply, when their namespace refuses them."""
 import contextlib
+import struct
 
 import pytest
 
@@ -51,6 +52,32 @@ def test_a_malformed_store_closes_it_too(server, connection, line):
     assert connection.get(b"kept:price") == b"10"
     connection.send(line.replace(b"kept:", b"cache:") + b" noreply\r\nv\r\n")
     assert connection.is_in_step()
+
+
+@pytest.mark.parametrize("request_", [
+    b"append kept:long 0 0 200 noreply\r\n%b\r\nversion\r\n" % bytes(200),
+    b"prepend kept:long 0 0 200 noreply\r\n%b\r\nversion\r\n" % bytes(200),
+    b"ms kept:long 200 MA q\r\n%b\r\nversion\r\n" % bytes(200),
+    p.packet(p.APPENDQ, b"kept:long", bytes(200))], ids=["append", "prepend", "meta", "binary"])
+def test_an_append_that_would_pass_the_size_limit_closes_it_too(start, request_):
+    server = start("-t", 1, "-I", "1k", "--namespace", "kept,memory=1m,evict=no")
+    connection = server.connect()
+    for key in b"kept:long", b"long":
+        assert connection.set(key, b"v" * 900) == b"STORED"
+    expect_hang_up(server, request_)
+    assert "the item is too large" in server.log()
+    connection.send(store_request(b"append", b"long", bytes(200), noreply=True))
+    assert connection.set(b"kept:long", bytes(200), verb=b"append") == b"NOT_STORED"
+    assert connection.get(b"kept:long") == connection.get(b"long") == b"v" * 900
+
+
+def test_a_quiet_request_that_cannot_make_its_item_closes_it_too(server, connection):
+    assert any(connection.set(b"kept:%0240d" % n, b"") == NO_MEMORY for n in range(1000))
+    key = b"kept:" + b"k" * 245
+    expect_hang_up(server, b"mg %b N30 q\r\nversion\r\n" % key)
+    expect_hang_up(server, b"ma %b N30 q\r\nversion\r\n" % key)
+    expect_hang_up(server, p.packet(p.INCRQ, key, extras=struct.pack("!QQI", 1, 0, 0)))
+    assert connection.ask(b"mg %b N30" % key) == NO_MEMORY
 
 
 def test_other_failures_leave_the_connection_open(connection):

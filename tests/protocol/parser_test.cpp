@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "protocol/text/text.hpp"
 #include "tests/support/catch.hpp"
 
 namespace skerry::protocol {
@@ -18,26 +19,17 @@ constexpr const char* malformed = "reject CLIENT_ERROR bad command line format";
 
 std::string_view name_of(const Request& request) {
   constexpr std::array modes{"set", "add", "replace", "append", "prepend", "incr", "decr"};
-  switch (request.command) {
-    case Command::get: return "get";
-    case Command::fetch: return "fetch";
-    case Command::store:
-    case Command::adjust: return modes.at(static_cast<std::size_t>(request.arguments.mode));
-    case Command::remove: return "remove";
-    case Command::move: return request.arguments.mode == Mode::set ? "move-over" : "move";
-    case Command::noop: return "noop";
-    case Command::claim: return "claim";
-    case Command::scan: return "scan";
-    case Command::delete_prefix: return "delete_prefix";
-    case Command::flush_namespace: return "flush_namespace";
-    case Command::flush_all: return "flush_all";
-    case Command::stats: return "stats";
-    case Command::version: return "version";
-    case Command::verbosity: return "verbosity";
-    case Command::quit: return "quit";
-    case Command::reject: return request.options.fault == Status::unknown_command ? "unknown" : "reject";
-    default: return "other";
-  }
+  const Command command = request.command;
+  const Mode mode = request.arguments.mode;
+  if (command == Command::store || command == Command::adjust) return modes.at(static_cast<std::size_t>(mode));
+  if (command == Command::move && mode == Mode::set) return "move-over";
+  return traits_of(command).name;
+}
+
+std::string error_of(const Request& request) {
+  Buffer line;
+  text::append_error(request, error_reply(request.options.error, request.options.text), line);
+  return std::string(line.view());
 }
 
 // A Request in words, leaving out whatever is unset or means nothing for its command.
@@ -60,7 +52,9 @@ std::string describe(const Request& request) {
     add(arguments.value_follows, "follows=", arguments.value_size);
   }
   const ReplyOptions& options = request.options;
-  add(!options.text.empty(), "", options.text);
+  add(!understood, "", error_of(request));
+  add(!understood && request.arguments.outdates, "outdates=", request.key);
+  add(understood && !options.text.empty(), "", options.text);
   add(understood && options.with_cas, "", "with-cas");
   add(understood && options.ends_list, "", "last");
   add(options.quiet, "", "quiet");
@@ -125,10 +119,10 @@ std::vector<Case> cases() {
       {"get a\r\n", {"get a last"}},
       {"get a\n", {"get a last"}},
       {"gets  a   bb\r\n", {"get a with-cas", "get bb with-cas last"}},
-      {"get a \r\n", {"get a", "noop END"}},
+      {"get a \r\n", {"get a", "mn END"}},
       {"get " + longest + "\r\n", {"get " + longest + " last"}},
-      {"gat 9 a b\r\n", {"fetch a exptime=9", "fetch b exptime=9 last"}},
-      {"gats -1 a\r\n", {"fetch a exptime=-1 with-cas last"}},
+      {"gat 9 a b\r\n", {"touch a exptime=9", "touch b exptime=9 last"}},
+      {"gats -1 a\r\n", {"touch a exptime=-1 with-cas last"}},
       {"get\r\n", {malformed}},
       {"get \r\n", {malformed}},
       {"gat 9\r\n", {malformed}},
@@ -146,19 +140,24 @@ std::vector<Case> cases() {
       {"set k 0 0 -1\r\n", {malformed}},
       {"set k 0 0 2147483648 noreply\r\n", {malformed}},
       // The value of a bad line is not taken for a command.
-      {"set k 4294967296 0 6\r\nquit\r\n\r\n", {malformed}},
+      {"set k 4294967296 0 6\r\nquit\r\n\r\n", {malformed + std::string(" outdates=k")}},
+      {"set k 0 soon 6\r\nquit\r\n\r\n", {malformed}},
       {"cas k 0 0 6\r\nquit\r\n\r\n", {malformed}},
       {"set " + overlong + " 0 0 6\r\nquit\r\n\r\n", {malformed}},
 
-      {"delete k noreply\r\n", {"remove k quiet"}},
+      {"delete k noreply\r\n", {"delete k quiet"}},
       {"incr k 5\r\ndecr k 6\r\n", {"incr k number=5", "decr k number=6"}},
       {"incr k -1\r\n", {"reject CLIENT_ERROR invalid numeric delta argument"}},
-      {"touch k 9\r\n", {"fetch k exptime=9"}},
+      {"touch k 9\r\n", {"touch k exptime=9"}},
       {"touch k\r\n", {malformed}},
       {"flush_all\r\nflush_all 9 noreply\r\n", {"flush_all", "flush_all exptime=9 quiet"}},
       {"stats\nstats namespaces\r\n", {"stats", "stats namespaces"}},
       {"verbosity 1\r\n", {"verbosity number=1"}},
-      {"GET a\r\n", {"unknown"}},
+      {"snapshot noreply\r\n", {"reject CLIENT_ERROR snapshot takes no arguments"}},
+      {"ma k q MX\r\n", {"reject CLIENT_ERROR invalid mode for ma M token"}},
+      // These are in the table of commands, but no line begins with their names.
+      {"inspect k\r\ndump\r\nauthenticate a b\r\nreject\r\n", Readings(4, "reject ERROR")},
+      {"GET a\r\n", {"reject ERROR"}},
 
       {"move a b\r\n", {"move a to=b"}},
       {"move a b replace noreply\r\n", {"move-over a to=b quiet"}},
@@ -225,7 +224,7 @@ TEST_CASE("a key list may be longer than any buffer", "[parser]") {
   while (input.size() < max_unconsumed + max_line_size) {
     const std::string key = fmt::format("{:k>{}}", expected.size(), expected.size() % max_key_size + 1);
     input += " " + key;
-    expected.push_back("fetch " + key + " exptime=9 with-cas");
+    expected.push_back("touch " + key + " exptime=9 with-cas");
   }
   expected.back() += " last";
   CHECK(read(input + "\r\n", GENERATE(7U, 4096U, 1000000U)) == expected);
@@ -239,13 +238,13 @@ TEST_CASE("an overlong key ends a streamed list, whose rest is dropped", "[parse
 TEST_CASE("any other line has a limit, past which the connection closes", "[parser]") {
   const std::size_t piece_size = GENERATE(1U, 1000000U);
   const auto line_of = [](std::size_t size) { return fmt::format("{:<{}}\r\nversion\r\n", "delete k", size - 2); };
-  CHECK(read(line_of(max_line_size), piece_size) == Readings{"remove k", "version"});
+  CHECK(read(line_of(max_line_size), piece_size) == Readings{"delete k", "version"});
   CHECK(read(line_of(max_line_size + 1), piece_size) == Readings{"reject CLIENT_ERROR line too long closes"});
 }
 
 TEST_CASE("quit and an HTTP request close the connection in silence", "[parser]") {
   CHECK(read("quit\r\nflush_all\r\n") == Readings{"quit quiet closes"});
-  CHECK(read("POST / HTTP/1.1\r\n\r\nflush_all\r\n") == Readings{"unknown quiet closes"});
+  CHECK(read("POST / HTTP/1.1\r\n\r\nflush_all\r\n") == Readings{"reject ERROR quiet closes"});
 }
 
 TEST_CASE("a small value is waited for, and a large one is left to the caller", "[parser]") {

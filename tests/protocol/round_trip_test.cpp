@@ -90,6 +90,28 @@ TEST_CASE("a request that only some dialects have is parsed as it was encoded", 
   for (const Request& request : requests) check_round_trip(request);
 }
 
+TEST_CASE("each command can be sent in just the protocols that the table gives it", "[protocol]") {
+  for (const Command command : all_commands) {
+    const CommandTraits& traits = traits_of(command);
+    const bool in_text = traits.syntax != Syntax::none;
+    for (const auto& [dialect, exists] :
+         {std::pair(Dialect::text, in_text), std::pair(Dialect::meta, in_text || traits.meta_letter != 0),
+          std::pair(Dialect::binary, traits.in_binary)}) {
+      CAPTURE(std::string(traits.name), static_cast<int>(dialect));
+      Request request{command, "k", {.dialect = dialect}, {.target = "t", .number = 1}};
+      if (command == Command::fetch) request.arguments.exptime = 5;
+      Buffer bytes;
+      REQUIRE(encode_request(request, bytes) == exists);
+      if (!exists) continue;
+      Request parsed;
+      Scratch scratch;
+      Parser().parse(bytes.view(), {.needs_login = traits.right == Right::none && command != Command::version}, parsed,
+                     scratch);
+      CHECK(parsed.command == (command == Command::get && dialect == Dialect::meta ? Command::fetch : command));
+    }
+  }
+}
+
 TEST_CASE("a word that could inject a command is refused, and leaves nothing behind", "[protocol]") {
   const std::string bad = GENERATE(std::string("a\r\nflush_all"), std::string("a\nb"), std::string(251, 'k'));
   Buffer out;
