@@ -66,7 +66,7 @@ Parsed Parser::parse_next(std::string_view input, const Rules& rules, Request& r
   if (state_ == State::between_packets) return parse_packet(input, rules, request);
   if (state_ == State::in_refused_line) [[unlikely]] {
     request = {};
-    reject(request, "CLIENT_ERROR line too long");
+    reject(request, Error::line_too_long);
     state_ = State::in_bad_line;
     return {.complete = true};
   }
@@ -96,7 +96,7 @@ Parsed Parser::parse_line(std::string_view input, const Rules& rules, Request& r
   request = {};
   if (end == npos) {
     // A value may follow, which must not be taken for commands.
-    reject(request, "CLIENT_ERROR line too long");
+    reject(request, Error::line_too_long);
     request.options.closes = true;
     return {.complete = true};
   }
@@ -125,7 +125,7 @@ Parsed Parser::attach_value(std::string_view input, std::size_t head_size, const
 }
 
 void Parser::finish_value(Request& request, std::string_view terminator) {
-  if (!terminator.empty() && terminator != "\r\n") reject(request, "CLIENT_ERROR bad data chunk");
+  if (!terminator.empty() && terminator != "\r\n") reject(request, Error::bad_data_chunk);
 }
 
 Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Request& request) {
@@ -145,7 +145,7 @@ Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Req
     const bool bad_keys = words.empty() || (end != npos && has_overlong_word(words.rest()));
     if (bad_keys || (input[1] == 'a' && !touches_)) {
       request = {};
-      reject(request, words.empty() || input[1] == 'e' || touches_ ? bad_format : bad_exptime);
+      reject(request, words.empty() || input[1] == 'e' || touches_ ? Error::bad_format : Error::bad_exptime);
       state_ = State::in_bad_line;
       return {.consumed = start, .complete = true};
     }
@@ -167,7 +167,7 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
 
   if (key.size() > max_key_size) {
     request = {};
-    reject(request, bad_format);
+    reject(request, Error::bad_format);
     state_ = State::in_bad_line;
     return {.consumed = end, .complete = true};
   }

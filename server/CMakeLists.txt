@@ -2,7 +2,8 @@
 add_library(skerry_server STATIC
   server.cpp
   auth/credentials.cpp auth/tls_context.cpp
-  commands/administration.cpp commands/dispatcher.cpp commands/jobs.cpp commands/output.cpp commands/task.cpp
+  commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/output.cpp
+  commands/refusals.cpp commands/task.cpp
   limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/monitor.cpp
   monitoring/prefix_stats.cpp monitoring/sampler.cpp monitoring/statistics.cpp monitoring/stats.cpp

@@ -11,7 +11,7 @@
 
 #include "protocol/request.hpp"
 #include "server/commands/controls.hpp"
-#include "server/commands/jobs.hpp"
+#include "server/commands/long_commands.hpp"
 #include "server/commands/output.hpp"
 #include "server/monitoring/statistics.hpp"
 
@@ -23,7 +23,7 @@ class Dispatcher {
     done,
     needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
     unfinished,  // Likewise, but it only needs another turn.
-    started,     // It goes on as the Job from take_job().
+    started,     // It goes on as the Task from take_task().
     admitted,    // It is done, and the client has logged in as login().
     hangs_up,    // It was refused, and the connection must close so that the client notices.
   };
@@ -46,7 +46,7 @@ class Dispatcher {
   // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
   [[nodiscard]] Step refuse_for_heap(const protocol::Request& request, Output& output);
 
-  std::unique_ptr<Task> take_job() { return std::move(job_); }
+  std::unique_ptr<Task> take_task() { return std::move(task_); }
   [[nodiscard]] Login login() const { return login_; }
   // Bytes written into the Store, ever: a measure of work that replies do not show.
   [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
@@ -59,7 +59,6 @@ class Dispatcher {
   Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
-  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
   std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
@@ -73,14 +72,20 @@ class Dispatcher {
   // True if the item's value must follow.
   bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
+  // refusals.cpp
+  Step refuse_for_size(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step refuse_malformed(const protocol::Request& request, Output& output);
+  Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
+
   // administration.cpp
-  Step administer(const protocol::Request& request, Output& output);
-  Step flush(const protocol::Request& request, Output& output);
-  Step list(const protocol::Request& request, Output& output);
+  Step flush_all(const protocol::Request& request, Output& output);
+  Step flush_namespace(const protocol::Request& request, Output& output);
+  Step scan(const protocol::Request& request, Output& output);
+  Step save_snapshot(const protocol::Request& request, Output& output);
   Step log_in(const protocol::Request& request, Output& output);
   protocol::Reply limit_memory(std::uint64_t mebibytes);
   Step refresh_certificates(const protocol::Request& request, Output& output);
-  Step start(std::unique_ptr<Task> job);
+  Step start(std::unique_ptr<Task> task);
 
   storage::Store& shared_store_;
   Statistics& statistics_;
@@ -88,7 +93,7 @@ class Dispatcher {
   Counters<Traffic>& traffic_;
   storage::Accessor& store_;
   const storage::Clock& clock_;
-  std::unique_ptr<Task> job_;
+  std::unique_ptr<Task> task_;
   Login login_ = Login::none;
   std::size_t bytes_stored_ = 0;
   int socket_ = -1;

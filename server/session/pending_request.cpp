@@ -23,7 +23,7 @@ PendingRequest::PendingRequest(const protocol::Request& request, WorkerContext& 
       value_text_(request.arguments.value),
       flags_text_(request.options.text),
       request_(request),
-      key_(worker.dispatcher.store().locate(key_text_)),
+      key_(traits_of(request.command).keyed ? worker.dispatcher.store().locate(key_text_) : storage::Key()),
       copy_(std::exchange(worker.copy, {})) {
   request_.key = key_text_;
   request_.arguments.target = target_text_;

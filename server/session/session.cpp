@@ -26,9 +26,9 @@ bool ends_batch(const protocol::Request& request) {
 }
 
 storage::Key key_of(const protocol::Request& request, const storage::Accessor& store) {
-  if (!names_key(request.command)) return {};
+  if (!traits_of(request.command).keyed) return {};
   storage::Key key = store.locate(request.key);
-  key.changes = request.command >= Command::store;
+  key.changes = traits_of(request.command).mutates;
   return key;
 }
 
@@ -64,7 +64,7 @@ std::optional<storage::Key> Session::first_key(std::string_view input) const {
   protocol::Request& request = context_.entries[0].request;
   protocol::Parser ahead = parser_;
   const bool named = ahead.parse(input, context_.rules, request, context_.scratch[0]).complete &&
-                     names_key(request.command) && !request.options.base64;  // Scratch is about to be used again.
+                     traits_of(request.command).keyed && !request.options.base64;  // Scratch is about to be used again.
   return named ? std::optional(key_of(request, context_.dispatcher.store())) : std::nullopt;
 }
 
@@ -169,7 +169,7 @@ Wait Session::after(Step step, std::size_t index, Pass& pass) {
   // If the entry before was done, this one has not been tried.
   resume_at(step == Step::done ? index : index + 1, pass);
   if (step == Step::unfinished) return start_pending(context_.entries[index].request, pass);
-  if (step == Step::started) task_ = dispatcher.take_job();
+  if (step == Step::started) task_ = dispatcher.take_task();
   if (step == Step::admitted) {
     parser_.admit();
     login_ = dispatcher.login();

@@ -1,4 +1,4 @@
-#include "server/commands/jobs.hpp"
+#include "server/commands/long_commands.hpp"
 
 #include <new>
 #include <optional>
@@ -14,9 +14,10 @@ namespace {
 
 using protocol::Command;
 
-class Job : public Task {
+class LongCommand : public Task {
  public:
-  explicit Job(Command command, const protocol::ReplyOptions& options = {}) : command_(command), options_(options) {}
+  explicit LongCommand(Command command, const protocol::ReplyOptions& options = {})
+      : command_(command), options_(options) {}
 
   // If the heap is exhausted it ends with an error; or, once it has changed anything, it waits and tries again.
   Wait step(const TaskContext& context) final {
@@ -45,9 +46,10 @@ class Job : public Task {
   protocol::ReplyOptions options_;
 };
 
-class Scan final : public Job {
+class Scan final : public LongCommand {
  public:
-  Scan(storage::Range range, std::uint64_t limit) : Job(Command::scan), range_(std::move(range)), wanted_(limit) {}
+  Scan(storage::Range range, std::uint64_t limit)
+      : LongCommand(Command::scan), range_(std::move(range)), wanted_(limit) {}
 
  private:
   Wait advance(const TaskContext& context) override {
@@ -66,10 +68,10 @@ class Scan final : public Job {
   std::vector<storage::Item*> items_;
 };
 
-class Dump final : public Job {
+class Dump final : public LongCommand {
  public:
   Dump(Statistics& statistics, storage::Range range, protocol::DumpFormat format, std::uint64_t limit)
-      : Job(Command::dump),
+      : LongCommand(Command::dump),
         last_reads_(statistics.last_reads),
         unix_offset_(statistics.store().clock().unix_offset()),
         format_(format),
@@ -111,10 +113,10 @@ class Dump final : public Job {
   std::vector<storage::Item*> items_;
 };
 
-class Deletion final : public Job {
+class Deletion final : public LongCommand {
  public:
   Deletion(storage::Range range, const protocol::ReplyOptions& options)
-      : Job(Command::delete_prefix, options), range_(std::move(range)) {}
+      : LongCommand(Command::delete_prefix, options), range_(std::move(range)) {}
 
  private:
   Wait advance(const TaskContext& context) override {
@@ -139,10 +141,10 @@ class Deletion final : public Job {
   protocol::Reply reply_;
 };
 
-class Flush final : public Job {
+class Flush final : public LongCommand {
  public:
   Flush(std::uint32_t space, const protocol::ReplyOptions& options)
-      : Job(Command::flush_namespace, options), space_(space) {}
+      : LongCommand(Command::flush_namespace, options), space_(space) {}
 
  private:
   Wait advance(const TaskContext& context) override {
@@ -161,8 +163,7 @@ class SaveReply final : public DeferredReply {
   bool write_to(protocol::Buffer& out) override {
     waker_.wait_on(progress_);
     if (!save_->over.load()) return false;
-    const std::string line = "SERVER_ERROR snapshot failed: " + save_->failure;
-    const protocol::Reply failed{.status = protocol::Status::forbidden, .text = line};
+    const protocol::Reply failed = error_reply(protocol::Error::snapshot_failed, save_->failure);
     protocol::encode({.command = Command::snapshot}, save_->failure.empty() ? protocol::Reply() : failed, out);
     return true;
   }
@@ -173,15 +174,14 @@ class SaveReply final : public DeferredReply {
   Waker& waker_;
 };
 
-class Save final : public Job {
+class Save final : public LongCommand {
  public:
-  explicit Save(Snapshots& snapshots) : Job(Command::snapshot), snapshots_(snapshots), save_(snapshots.request()) {}
+  explicit Save(Snapshots& snapshots)
+      : LongCommand(Command::snapshot), snapshots_(snapshots), save_(snapshots.request()) {}
 
  private:
   Wait advance(const TaskContext& context) override {
-    if (!save_)
-      return finish({.status = protocol::Status::forbidden, .text = "SERVER_ERROR a snapshot is being saved already"},
-                    context.output);
+    if (!save_) return finish(error_reply(protocol::Error::snapshot_in_progress), context.output);
     // It fills the turn, so that the requests behind it do not run before the save is over.
     context.output.defer(std::make_unique<SaveReply>(save_, snapshots_.progress(), context.waker),
                          Output::most_per_turn);
