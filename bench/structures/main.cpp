@@ -1,4 +1,4 @@
-// skerry-structures: races concurrent data structures in one process. docs/structures.md has the method.
+// skerry-structures: races concurrent data structures in one process. See docs/internals/structures.md.
 
 #include <sysexits.h>
 #include <unistd.h>

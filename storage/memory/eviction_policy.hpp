@@ -1,7 +1,7 @@
 // The eviction policy: how much credit a new item starts with, which queue gives up a segment, and who survives that.
 //
 // It is S3-FIFO (Yang et al., SOSP 2023) weighted by size, with a much larger small queue whose share follows the load.
-// docs/memory.md describes it. It sees only numbers and hashes, and moves nothing itself.
+// docs/internals/memory.md describes it. It sees only numbers and hashes, and moves nothing itself.
 //
 // Threads: any, pinned. The calls for one item take no lock, and those for a segment take a short one.
 // Promises:

@@ -1,4 +1,4 @@
-// The bytes of a snapshot: a header, then checksummed blocks of records. docs/snapshots.md gives the layout.
+// The bytes of a snapshot: a header, then checksummed blocks of records. See docs/internals/snapshots.md.
 //
 // What fails throws std::runtime_error, with a line for the user that leaves out the file's name.
 #pragma once

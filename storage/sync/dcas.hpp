@@ -2,8 +2,8 @@
 // Concurrent Data Objects". It knows nothing of what the words mean, and reserves their lowest bit.
 //
 // A descriptor takes the word at the lower address, then the other under the mark of whichever thread installed it.
-// The swap takes effect when the descriptor's result names that marked reference. docs/move.md lists the departures
-// from the paper.
+// The swap takes effect when the descriptor's result names that marked reference.
+// docs/internals/move.md lists the departures from the paper.
 //
 // Threads: any, pinned. A word that a DCAS may touch is read through read() and written through commit().
 // Progress: read() is wait-free and writes nothing. The rest is lock-free: whoever meets a descriptor finishes it.

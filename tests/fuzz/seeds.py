@@ -46,7 +46,7 @@ def from_cases(name, verbs):
 
 
 def blocks(language):
-    for page in sorted(ROOT.glob("docs/*.md")):
+    for page in sorted(ROOT.glob("docs/**/*.md")):
         yield from re.findall(rf"^```{language}\n(.*?)^```$".encode(), page.read_bytes(), re.DOTALL | re.MULTILINE)
 
 

@@ -2,7 +2,8 @@
 //
 // As in the paper it is external, a removal takes effect at the leaf and unlinks afterwards, searches never write or
 // help, and an update that meets an unfinished removal folds the unlink into its own CAS. It routes by the first bit
-// at which keys differ, not by midpoints, so its shape depends on the set of keys alone. docs/indexes.md has the rest.
+// at which keys differ, not by midpoints, so its shape depends on the set of keys alone.
+// docs/internals/indexes.md has the rest.
 //
 // Progress, while memory is free: searches are wait-free; updates are lock-free. Without memory, a removal's sweep may
 // wait for the thread that is gathering a Branch above it.
