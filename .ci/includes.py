@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-STORAGE_TYPES = ("storage/clock.hpp", "storage/options.hpp", "storage/commands.hpp", "storage/events.hpp")
+STORAGE_TYPES = ("storage/clock.hpp", "storage/options.hpp", "storage/commands.hpp")
 INDEX_USES = ("storage/sync/", "storage/containers/", "storage/memory/", "storage/index/index.hpp",
               "storage/index/place.hpp")
 SERVER_USES = ("config/", "protocol/", "storage/")

@@ -90,8 +90,8 @@ class Client {
   std::unique_ptr<Router> router_;
 };
 
-// The figures of one node as they are. Those of several as NODE/FIELD, and under plain names the sums of the counts of
-// requests, items, bytes and connections, if `group` is the general one or `namespaces` and no node has failed.
+// The figures of one node as they are. Those of several as NODE/FIELD, and under plain names the sums of all counters,
+// sizes and limits, if `group` is the general one or `namespaces` and no node has failed.
 Stats totals_of(std::span<const NodeStats> nodes, std::string_view group);
 
 }  // namespace skerry::client

@@ -10,9 +10,11 @@
 #include <cstdio>
 #include <cstdlib>
 #include <iterator>
+#include <stdexcept>
 
 #include "client/cli/text.hpp"
 #include "protocol/base64.hpp"
+#include "protocol/figures.hpp"
 #include "protocol/request.hpp"
 
 namespace skerry::cli {
@@ -33,6 +35,19 @@ struct Sample {
   std::vector<HotKey> hot_keys = {};
 };
 
+// The name of a field that is added up over nodes. The compiler refuses one that the table of figures does not allow.
+template <std::string_view protocol::Figure::* column>
+struct SummableName {
+  // NOLINTNEXTLINE(google-explicit-constructor): it stands in for a string literal
+  consteval SummableName(const char* name) : text(name) {
+    if (!protocol::adds_up_over_nodes(column, text)) throw std::invalid_argument("no such figure adds up");
+  }
+
+  std::string_view text;
+};
+using StatName = SummableName<&protocol::Figure::stat>;
+using NamespaceStatName = SummableName<&protocol::Figure::namespace_stat>;
+
 // Two samples of some nodes, whose figures it adds up.
 struct Interval {
   std::span<const client::NodeStats> before;
@@ -48,14 +63,24 @@ struct Interval {
     return found == now.front().stats.end() ? "" : escape(found->second);
   }
 
-  [[nodiscard]] double number(const std::string& name) const {
+  [[nodiscard]] double number(StatName name) const { return sum_of(name.text); }
+  [[nodiscard]] double rate(StatName name) const { return rate_of(name.text); }
+  [[nodiscard]] double number(std::string_view space, NamespaceStatName name) const {
+    return sum_of(fmt::format("{}:{}", space, name.text));
+  }
+  [[nodiscard]] double rate(std::string_view space, NamespaceStatName name) const {
+    return rate_of(fmt::format("{}:{}", space, name.text));
+  }
+
+ private:
+  [[nodiscard]] double sum_of(std::string_view name) const {
     double sum = 0;
     for (const client::NodeStats& node : now) sum += figure(node, name).value_or(0);
     return sum;
   }
 
   // Node by node, or one that comes back would seem to have done all its work just now.
-  [[nodiscard]] double rate(const std::string& name) const {
+  [[nodiscard]] double rate_of(std::string_view name) const {
     double sum = 0;
     for (std::size_t node = 0; node < now.size(); ++node) {
       const auto first = figure(before[node], name);
@@ -65,7 +90,7 @@ struct Interval {
     return seconds > 0 ? sum / seconds : 0;
   }
 
-  static std::optional<double> figure(const client::NodeStats& node, const std::string& name) {
+  static std::optional<double> figure(const client::NodeStats& node, std::string_view name) {
     const auto found = node.stats.find(name);
     return found == node.stats.end() ? std::nullopt : std::optional(std::strtod(found->second.c_str(), nullptr));
   }
@@ -164,11 +189,11 @@ std::string namespaces_of(const Interval& all) {
   std::string text =
       fmt::format(row, "NAMESPACE", "INDEX", "ITEMS", "MEMORY", "LIMIT", "GETS/S", "HITS", "EVICT/S", "MOVES/S");
   for (const auto& [name, index] : indexes) {
-    const double gets = all.rate(name + ":hits") + all.rate(name + ":misses");
-    text += fmt::format(row, escape(name), escape(index), count_of(all.number(name + ":items")),
-                        size_of(all.number(name + ":bytes")), size_of(all.number(name + ":limit")), count_of(gets),
-                        share_of(all.rate(name + ":hits"), gets), count_of(all.rate(name + ":evictions")),
-                        count_of(all.rate(name + ":moves")));
+    const double gets = all.rate(name, "hits") + all.rate(name, "misses");
+    text += fmt::format(row, escape(name), escape(index), count_of(all.number(name, "items")),
+                        size_of(all.number(name, "bytes")), size_of(all.number(name, "limit")), count_of(gets),
+                        share_of(all.rate(name, "hits"), gets), count_of(all.rate(name, "evictions")),
+                        count_of(all.rate(name, "moves")));
   }
   return text + "\n";
 }
@@ -214,8 +239,11 @@ class Keyboard {
 void top(client::Client& client, std::chrono::milliseconds interval, std::uint64_t count) {
   const Keyboard keyboard;
   const auto draw = [&](const Sample& before, const Sample& now) {
-    keyboard.present() ? fmt::print("\x1b[H\x1b[J{}q leaves\n", frame(before, now))
-                       : fmt::print("{}", frame(before, now));
+    if (keyboard.present()) {
+      fmt::print("\x1b[H\x1b[J{}q leaves\n", frame(before, now));
+    } else {
+      fmt::print("{}", frame(before, now));
+    }
     std::fflush(stdout);
   };
   Sample before = take_sample(client);

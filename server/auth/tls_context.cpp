@@ -155,8 +155,8 @@ void TlsContext::refresh() {
 }
 
 std::chrono::seconds TlsContext::age() const {
-  const std::lock_guard lock(mutex_);
-  return std::chrono::duration_cast<std::chrono::seconds>(std::chrono::steady_clock::now() - refreshed_);
+  const auto refreshed = refreshed_.load();  // Before the clock is read, so that the age cannot be negative.
+  return std::chrono::duration_cast<std::chrono::seconds>(std::chrono::steady_clock::now() - refreshed);
 }
 
 TlsContext::Connection TlsContext::accept(int socket, config::Security security) const {

@@ -1,6 +1,7 @@
 // The server's certificates and TLS settings, in OpenSSL's form. Threads: any.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <memory>
 #include <mutex>
@@ -28,6 +29,7 @@ class TlsContext {
   // Reads the certificates and the key again, for new connections. Throws std::runtime_error with the file and the
   // cause, and then keeps what it had.
   void refresh();
+  // The time since the last refresh. It takes no lock, since /metrics must never wait for a worker.
   [[nodiscard]] std::chrono::seconds age() const;
 
   [[nodiscard]] const config::Tls& settings() const { return settings_; }
@@ -40,7 +42,7 @@ class TlsContext {
   const config::Tls settings_;
   mutable std::mutex mutex_;
   std::shared_ptr<ssl_ctx_st> context_;
-  std::chrono::steady_clock::time_point refreshed_;
+  std::atomic<std::chrono::steady_clock::time_point> refreshed_;
 };
 
 }  // namespace skerry::server

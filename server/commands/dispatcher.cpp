@@ -162,7 +162,7 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
                                    Output& output) {
   const Arguments& arguments = request.arguments;
   if (!shared_store_.options().fits(key.text.size(), arguments.flags, arguments.value_size)) {
-    store_.refuse(key, storage::Event::too_large, outdates(request));
+    store_.refuse(key, Event::too_large, outdates(request));
     return turn_down(request, Reply{.status = Status::too_large}, output);
   }
   const storage::Result result = store_.write(key, {.mode = write_mode_of(arguments.mode),
@@ -193,12 +193,12 @@ Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
 }
 
 Dispatcher::Step Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
-  store_.refuse(key, storage::Event::no_memory, outdates(request));
+  store_.refuse(key, Event::no_memory, outdates(request));
   return turn_down(request, Reply{.status = Status::no_memory}, output);
 }
 
 Dispatcher::Step Dispatcher::refuse_for_heap(const Request& request, Output& output) {
-  if (request.command == Command::store) store_.refuse(store_.locate(request.key), storage::Event::no_memory, false);
+  if (request.command == Command::store) store_.refuse(store_.locate(request.key), Event::no_memory, false);
   return turn_down(request, protocol::heap_exhausted, output);
 }
 

@@ -25,15 +25,15 @@ void HotKeys::note(const storage::Key& key, std::size_t requests, Instant now) {
   entry->requests += weight;
 }
 
-void HotKeys::add_to(Heats& heats, Instant now) const {
+void HotKeys::add_to(Rates& rates, Instant now) const {
   const std::lock_guard lock(mutex_);
-  // At a steady rate, a count settles at that rate times `memory`.
-  const double to_rate = fading(now) / static_cast<double>(memory.count());
+  // At a steady rate, a count settles at that rate times `fade_time`.
+  const double to_rate = fade_factor(now) / static_cast<double>(fade_time.count());
   for (std::size_t index = 0; index < capacity; ++index) {
     if (texts_[index].size == 0) continue;
-    Heat& heat = heats[std::string(texts_[index].bytes.data(), texts_[index].size)];
-    heat.rate += entries_[index].requests * to_rate;
-    heat.samples += entries_[index].samples;
+    Rate& rate = rates[std::string(texts_[index].bytes.data(), texts_[index].size)];
+    rate.per_second += entries_[index].requests * to_rate;
+    rate.samples += entries_[index].samples;
   }
 }
 
@@ -45,15 +45,15 @@ void HotKeys::clear() {
 }
 
 // exp(-x), as (1 + x/1024) to the power of -1024. Linking libm for it would add to the resident size of every server.
-float HotKeys::fading(Instant now) const {
-  double factor = 1 / (1 + std::chrono::duration<double>(now - faded_at_) / memory / 1024);
+float HotKeys::fade_factor(Instant now) const {
+  double factor = 1 / (1 + std::chrono::duration<double>(now - faded_at_) / fade_time / 1024);
   for (int squaring = 0; squaring < 10; ++squaring) factor *= factor;
   return static_cast<float>(factor);
 }
 
 void HotKeys::fade(Instant now) {
   // Down to zero, as arithmetic on denormal numbers is slow.
-  const auto faded = [factor = fading(now)](float count) { return count < 0.01F ? 0 : count * factor; };
+  const auto faded = [factor = fade_factor(now)](float count) { return count < 0.01F ? 0 : count * factor; };
   for (auto& row : sketch_) std::ranges::transform(row, row.begin(), faded);
   for (Entry& entry : entries_) {
     entry.estimate = faded(entry.estimate);

@@ -3,7 +3,7 @@
 // A count-min sketch estimates every key, and decides which few are tracked. What is reported is only what a key has
 // gathered since it was tracked, so the sketch's collisions never inflate a rate.
 //
-// Threads: one worker notes, without waiting or allocating. Any thread may read or clear.
+// Threads: one worker adds samples, without waiting or allocating. Any thread may read or clear.
 #pragma once
 
 #include <array>
@@ -24,17 +24,18 @@ class HotKeys {
   using Instant = std::chrono::steady_clock::time_point;
 
   static constexpr std::size_t capacity = 32;
-  static constexpr std::chrono::seconds memory{5};  // A count fades to 1/e in this time.
+  static constexpr std::chrono::seconds fade_time{5};  // A count fades to 1/e in this time.
 
-  struct Heat {
-    double rate = 0;  // Requests a second.
+  struct Rate {
+    double per_second = 0;  // Of requests.
     std::uint64_t samples = 0;
   };
-  using Heats = std::map<std::string, Heat>;
+  using Rates = std::map<std::string, Rate>;  // By key.
 
-  // One sample, which stands for so many requests. It is dropped if a reader is at work.
+  // One sample, which stands for so many requests. It is dropped if another thread is reading.
   void note(const storage::Key& key, std::size_t requests, Instant now);
-  void add_to(Heats& heats, Instant now) const;
+  // Adds the rate of each key that is tracked here to those of other workers.
+  void add_to(Rates& rates, Instant now) const;
   void clear();
 
  private:
@@ -52,7 +53,7 @@ class HotKeys {
     std::uint8_t size;
   };
 
-  [[nodiscard]] float fading(Instant now) const;
+  [[nodiscard]] float fade_factor(Instant now) const;
   void fade(Instant now);
 
   mutable std::mutex mutex_;

@@ -24,7 +24,14 @@ struct Report {
   void add_switch(std::string_view name, bool on) const { add(name, on ? "yes" : "no"); }
 };
 
-// stats_settings.cpp
-void report_settings(const Report& report);
+// Each of these writes the lines of one group, but not the END after them.
+void report_general(const Report& report);      // stats_figures.cpp
+void report_namespaces(const Report& report);   // stats_figures.cpp
+void report_settings(const Report& report);     // stats_settings.cpp
+void report_hot_keys(const Report& report);     // stats_hot_keys.cpp
+void report_connections(const Report& report);  // stats_connections.cpp
+void report_items(const Report& report);        // stats_slabs.cpp
+void report_slabs(const Report& report);        // stats_slabs.cpp
+void report_sizes(const Report& report);        // stats_slabs.cpp
 
 }  // namespace skerry::server

@@ -6,7 +6,8 @@ namespace skerry::server {
 namespace {
 
 constexpr std::chrono::microseconds sampling_interval{1000};  // Aimed at, to within a factor of two.
-constexpr std::chrono::milliseconds lull{100};
+constexpr std::chrono::milliseconds least_housekeeping_interval{100};
+constexpr std::chrono::milliseconds quiet_after{100};  // With no sample for this long, the load has fallen.
 
 }  // namespace
 
@@ -14,20 +15,22 @@ Sampler::Sampler(Statistics& statistics, std::size_t worker)
     : random_(std::random_device()()),
       statistics_(statistics),
       worker_(worker),
-      vitals_(statistics.monitor.workers.at(worker)) {
+      samples_(statistics.samples.of_worker(worker)) {
   draw_stride();
   keep_house();
 }
 
 void Sampler::keep_house() {
   const auto now = std::chrono::steady_clock::now();
-  if (now - house_kept_at_ < lull) return;  // Slices may come thousands of times a second.
-  house_kept_at_ = now;
-  vitals_.heartbeat.store(statistics_.store().clock().now(), std::memory_order_relaxed);
-  if (statistics_.settings().metrics) take_census();
-  // Or the trickle after a burst would go unseen for long, and one of its keys be credited with the burst.
-  if (mean_stride_ > least_mean_stride && now - sampled_at_ > lull) {
-    vitals_.service_times.add(nanoseconds_, stride_ - countdown_);  // What was served of the stride given up.
+  // A worker with much to tidy up calls this thousands of times a second.
+  if (now - last_housekeeping_ < least_housekeeping_interval) return;
+  last_housekeeping_ = now;
+  statistics_.heartbeats.record(worker_, statistics_.store().clock().now());
+  if (statistics_.settings().metrics) count_items();
+  // After a burst, go back to short strides. Otherwise the few requests that follow would have no sample for a long
+  // time, and then one of their keys would be credited with the rest of the burst.
+  if (mean_stride_ > least_mean_stride && now - sampled_at_ > quiet_after) {
+    samples_.service_times.add(nanoseconds_, stride_ - countdown_);  // What was served of the stride given up.
     mean_stride_ = least_mean_stride;
     draw_stride();
   }
@@ -42,8 +45,8 @@ void Sampler::keep_house() {
 
   while (keys.size() >= countdown_) {
     const storage::Key& key = keys[countdown_ - 1];
-    vitals_.service_times.add(nanoseconds_, stride_);
-    if (!key.text.empty() && statistics_.settings().allow_dump) vitals_.hot_keys.note(key, stride_, now);
+    samples_.service_times.add(nanoseconds_, stride_);
+    if (!key.text.empty() && statistics_.settings().allow_dump) samples_.hot_keys.note(key, stride_, now);
     keys = keys.subspan(countdown_);
     draw_stride();
   }
@@ -52,16 +55,12 @@ void Sampler::keep_house() {
 
 void Sampler::draw_stride() { countdown_ = stride_ = 1 + random_() % (2 * mean_stride_ - 1); }
 
-// The workers share the namespaces out.
-void Sampler::take_census() {
+// Each worker counts its share of the namespaces.
+void Sampler::count_items() {
   storage::Accessor& store = statistics_.store().accessor(worker_);
-  std::vector<Monitor::Census>& namespaces = statistics_.monitor.namespaces;
   const auto pin = store.pin();
-  for (std::size_t space = worker_; space < namespaces.size(); space += statistics_.workers()) {
-    const storage::Contents contents = store.contents(static_cast<std::uint32_t>(space));
-    namespaces[space].items.store(contents.items, std::memory_order_relaxed);
-    namespaces[space].bytes.store(contents.bytes, std::memory_order_relaxed);
-  }
+  for (std::size_t space = worker_; space < statistics_.store().namespaces().size(); space += statistics_.workers())
+    statistics_.item_counts.record(space, store.contents(static_cast<std::uint32_t>(space)));
 }
 
 }  // namespace skerry::server

@@ -1,8 +1,10 @@
-// One worker's side of the Monitor: it samples requests for their keys and service times, and shows that it lives.
+// What one worker does for monitoring. It samples requests for their keys and service times, and at intervals it
+// records the worker's heartbeat and counts items.
 //
-// A countdown picks the samples, so a batch without one costs two comparisons and a subtraction. Each stride is random,
-// so that no rhythm in the traffic can hide from it, and a sample stands for the requests of its stride. The mean
-// stride follows the load: a quiet worker still has samples enough, and a busy one spends little on them.
+// A countdown picks the samples, so a batch without one costs two comparisons and a subtraction. A stride is the
+// number of requests from one sample to the next, and the sample stands for all of them. Each stride is random, so that
+// no rhythm in the traffic can hide a key. The mean stride follows the load: a quiet worker still has enough samples,
+// and a busy one spends little on them.
 //
 // Threads: one Sampler a worker. It never waits or allocates.
 #pragma once
@@ -22,16 +24,17 @@ class Sampler {
   static constexpr std::size_t least_mean_stride = 16;
   static constexpr std::size_t most_mean_stride = 1024;
 
-  // Lives for as long as a batch is being served. There is a Key for each request, empty if it names none.
-  class Watch {
+  // Lives for as long as a batch is being served, and times it if it holds a sample. There is a Key for each request,
+  // which is empty if the request names none.
+  class BatchTimer {
    public:
-    Watch(Sampler& sampler, std::span<const storage::Key> keys) : sampler_(sampler), keys_(keys.data()) {
+    BatchTimer(Sampler& sampler, std::span<const storage::Key> keys) : sampler_(sampler), keys_(keys.data()) {
       if (keys.size() >= sampler_.countdown_) [[unlikely]]
         sampler_.started_ = std::chrono::steady_clock::now();
     }
-    Watch(const Watch&) = delete;
-    Watch& operator=(const Watch&) = delete;
-    ~Watch() {
+    BatchTimer(const BatchTimer&) = delete;
+    BatchTimer& operator=(const BatchTimer&) = delete;
+    ~BatchTimer() {
       if (served_ < sampler_.countdown_) [[likely]] {
         sampler_.countdown_ -= served_;
       } else {
@@ -39,7 +42,7 @@ class Sampler {
       }
     }
 
-    // The others will come again in another batch, and count then.
+    // Says how many of the requests were served. The others will come again in another batch, and count then.
     void served_first(std::size_t count) { served_ = count; }
 
    private:
@@ -56,19 +59,19 @@ class Sampler {
  private:
   void sample(std::span<const storage::Key> keys);
   void draw_stride();
-  void take_census();
+  void count_items();
 
   std::size_t countdown_ = 0;  // 1 if the next request is a sample.
   std::size_t stride_ = 0;
   std::size_t mean_stride_ = least_mean_stride;
-  std::uint64_t nanoseconds_ = 0;  // Of the last sample.
+  std::uint64_t nanoseconds_ = 0;  // The service time of the last sample.
   HotKeys::Instant started_;
   HotKeys::Instant sampled_at_;
-  HotKeys::Instant house_kept_at_;
+  HotKeys::Instant last_housekeeping_;
   std::minstd_rand random_;
   Statistics& statistics_;
   const std::size_t worker_;
-  Monitor::Vitals& vitals_;
+  WorkerSamples& samples_;
 };
 
 }  // namespace skerry::server

@@ -4,11 +4,13 @@ namespace skerry::server {
 
 Statistics::Statistics(const config::Settings& settings, storage::Store& store, const ConnectionBudget& budget,
                        const TlsContext* tls)
-    : connection_budget(budget),
-      monitor(settings.store.threads, store.namespaces().size()),
+    : heartbeats(settings.store.threads),
+      item_counts(store.namespaces().size()),
+      samples(settings.store.threads),
       prefix_stats(settings.prefix_delimiter),
       settings_(settings),
       store_(store),
+      connection_budget_(budget),
       tls_(tls),
       registries_(workers()),
       traffic_(workers() + 1),
@@ -21,8 +23,8 @@ void Statistics::note_restored(const Snapshots& snapshots) {
     events_of_load_[space] = store_.totals_ever(space);
 }
 
-Totals<storage::Event> Statistics::events_ever(std::size_t space) const {
-  Totals<storage::Event> totals = store_.totals_ever(space);
+Totals<Event> Statistics::events_ever(std::size_t space) const {
+  Totals<Event> totals = store_.totals_ever(space);
   totals.add(events_of_load_[space], -1);
   return totals;
 }
@@ -40,7 +42,7 @@ Totals<Traffic> Statistics::traffic_totals() {
 void Statistics::reset_totals() {
   store_.reset_totals();
   prefix_stats.clear();
-  monitor.clear_hot_keys();
+  samples.clear_hot_keys();
   traffic_baseline_.reset([&] { return traffic_ever(); });
 }
 

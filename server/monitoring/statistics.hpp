@@ -1,4 +1,5 @@
-// All that `stats` and /metrics report: the server's own counters, and the parts whose state they show.
+// All that the server records about itself, and the parts whose state it reports. `stats` and /metrics read it through
+// Readings.
 //
 // Threads: any. Each worker writes only its own counters.
 #pragma once
@@ -9,14 +10,17 @@
 #include <utility>
 #include <vector>
 
+#include "base/counters.hpp"
+#include "base/traffic.hpp"
 #include "config/settings.hpp"
 #include "server/auth/tls_context.hpp"
 #include "server/limits/connection_budget.hpp"
 #include "server/monitoring/connection_registry.hpp"
+#include "server/monitoring/heartbeats.hpp"
+#include "server/monitoring/item_counts.hpp"
 #include "server/monitoring/last_reads.hpp"
-#include "server/monitoring/monitor.hpp"
 #include "server/monitoring/prefix_stats.hpp"
-#include "server/monitoring/traffic.hpp"
+#include "server/monitoring/samples.hpp"
 #include "server/persistence/snapshots.hpp"
 #include "storage/store.hpp"
 
@@ -28,33 +32,39 @@ class Statistics {
   Statistics(const config::Settings& settings, storage::Store& store, const ConnectionBudget& budget,
              const TlsContext* tls);
 
+  // Call it before the workers start. What restoring the Store has counted is left out from then on.
+  void note_restored(const Snapshots& snapshots);
+
+  // The parts that it reports on. A pointer is null if that feature is off.
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
-  [[nodiscard]] storage::Store& store() { return store_; }
   [[nodiscard]] std::size_t workers() const { return settings_.store.threads; }
-  // Each is null if it is off.
+  [[nodiscard]] storage::Store& store() { return store_; }
+  [[nodiscard]] const ConnectionBudget& connection_budget() const { return connection_budget_; }
   [[nodiscard]] const TlsContext* tls() const { return tls_; }
   [[nodiscard]] const Snapshots* snapshots() const { return snapshots_; }
 
-  // Call it before the workers start. What restoring the Store has counted is left out from then on.
-  void note_restored(const Snapshots& snapshots);
-  // For one namespace. A reset changes nothing.
-  [[nodiscard]] Totals<storage::Event> events_ever(std::size_t space) const;
-
-  ConnectionRegistry& registry(std::size_t worker) { return registries_.at(worker); }
-  // The thread that accepts connections counts as the one after the last worker.
+  // What each thread writes. The thread that accepts connections counts as the one after the last worker.
   Counters<Traffic>& traffic(std::size_t thread) { return traffic_.at(thread).counters; }
+  ConnectionRegistry& registry(std::size_t worker) { return registries_.at(worker); }
+
+  // Sums over all threads since the server began to serve. These take no lock.
   [[nodiscard]] Totals<Traffic> traffic_ever() const;
-  // Since the start or the last reset.
+  [[nodiscard]] Totals<Event> events_ever(std::size_t space) const;
+  // The sum since the last reset, as Store::totals() gives for events. It takes a lock.
   [[nodiscard]] Totals<Traffic> traffic_totals();
+  // `stats reset`.
   void reset_totals();
 
-  std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses. Set before the workers start.
-  const ConnectionBudget& connection_budget;
-  Monitor monitor;
+  // Records with no rule between them. The header of each says which threads may use it.
+  Heartbeats heartbeats;
+  ItemCounts item_counts;
+  Samples samples;
   PrefixStats prefix_stats;
   LastReads last_reads;
-  std::atomic<std::size_t> connections{0};
-  std::atomic<bool> accepting{true};
+
+  std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses. Set before the workers start.
+  std::atomic<std::size_t> connections{0};             // Open now.
+  std::atomic<bool> accepting{true};                   // False while there is no descriptor for a new connection.
 
  private:
   struct alignas(sync::cache_line) ThreadTraffic {
@@ -63,12 +73,13 @@ class Statistics {
 
   const config::Settings& settings_;
   storage::Store& store_;
+  const ConnectionBudget& connection_budget_;
   const TlsContext* tls_;
   const Snapshots* snapshots_ = nullptr;
   std::vector<ConnectionRegistry> registries_;
   std::vector<ThreadTraffic> traffic_;
   Baseline<Traffic> traffic_baseline_;
-  std::vector<Totals<storage::Event>> events_of_load_;  // By namespace.
+  std::vector<Totals<Event>> events_of_load_;  // By namespace: what restoring the snapshot counted.
 };
 
 }  // namespace skerry::server

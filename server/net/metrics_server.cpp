@@ -41,7 +41,7 @@ Response plain(http::status status, std::string text) {
 }
 
 Response health_of(Statistics& statistics) {
-  const auto stuck = statistics.monitor.stuck_workers(statistics.store().clock().now());
+  const auto stuck = statistics.heartbeats.stuck_workers(statistics.store().clock().now());
   if (stuck.empty()) return plain(http::status::ok, "ok\n");
   std::string text = "stuck workers:";
   for (const std::size_t worker : stuck) text.append(" ").append(std::to_string(worker));

@@ -3,8 +3,8 @@
 
 #include <memory>
 
+#include "base/traffic.hpp"
 #include "server/auth/tls_context.hpp"
-#include "server/monitoring/traffic.hpp"
 #include "server/net/transport.hpp"
 
 namespace skerry::server {

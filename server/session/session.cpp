@@ -138,7 +138,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
   const std::size_t runnable = count - (uploads ? 1 : 0);
 
   Dispatcher& dispatcher = context_.dispatcher;
-  Sampler::Watch watch(context_.sampler, {context_.keys.data(), runnable});
+  Sampler::BatchTimer timer(context_.sampler, {context_.keys.data(), runnable});
   std::size_t index = 0;
   Step step = Step::done;
   {
@@ -150,7 +150,7 @@ Session::Verdict Session::run_batch(Pass& pass) {
       ++pass.effort;
     }
   }
-  watch.served_first(index);
+  timer.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
   if (uploads) return start_upload(last, pass);
@@ -214,10 +214,10 @@ Session::Verdict Session::run_upload(Pass& pass) {
     protocol::Parser::finish_value(upload.request, pass.input.substr(pass.offset, terminator_size));
     const storage::Value value = upload.value.value();
     const auto execute = [&] {
-      Sampler::Watch watch(context_.sampler, {&upload.key, 1});
+      Sampler::BatchTimer timer(context_.sampler, {&upload.key, 1});
       const auto pin = store.pin();
       const Step step = dispatcher.execute(upload.request, upload.key, pass.output, &value);
-      watch.served_first(step == Step::done ? 1 : 0);
+      timer.served_first(step == Step::done ? 1 : 0);
       return step;
     };
     const Step step = execute();

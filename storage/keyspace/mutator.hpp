@@ -13,8 +13,8 @@
 #include <span>
 #include <vector>
 
+#include "base/events.hpp"
 #include "storage/commands.hpp"
-#include "storage/events.hpp"
 #include "storage/keyspace/cas_values.hpp"
 #include "storage/keyspace/keyspace.hpp"
 

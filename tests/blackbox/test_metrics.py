@@ -12,11 +12,13 @@ import pytest
 
 import packets as p
 from skerryd import LOOPBACK, reserved_port, run_to_exit
+from test_tls import pems  # noqa: F401 (a fixture)
 from wire import KIB, MIB, PATIENCE, Connection, eventually
 
 ROOT = Path(__file__).parents[2]
 ALERTS = ROOT / "deploy" / "prometheus" / "alerts.yml"
 JOBS = ("--namespace", "jobs,memory=4m,evict=no")
+MANUAL = ROOT / "docs" / "monitoring.md"
 METRIC = re.compile(r"\b(?:skerry|process)_\w+")
 
 
@@ -51,6 +53,15 @@ def watch(start):
             return server, Port(port)
 
         yield start_watched
+
+
+@pytest.fixture
+def with_every_figure(start, file, pems):  # noqa: F811
+    """A connection to a server that has each feature which adds a figure, and that server's HTTP port."""
+    with reserved_port() as port:
+        server = start("-t", 2, "--metrics", f"{LOOPBACK}:{port}", *JOBS, "--snapshot", file, "-Z", "-l",
+                       f"notls:{LOOPBACK}", "-o", f"ssl_chain_cert={pems}/server,ssl_session_cache")
+        yield server.connect(), Port(port)
 
 
 def test_every_flush_is_counted_and_logged_with_its_sender(watch):
@@ -179,7 +190,7 @@ def test_each_request_gets_its_status(watch):
             assert connection.rest().startswith(b"HTTP/1.1 %d " % status), request[:40]
     with port.connect() as connection:
         connection.send(b"HEAD /metrics HTTP/1.1\r\n\r\n")
-        assert re.fullmatch(rb"HTTP/1.1 200 .*Content-Length: \d{4}\r\n\r\n", connection.rest(), re.DOTALL)
+        assert re.fullmatch(rb"HTTP/1.1 200 .*Content-Length: \d{4,}\r\n\r\n", connection.rest(), re.DOTALL)
 
 
 def test_idle_connections_make_way_for_a_scrape(watch):
@@ -200,18 +211,49 @@ def test_a_bad_or_taken_address_stops_the_start(server):
     assert status != 0 and f"--metrics: cannot listen on {LOOPBACK}:{server.port}" in output
 
 
-def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(watch, file):
-    _, port = watch(*JOBS, "--snapshot", file)
+def test_stats_and_metrics_agree_where_the_manual_pairs_them(with_every_figure):
+    connection, port = with_every_figure
+    connection.set(b"jobs:k", b"5")
+    requests = [b"incr jobs:k 1", b"incr no 1", b"decr jobs:k 1", b"decr no 1", b"touch jobs:k 0", b"touch no 0",
+                b"delete no", b"mg no", b"flush_all 900", b"flush_namespace default"]
+    for times, request in enumerate(requests, 1):  # So that no two counters are equal by chance.
+        for _ in range(times):
+            connection.ask(request)
+    metrics, stats = port.scrape(), connection.stats()
+
+    def total(metric, label=""):
+        return sum(value for series, value in metrics.items() if series.partition("{")[0] == metric and label in series)
+
+    # These are not plain sums of their fields, or may change between the two readings.
+    skipped = re.compile("operations|cpu|bytes|waits|yields")
+    counters = [row.split("|") for row in MANUAL.read_text().splitlines() if re.match(r"\| `\w+_total`", row)]
+    assert len(counters) > 25
+    for _, metric, *_, fields, _, _ in counters:
+        if not skipped.search(metric):
+            assert total(metric.strip(" `")) == sum(stats[field] for field in re.findall(r"`(\w+)`", fields)), metric
+    for operation in "delete", "incr", "decr", "touch":
+        for result, field in ("hit", f"{operation}_hits"), ("miss", f"{operation}_misses"):
+            assert total("skerry_operation_results_total", f'"{operation}",result="{result}"') == stats[field]
+
+
+def test_the_manual_names_every_field_of_stats(with_every_figure):
+    connection, _ = with_every_figure
+    fields = {*connection.stats(), *(re.sub(".*:", "NAME:", field) for field in connection.stats(b"namespaces"))}
+    assert fields <= set(re.findall(r"`([\w:]+)`", MANUAL.read_text()))
+
+
+def test_the_dashboard_alerts_and_manual_name_the_metrics_that_exist(with_every_figure):
+    _, port = with_every_figure
     served = {series.partition("{")[0] for series in port.scrape()}
     dashboard = json.loads((ROOT / "deploy" / "grafana" / "skerry.json").read_text())
     for text in json.dumps(dashboard), ALERTS.read_text():
         assert set() < set(METRIC.findall(text)) <= served
-    documented = set(METRIC.findall((ROOT / "docs" / "monitoring.md").read_text()))
+    documented = set(METRIC.findall(MANUAL.read_text()))
     assert documented == {re.sub("_(bucket|sum|count)$", "", name) for name in served}
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_promtool_accepts_the_metrics_and_the_alerts(watch, file):
-    _, port = watch(*JOBS, "--snapshot", file)
+def test_promtool_accepts_the_metrics_and_the_alerts(with_every_figure):
+    _, port = with_every_figure
     for words in ["check", "metrics"], ["check", "rules", ALERTS], ["test", "rules", ALERTS.with_stem("alerts_test")]:
         subprocess.run(["promtool", *words], input=port.get("/metrics")[1], text=True, timeout=PATIENCE, check=True)

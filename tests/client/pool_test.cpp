@@ -124,6 +124,29 @@ TEST_CASE("a dead node fails only its own keys, and serves them again once it is
   CHECK(value_of(trio.alone(dead).get(orphan)) == "v");
 }
 
+TEST_CASE("the figures that add up over nodes are summed, and no others", "[pool]") {
+  const auto sums_of_two = [](const Stats& each, std::string_view group) {
+    Stats all = totals_of(std::vector<NodeStats>{{.node = "a", .stats = each}, {.node = "b", .stats = each}}, group);
+    std::erase_if(all, [](const auto& entry) { return entry.first.find('/') != std::string::npos; });
+    return all;
+  };
+  const Stats general{{"cas_badval", "1"},
+                      {"bytes_allocated", "9007199254740993"},
+                      {"rusage_user", "0.750001"},
+                      {"store_no_memory", "junk"},
+                      {"pid", "7"},
+                      {"snapshot_last_time", "7"},
+                      {"unknown_bytes", "7"}};
+  CHECK(sums_of_two(general, "") == Stats{{"cas_badval", "2"},
+                                          {"bytes_allocated", "18014398509481986"},
+                                          {"rusage_user", "1.500002"},
+                                          {"store_no_memory", "0"}});
+  CHECK(sums_of_two(general, "settings").empty());
+
+  const Stats namespaces{{"cmd_log:index", "bst"}, {"cmd_log:limit", "4"}, {"cmd_log:fill_ratio", "0.5"}, {"q:", "1"}};
+  CHECK(sums_of_two(namespaces, "namespaces") == Stats{{"cmd_log:limit", "8"}});
+}
+
 TEST_CASE("no node of a batch waits for another", "[pool]") {
   const std::array<Port, 3> ports;
   for (const Port& port : ports) port.listen();

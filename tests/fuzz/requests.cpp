@@ -185,7 +185,7 @@ class Play {
     require(store().memory_in_use() <= store().memory(), "the Store stays within its limit");
     const storage::Budget& quota = store().namespaces().back().pool->budget;
     require(quota.used() <= quota.limit(), "a namespace stays within its quota");
-    require(store().totals(store().namespaces().size() - 1)[storage::Event::eviction] == 0, "evict=no evicts nothing");
+    require(store().totals(store().namespaces().size() - 1)[Event::eviction] == 0, "evict=no evicts nothing");
   }
 
   // Memory is reclaimed between batches, so what is evicted or refused depends on where they end.

@@ -22,7 +22,6 @@ namespace {
 
 using protocol::Command;
 using protocol::Mode;
-using storage::Event;
 using storage::IndexKind;
 
 struct Line {

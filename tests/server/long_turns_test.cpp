@@ -40,7 +40,7 @@ TEST_CASE_METHOD(LargeValue, "a prepend to a large value takes several turns, an
   check("k", value);
   CHECK(client.say("") == "STORED\r\n");
   check("k", "<" + value);
-  CHECK(rig.server.store().totals()[storage::Event::store_request] == 2);
+  CHECK(rig.server.store().totals()[Event::store_request] == 2);
 }
 
 TEST_CASE_METHOD(LargeValue, "a long append takes several turns once it has arrived", "[turns]") {

@@ -21,7 +21,6 @@
 namespace skerry::test {
 
 using storage::Accessor;
-using storage::Event;
 using storage::IndexKind;
 using storage::mebibyte;
 using storage::never;

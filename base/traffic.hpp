@@ -1,11 +1,11 @@
-// What the server counts about connections. The Store counts the rest.
+// What the server counts about connections. Each has a row in the table of figures, in protocol/figures.hpp.
 #pragma once
 
 #include <cstdint>
 
 #include "base/counters.hpp"
 
-namespace skerry::server {
+namespace skerry {
 
 enum class Traffic : std::uint8_t {
   connection,
@@ -29,4 +29,4 @@ enum class Traffic : std::uint8_t {
   count,
 };
 
-}  // namespace skerry::server
+}  // namespace skerry

@@ -1,11 +1,11 @@
-// What a Store counts, for each namespace.
+// What a Store counts, for each namespace. Each has a row in the table of figures, in protocol/figures.hpp.
 #pragma once
 
 #include <cstdint>
 
 #include "base/counters.hpp"
 
-namespace skerry::storage {
+namespace skerry {
 
 enum class Event : std::uint8_t {
   get_hit,
@@ -36,4 +36,4 @@ enum class Event : std::uint8_t {
   count,
 };
 
-}  // namespace skerry::storage
+}  // namespace skerry
