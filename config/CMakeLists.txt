@@ -1,6 +1,7 @@
 configure_file(version.hpp.in ${PROJECT_BINARY_DIR}/generated/config/version.hpp @ONLY)
 
 add_library(skerry_config STATIC
+  binding.cpp
   command_line.cpp
   debian_file.cpp
   endpoints.cpp
@@ -8,6 +9,7 @@ add_library(skerry_config STATIC
   error.cpp
   extended.cpp
   file.cpp
+  flag_values.cpp
   flags.cpp
   help.cpp
   load.cpp
@@ -15,7 +17,6 @@ add_library(skerry_config STATIC
   pinning.cpp
   report.cpp
   rules.cpp
-  setters.cpp
   shell_words.cpp
   sources.cpp
   spelling.cpp

@@ -17,16 +17,16 @@ namespace skerry::config {
 namespace {
 
 constexpr std::array request_table{
-    Flag{.letter = "h", .name = "help", .help = "print this help", .apply = nullptr},
-    Flag{.letter = "V", .name = "version", .help = "print the version", .apply = nullptr},
-    Flag{.letter = "i", .name = "license", .help = "say where the licence is", .apply = nullptr},
+    Flag{.letter = "h", .name = "help", .help = "print this help", .binding = {}},
+    Flag{.letter = "V", .name = "version", .help = "print the version", .binding = {}},
+    Flag{.letter = "i", .name = "license", .help = "say where the licence is", .binding = {}},
     Flag{.name = "check-config",
          .help = "try a start without binding or writing, and print the settings as TOML",
-         .apply = nullptr},
+         .binding = {}},
     Flag{.name = "probe",
          .value_name = "FILE",
          .help = "exit with 0 if the server with that --address-file responds, or else 1",
-         .apply = nullptr},
+         .binding = {}},
 };
 
 std::string long_form(const Flag& flag) { return fmt::format("--{}", flag.name); }

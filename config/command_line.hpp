@@ -14,7 +14,7 @@ namespace skerry::config {
 std::span<const Flag> requests();
 
 // Stands in a Layer for a shell's redirection, which systemd passes on as arguments. memcached passes over those.
-inline constexpr Flag redirection{.name = "redirection", .apply = nullptr};
+inline constexpr Flag redirection{.name = "redirection", .binding = {}};
 
 struct CommandLine {
   Layer layer;

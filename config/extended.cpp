@@ -7,17 +7,12 @@
 #include <optional>
 
 #include "config/error.hpp"
-#include "config/setters.hpp"
+#include "config/flag_values.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
 
 namespace skerry::config {
 namespace {
-
-template <auto field, auto parse>
-void set_tls(Settings& settings, std::string_view value) {
-  settings.tls.*field = parse(value);
-}
 
 template <class Level>
 Level parse_level(std::string_view text) {
@@ -27,6 +22,8 @@ Level parse_level(std::string_view text) {
 std::size_t parse_write_size(std::string_view text) {
   return parse_size(text, 1024, {.min = 1024, .max = 1024 * storage::mebibyte});
 }
+
+std::size_t in_kibibytes(std::size_t bytes) { return bytes / 1024; }
 
 std::string parse_ciphers(std::string_view text) { return parse_text(text, "a list of ciphers"); }
 
@@ -38,49 +35,51 @@ bool is_der(std::string_view text) {
   throw ConfigError(fmt::format("{} is neither PEM (1) nor DER (2)", quote(text)));
 }
 
+std::string_view format_key_format(bool der) { return der ? "DER" : "PEM"; }
+
 constexpr std::array option_table{
     Option{.name = "idle_timeout",
            .value_name = "SECONDS",
            .help = "close a connection that is idle for so long (default 0, never)",
-           .apply = set_count<&Settings::idle_timeout, 0>},
+           .binding = field<count_from<0>, &Settings::idle_timeout>},
     Option{.name = "ssl_chain_cert",
            .value_name = "FILE",
            .help = "the server's certificate chain, in PEM",
-           .apply = set_tls<&Tls::chain_file, parse_path>},
+           .binding = field<parse_path, &Settings::tls, &Tls::chain_file>},
     Option{.name = "ssl_key",
            .value_name = "FILE",
            .help = "its private key, unless that is in the chain's file",
-           .apply = set_tls<&Tls::key_file, parse_path>},
+           .binding = field<parse_path, &Settings::tls, &Tls::key_file>},
     Option{.name = "ssl_keyformat",
            .value_name = "FORMAT",
            .help = "PEM or DER (default PEM)",
-           .apply = set_tls<&Tls::key_is_der, is_der>},
+           .binding = formatted_field<is_der, format_key_format, &Settings::tls, &Tls::key_is_der>},
     Option{.name = "ssl_ca_cert",
            .value_name = "FILE",
            .help = "the authorities that sign clients' certificates",
-           .apply = set_tls<&Tls::ca_file, parse_path>},
+           .binding = field<parse_path, &Settings::tls, &Tls::ca_file>},
     Option{.name = "ssl_verify_mode",
            .value_name = "MODE",
            .help = "clients' certificates: 0 none, 1 if given, 2 required, 3 once (default 0)",
-           .apply = set_tls<&Tls::verification, parse_level<Tls::Verification>>},
+           .binding = field<parse_level<Tls::Verification>, &Settings::tls, &Tls::verification>},
     Option{.name = "ssl_ciphers",
            .value_name = "LIST",
            .help = "the ciphers to allow, as OpenSSL lists them",
-           .apply = set_tls<&Tls::ciphers, parse_ciphers>},
+           .binding = field<parse_ciphers, &Settings::tls, &Tls::ciphers>},
     Option{.name = "ssl_min_version",
            .value_name = "MINOR",
            .help = "the oldest TLS 1.x to accept: 0 to 3 (default 2)",
-           .apply = set_tls<&Tls::min_minor_version, parse_level<unsigned>>},
+           .binding = field<parse_level<unsigned>, &Settings::tls, &Tls::min_minor_version>},
     Option{.name = "ssl_wbuf_size",
            .value_name = "SIZE",
            .help = "the most to encrypt at once, in KiB or with a unit (default 16)",
-           .apply = set_tls<&Tls::write_size, parse_write_size>},
+           .binding = formatted_field<parse_write_size, in_kibibytes, &Settings::tls, &Tls::write_size>},
     Option{.name = "ssl_session_cache",
            .help = "let clients resume a TLS session",
-           .apply = set_tls<&Tls::session_cache, parse_switch>},
+           .binding = field<parse_switch, &Settings::tls, &Tls::session_cache>},
     Option{.name = "ssl_kernel_tls",
            .help = "let the kernel encrypt, where it can",
-           .apply = set_tls<&Tls::kernel, parse_switch>},
+           .binding = field<parse_switch, &Settings::tls, &Tls::kernel>},
 };
 
 // These tune parts of memcached that Skerry does without, or turn off what it never had. Their values are not read.
@@ -111,18 +110,22 @@ void apply_option(Settings& settings, std::string_view text) {
   if (std::ranges::count(names, name) == 0) {
     throw ConfigError(fmt::format("unknown option {}{}", quote(name), suggestion(name, names)));
   }
-  if (name.starts_with("ssl_") && !settings.tls.enabled) throw ConfigError(fmt::format("{} needs -Z", name));
+  if (lacks_tls(name, settings)) throw ConfigError(fmt::format("{} needs -Z", name));
 
   const auto* const option = std::ranges::find(option_table, name, &Option::name);
   if (option == option_table.end()) return note_without_effect(settings, fmt::format("-o {}", name));
   const bool bare = equals == std::string_view::npos;
   if (bare && !option->value_name.empty()) throw ConfigError(fmt::format("{} needs a value", name));
-  with_origin(name, [&] { option->apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
+  with_origin(name, [&] { option->binding.apply(settings, bare ? "true" : trim(text.substr(equals + 1))); });
 }
 
 }  // namespace
 
 std::span<const Option> options() { return option_table; }
+
+bool lacks_tls(std::string_view name, const Settings& settings) {
+  return name.starts_with("ssl_") && !settings.tls.enabled;
+}
 
 void apply_options(Settings& settings, std::string_view list) {
   for (const auto option : split(list, ",")) apply_option(settings, option);

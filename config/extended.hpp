@@ -1,10 +1,10 @@
-// The options of memcached's -o.
+// The options of memcached's -o. As with flags, a new one is a field in the Settings and a row in extended.cpp.
 #pragma once
 
 #include <span>
 #include <string_view>
 
-#include "config/settings.hpp"
+#include "config/binding.hpp"
 
 namespace skerry::config {
 
@@ -13,10 +13,13 @@ struct Option {
   std::string_view name;
   std::string_view value_name = {};  // For the help. Empty for a switch.
   std::string_view help;
-  void (*apply)(Settings&, std::string_view value);
+  Binding binding;
 };
 
 std::span<const Option> options();
+
+// Whether the option is one of TLS, while TLS is off.
+bool lacks_tls(std::string_view name, const Settings& settings);
 
 // `list` is NAME or NAME=VALUE, with commas between. Throws a ConfigError for an unknown option, and for one that
 // promises what Skerry lacks. -Z must have been applied.

@@ -33,7 +33,8 @@ Settings Sources::merge() const {
     for (auto index = layers.size(); index-- > strongest;) {
       if (index != strongest && flag.mentions != Mentions::merge) continue;
       for (const auto& assignment : layers[index]) {
-        if (assignment.flag == &flag) with_origin(assignment.origin, [&] { flag.apply(settings, assignment.value); });
+        if (assignment.flag == &flag)
+          with_origin(assignment.origin, [&] { flag.binding.apply(settings, assignment.value); });
       }
     }
   }

@@ -4,6 +4,8 @@
 #include <string>
 #include <tuple>
 
+#include "config/extended.hpp"
+#include "config/flags.hpp"
 #include "tests/config/loading.hpp"
 
 namespace skerry::config {
@@ -14,16 +16,17 @@ auto fields(const Settings& s) {
   std::vector<std::tuple<std::string, IndexKind, std::optional<std::size_t>, bool>> spaces;
   spaces.reserve(s.store.namespaces.size());
   for (const auto& space : s.store.namespaces) spaces.emplace_back(space.name, space.index, space.quota, space.evict);
-  return std::tuple(
-      s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections, s.idle_timeout,
-      s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file, s.tls.key_file, s.tls.key_is_der,
-      s.tls.ca_file, s.tls.ciphers, s.tls.verification, s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache,
-      s.tls.kernel, s.allow_flush, s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user,
-      s.daemon, s.pid_file, s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
-      s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file, s.restore_all, spaces);
+  return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
+                    s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
+                    s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
+                    s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
+                    s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
+                    s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
+                    s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file,
+                    s.restore_all, s.prefix_delimiter, spaces);
 }
 
-TEST_CASE("the report reads back to the same settings, and holds no secret", "[config]") {
+TEST_CASE("the report has every setting, reads back to the same, and holds no secret", "[config]") {
   const ScratchFile secret("user:sesame\n");
   const std::string path = secret.path();
   const auto variable = "MEMCACHED_SASL_PWDB=" + path;
@@ -37,20 +40,29 @@ TEST_CASE("the report reads back to the same settings, and holds no secret", "[c
       {"--snapshot", "f", "--snapshot-restore-all"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é \xff", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
-       "--logfile=l", "-AFXMCdkrvv", "-Y", secret.path()},
+       "--logfile=l", "-D/", "-AFXMCdkrvv", "-Y", secret.path()},
       {"-m1g", "-I1025", "--index=clht-lb", "--namespace=z.y,index=bst,memory=1025k,evict=no", "--namespace=a"},
       {"-Z", "-l", "a,notls:b,btls:c,mtls:[::1]:5", "-o", files.c_str(), "-o",
        "idle_timeout=9,ssl_keyformat=der,ssl_ciphers=A:B,ssl_verify_mode=3,ssl_min_version=0", "-o",
        "ssl_wbuf_size=64,ssl_session_cache,ssl_kernel_tls"},
   };
+  std::string all_reports;
   for (const auto& arguments : lines) {
     const auto settings = accepted(arguments, {variable.c_str()});
     const auto text = report(settings);
+    all_reports.append(text).append("\n");
     CAPTURE(text);
     CHECK_THAT(text, !ContainsSubstring("sesame"));
     const ScratchFile file(text);
     CHECK((fields(accepted({"--config", file.path()}, {variable.c_str()})) == fields(settings)));
   }
+
+  auto names = advertised_names();
+  std::erase(names, "config");
+  std::erase(names, "extended");
+  for (const Option& option : options()) names.push_back(option.name);
+  for (const auto name : names)
+    CHECK_THAT(all_reports, ContainsSubstring(std::string("\n").append(name).append(" = ")));
 }
 
 }  // namespace

@@ -1,15 +1,15 @@
-#include "config/setters.hpp"
+#include "config/flag_values.hpp"
 
 #include <fmt/format.h>
 #include <sys/un.h>
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 
 #include "config/endpoints.hpp"
 #include "config/error.hpp"
 #include "config/namespaces.hpp"
-#include "config/pinning.hpp"
 #include "config/values.hpp"
 #include "storage/options.hpp"
 
@@ -20,9 +20,15 @@ using storage::mebibyte;
 constexpr std::size_t kibibyte = 1024;
 constexpr std::size_t gibibyte = 1024 * mebibyte;
 
+// In the order of Protocols.
+constexpr std::array<std::string_view, 3> protocol_names{"auto", "ascii", "binary"};
+
 }  // namespace
 
-void set_port(Settings& settings, std::string_view value) { settings.port = parse_port(value); }
+// The port 0 has two meanings. With addresses to listen on it is any free port, which a user writes as -1.
+Printed print_port(const Settings& settings) {
+  return {.value = settings.port == 0 && !settings.listen.empty() ? "-1" : std::to_string(settings.port)};
+}
 
 void add_addresses(Settings& settings, std::string_view value) {
   settings.listen_is_default = false;
@@ -40,34 +46,45 @@ void add_addresses(Settings& settings, std::string_view value) {
   }
 }
 
-void set_unix_socket(Settings& settings, std::string_view value) {
-  constexpr std::size_t longest = sizeof(sockaddr_un::sun_path) - 1;
-  settings.unix_socket = parse_path(value);
-  if (value.size() > longest) throw ConfigError(fmt::format("a socket's path may have at most {} bytes", longest));
+Printed print_addresses(const Settings& settings) {
+  if (!settings.listen_is_default) return {.value = to_toml<format_endpoint>(settings.listen)};
+  return {.comment = settings.listen.empty() ? "TCP is off." : "With no listen, only 127.0.0.1 is served."};
 }
 
-void set_unix_mode(Settings& settings, std::string_view value) { settings.unix_mode = parse_mode(value); }
+std::string parse_socket_path(std::string_view value) {
+  constexpr std::size_t longest = sizeof(sockaddr_un::sun_path) - 1;
+  std::string path = parse_path(value);
+  if (path.size() > longest) throw ConfigError(fmt::format("a socket's path may have at most {} bytes", longest));
+  return path;
+}
 
-void set_protocols(Settings& settings, std::string_view value) {
+std::string format_mode(unsigned mode) { return fmt::format("{:04o}", mode); }
+
+Protocols parse_protocols(std::string_view value) {
   const auto* const name = std::ranges::find(protocol_names, lower_case(value));
   if (name == protocol_names.end())
     throw ConfigError(fmt::format("{} is not one of auto, ascii, binary", quote(value)));
-  settings.protocols = static_cast<Protocols>(name - protocol_names.begin());
+  return static_cast<Protocols>(name - protocol_names.begin());
+}
+
+std::string_view format_protocols(Protocols protocols) { return protocol_names[static_cast<std::size_t>(protocols)]; }
+
+Printed print_sasl(const Settings& settings) {
+  if (settings.sasl_password_file.empty()) return {.value = "false"};
+  return {.value = "true", .comment = fmt::format("MEMCACHED_SASL_PWDB is {}.", quote(settings.sasl_password_file))};
 }
 
 // As in memcached, only the first character counts.
-void set_prefix_delimiter(Settings& settings, std::string_view value) {
+char parse_delimiter(std::string_view value) {
   parse_text(value, "a delimiter");
   if (value.empty() || value[0] < ' ' || value[0] > '~') throw ConfigError("it must be a printable ASCII character");
-  settings.prefix_delimiter = value[0];
+  return value[0];
 }
 
-void set_metrics(Settings& settings, std::string_view value) { settings.metrics = parse_host_and_port(value); }
+std::string format_delimiter(char delimiter) { return {delimiter}; }
 
-void enable_tls(Settings& settings, std::string_view value) { settings.tls.enabled = parse_switch(value); }
-
-void set_memory(Settings& settings, std::string_view value) {
-  settings.store.memory = parse_size(value, mebibyte, {.min = 2 * mebibyte, .max = storage::max_memory});
+std::size_t parse_memory(std::string_view value) {
+  return parse_size(value, mebibyte, {.min = 2 * mebibyte, .max = storage::max_memory});
 }
 
 void set_max_item_size(Settings& settings, std::string_view value) {
@@ -79,17 +96,18 @@ void set_max_item_size(Settings& settings, std::string_view value) {
   }
 }
 
-void disable_evictions(Settings& settings, std::string_view value) { settings.store.evict = !parse_switch(value); }
-
-void disable_cas(Settings& settings, std::string_view value) { settings.store.cas = !parse_switch(value); }
-
-void set_index(Settings& settings, std::string_view value) { settings.store.index = parse_index_kind(value); }
+std::string_view format_index_kind(storage::IndexKind kind) { return storage::describe(kind).name; }
 
 void add_namespaces(Settings& settings, std::string_view value) { declare_namespaces(settings.store, value); }
 
-void set_pinning(Settings& settings, std::string_view value) { settings.pin = parse_pinning(value); }
+std::string format_namespace(const storage::NamespaceOptions& space) {
+  auto declaration = fmt::format("{},index={}", space.name, format_index_kind(space.index));
+  if (space.quota) declaration += ",memory=" + format_size(*space.quota);
+  std::erase(declaration, ' ');  // A space would end the declaration.
+  return space.evict ? declaration : declaration + ",evict=no";
+}
 
-void set_user(Settings& settings, std::string_view value) { settings.user = parse_text(value, "a user's name"); }
+std::string parse_user(std::string_view value) { return parse_text(value, "a user's name"); }
 
 // Each -v adds one. A variable cannot be repeated, so it may give a number.
 void raise_verbosity(Settings& settings, std::string_view value) {
