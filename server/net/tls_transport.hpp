@@ -4,8 +4,9 @@
 #include <cstddef>
 #include <memory>
 
+#include "base/traffic.hpp"
 #include "server/auth/tls_context.hpp"
-#include "server/monitoring/traffic.hpp"
+#include "base/traffic.hpp"
 #include "server/net/handshake_threads.hpp"
 #include "server/net/transport.hpp"
 

@@ -141,7 +141,7 @@ Wait Session::run_batch(Pass& pass) {
   const std::size_t runnable = count - (uploads ? 1 : 0);
 
   Dispatcher& dispatcher = context_.dispatcher;
-  Sampler::Watch watch(context_.sampler, {context_.keys.data(), runnable});
+  Sampler::BatchTimer timer(context_.sampler, {context_.keys.data(), runnable});
   std::size_t index = 0;
   Step step = Step::done;
   {
@@ -153,7 +153,7 @@ Wait Session::run_batch(Pass& pass) {
       ++pass.effort;
     }
   }
-  watch.served_first(index);
+  timer.served_first(index);
   if (index < runnable) return after(step, index, pass);
   dispatcher.store().replenish();
   if (uploads) return start_pending(last, pass);
