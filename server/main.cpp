@@ -1,6 +1,5 @@
 // skerryd: reads its settings, opens its sockets, starts the workers, and serves until it is told to stop.
 
-#include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -18,6 +17,7 @@
 #include "server/net/metrics_server.hpp"
 #include "server/net/probe.hpp"
 #include "server/os/cores.hpp"
+#include "server/os/log.hpp"
 #include "server/os/process.hpp"
 #include "server/server.hpp"
 
@@ -46,9 +46,7 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
 
 // Whatever can fail comes before Snapshots::begin(), so that a start that fails leaves the snapshot as it was.
 // --check-config takes the same steps, as far as the first that needs a thread.
-void serve(config::Settings given) {
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("skerryd"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%e %l: %v");
+void serve(config::Settings given, Log& log) {
   if (!given.dry_run) hold_signals();
 
   const auto places = place_workers(given, available_cores());
@@ -65,7 +63,7 @@ void serve(config::Settings given) {
                                   spare_descriptors +
                                   (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
   const std::size_t allowed = raise_limits(settings, descriptors);
-  Daemon daemon(settings);
+  Daemon daemon(settings, log);
   become_user(settings.user);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners)
@@ -82,6 +80,7 @@ void serve(config::Settings given) {
                  config::quote(settings.redirection));
   }
   if (settings.dry_run) {
+    log.flush();
     fmt::print("{}\n", config::report(settings));
     return;
   }
@@ -113,20 +112,27 @@ void serve(config::Settings given) {
   if (server.controls().snapshots != nullptr) server.controls().snapshots->finish();
 }
 
-int run(std::span<const char* const> arguments, std::span<const char* const> environment) {
+int run(std::span<const char* const> arguments, std::span<const char* const> environment, Log& log) try {
   open_standard_descriptors();
   auto loaded = config::load(arguments, environment);
   if (const auto* exit = std::get_if<config::Exit>(&loaded)) {
-    fmt::print(exit->status == EX_OK ? stdout : stderr, "{}{}\n", exit->status == EX_OK ? "" : "skerryd: ", exit->text);
+    if (exit->status == EX_OK) {
+      fmt::print("{}\n", exit->text);
+    } else {
+      log.print(exit->text);
+    }
     return exit->status;
   }
   if (const auto* request = std::get_if<config::Probe>(&loaded)) {
     const auto fault = probe(request->address_file);
-    if (fault) fmt::print(stderr, "skerryd: {}\n", *fault);
+    if (fault) log.print(*fault);
     return fault ? EXIT_FAILURE : EX_OK;  // A container's engine takes no other status.
   }
-  serve(std::get<config::Settings>(std::move(loaded)));
+  serve(std::get<config::Settings>(std::move(loaded)), log);
   return EX_OK;
+} catch (const std::exception& error) {
+  log.print(error.what());
+  return EX_OSERR;
 }
 
 }  // namespace
@@ -136,8 +142,9 @@ int main(int argc, char** argv, char** environment) {
   char** end = environment;
   while (*end != nullptr) ++end;
   try {
-    return skerry::server::run({argv + 1, argv + argc}, {environment, end});
-  } catch (const std::exception& error) {
+    skerry::server::Log log;
+    return skerry::server::run({argv + 1, argv + argc}, {environment, end}, log);
+  } catch (const std::exception& error) {  // There was no memory even for the log.
     std::ignore = std::fprintf(stderr, "skerryd: %s\n", error.what());
     return EX_OSERR;
   }

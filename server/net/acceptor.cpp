@@ -111,14 +111,6 @@ class Acceptor {
   std::span<const std::unique_ptr<Worker>> workers_;
 };
 
-void reopen_log(Daemon& daemon) {
-  try {
-    daemon.reopen_log();
-  } catch (const std::exception& error) {
-    spdlog::warn("keeping the old log file: {}", error.what());
-  }
-}
-
 void reload_passwords(const Controls& controls) {
   if (controls.credentials == nullptr) return;
   try {
@@ -144,7 +136,7 @@ void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerS
                   Daemon& daemon) {
   signals.async_wait(slot.hold([&](const boost::system::error_code& /*error*/, int signal) {
     if (signal == SIGHUP) {
-      heap_allows([&] { reopen_log(daemon); });
+      daemon.reopen_log();
       heap_allows([&] { reload_passwords(controls); });
       heap_allows([&] { reload_certificates(controls); });
       await_signal(signals, context, slot, controls, daemon);

@@ -1,6 +1,4 @@
 // Serves /metrics and /healthz over HTTP, on a thread of its own: one request a connection.
-//
-// That thread never logs, as a log that blocks is one of the ways for a worker to be stuck.
 #pragma once
 
 #include <cstddef>

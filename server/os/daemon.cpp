@@ -1,8 +1,8 @@
 #include "server/os/daemon.hpp"
 
 #include <fcntl.h>
-#include <spdlog/spdlog.h>
-#include <sys/stat.h>
+#include <fmt/format.h>
+#include <poll.h>
 #include <sys/wait.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -23,18 +23,10 @@ File open_or_throw(int descriptor, const char* failure) {
   return File(descriptor);
 }
 
-File open_log(const std::string& path) {
-  File log(open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640));
-  if (log.get() < 0)
-    throw std::system_error(errno, std::generic_category(), "cannot open the log " + config::quote(path));
-  return log;
-}
-
-bool is_named(const File& file, const std::string& path) {
-  struct stat opened{};
-  struct stat named{};
-  return fstat(file.get(), &opened) == 0 && stat(path.c_str(), &named) == 0 && opened.st_dev == named.st_dev &&
-         opened.st_ino == named.st_ino;
+// Whether a short line can be written without waiting for a reader.
+bool has_room(const File& output) {
+  pollfd wanted{.fd = output.get(), .events = POLLOUT, .revents = 0};
+  return poll(&wanted, 1, 0) == 1 && wanted.revents == POLLOUT;
 }
 
 // The child writes one byte to the pipe once it serves. If the pipe ends without it, the child is exiting.
@@ -56,31 +48,25 @@ void open_standard_descriptors() {
   }
 }
 
-Daemon::Daemon(const config::Settings& settings) : settings_(settings) {
+Daemon::Daemon(const config::Settings& settings, Log& log) : settings_(settings), log_(log) {
   if (settings.log_file.empty()) return;
   if (settings.dry_run && access(settings.log_file.c_str(), F_OK) != 0) {
     check_creatable(settings.log_file, "cannot open the log " + config::quote(settings.log_file));
     return;
   }
-  log_ = open_log(settings.log_file);
+  log_.open_file(settings.log_file);
 }
 
 Daemon::~Daemon() {
-  if (first_stderr_.get() >= 0) dup2(first_stderr_.get(), STDERR_FILENO);
+  if (first_stderr_.get() < 0) return;
+  log_.flush();
+  dup2(first_stderr_.get(), STDERR_FILENO);
 }
 
 void Daemon::settle() {
   first_stderr_ = open_or_throw(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0), "cannot duplicate standard error");
   if (settings_.daemon) go_into_background();
-  if (log_.get() >= 0) dup2(log_.get(), STDERR_FILENO);
-}
-
-// A file that was not rotated is left open, as it may be one that only root could open.
-void Daemon::reopen_log() {
-  if (log_.get() < 0 || is_named(log_, settings_.log_file)) return;
-  log_ = open_log(settings_.log_file);
-  dup2(log_.get(), STDERR_FILENO);
-  spdlog::info("reopened the log file");
+  log_.start();
 }
 
 void Daemon::go_into_background() {
@@ -109,8 +95,12 @@ void Daemon::report_ready() {
   } else {
     // As memcached does, it carries on without one. A daemon may have no log, so this goes to whoever started it.
     const std::string cause = std::generic_category().message(errno);
-    dprintf(first_stderr_.get(), "skerryd: cannot write the pid file %s: %s\n", config::quote(path).c_str(),
-            cause.c_str());
+    const std::string message = fmt::format("cannot write the pid file {}: {}", config::quote(path), cause);
+    if (has_room(first_stderr_)) {
+      dprintf(first_stderr_.get(), "skerryd: %s\n", message.c_str());
+    } else {
+      log_.print(message);
+    }
   }
   first_stderr_ = File();
   if (parent_.get() >= 0) std::ignore = write(parent_.get(), "", 1);

@@ -4,6 +4,7 @@
 
 #include "base/file.hpp"
 #include "config/settings.hpp"
+#include "server/os/log.hpp"
 
 namespace skerry::server {
 
@@ -14,24 +15,24 @@ void open_standard_descriptors();
 class Daemon {
  public:
   // Opens the log file, which may be one that only root can write.
-  explicit Daemon(const config::Settings& settings);
+  Daemon(const config::Settings& settings, Log& log);
   Daemon(const Daemon&) = delete;
   Daemon& operator=(const Daemon&) = delete;
   // If the start has failed, it puts standard error back, so that whoever started the server sees the reason.
   ~Daemon();
 
-  // There must be no other thread yet. With -d the parent waits, and exits as the child does if the start fails.
+  // Goes into the background if -d says so, and then starts the log. There must be no other thread yet. With -d the
+  // parent waits, and exits as the child does if the start fails.
   void settle();
   // Writes the pid file, and lets the parent exit with success.
   void report_ready();
-  // Goes on in the file that now has the log's name, if that is another one. If it throws, the old one stays in use.
-  void reopen_log();
+  void reopen_log() { log_.reopen_file(); }
 
  private:
   void go_into_background();
 
   const config::Settings& settings_;
-  File log_;
+  Log& log_;
   File first_stderr_;  // These two are open from settle() to report_ready().
   File parent_;
   OwnedPath pid_file_;

@@ -87,6 +87,10 @@ class Server:
     def log(self):
         return self._log_path.read_text(errors="replace")
 
+    def wait_for_log(self, text):
+        """A thread of its own writes the log, so a line may come a moment after the reply that it belongs to."""
+        eventually(lambda: text in self.log(), f"the log says {text!r}")
+
     def connect(self, host=LOOPBACK, tls=None, session=None):
         self._connections.append(Connection(host, self.port, tls, session))
         return self._connections[-1]

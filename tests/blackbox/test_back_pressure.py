@@ -98,4 +98,5 @@ def test_stalled_uploads_do_not_keep_a_writer_out_of_a_small_quota(start, policy
         eventually(lambda: (stats := writer.stats())["stalled_kicks"] or stats["connection_bytes"] > count * 400 * KIB,
                    "the upload has arrived")
     assert writer.set(b"q:big", BIG) == b"STORED"
-    assert writer.stats()["stalled_kicks"] > 0 and "dropped the client" in server.log()
+    assert writer.stats()["stalled_kicks"] > 0
+    server.wait_for_log("dropped the client")

@@ -60,7 +60,8 @@ def test_only_a_user_s_own_whole_password_will_do_and_none_is_logged(start, pass
     logged_in(way, server)
     assert way.log_in(server.connect(), b"bob", b"other")
     server.stop()
-    assert "failed to authenticate" in server.log() and "sesame" not in server.log()
+    server.wait_for_log("failed to authenticate")
+    assert "sesame" not in server.log()
 
 
 @either_way
@@ -103,7 +104,8 @@ def test_the_last_user_can_be_removed(start, passwords):
     server = Text.start(start, passwords)
     ann = logged_in(Text, server)
     read_again(server, passwords, b"# Nobody.\n")
-    assert ann.rest() == b"" and "nobody can log in" in server.log()
+    assert ann.rest() == b""
+    server.wait_for_log("nobody can log in")
     assert not Text.log_in(server.connect(), b"ann", PASSWORD)
 
 

@@ -1,5 +1,6 @@
 """--metrics, as Prometheus and a health probe see it."""
 import contextlib
+import ctypes
 import http.client
 import json
 import os
@@ -59,9 +60,9 @@ def test_every_flush_is_counted_and_logged_with_its_sender(watch):
     text.send(b"flush_all 900 noreply\r\n")
     assert text.ask(b"flush_namespace jobs") == b"OK" and text.ask(b"flush_namespace none") == b"NOT_FOUND"
     assert p.call(binary, p.FLUSH).status == p.OK
-    assert "flush_all from %s:%d, to take effect in 900 s" % text.socket.getsockname() in server.log()
-    assert "flush_namespace jobs from %s:%d" % text.socket.getsockname() in server.log()
-    assert "flush_all from %s:%d" % binary.socket.getsockname() in server.log()
+    server.wait_for_log("flush_all from %s:%d, to take effect in 900 s" % text.socket.getsockname())
+    server.wait_for_log("flush_namespace jobs from %s:%d" % text.socket.getsockname())
+    server.wait_for_log("flush_all from %s:%d" % binary.socket.getsockname())
     assert port.scrape().items() >= {'skerry_flushes_total{command="flush_all"}': 2,
                                      'skerry_flushes_total{command="flush_namespace"}': 1}.items()
 
@@ -144,25 +145,32 @@ def test_the_histogram_counts_each_request_once(watch, size):
     assert 5003 - 2048 < buckets[-1] <= 5003 and metrics["skerry_service_time_seconds_sum"] > 0
 
 
-def test_health_fails_while_a_worker_is_stuck_and_silent_clients_are_closed(watch, tmp_path):
-    os.mkfifo(log := tmp_path / "log")
-    with open(os.open(log, os.O_RDWR | os.O_NONBLOCK), "r+b", buffering=0) as pipe:
-        server, port = watch("--logfile", log)
-        connection = server.connect()
-        eventually(lambda: port.get("/healthz") == (200, "ok\n"), "it is healthy")
-        while pipe.write(b"x"):
-            pass
-        try:
-            connection.send(b"cache_memlimit 32\r\n")  # Its worker logs this.
-            with port.connect() as silent:  # Shares the wait.
-                assert silent.rest() == b""
-            eventually(lambda: port.get("/healthz") == (503, "stuck workers: 1\n"), "it is unhealthy")
-            assert port.scrape()["skerry_stuck_workers"] >= 1
-        finally:
-            pipe.read()
-        assert connection.line() == b"OK"
-        eventually(lambda: port.get("/healthz")[0] == 200, "it recovers")
-        server.stop()
+@contextlib.contextmanager
+def stopped_thread(server, name):
+    """Stops one thread of the server, as a debugger does."""
+    seize, interrupt, detach, all_children = 0x4206, 0x4207, 17, 0x40000000
+    tasks = Path(f"/proc/{server.process.pid}/task").iterdir()
+    [thread] = [int(task.name) for task in tasks if (task / "comm").read_text().strip() == name]
+    ptrace = ctypes.CDLL(None).ptrace
+    if ptrace(seize, thread, None, None) != 0:
+        pytest.skip("this system does not let a process trace its child")
+    try:
+        assert ptrace(interrupt, thread, None, None) == 0
+        os.waitpid(thread, all_children)
+        yield
+    finally:
+        ptrace(detach, thread, None, None)
+
+
+def test_health_fails_while_a_worker_is_stuck_and_silent_clients_are_closed(watch):
+    server, port = watch()
+    eventually(lambda: port.get("/healthz") == (200, "ok\n"), "it is healthy")
+    with stopped_thread(server, "skerry-1"):
+        with port.connect() as silent:  # Shares the wait.
+            assert silent.rest() == b""
+        eventually(lambda: port.get("/healthz") == (503, "stuck workers: 1\n"), "it is unhealthy")
+        assert port.scrape()["skerry_stuck_workers"] >= 1
+    eventually(lambda: port.get("/healthz")[0] == 200, "it recovers")
 
 
 def test_each_request_gets_its_status(watch):

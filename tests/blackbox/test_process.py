@@ -25,7 +25,8 @@ def test_a_daemon_is_ready_when_its_command_returns(tmp_path):
         finally:
             os.kill(pid, signal.SIGTERM)
     eventually(lambda: not pid_file.exists(), "the pid file is removed")
-    assert "stopping" in log.read_text() and not SANITIZER_REPORT.search(log.read_text())
+    eventually(lambda: "stopping" in log.read_text(), "it logs its stop")
+    assert not SANITIZER_REPORT.search(log.read_text())
 
 
 def test_a_daemon_that_cannot_start_says_why():
@@ -41,7 +42,8 @@ def test_a_warning_about_open_files_goes_to_the_log_file(start, tmp_path):
         pytest.skip("this kernel allows more open files than -c can ask for")
     server = start("--logfile", log, "-c", beyond_the_kernel)
     assert server.connect().ask(b"version").startswith(b"VERSION")
-    assert "ulimit -n" in log.read_text() and server.log() == ""
+    eventually(lambda: "ulimit -n" in log.read_text(), "it warns")
+    assert server.log() == ""
 
 
 def test_the_log_file_is_appended_to(start, tmp_path):

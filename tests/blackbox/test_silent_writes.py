@@ -28,7 +28,7 @@ def expect_hang_up(server, request):
     with contextlib.suppress(ConnectionError):  # Closing with unread input resets the connection.
         connection.send(request)
         assert b"VERSION" not in connection.rest()
-    assert "from %s:%d: the kept namespace kept refused" % connection.socket.getsockname() in server.log()
+    server.wait_for_log("from %s:%d: the kept namespace kept refused" % connection.socket.getsockname())
 
 
 @pytest.mark.parametrize("form", FORMS)
