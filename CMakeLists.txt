@@ -9,6 +9,7 @@ list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 include(Toolchain)
 include(Dependencies)
 
+add_subdirectory(base)
 add_subdirectory(storage)
 add_subdirectory(protocol)
 add_subdirectory(config)

@@ -22,12 +22,12 @@ Channel::Channel(std::string_view server, Options options)
   if (options_.timeout.count() <= 0) throw Error(Failure::invalid_argument, "a time-out must be above 0");
 }
 
-std::vector<Answer> Channel::run(const Parcel& parcel) {
+std::vector<Answer> Channel::run(const EncodedBatch& batch) {
   const Deadline deadline = std::chrono::steady_clock::now() + std::min(options_.timeout, longest_timeout);
   // Held here, so that whatever is thrown closes it.
   std::unique_ptr<Socket> socket = std::move(socket_);
   if (!socket || socket->is_stale()) socket = connect(deadline);
-  std::vector<Answer> answers = converse(*socket, parcel, deadline);
+  std::vector<Answer> answers = exchange(*socket, batch, deadline);
   check_admitted(!lacks_login(answers.front().result));
   socket_ = std::move(socket);
   return answers;
@@ -51,11 +51,11 @@ bool Channel::wants_login(Socket& socket, Deadline deadline) const {
 }
 
 Result Channel::ask(Socket& socket, const Operation& operation, Deadline deadline) const {
-  return converse(socket, Parcel().add(operation, options_.protocol), deadline).front().result;
+  return exchange(socket, EncodedBatch().add(operation, options_.protocol), deadline).front().result;
 }
 
-std::vector<Answer> Channel::converse(Socket& socket, const Parcel& parcel, Deadline deadline) const {
-  const auto& operations = parcel.operations;
+std::vector<Answer> Channel::exchange(Socket& socket, const EncodedBatch& batch, Deadline deadline) const {
+  const auto& operations = batch.operations;
   using Parsing = protocol::ParsedReply::Outcome;
   std::vector<Answer> answers(operations.size());
   std::size_t answered = 0;
@@ -76,7 +76,7 @@ std::vector<Answer> Channel::converse(Socket& socket, const Parcel& parcel, Dead
     input.erase(0, input.size() - rest.size());
     return answered == operations.size();
   };
-  socket.exchange(parcel.bytes.view(), receive, deadline);
+  socket.exchange(batch.bytes.view(), receive, deadline);
   return answers;
 }
 

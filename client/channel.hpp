@@ -1,4 +1,4 @@
-// Internal: the conversation with one server. It connects and logs in when it must, and pairs replies with requests.
+// Internal: the connection to one server. It connects and logs in when it must, and pairs replies with requests.
 //
 // Invariant: between calls, the connection is in step or closed. So a late reply is never taken for another's.
 #pragma once
@@ -14,12 +14,12 @@
 namespace skerry::client {
 
 // Requests for one server, and their bytes. The requests must outlive it.
-struct Parcel {
+struct EncodedBatch {
   std::vector<const Operation*> operations;
   protocol::Buffer bytes;
 
   // Throws if the protocol cannot carry it.
-  Parcel& add(const Operation& operation, Protocol protocol) {
+  EncodedBatch& add(const Operation& operation, Protocol protocol) {
     encode(operation, protocol, bytes);
     operations.push_back(&operation);
     return *this;
@@ -30,14 +30,14 @@ class Channel {
  public:
   Channel(std::string_view server, Options options);
 
-  // The parcel may not be empty.
-  std::vector<Answer> run(const Parcel& parcel);
+  // The batch may not be empty.
+  std::vector<Answer> run(const EncodedBatch& batch);
 
  private:
   std::unique_ptr<Socket> connect(Deadline deadline) const;
   bool wants_login(Socket& socket, Deadline deadline) const;
   Result ask(Socket& socket, const Operation& operation, Deadline deadline) const;
-  std::vector<Answer> converse(Socket& socket, const Parcel& parcel, Deadline deadline) const;
+  std::vector<Answer> exchange(Socket& socket, const EncodedBatch& batch, Deadline deadline) const;
 
   Address address_;
   Options options_;

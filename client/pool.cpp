@@ -1,6 +1,5 @@
 #include "client/pool.hpp"
 
-#include <arpa/inet.h>
 #include <openssl/evp.h>
 
 #include <algorithm>
@@ -9,6 +8,7 @@
 #include <set>
 #include <utility>
 
+#include "base/host_port.hpp"
 #include "client/address.hpp"
 #include "client/error.hpp"
 #include "protocol/words.hpp"
@@ -27,11 +27,6 @@ std::string name_for(const Address& address) {
   return address.port == usual_port ? address.host : address.host + ":" + address.port;
 }
 
-bool is_ipv6(std::string_view text) {
-  in6_addr address{};
-  return inet_pton(AF_INET6, std::string(text.substr(0, text.find('%'))).c_str(), &address) == 1;
-}
-
 // twemproxy writes IPV6:PORT:WEIGHT with no brackets. Any other text is returned as it is.
 std::string with_brackets(std::string_view server) {
   constexpr std::uint16_t first_unprivileged_port = 1024;
@@ -43,7 +38,7 @@ std::string with_brackets(std::string_view server) {
       protocol::number_in<std::uint16_t>(address.substr(host.size() + 1)).value_or(0) >= first_unprivileged_port &&
       protocol::number_in<std::uint32_t>(server.substr(address.size() + 1)).value_or(0) > 0;
   if (is_ipv6(server) && !plausible) return std::string(server);
-  return std::string("[").append(host).append("]").append(server.substr(host.size()));
+  return join_host_port(host, server.substr(host.size() + 1));
 }
 
 // twemproxy's line for a socket is /PATH:WEIGHT[ NAME].

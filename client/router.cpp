@@ -25,7 +25,7 @@ void check_claim(std::string_view from, std::string_view to) {
   throw Error(Failure::invalid_argument, "a claim cannot cross nodes: give both prefixes the same whole {tag}");
 }
 
-Error blame(const Node& node, const Error& error) {
+Error with_node_name(const Node& node, const Error& error) {
   const std::string lead = node.server + ": ";
   return std::string_view(error.what()).starts_with(lead) ? error : Error(error.failure(), lead + error.what());
 }
@@ -44,28 +44,28 @@ std::size_t Router::node_for(const Operation& operation) const {
 }
 
 std::vector<Answer> Router::run(std::span<const Operation> operations) {
-  std::vector<Parcel> parcels(pool_.size());
-  for (const Operation& operation : operations) parcels[node_for(operation)].add(operation, protocol_);
-  auto by_node = deliver_all(parcels);
+  std::vector<EncodedBatch> batches(pool_.size());
+  for (const Operation& operation : operations) batches[node_for(operation)].add(operation, protocol_);
+  auto by_node = run_on_nodes(batches);
   std::vector<Answer> answers(operations.size());
   for (std::size_t node = 0; node < pool_.size(); ++node) {
     for (std::size_t i = 0; i < by_node[node].size(); ++i) {
-      answers[static_cast<std::size_t>(parcels[node].operations[i] - operations.data())] = std::move(by_node[node][i]);
+      answers[static_cast<std::size_t>(batches[node].operations[i] - operations.data())] = std::move(by_node[node][i]);
     }
   }
   return answers;
 }
 
 std::vector<Answer> Router::survey(const Operation& operation) {
-  std::vector<Parcel> parcels(pool_.size());
-  for (Parcel& parcel : parcels) parcel.add(operation, protocol_);
+  std::vector<EncodedBatch> batches(pool_.size());
+  for (EncodedBatch& batch : batches) batch.add(operation, protocol_);
   std::vector<Answer> answers;
-  for (std::vector<Answer>& of_node : deliver_all(parcels)) answers.push_back(std::move(of_node.front()));
+  for (std::vector<Answer>& of_node : run_on_nodes(batches)) answers.push_back(std::move(of_node.front()));
   return answers;
 }
 
 Answer Router::ask(std::size_t node, const Operation& operation) {
-  Answer answer = std::move(deliver(node, Parcel().add(operation, protocol_)).front());
+  Answer answer = std::move(run_on_node(node, EncodedBatch().add(operation, protocol_)).front());
   if (answer.result.error) throw Error(*answer.result.error);
   return answer;
 }
@@ -83,31 +83,31 @@ std::vector<Answer> Router::ask_all(const Operation& operation) {
   throw Error(first->result.error->failure(), message);
 }
 
-std::vector<Answer> Router::deliver(std::size_t node, const Parcel& parcel) {
-  if (pool_.size() == 1) return channels_[node].run(parcel);
+std::vector<Answer> Router::run_on_node(std::size_t node, const EncodedBatch& batch) {
+  if (pool_.size() == 1) return channels_[node].run(batch);
   std::vector<Answer> answers;
   try {
-    answers = channels_[node].run(parcel);
+    answers = channels_[node].run(batch);
   } catch (const Error& error) {
-    answers.resize(parcel.operations.size());
+    answers.resize(batch.operations.size());
     for (Answer& answer : answers) answer.result = {.outcome = Outcome::failed, .error = error};
   }
   for (Answer& answer : answers) {
-    if (answer.result.error) answer.result.error = blame(pool_.nodes()[node], *answer.result.error);
+    if (answer.result.error) answer.result.error = with_node_name(pool_.nodes()[node], *answer.result.error);
   }
   return answers;
 }
 
-std::vector<std::vector<Answer>> Router::deliver_all(std::span<const Parcel> parcels) {
-  std::vector<std::pair<std::size_t, std::future<std::vector<Answer>>>> errands;
-  for (std::size_t node = 0; node < parcels.size(); ++node) {
-    if (parcels[node].operations.empty()) continue;
+std::vector<std::vector<Answer>> Router::run_on_nodes(std::span<const EncodedBatch> batches) {
+  std::vector<std::pair<std::size_t, std::future<std::vector<Answer>>>> tasks;
+  for (std::size_t node = 0; node < batches.size(); ++node) {
+    if (batches[node].operations.empty()) continue;
     // This thread takes the first, and any for which the system has no thread to spare.
-    const auto policy = errands.empty() ? std::launch::deferred : std::launch::async | std::launch::deferred;
-    errands.emplace_back(node, std::async(policy, [this, node, parcels] { return deliver(node, parcels[node]); }));
+    const auto policy = tasks.empty() ? std::launch::deferred : std::launch::async | std::launch::deferred;
+    tasks.emplace_back(node, std::async(policy, [this, node, batches] { return run_on_node(node, batches[node]); }));
   }
-  std::vector<std::vector<Answer>> answers(parcels.size());
-  for (auto& [node, errand] : errands) answers[node] = errand.get();
+  std::vector<std::vector<Answer>> answers(batches.size());
+  for (auto& [node, task] : tasks) answers[node] = task.get();
   return answers;
 }
 

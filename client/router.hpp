@@ -33,8 +33,8 @@ class Router {
 
  private:
   [[nodiscard]] std::size_t node_for(const Operation& operation) const;
-  std::vector<Answer> deliver(std::size_t node, const Parcel& parcel);
-  std::vector<std::vector<Answer>> deliver_all(std::span<const Parcel> parcels);
+  std::vector<Answer> run_on_node(std::size_t node, const EncodedBatch& batch);
+  std::vector<std::vector<Answer>> run_on_nodes(std::span<const EncodedBatch> batches);
 
   Pool pool_;
   Protocol protocol_;

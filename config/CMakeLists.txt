@@ -23,7 +23,7 @@ add_library(skerry_config STATIC
   toml_file.cpp
   values.cpp)
 target_include_directories(skerry_config PUBLIC ${PROJECT_BINARY_DIR}/generated)
-target_link_libraries(skerry_config PRIVATE CLI11::CLI11 fmt::fmt)
+target_link_libraries(skerry_config PUBLIC skerry_base PRIVATE CLI11::CLI11 fmt::fmt)
 # Only the headers of toml++: its shared library would take memory in every server, with a file or without.
 target_include_directories(skerry_config SYSTEM PRIVATE
   $<TARGET_PROPERTY:tomlplusplus::tomlplusplus,INTERFACE_INCLUDE_DIRECTORIES>)

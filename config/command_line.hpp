@@ -22,7 +22,7 @@ struct CommandLine {
   std::string request_value;
 };
 
-// Throws a ConfigError for an unknown flag, a stray word or a missing value. The values are not judged here.
+// Throws a ConfigError for an unknown flag, a stray word or a missing value. The values are not checked here.
 CommandLine read_command_line(std::span<const char* const> arguments);
 
 // "-m", `separator`, "--memory-limit".

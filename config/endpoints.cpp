@@ -1,13 +1,12 @@
 #include "config/endpoints.hpp"
 
-#include <arpa/inet.h>
 #include <fmt/format.h>
-#include <netinet/in.h>
 
 #include <algorithm>
 #include <array>
 #include <string>
 
+#include "base/host_port.hpp"
 #include "config/error.hpp"
 #include "config/values.hpp"
 
@@ -28,29 +27,19 @@ bool is_name(std::string_view text) {
   return !text.empty() && text.size() <= longest && !text.starts_with('-') && std::ranges::all_of(text, allowed);
 }
 
-bool is_ipv6(std::string_view text) {
+// An IPv6 address may end in a zone, which is an interface's name.
+bool is_host(std::string_view text) {
   const auto zone = text.find('%');
-  if (zone != std::string_view::npos && !is_name(text.substr(zone + 1))) return false;
-  in6_addr address{};
-  return inet_pton(AF_INET6, std::string(text.substr(0, zone)).c_str(), &address) == 1;
+  return is_name(text) || (is_ipv6(text) && (zone == std::string_view::npos || is_name(text.substr(zone + 1))));
 }
 
 Endpoint parse_address(std::string_view text, std::uint16_t default_port) {
-  // Without brackets, an IPv6 address's last colon starts no port.
-  if (is_ipv6(text)) return {.host = std::string(text), .port = default_port};
-
-  const auto colon = text.ends_with(']') ? std::string_view::npos : text.rfind(':');
-  auto host = text.substr(0, colon);
-  const bool bracketed = host.starts_with('[') && host.ends_with(']');
-  if (bracketed) host = host.substr(1, host.size() - 2);
-  if (host == "*") {
-    host = {};
-  } else if (!is_name(host) && !(bracketed && is_ipv6(host))) {
+  const auto [host, port] = split_host_port(text);
+  if (host != "*" && !is_host(host)) {
     throw ConfigError(
         fmt::format("{} is not an address such as localhost, 127.0.0.1:11211 or [::1]:11211", quote(text)));
   }
-  return {.host = std::string(host),
-          .port = colon == std::string_view::npos ? default_port : parse_port(text.substr(colon + 1))};
+  return {.host = std::string(host == "*" ? "" : host), .port = port ? parse_port(*port) : default_port};
 }
 
 Endpoint parse_endpoint(std::string_view text, std::uint16_t default_port) {
@@ -80,17 +69,15 @@ std::vector<Endpoint> parse_endpoints(std::string_view text, std::uint16_t defau
 }
 
 Endpoint parse_host_and_port(std::string_view text) {
-  const auto colon = text.rfind(':');
-  if (colon == std::string_view::npos || colon == 0 || text.ends_with(']') || is_ipv6(text))
+  if (const auto [host, port] = split_host_port(text); host.empty() || !port)
     throw ConfigError(
         fmt::format("{} is not a host and a port, such as 127.0.0.1:9150, *:9150 or [::1]:9150", quote(text)));
   return parse_address(text, 0);
 }
 
 std::string format_endpoint(const Endpoint& endpoint) {
-  auto host = endpoint.host.empty() ? "*" : endpoint.host;
-  if (is_ipv6(host)) host = fmt::format("[{}]", host);
-  return fmt::format("{}{}:{}", prefixes[static_cast<std::size_t>(endpoint.security)], host, endpoint.port);
+  return fmt::format("{}{}", prefixes[static_cast<std::size_t>(endpoint.security)],
+                     join_host_port(endpoint.host.empty() ? "*" : endpoint.host, std::to_string(endpoint.port)));
 }
 
 }  // namespace skerry::config

@@ -15,7 +15,7 @@ class ConfigError : public std::runtime_error {
 
 // A user's text as a message may hold it: cut short if long, and in printable ASCII, so that it can neither break the
 // line nor steer a terminal.
-std::string printable(std::string_view text);
+std::string excerpt(std::string_view text);
 
 // The same, in quotes.
 std::string quote(std::string_view text);
@@ -25,8 +25,8 @@ template <class Work>
 auto with_origin(std::string_view origin, Work work) {
   try {
     return work();
-  } catch (const ConfigError& mistake) {
-    throw ConfigError(std::string(origin) + ": " + mistake.what());
+  } catch (const ConfigError& error) {
+    throw ConfigError(std::string(origin) + ": " + error.what());
   }
 }
 

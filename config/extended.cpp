@@ -104,7 +104,7 @@ std::optional<std::string_view> lack(std::string_view name) {
 void apply_option(Settings& settings, std::string_view text) {
   const auto equals = text.find('=');
   const auto name = trim(text.substr(0, equals));
-  if (const auto what = lack(name)) throw ConfigError(fmt::format("{}: Skerry has no {}", printable(name), *what));
+  if (const auto what = lack(name)) throw ConfigError(fmt::format("{}: Skerry has no {}", excerpt(name), *what));
 
   auto names = split(tuning, " ");
   for (const auto& option : option_table) names.push_back(option.name);

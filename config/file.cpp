@@ -2,13 +2,13 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <cerrno>
 #include <cstdio>
 #include <memory>
 #include <system_error>
 #include <vector>
 
+#include "base/text_file.hpp"
 #include "config/debian_file.hpp"
 #include "config/error.hpp"
 #include "config/sysconfig_file.hpp"
@@ -18,36 +18,20 @@
 namespace skerry::config {
 namespace {
 
-// Text pasted from a web page has no-break spaces. From the first quote on they may be meant.
-std::string with_plain_spaces(std::string_view line) {
-  constexpr std::string_view no_break = "\xc2\xa0";
-  std::string plain(line);
-  for (auto at = plain.find(no_break); at < plain.find_first_of("\"'"); at = plain.find(no_break, at)) {
-    plain.replace(at, no_break.size(), 1, ' ');
-  }
-  return plain;
-}
-
-// Trimmed, whichever of LF, CRLF and CR ends them. Empty lines stay, to keep the count.
-std::vector<std::string> lines_of(std::string_view text, std::string_view name) {
-  constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";
+// Trimmed. Empty lines stay, to keep the count.
+std::vector<std::string> lines_of(std::string_view text, const std::string& name) try {
+  TextFile file = TextFile::from_text(text, {.name = name, .max_line_size = max_line_size});
   std::vector<std::string> lines;
-  while (!text.empty()) {
-    // On any line, as files get joined.
-    if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());
-    const auto line = text.substr(0, text.find_first_of("\r\n"));
-    if (line.find('\0') != std::string_view::npos) {
-      throw ConfigError(
-          fmt::format("{}:{}: this is UTF-16 or not text; save the file as UTF-8", name, lines.size() + 1));
+  while (const auto line = file.next_line()) {
+    // It looks like a space, but would become part of a name or a value. In quotes or a comment it may be meant.
+    if (line->find("\u00a0") < line->find_first_of("\"'#")) {
+      throw file.error("this line has a no-break space, as text from a web page may: type a plain space instead");
     }
-    if (line.size() > max_line_size) {
-      throw ConfigError(fmt::format("{}:{}: a line may have at most {} bytes", name, lines.size() + 1, max_line_size));
-    }
-    lines.emplace_back(trim(with_plain_spaces(line)));
-    text.remove_prefix(line.size());
-    text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<std::size_t>(text.size(), 1));
+    lines.emplace_back(trim(*line));
   }
   return lines;
+} catch (const TextFileError& error) {
+  throw ConfigError(error.what());
 }
 
 // The first line that could only be of one form decides.
@@ -77,7 +61,7 @@ std::string read_start(const std::string& path, std::size_t limit) {
 }
 
 Layer parse_file(std::string_view text, std::string_view name) {
-  const auto shown = printable(name);
+  const auto shown = excerpt(name);
   if (text.size() > max_file_size)
     throw ConfigError(fmt::format("{}: the file may have at most {}", shown, format_size(max_file_size)));
   auto layer = parse_lines(lines_of(text, shown), shown);

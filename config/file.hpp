@@ -1,4 +1,4 @@
-// The file of --config: its limits, its encoding, and which of the three forms it is in.
+// The file of --config: its limits, and which of the three forms it is in.
 #pragma once
 
 #include <cstddef>
@@ -16,7 +16,7 @@ inline constexpr std::size_t max_line_size = 4096;
 std::string read_start(const std::string& path, std::size_t limit);
 
 // Takes any bytes and opens no file: `name` is for messages. Throws a ConfigError that gives the name and the line.
-// The values are not judged here.
+// The values are not checked here.
 Layer parse_file(std::string_view text, std::string_view name);
 
 }  // namespace skerry::config

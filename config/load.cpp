@@ -51,8 +51,8 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     settings.dry_run = line.request == "check-config";
     return settings;
-  } catch (const ConfigError& mistake) {
-    return Exit{.status = EX_USAGE, .text = mistake.what()};
+  } catch (const ConfigError& error) {
+    return Exit{.status = EX_USAGE, .text = error.what()};
   }
 }
 

@@ -14,7 +14,7 @@ storage::IndexKind parse_index_kind(std::string_view text);
 // its memory does not make it evict.
 void declare_namespaces(storage::Options& store, std::string_view value);
 
-// What can be judged only once all sources are merged: that none declares a name twice, that a kept namespace has a
+// What can be checked only once all sources are merged: that none declares a name twice, that a kept namespace has a
 // quota, and that the quotas leave some memory for the default namespace.
 void check_namespaces(const storage::Options& store, const Sources& sources);
 

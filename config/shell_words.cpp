@@ -3,33 +3,21 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
+#include "base/words.hpp"
 #include "config/command_line.hpp"
 #include "config/error.hpp"
 
 namespace skerry::config {
 
-std::vector<std::string> words_of(std::string_view line) {
-  std::vector<std::string> words(1);
-  char open_quote = 0;
-  for (std::size_t i = 0; i < line.size() && (open_quote != 0 || line[i] != '#'); ++i) {
-    const char c = line[i];
-    if (c == '\\' && open_quote != '\'' && i + 1 < line.size()) {
-      words.back() += line[++i];
-    } else if (c == open_quote) {
-      open_quote = 0;
-    } else if (open_quote == 0 && (c == '"' || c == '\'')) {
-      open_quote = c;
-    } else if (open_quote == 0 && (c == ' ' || c == '\t')) {
-      words.emplace_back();
-    } else {
-      words.back() += c;
-    }
-  }
-  if (open_quote != 0) throw ConfigError("a quote is not closed");
+std::vector<std::string> words_of(std::string_view line) try {
+  std::vector<std::string> words = split_words(line, WordSyntax::shell);
   std::erase(words, "");
   return words;
+} catch (const std::invalid_argument& error) {
+  throw ConfigError(error.what());
 }
 
 Layer read_flags(std::span<const std::string> words) {

@@ -13,6 +13,7 @@
 
 #include <algorithm>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -24,30 +25,9 @@
 namespace skerry::config {
 namespace {
 
-// toml++ 3.3 has undefined behaviour on letters such as U+00E9 outside a string. So each byte beyond ASCII passes
-// through it as a private-use character, from U+F0080. Paths and comments may then be in any encoding, too.
-constexpr std::string_view wrapping = "\xf3\xb0";
+bool is_beyond_ascii(unsigned char byte) { return byte >= 0x80; }
 
-std::string wrapped(std::string_view text) {
-  std::string result;
-  for (const unsigned char byte : text) {
-    if (byte >= 0x80) result.append(wrapping).push_back(static_cast<char>(0x80 | byte >> 6));
-    result += static_cast<char>(byte & (byte >= 0x80 ? 0xbf : 0x7f));
-  }
-  return result;
-}
-
-std::string unwrapped(std::string_view text) {
-  std::string result;
-  while (!text.empty()) {
-    const bool wrap = text.size() >= 4 && text.starts_with(wrapping);
-    result += wrap ? static_cast<char>(text[2] << 6 | (text[3] & 0x3f)) : text[0];
-    text.remove_prefix(wrap ? 4 : 1);
-  }
-  return result;
-}
-
-// People write `memory-limit = 64MB`, which TOML wants in quotes.
+// The manual allows `memory-limit = 64MB`, which is valid TOML only with quotes.
 std::string with_size_quoted(std::string_view line) {
   const auto equals = line.find_first_of("=\"'#");
   if (equals == std::string_view::npos || line[equals] != '=') return std::string(line);
@@ -58,7 +38,7 @@ std::string with_size_quoted(std::string_view line) {
 // A table sorts its keys; this gives them in the file's order.
 std::vector<std::pair<std::string, const toml::node*>> entries_of(const toml::table& table) {
   std::vector<std::pair<std::string, const toml::node*>> entries;
-  for (const auto& [key, node] : table) entries.emplace_back(unwrapped(key.str()), &node);
+  for (const auto& [key, node] : table) entries.emplace_back(key.str(), &node);
   std::ranges::sort(entries,
                     [](const auto& a, const auto& b) { return a.second->source().begin < b.second->source().begin; });
   return entries;
@@ -67,6 +47,30 @@ std::vector<std::pair<std::string, const toml::node*>> entries_of(const toml::ta
 std::string advice_on(std::string_view key) {
   if (std::ranges::count(options(), key, &Option::name) != 0) return "; it belongs under [extended]";
   return suggestion(key, advertised_names());
+}
+
+// toml++ 3.3 has undefined behaviour when it tests a letter such as U+00E9 for being whitespace. It makes that test
+// outside strings and comments, after a backslash, and at the start of a line that continues a string. This refuses
+// such letters there, mostly by parsing a copy of the text that has question marks in their place.
+void check_non_ascii(std::span<const std::string> lines, std::string text, std::string_view file_name) {
+  const auto misplaced = [&](std::size_t line) {
+    return ConfigError(fmt::format("{}:{}: not valid TOML: outside quotes and comments, only ASCII is allowed: {}",
+                                   file_name, line + 1, quote(lines[line])));
+  };
+  for (std::size_t line = 0; line < lines.size(); ++line) {
+    if (!lines[line].empty() && is_beyond_ascii(lines[line].front())) throw misplaced(line);
+  }
+  std::ranges::replace_if(text, is_beyond_ascii, '?');
+  try {
+    std::ignore = toml::parse(text);
+  } catch (const toml::parse_error& error) {
+    // The copy is ASCII, so its columns count bytes.
+    const std::size_t line = error.source().begin.line - 1;
+    const std::size_t column = error.source().begin.column - 1;
+    if (line < lines.size() && column < lines[line].size() && is_beyond_ascii(lines[line][column]))
+      throw misplaced(line);
+    throw;
+  }
 }
 
 class Reader {
@@ -104,7 +108,7 @@ class Reader {
 
   // As the command line would give it.
   [[nodiscard]] std::string text_of(std::string_view key, const toml::node& node) const {
-    if (const auto* string = node.as_string()) return unwrapped(trim(string->get()));
+    if (const auto* string = node.as_string()) return std::string(trim(string->get()));
     if (const auto* boolean = node.as_boolean()) return boolean->get() ? "true" : "false";
     if (const auto* real = node.as_floating_point()) return fmt::format("{}", real->get());
     if (const auto* integer = node.as_integer()) {
@@ -112,7 +116,7 @@ class Reader {
       const bool octal = integer->flags() == toml::value_flags::format_as_octal;
       return octal ? fmt::format("0o{:o}", integer->get()) : fmt::format("{}", integer->get());
     }
-    throw fault(node, fmt::format("{}: takes one string, number or boolean", printable(key)));
+    throw fault(node, fmt::format("{}: takes one string, number or boolean", excerpt(key)));
   }
 
   [[nodiscard]] std::string property(std::string_view name, const toml::node& value) const {
@@ -151,12 +155,13 @@ class Reader {
 
 Layer parse_toml(std::span<const std::string> lines, std::string_view file_name) {
   std::string text;
-  for (const auto& line : lines) text += wrapped(with_size_quoted(line)) + '\n';
+  for (const auto& line : lines) text += with_size_quoted(line) + '\n';
   try {
+    check_non_ascii(lines, text, file_name);
     return Reader(file_name).read(toml::parse(text));
   } catch (const toml::parse_error& error) {
-    throw ConfigError(fmt::format("{}:{}: not valid TOML: {}", file_name, error.source().begin.line,
-                                  printable(unwrapped(error.description()))));
+    throw ConfigError(
+        fmt::format("{}:{}: not valid TOML: {}", file_name, error.source().begin.line, excerpt(error.description())));
   }
 }
 

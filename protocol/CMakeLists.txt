@@ -3,4 +3,4 @@ add_library(skerry_protocol STATIC
   binary/encode.cpp binary/parse.cpp
   meta/encode.cpp meta/parse.cpp
   text/administration.cpp text/encode.cpp text/parse.cpp)
-target_link_libraries(skerry_protocol PUBLIC Boost::headers PRIVATE fmt::fmt)
+target_link_libraries(skerry_protocol PUBLIC Boost::headers PRIVATE fmt::fmt OpenSSL::Crypto)

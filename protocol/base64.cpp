@@ -1,25 +1,35 @@
 #include "protocol/base64.hpp"
 
+#include <openssl/evp.h>
+
 #include <algorithm>
-#include <boost/beast/core/detail/base64.hpp>
 
 namespace skerry::protocol {
+namespace {
 
-namespace base64 = boost::beast::detail::base64;
+bool is_base64_digit(char byte) {
+  return (byte >= 'A' && byte <= 'Z') || (byte >= 'a' && byte <= 'z') || (byte >= '0' && byte <= '9') || byte == '+' ||
+         byte == '/';
+}
+
+}  // namespace
 
 void append_base64(Buffer& out, std::string_view bytes) {
-  char* at = out.reserve(base64::encoded_size(bytes.size()));
-  out.commit(at + base64::encode(at, bytes.data(), bytes.size()));
+  char* at = out.reserve((bytes.size() + 2) / 3 * 4 + 1);  // OpenSSL adds a zero byte, which is not committed.
+  out.commit(at + EVP_EncodeBlock(reinterpret_cast<unsigned char*>(at),
+                                  reinterpret_cast<const unsigned char*>(bytes.data()),
+                                  static_cast<int>(bytes.size())));
 }
 
 std::optional<std::string_view> decode_base64(std::string_view text, std::span<char> room) {
-  if (text.empty() || text.size() % 4 != 0 || base64::decoded_size(text.size()) > room.size()) return std::nullopt;
-  // The decoder stops at the first character that is not a digit, and indexes a table by it.
-  if (std::ranges::any_of(text, [](unsigned char byte) { return byte > 127; })) return std::nullopt;
-  const auto [written, read] = base64::decode(room.data(), text.data(), text.size());
-  const std::string_view padding = text.substr(read);
+  if (text.empty() || text.size() % 4 != 0 || text.size() / 4 * 3 > room.size()) return std::nullopt;
+  // OpenSSL would allow blanks at either end and padding anywhere, and it counts padding as bytes of the result.
+  const std::string_view padding(std::ranges::find_if_not(text, is_base64_digit), text.end());
   if (!padding.empty() && padding != "=" && padding != "==") return std::nullopt;
-  return std::string_view(room.data(), written);
+  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(room.data()),
+                                   reinterpret_cast<const unsigned char*>(text.data()), static_cast<int>(text.size()));
+  if (size < 0) return std::nullopt;
+  return std::string_view(room.data(), static_cast<std::size_t>(size) - padding.size());
 }
 
 bool is_printable_key(std::string_view key) {

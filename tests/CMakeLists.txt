@@ -31,6 +31,7 @@ function(skerry_test name)
 endfunction()
 
 add_subdirectory(support)
+add_subdirectory(base)
 add_subdirectory(config)
 add_subdirectory(storage)
 add_subdirectory(protocol)

@@ -1,8 +1,8 @@
 find_package(nlohmann_json 3.9 REQUIRED)
 
 # What needs no socket and no command line, so that tests can link it.
-add_library(skerry_load STATIC conversation.cpp trace.cpp workload.cpp)
-target_link_libraries(skerry_load PUBLIC skerry_client skerry_protocol fmt::fmt PRIVATE xxHash::xxhash)
+add_library(skerry_load STATIC pipeline.cpp trace.cpp workload.cpp)
+target_link_libraries(skerry_load PUBLIC skerry_base skerry_client skerry_protocol fmt::fmt PRIVATE xxHash::xxhash)
 
 add_executable(skerry-bench
   clean_up.cpp driver.cpp eviction_guard.cpp html.cpp interruption.cpp json.cpp main.cpp options.cpp round.cpp summary.cpp)

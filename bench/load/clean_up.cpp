@@ -5,7 +5,7 @@
 #include <optional>
 #include <utility>
 
-#include "bench/load/errands.hpp"
+#include "bench/load/admin_client.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -16,7 +16,7 @@ class Deleter {
   explicit Deleter(client::Client client) : client_(std::move(client)) {}
 
   void add(std::string_view key) {
-    if (!error_ && batch_.remove(key).size() == errand_batch_size) send();
+    if (!error_ && batch_.remove(key).size() == admin_batch_size) send();
   }
 
   const std::optional<std::string>& finish() {

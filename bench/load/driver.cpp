@@ -10,7 +10,7 @@
 #include <cstring>
 #include <ctime>
 
-#include "bench/load/conversation.hpp"
+#include "bench/load/pipeline.hpp"
 #include "bench/load/schedule.hpp"
 #include "client/address.hpp"
 
@@ -45,12 +45,12 @@ struct Link {
   std::size_t written = 0;
   std::vector<char> input = std::vector<char>(first_input_size);
   std::size_t filled = 0;
-  Clock::time_point last_sign = {};  // Of life; or when it began to wait.
+  Clock::time_point last_activity = {};  // When bytes last moved, or it began to wait.
 };
 
 // What --connections counts: a client, with a Link and an output for each node.
-struct Caller {
-  Conversation conversation;
+struct LoadClient {
+  Pipeline pipeline;
   std::vector<protocol::Buffer> outputs;  // One is not empty only while its socket is full.
   std::vector<Link> links = {};
 
@@ -67,15 +67,15 @@ class AsioDriver final : public Driver {
              std::uint32_t thread)
       : options_(options), pool_(server.pool), thread_(thread) {
     for (std::uint32_t i = thread; i < options.connections; i += options.threads) {
-      callers_.push_back(
-          {Conversation(options, workload, pool_, script, share_.tally), std::vector<protocol::Buffer>(pool_.size())});
+      clients_.push_back(
+          {Pipeline(options, workload, pool_, script, share_.tally), std::vector<protocol::Buffer>(pool_.size())});
     }
     for (std::size_t node = 0; node < pool_.size(); ++node) {
       const client::Address address = client::address_of(pool_.nodes()[node].server);
       error_code error;
       const auto addresses = tcp::resolver(context_).resolve(address.host, address.port, error);
       if (error) blame(node, "cannot find its address: " + error.message());
-      for (Caller& caller : callers_) caller.links.push_back({connect(node, addresses)});
+      for (LoadClient& client : clients_) client.links.push_back({connect(node, addresses)});
     }
   }
 
@@ -83,8 +83,8 @@ class AsioDriver final : public Driver {
     const Seconds cpu_before = thread_cpu();
     start_ = start;
     schedule_ = Schedule(options_, thread_, start);
-    for (Caller& caller : callers_) {
-      for (std::size_t node = 0; node < pool_.size(); ++node) read(caller, node);
+    for (LoadClient& client : clients_) {
+      for (std::size_t node = 0; node < pool_.size(); ++node) read(client, node);
     }
     watch();
     send_everywhere(Clock::now());
@@ -138,37 +138,37 @@ class AsioDriver final : public Driver {
     blame(node, "cannot connect: " + outcome.message());
   }
 
-  [[nodiscard]] bool has_room(const Caller& caller) const {
-    return caller.conversation.in_flight() < options_.pipeline;
+  [[nodiscard]] bool has_room(const LoadClient& client) const {
+    return client.pipeline.in_flight() < options_.pipeline;
   }
 
   // Each batch takes one write to each node.
-  void send(Caller& caller, Clock::time_point now) {
-    while (caller.unwritten() == 0 && has_room(caller) && schedule_.has_due(now)) {
+  void send(LoadClient& client, Clock::time_point now) {
+    while (client.unwritten() == 0 && has_room(client) && schedule_.has_due(now)) {
       for (std::size_t node = 0; node < pool_.size(); ++node) {
-        if (!caller.conversation.waits_for(node)) caller.links[node].last_sign = now;
+        if (!client.pipeline.waits_for(node)) client.links[node].last_activity = now;
       }
       do {
-        caller.conversation.ask(schedule_.take(now, share_.tally), caller.outputs);
+        client.pipeline.ask(schedule_.take(now, share_.tally), client.outputs);
         ++in_flight_;
-      } while (has_room(caller) && caller.unwritten() < full_batch && schedule_.has_due(now));
+      } while (has_room(client) && client.unwritten() < full_batch && schedule_.has_due(now));
       for (std::size_t node = 0; node < pool_.size(); ++node) {
-        if (caller.outputs[node].size() > 0) write(caller, node);
+        if (client.outputs[node].size() > 0) write(client, node);
       }
     }
   }
 
-  // The callers take turns, so that a light load uses them all.
+  // The clients take turns, so that a light load uses them all.
   void send_everywhere(Clock::time_point now) {
-    for (std::size_t tried = 0; tried < callers_.size() && schedule_.has_due(now); ++tried) {
-      send(callers_[turn_++ % callers_.size()], now);
+    for (std::size_t tried = 0; tried < clients_.size() && schedule_.has_due(now); ++tried) {
+      send(clients_[turn_++ % clients_.size()], now);
     }
     carry_on(now);
   }
 
-  void write(Caller& caller, std::size_t node) {
-    Link& link = caller.links[node];
-    protocol::Buffer& output = caller.outputs[node];
+  void write(LoadClient& client, std::size_t node) {
+    Link& link = client.links[node];
+    protocol::Buffer& output = client.outputs[node];
     error_code error;
     link.written += link.socket.write_some(asio::buffer(output.view().substr(link.written)), error);
     if (error != asio::error::would_block) check(node, error);
@@ -177,42 +177,42 @@ class AsioDriver final : public Driver {
       link.written = 0;
       return;
     }
-    link.socket.async_wait(Socket::wait_write, [this, &caller, node](const error_code& outcome) {
+    link.socket.async_wait(Socket::wait_write, [this, &client, node](const error_code& outcome) {
       check(node, outcome);
-      const auto now = caller.links[node].last_sign = Clock::now();
-      write(caller, node);
-      send(caller, now);
+      const auto now = client.links[node].last_activity = Clock::now();
+      write(client, node);
+      send(client, now);
       carry_on(now);
     });
   }
 
-  void read(Caller& caller, std::size_t node) {
-    Link& link = caller.links[node];
+  void read(LoadClient& client, std::size_t node) {
+    Link& link = client.links[node];
     link.socket.async_read_some(asio::buffer(link.input) + link.filled,
-                                [this, &caller, node](const error_code& error, std::size_t size) {
+                                [this, &client, node](const error_code& error, std::size_t size) {
                                   check(node, error);
-                                  const auto now = caller.links[node].last_sign = Clock::now();
-                                  receive(caller, node, size, now);
-                                  send(caller, now);
-                                  read(caller, node);
+                                  const auto now = client.links[node].last_activity = Clock::now();
+                                  receive(client, node, size, now);
+                                  send(client, now);
+                                  read(client, node);
                                   carry_on(now);
                                 });
   }
 
-  std::size_t listen(Conversation& conversation, std::size_t node, std::string_view input, Clock::time_point now) try {
-    in_flight_ -= conversation.in_flight();
-    const std::size_t used = conversation.listen(node, input, now);
-    in_flight_ += conversation.in_flight();
+  std::size_t listen(Pipeline& pipeline, std::size_t node, std::string_view input, Clock::time_point now) try {
+    in_flight_ -= pipeline.in_flight();
+    const std::size_t used = pipeline.listen(node, input, now);
+    in_flight_ += pipeline.in_flight();
     return used;
   } catch (const Failure& failure) {
     blame(node, failure.what());
   }
 
-  void receive(Caller& caller, std::size_t node, std::size_t size, Clock::time_point now) {
-    Link& link = caller.links[node];
+  void receive(LoadClient& client, std::size_t node, std::size_t size, Clock::time_point now) {
+    Link& link = client.links[node];
     const bool was_full = link.filled + size == link.input.size();
     const std::string_view input(link.input.data(), link.filled + size);
-    const std::size_t used = listen(caller.conversation, node, input, now);
+    const std::size_t used = listen(client.pipeline, node, input, now);
     link.filled = input.size() - used;
     if (used > 0) std::memmove(link.input.data(), input.data() + used, link.filled);
     if (link.filled == max_input_size) blame(node, fmt::format("it sent a value of over {} bytes", max_input_size));
@@ -245,9 +245,9 @@ class AsioDriver final : public Driver {
     watchdog_.expires_after(watch_period);
     watchdog_.async_wait([this](const error_code&) {
       const auto now = Clock::now();
-      for (const Caller& caller : callers_) {
+      for (const LoadClient& client : clients_) {
         for (std::size_t node = 0; node < pool_.size(); ++node) {
-          if (caller.conversation.waits_for(node) && now - caller.links[node].last_sign > Seconds(options_.timeout)) {
+          if (client.pipeline.waits_for(node) && now - client.links[node].last_activity > Seconds(options_.timeout)) {
             blame(node, fmt::format("it has not answered for {} s", options_.timeout));
           }
         }
@@ -262,7 +262,7 @@ class AsioDriver final : public Driver {
   asio::io_context context_{1};
   Timer alarm_{context_};
   Timer watchdog_{context_};
-  std::vector<Caller> callers_;
+  std::vector<LoadClient> clients_;
 
   Clock::time_point start_;
   Schedule schedule_{options_, thread_, start_};

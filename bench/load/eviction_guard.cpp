@@ -8,8 +8,8 @@
 #include <optional>
 #include <utility>
 
-#include "bench/load/conversation.hpp"
-#include "bench/load/errands.hpp"
+#include "bench/load/admin_client.hpp"
+#include "bench/load/pipeline.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::bench {
@@ -199,7 +199,7 @@ EvictionGuard::EvictionGuard(const Options& options, const Workload& workload) {
         if (!answers_gets(options, workload, silent)) {
           throw Failure(fmt::format("server {} failed in the check for room: {}", server.label, error.what()));
         }
-        throw Mistake(
+        throw UsageError(
             fmt::format("{} does not answer `stats`, so the run might evict its items. If it is a proxy, "
                         "name its nodes instead; or give --evict",
                         silent.server));
@@ -222,7 +222,7 @@ void EvictionGuard::admit(const Options& options, const Workload& workload, cons
       budget.taken -= namespaces.empty() ? own.bytes : growth * own.bytes;
     }
     if (budget.taken + demand.bytes > budget.limit) {
-      throw Mistake(fmt::format(
+      throw UsageError(fmt::format(
           "{} holds {} other items that the run would evict: it needs about {:.1f} MiB, and {:.1f} MiB are free. Use "
           "fewer --keys or a smaller --value-size, or give --evict",
           pool.nodes()[node].server, budget.items, demand.bytes / mebibyte,
@@ -235,8 +235,9 @@ void EvictionGuard::admit(const Options& options, const Workload& workload, cons
 void EvictionGuard::check() {
   for (Watch& watch : watches_) {
     if (evictions_in(watch.client, watch.budget) <= watch.evictions) continue;
-    throw Mistake(fmt::format("{} began to evict, and holds other items, so the run was stopped. --evict lets it go on",
-                              watch.client.pool().nodes().front().server));
+    throw UsageError(
+        fmt::format("{} began to evict, and holds other items, so the run was stopped. --evict lets it go on",
+                    watch.client.pool().nodes().front().server));
   }
 }
 

@@ -16,10 +16,10 @@ namespace skerry::bench {
 
 class EvictionGuard {
  public:
-  // Throws a Mistake if the run does not fit or a node will not say, and a Failure if one cannot be reached.
+  // Throws a UsageError if the run does not fit or a node will not say, and a Failure if one cannot be reached.
   EvictionGuard(const Options& options, const Workload& workload);
 
-  // Throws a Mistake if evictions have begun among other clients' items.
+  // Throws a UsageError if evictions have begun among other clients' items.
   void check();
 
  private:

@@ -4,8 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "base/printable.hpp"
 #include "bench/load/report.hpp"
-#include "client/printable.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -32,7 +32,7 @@ svg polyline { fill: none; stroke-width: 2; stroke-linejoin: round }
 // Safe in an element or a quoted attribute.
 std::string escape_html(std::string_view text) {
   std::string out;
-  for (const char byte : client::printable(text)) {
+  for (const char byte : printable(text)) {
     switch (byte) {
       case '&': out += "&amp;"; break;
       case '<': out += "&lt;"; break;

@@ -5,14 +5,14 @@
 
 #include <cstdio>
 
+#include "base/printable.hpp"
 #include "bench/load/clean_up.hpp"
-#include "bench/load/conversation.hpp"
 #include "bench/load/eviction_guard.hpp"
 #include "bench/load/interruption.hpp"
+#include "bench/load/pipeline.hpp"
 #include "bench/load/report.hpp"
 #include "bench/load/round.hpp"
 #include "bench/load/save.hpp"
-#include "client/printable.hpp"
 #include "client/standard_descriptors.hpp"
 
 namespace skerry::bench {
@@ -56,12 +56,12 @@ std::vector<Result> measure(const Options& options, const Workload& workload, co
 }
 
 int complain(std::string_view problem, int status) {
-  std::fprintf(stderr, "skerry-bench: %s\n", client::printable(problem).c_str());
+  std::fprintf(stderr, "skerry-bench: %s\n", printable(problem).c_str());
   return status;
 }
 
 int complain(const std::exception& problem) {
-  return complain(problem.what(), dynamic_cast<const Mistake*>(&problem) != nullptr ? EX_USAGE : exit_failure);
+  return complain(problem.what(), dynamic_cast<const UsageError*>(&problem) != nullptr ? EX_USAGE : exit_failure);
 }
 
 int load_and_report(const Options& options, const Workload& workload, EvictionGuard& guard) try {

@@ -23,15 +23,15 @@ Server parse_server(std::string_view text) try {
   std::string_view address = text;
   const std::string_view label = text.find('=') == std::string_view::npos ? text : take_until(address, '=');
   if (label.empty() || (label != text && label.size() > max_label_size)) {
-    throw Mistake(fmt::format("a label of --server must have 1 to {} bytes", max_label_size));
+    throw UsageError(fmt::format("a label of --server must have 1 to {} bytes", max_label_size));
   }
-  if (address.find('/') != std::string_view::npos) throw Mistake("--server takes no Unix socket");
+  if (address.find('/') != std::string_view::npos) throw UsageError("--server takes no Unix socket");
   if (address.find_first_of(",:") == std::string_view::npos) {
-    throw Mistake(fmt::format("--server must be HOST:PORT or LABEL=HOST:PORT, not '{:.80}'", text));
+    throw UsageError(fmt::format("--server must be HOST:PORT or LABEL=HOST:PORT, not '{:.80}'", text));
   }
   return {std::string(label), client::Pool::parse(address)};
 } catch (const client::Error& error) {
-  throw Mistake(fmt::format("--server: {}", error.what()));
+  throw UsageError(fmt::format("--server: {}", error.what()));
 }
 
 ByOperation<std::uint32_t> parse_mix(std::string_view text) {
@@ -41,7 +41,7 @@ ByOperation<std::uint32_t> parse_mix(std::string_view text) {
     const auto operation = parse_name<Operation>("an operation of --mix", take_until(part, '='), operation_names);
     mix.of(operation) = parse_number("a weight of --mix", part, 0U, 1'000'000U);
   }
-  if (std::reduce(mix.begin(), mix.end()) == 0) throw Mistake("--mix needs a weight above 0");
+  if (std::reduce(mix.begin(), mix.end()) == 0) throw UsageError("--mix needs a weight above 0");
   return mix;
 }
 
@@ -112,7 +112,7 @@ void declare(CLI::App& app, Options& options) {
   flags.number("--zipf-exponent", "The skew of zipf (0.99)", options.zipf_exponent, 0.01, 5);
   flags.number("--keys", "Distinct keys (100000)", options.keys, 1, 1'000'000'000);
   flags.text("--prefix", "TEXT", "What keys begin with, a trace's too (bench:)", [&](const std::string& text) {
-    if (!fits_in_key(text)) throw Mistake("--prefix must be at most 250 bytes, with no space or control code");
+    if (!fits_in_key(text)) throw UsageError("--prefix must be at most 250 bytes, with no space or control code");
     options.prefix = text;
   });
   flags.range("--key-size", "Bytes in a key (20, or as many as it needs)", options.key_size, 3, protocol::max_key_size);
@@ -143,7 +143,7 @@ void fill_in_defaults(const CLI::App& app, Options& options) {
 
 void check_together(const Options& options) {
   const auto refuse = [](bool wrong, const std::string& message) {
-    if (wrong) throw Mistake(message);
+    if (wrong) throw UsageError(message);
   };
   const bool claims = options.mix.of(Operation::claim) > 0;
   const bool moves = claims || options.mix.of(Operation::move) > 0;
@@ -186,7 +186,7 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
   } catch (const CLI::CallForHelp&) {
     return app.help();
   } catch (const CLI::ParseError& error) {
-    throw Mistake(error.what());
+    throw UsageError(error.what());
   }
   for (const std::string& server : servers) options.servers.push_back(parse_server(server));
   fill_in_defaults(app, options);

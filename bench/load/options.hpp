@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "bench/load/distributions.hpp"
-#include "bench/load/mistake.hpp"
+#include "bench/load/usage_error.hpp"
 #include "client/pool.hpp"
 #include "protocol/request.hpp"
 
@@ -76,7 +76,7 @@ struct Options {
   bool quiet = false;
 };
 
-// The Options, or else the help that was asked for. Throws a Mistake.
+// The Options, or else the help that was asked for. Throws a UsageError.
 std::variant<Options, std::string> parse_options(int argc, const char* const* argv);
 
 }  // namespace skerry::bench

@@ -1,4 +1,4 @@
-// Reads the numbers and names in flags and traces. `what` names the place, for the Mistake that each may throw.
+// Reads the numbers and names in flags and traces. `what` names the place, for the UsageError that each may throw.
 #pragma once
 
 #include <fmt/format.h>
@@ -8,7 +8,7 @@
 #include <span>
 #include <string_view>
 
-#include "bench/load/mistake.hpp"
+#include "bench/load/usage_error.hpp"
 #include "protocol/request.hpp"
 #include "protocol/words.hpp"
 
@@ -18,14 +18,14 @@ template <class T>
 T parse_number(std::string_view what, std::string_view text, T least, T most) {
   const auto number = protocol::number_in<T>(text);
   if (number && *number >= least && *number <= most) return *number;
-  throw Mistake(fmt::format("{} must be a number from {} to {}, not '{:.80}'", what, least, most, text));
+  throw UsageError(fmt::format("{} must be a number from {} to {}, not '{:.80}'", what, least, most, text));
 }
 
 template <class Enum>
 Enum parse_name(std::string_view what, std::string_view text, std::span<const std::string_view> names) {
   const auto found = std::ranges::find(names, text);
   if (found != names.end()) return static_cast<Enum>(found - names.begin());
-  throw Mistake(fmt::format("{} must be one of {}, not '{:.80}'", what, fmt::join(names, ", "), text));
+  throw UsageError(fmt::format("{} must be one of {}, not '{:.80}'", what, fmt::join(names, ", "), text));
 }
 
 // Removes and returns what comes before the first `separator`, or everything if there is none.

@@ -5,9 +5,9 @@
 
 #include <future>
 
-#include "bench/load/conversation.hpp"
+#include "base/printable.hpp"
 #include "bench/load/driver.hpp"
-#include "client/printable.hpp"
+#include "bench/load/pipeline.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -115,7 +115,7 @@ Result run_round(const Options& options, const Workload& workload, const Server&
     for (std::uint32_t thread = 0; thread < options.threads; ++thread) {
       drivers.push_back(Driver::open(options, workload, server, scripts[thread], thread));
     }
-    ProgressLine progress(fmt::format("{}, {}", client::printable(server.label), stage), options.quiet);
+    ProgressLine progress(fmt::format("{}, {}", printable(server.label), stage), options.quiet);
     const auto start = Clock::now();
     return combine(options, drive(drivers, start, progress, check), start);
   } catch (const Failure& failure) {

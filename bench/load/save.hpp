@@ -8,7 +8,7 @@
 #include <string>
 #include <system_error>
 
-#include "bench/load/mistake.hpp"
+#include "bench/load/usage_error.hpp"
 
 namespace skerry::bench {
 
@@ -17,7 +17,7 @@ inline void save(const std::string& path, const std::string& text) {
   if (path.empty()) return;
   std::ofstream file(path, text.empty() ? std::ios::app : std::ios::trunc);
   if (!(file << text << std::flush)) {
-    throw Mistake(fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
+    throw UsageError(fmt::format("cannot write {}: {}", path, std::generic_category().message(errno)));
   }
 }
 

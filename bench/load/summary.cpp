@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
+#include "base/printable.hpp"
 #include "bench/load/report.hpp"
-#include "client/printable.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -86,17 +86,16 @@ Summary summarise(const Options& options, std::span<const Result> results) {
 std::string terminal_report(const Summary& summary) {
   std::vector<std::size_t> widths(summary.table.front().size());
   for (const auto& cells : summary.table) {
-    for (std::size_t i = 0; i < cells.size(); ++i)
-      widths[i] = std::max(widths[i], width_of(client::printable(cells[i])));
+    for (std::size_t i = 0; i < cells.size(); ++i) widths[i] = std::max(widths[i], width_of(printable(cells[i])));
   }
   std::string out;
-  for (const std::string& line : summary.settings) out += client::printable(line) + '\n';
+  for (const std::string& line : summary.settings) out += printable(line) + '\n';
   for (const auto& cells : summary.table) {
-    out += fmt::format("\n{:<{}}", client::printable(cells[0]), widths[0]);
+    out += fmt::format("\n{:<{}}", printable(cells[0]), widths[0]);
     for (std::size_t i = 1; i < cells.size(); ++i) out += fmt::format("  {:>{}}", cells[i], widths[i]);
   }
   out += summary.warnings.empty() ? "\n" : "\n\n";
-  for (const std::string& line : summary.warnings) out += client::printable(line) + '\n';
+  for (const std::string& line : summary.warnings) out += printable(line) + '\n';
   return out;
 }
 

@@ -22,7 +22,7 @@ struct Trace {
   std::vector<Line> lines;
 };
 
-// Throws a Mistake that names the line at fault.
+// Throws a UsageError that names the line at fault.
 Trace read_trace(const std::string& path, const std::string& prefix);
 
 }  // namespace skerry::bench

@@ -1,6 +1,6 @@
 // What is asked of a server: the keys, their values, and the order of operations.
 //
-// Threads: a Workload is shared, and immutable but for its Ledger. Each thread draws from a Script of its own.
+// Threads: a Workload is shared, and immutable but for its StoredKeys. Each thread draws from a Script of its own.
 #pragma once
 
 #include <array>
@@ -9,13 +9,13 @@
 #include <string_view>
 
 #include "bench/load/distributions.hpp"
-#include "bench/load/ledger.hpp"
 #include "bench/load/options.hpp"
+#include "bench/load/stored_keys.hpp"
 #include "bench/load/trace.hpp"
 
 namespace skerry::bench {
 
-// Marks the items that this program stored. Any other item is somebody else's, and is not judged.
+// Marks the items that this program stored. Any other item is somebody else's, and is not checked.
 // Change it if value() changes, so that what an older release left behind is not called wrong.
 inline constexpr std::uint32_t own_flags = 0x534b;
 
@@ -29,7 +29,7 @@ class Workload {
   explicit Workload(const Options& options);
 
   [[nodiscard]] const Trace& trace() const { return trace_; }
-  [[nodiscard]] Ledger& stored() const { return stored_; }
+  [[nodiscard]] StoredKeys& stored() const { return stored_; }
   [[nodiscard]] std::uint64_t key_count() const { return trace_.keys.empty() ? options_.keys : trace_.keys.size(); }
   std::string_view key(std::uint64_t number, KeyRoom& room, Side side = Side::home) const;
 
@@ -43,7 +43,7 @@ class Workload {
  private:
   const Options& options_;
   Trace trace_;
-  mutable Ledger stored_;
+  mutable StoredKeys stored_;
   std::string noise_;
 };
 

@@ -46,7 +46,7 @@ std::string json_of(const Load& load, std::span<const Outcome> outcomes) {
 }
 
 void run(std::span<char*> arguments) {
-  if (arguments.size() < 2 || arguments.size() > 4) throw Mistake(usage);
+  if (arguments.size() < 2 || arguments.size() > 4) throw UsageError(usage);
   const auto seed = parse_number<std::uint32_t>("SEED", arguments[0], 0, std::numeric_limits<std::uint32_t>::max());
   const auto mebibytes = parse_number<std::uint32_t>("MEBIBYTES", arguments[1], 8, 4096);
   const Load load = draw_load(seed, mebibytes * 0x1p20);
@@ -72,8 +72,8 @@ int main(int argc, char** argv) {
   try {
     mixed::run({argv + 1, argv + argc});
     return 0;
-  } catch (const skerry::bench::Mistake& mistake) {
-    return mixed::fail(mistake, EX_USAGE);
+  } catch (const skerry::bench::UsageError& error) {
+    return mixed::fail(error, EX_USAGE);
   } catch (const mixed::Late& late) {
     return mixed::fail(late, EX_TEMPFAIL);
   } catch (const std::exception& error) {

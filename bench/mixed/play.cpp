@@ -14,11 +14,11 @@ constexpr std::size_t batches_per_cacheful = 200;
 constexpr double warm_up_share = 0.4;
 
 // Interleaves the streams' steps at random, and holds each request until its batch is due.
-class Agenda {
+class BatchSchedule {
  public:
-  Agenda(const Load& load, std::span<Ledger> ledgers)
+  BatchSchedule(const Load& load, std::span<StreamState> states)
       : load_(load),
-        ledgers_(ledgers),
+        states_(states),
         random_(~load.seed),
         batches_(load.cachefuls * batches_per_cacheful),
         steps_(load.parts.size()) {
@@ -47,12 +47,12 @@ class Agenda {
     load_.parts[part].stream->step(steps_[part]++, progress, random_, requests_);
     for (const Request& request : requests_) {
       const std::size_t due = batch + static_cast<std::size_t>(request.delay * batches_per_cacheful);
-      if (due < size()) batches_[due].push_back({&ledgers_[part], request});
+      if (due < size()) batches_[due].push_back({&states_[part], request});
     }
   }
 
   const Load& load_;
-  std::span<Ledger> ledgers_;
+  std::span<StreamState> states_;
   Random random_;
   std::vector<std::vector<Call>> batches_;
   std::vector<std::uint64_t> steps_;  // How many each part has taken.
@@ -71,24 +71,24 @@ double keep_pace(std::chrono::steady_clock::time_point start, double due) {
 }  // namespace
 
 std::vector<Outcome> play(const Load& load, std::uint16_t port, double least_seconds) {
-  std::vector<Ledger> ledgers;
-  ledgers.reserve(load.parts.size());
-  for (const Part& part : load.parts) ledgers.push_back({part.keys});
-  Agenda agenda(load, ledgers);
-  Conversation conversation(port);
-  const auto batches = static_cast<double>(agenda.size());
+  std::vector<StreamState> states;
+  states.reserve(load.parts.size());
+  for (const Part& part : load.parts) states.push_back({part.keys});
+  BatchSchedule schedule(load, states);
+  Connection connection(port);
+  const auto batches = static_cast<double>(schedule.size());
   const double seconds = load.paced ? load.cachefuls * seconds_per_cacheful : least_seconds;
   const auto start = std::chrono::steady_clock::now();
 
-  std::vector<Outcome> outcomes(ledgers.size());
+  std::vector<Outcome> outcomes(states.size());
   std::size_t batch = 0;
   const auto play_until = [&](double progress, Counts Outcome::* phase) {
     while (static_cast<double>(batch) < progress * batches) {
-      conversation.exchange(agenda.take(batch++));
+      connection.exchange(schedule.take(batch++));
       const double lag = keep_pace(start, seconds * static_cast<double>(batch) / batches);
       if (load.paced && lag > most_lag_seconds) throw Late(fmt::format("the load fell {:.2f} s behind its pace", lag));
     }
-    for (std::size_t i = 0; i < ledgers.size(); ++i) outcomes[i].*phase = std::exchange(ledgers[i].counts, {});
+    for (std::size_t i = 0; i < states.size(); ++i) outcomes[i].*phase = std::exchange(states[i].counts, {});
   };
   play_until(warm_up_share, &Outcome::warm_up);
   play_until(1, &Outcome::measured);

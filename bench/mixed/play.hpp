@@ -5,7 +5,7 @@
 #include <stdexcept>
 #include <vector>
 
-#include "bench/mixed/conversation.hpp"
+#include "bench/mixed/connection.hpp"
 #include "bench/mixed/load.hpp"
 
 namespace skerry::bench::mixed {

@@ -3,7 +3,7 @@ find_package(nlohmann_json 3.9 REQUIRED)
 # What both programs and the tests share. It touches no atomic, so it is compiled once.
 add_library(skerry_race STATIC options.cpp race.cpp report.cpp workload.cpp)
 target_link_libraries(skerry_race PUBLIC
-  skerry_client fmt::fmt PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json xxHash::xxhash)
+  skerry_base skerry_client fmt::fmt PRIVATE CLI11::CLI11 nlohmann_json::nlohmann_json xxHash::xxhash)
 # Its libraries are slow to optimise. Only the workload is timed.
 target_compile_options(skerry_race PRIVATE -O0)
 set_source_files_properties(workload.cpp PROPERTIES COMPILE_OPTIONS -O3)

@@ -6,9 +6,9 @@
 #include <cstdio>
 #include <filesystem>
 
+#include "base/printable.hpp"
 #include "bench/load/save.hpp"
 #include "bench/structures/report.hpp"
-#include "client/printable.hpp"
 
 namespace skerry::bench::structures {
 namespace {
@@ -46,7 +46,7 @@ int main(int argc, char** argv) {
     skerry::bench::structures::run(argc, argv);
     return 0;
   } catch (const std::exception& problem) {
-    std::fprintf(stderr, "skerry-structures: %s\n", skerry::client::printable(problem.what()).c_str());
-    return dynamic_cast<const skerry::bench::Mistake*>(&problem) != nullptr ? EX_USAGE : 1;
+    std::fprintf(stderr, "skerry-structures: %s\n", skerry::printable(problem.what()).c_str());
+    return dynamic_cast<const skerry::bench::UsageError*>(&problem) != nullptr ? EX_USAGE : 1;
   }
 }

@@ -11,7 +11,7 @@ Mix parse_mix(std::string_view text) {
   std::string_view rest = text;
   const auto share = [](std::string_view part) { return parse_number("a share of --mix", part, 0U, 100U); };
   const Mix mix{.search = share(take_until(rest, '/')), .add = share(take_until(rest, '/')), .remove = share(rest)};
-  if (mix.search + mix.add + mix.remove != 100) throw Mistake(fmt::format("--mix {} does not add up to 100", text));
+  if (mix.search + mix.add + mix.remove != 100) throw UsageError(fmt::format("--mix {} does not add up to 100", text));
   return mix;
 }
 
@@ -50,9 +50,9 @@ Options parse_options(int argc, const char* const* argv) {
   } catch (const CLI::CallForHelp&) {
     options.help = app.help();
   } catch (const CLI::ParseError& error) {
-    throw Mistake(error.what());
+    throw UsageError(error.what());
   }
-  if (std::isnan(options.seconds)) throw Mistake("--seconds must be a number");
+  if (std::isnan(options.seconds)) throw UsageError("--seconds must be a number");
   if (mixes.empty()) mixes = {"0/50/50", "70/20/10", "90/9/1"};
   for (const std::string& mix : mixes) options.mixes.push_back(parse_mix(mix));
   return options;

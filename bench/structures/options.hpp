@@ -22,7 +22,7 @@ struct Options {
   std::uint32_t seed = 1;
 };
 
-// Throws a Mistake.
+// Throws a UsageError.
 Options parse_options(int argc, const char* const* argv);
 
 }  // namespace skerry::bench::structures

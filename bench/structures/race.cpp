@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "bench/load/median.hpp"
-#include "bench/load/mistake.hpp"
+#include "bench/load/usage_error.hpp"
 
 namespace skerry::bench::structures {
 namespace {
@@ -99,8 +99,8 @@ Catalogue chosen_contenders(const Options& options, const Method& method) {
   Catalogue chosen = method.catalogue;
   for (const std::string& name : options.only) {
     if (std::ranges::any_of(chosen, [&](const Contender& contender) { return answers_to(contender, name); })) continue;
-    throw Mistake(fmt::format("--only: '{:.80}' is not among the names that --list{} gives", name,
-                              method.counts_steps ? " --steps" : ""));
+    throw UsageError(fmt::format("--only: '{:.80}' is not among the names that --list{} gives", name,
+                                 method.counts_steps ? " --steps" : ""));
   }
   std::erase_if(chosen, [&](const Contender& contender) {
     const auto names_it = [&](const std::string& name) { return answers_to(contender, name); };
@@ -122,7 +122,7 @@ std::vector<Race> plan_races(const Options& options, const Method& method, const
       races.push_back({.family = family, .range = range, .lanes = lanes});
     }
   }
-  if (races.empty()) throw Mistake(fmt::format("lists take no --range over {}", largest_list_range));
+  if (races.empty()) throw UsageError(fmt::format("lists take no --range over {}", largest_list_range));
   return races;
 }
 

@@ -25,7 +25,7 @@ struct Race {
   std::vector<Lane> lanes;
 };
 
-// Throws a Mistake for an unknown name.
+// Throws a UsageError for an unknown name.
 Catalogue chosen_contenders(const Options& options, const Method& method);
 std::vector<Race> plan_races(const Options& options, const Method& method, const Catalogue& contenders);
 // Throws if a structure ends with other keys than its answers imply.

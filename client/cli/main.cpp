@@ -6,11 +6,11 @@
 #include <cstdlib>
 #include <span>
 
+#include "base/text_file.hpp"
 #include "client/cli/commands.hpp"
 #include "client/cli/prompt.hpp"
 #include "client/cli/text.hpp"
 #include "client/standard_descriptors.hpp"
-#include "client/text_file.hpp"
 
 namespace skerry::cli {
 namespace {
@@ -75,12 +75,12 @@ std::string read_password(const std::string& path) try {
     if (password == nullptr) throw UsageError("--user needs --password-file, or SKERRY_PASSWORD");
     return password;
   }
-  client::TextFile file(path, max_password_size);
-  std::string password;
-  if (!file.read_line(password) || password.empty()) file.reject("the password may not be empty");
-  return password;
-} catch (const client::TextFile::Problem& problem) {
-  throw UsageError(std::string("--password-file: ") + problem.what());
+  TextFile file = TextFile::open(path, {.name = path, .max_line_size = max_password_size});
+  const std::string_view password = file.next_line().value_or("");
+  if (password.empty()) throw file.error("the password may not be empty");
+  return std::string(password);
+} catch (const TextFileError& error) {
+  throw UsageError(std::string("--password-file: ") + error.what());
 }
 
 client::Options options_for(const Flags& flags) {

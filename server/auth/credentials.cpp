@@ -4,14 +4,11 @@
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
 
-#include <array>
 #include <cerrno>
-#include <fstream>
 #include <new>
-#include <optional>
 #include <stdexcept>
-#include <system_error>
 
+#include "base/text_file.hpp"
 #include "config/error.hpp"
 
 namespace skerry::server {
@@ -19,54 +16,9 @@ namespace {
 
 constexpr std::size_t max_users = 10'000;
 constexpr std::size_t max_line_size = 4096;
-constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
-// Reads a file's lines, which may end in LF, CRLF or CR, and wipes the last from memory when it goes.
-class SecretLines {
- public:
-  explicit SecretLines(const std::string& path) : name_(config::quote(path)), file_(path, std::ios::binary) {
-    if (!file_) throw unreadable();
-  }
-  SecretLines(const SecretLines&) = delete;
-  SecretLines& operator=(const SecretLines&) = delete;
-  ~SecretLines() { OPENSSL_cleanse(room_.data(), room_.size()); }
-
-  // Nothing at the end of the file. The view lasts until the next call.
-  std::optional<std::string_view> next() {
-    if (file_.eof()) return std::nullopt;
-    ++number_;
-    std::size_t size = 0;
-    char byte = 0;
-    while (file_.get(byte) && byte != '\n' && byte != '\r') {
-      if (byte == '\0') throw mistake("it holds a NUL byte, as UTF-16 does: save the file as UTF-8");
-      if (size == room_.size()) throw mistake(fmt::format("it is longer than {} bytes", max_line_size));
-      room_[size++] = byte;
-    }
-    if (byte == '\r' && file_.peek() == '\n') file_.ignore();
-    if (file_.bad()) throw unreadable();
-    return std::string_view(room_.data(), size);
-  }
-
-  // It never shows the line, which may be a password.
-  [[nodiscard]] std::runtime_error mistake(std::string_view what) const {
-    return std::runtime_error(fmt::format("{}, line {}: {}", name_, number_, what));
-  }
-
- private:
-  [[nodiscard]] std::system_error unreadable() const {
-    return {errno, std::generic_category(), "cannot read the passwords in " + name_};
-  }
-
-  std::string name_;
-  std::ifstream file_;
-  std::array<char, max_line_size> room_{};
-  std::size_t number_ = 0;
-};
-
-// Any line may have a byte-order mark, if files were joined.
 std::string_view without_padding(std::string_view line) {
   constexpr std::string_view blanks = " \t";
-  if (line.starts_with(byte_order_mark)) line.remove_prefix(byte_order_mark.size());
   const std::size_t first = line.find_first_not_of(blanks);
   if (first == std::string_view::npos) return {};
   return line.substr(first, line.find_last_not_of(blanks) + 1 - first);
@@ -111,15 +63,15 @@ bool Credentials::is_revoked(Login login) const {
 }
 
 std::vector<Credentials::Digest> Credentials::read_file() const {
-  SecretLines lines(path_);
+  TextFile lines = TextFile::open(path_, {.name = config::excerpt(path_), .max_line_size = max_line_size});
   std::vector<Digest> digests;
-  while (const auto padded = lines.next()) {
+  while (const auto padded = lines.next_line()) {
     const std::string_view line = without_padding(*padded);
     if (line.empty() || line.starts_with('#')) continue;
     const std::size_t colon = line.find(':');
-    if (colon == 0 || colon == std::string_view::npos) throw lines.mistake("expected USER:PASSWORD");
-    if (colon + 1 == line.size()) throw lines.mistake("the password is empty: give one, or remove the line");
-    if (digests.size() == max_users) throw lines.mistake(fmt::format("there may be at most {} users", max_users));
+    if (colon == 0 || colon == std::string_view::npos) throw lines.error("expected USER:PASSWORD");
+    if (colon + 1 == line.size()) throw lines.error("the password is empty: give one, or remove the line");
+    if (digests.size() == max_users) throw lines.error(fmt::format("there may be at most {} users", max_users));
     digests.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
   }
   return digests;

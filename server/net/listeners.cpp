@@ -17,6 +17,7 @@
 #include <stdexcept>
 #include <system_error>
 
+#include "base/host_port.hpp"
 #include "config/error.hpp"
 #include "server/os/socket_address.hpp"
 
@@ -53,7 +54,7 @@ void listen_at(const config::Endpoint& endpoint, int backlog, bool dry_run, std:
   if (const int error =
           getaddrinfo(endpoint.host.empty() ? nullptr : endpoint.host.c_str(), port.c_str(), &hints, &found)) {
     throw std::runtime_error(
-        fmt::format("cannot listen on {}: {}", join_address(endpoint.host, port), gai_strerror(error)));
+        fmt::format("cannot listen on {}: {}", join_host_port(endpoint.host, port), gai_strerror(error)));
   }
   const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
   if (dry_run) return;
@@ -139,8 +140,8 @@ void write_port_file(const std::string& path, const std::vector<Listener>& liste
   std::ofstream file(draft);
   for (const Listener& listener : listeners) {
     if (listener.file) continue;
-    const std::string_view address = listener.address;
-    file << (address.starts_with('[') ? "TCP INET6: " : "TCP INET: ") << address.substr(address.rfind(':') + 1) << '\n';
+    const auto [host, port] = split_host_port(listener.address);
+    file << (is_ipv6(host) ? "TCP INET6: " : "TCP INET: ") << port.value_or("") << '\n';
   }
   if (!file.flush() || std::rename(draft.c_str(), path.c_str()) != 0) {
     throw std::system_error(errno, std::generic_category(), "cannot write the ports to " + config::quote(path));

@@ -11,6 +11,7 @@
 #include <sstream>
 #include <system_error>
 
+#include "base/host_port.hpp"
 #include "config/error.hpp"
 #include "config/file.hpp"
 
@@ -44,13 +45,12 @@ int knock_on_unix(const std::string& path) {
 
 // Linux takes a connection to 0.0.0.0 or [::] to be for loopback.
 int knock_on_tcp(const std::string& address) {
-  const std::size_t colon = address.rfind(':');
-  if (colon == std::string::npos) return EINVAL;
-  const std::string host = address.starts_with('[') ? address.substr(1, colon - 2) : address.substr(0, colon);
+  const auto [host, port] = split_host_port(address);
+  if (!port) return EINVAL;
   addrinfo hints{};
   hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
   addrinfo* found = nullptr;
-  if (getaddrinfo(host.c_str(), address.substr(colon + 1).c_str(), &hints, &found) != 0) return EINVAL;
+  if (getaddrinfo(std::string(host).c_str(), std::string(*port).c_str(), &hints, &found) != 0) return EINVAL;
   const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(found, freeaddrinfo);
   return knock(found->ai_addr, found->ai_addrlen);
 }
@@ -78,8 +78,8 @@ std::optional<std::string> probe(const std::string& address_file) {
   std::istringstream lines;
   try {
     lines.str(config::read_start(address_file, config::max_file_size));
-  } catch (const config::ConfigError& mistake) {
-    return fmt::format("no server is ready: {}", mistake.what());
+  } catch (const config::ConfigError& error) {
+    return fmt::format("no server is ready: {}", error.what());
   }
   constexpr std::string_view unix_prefix = "unix:";
   std::string fault = config::quote(address_file) + " lists no address";

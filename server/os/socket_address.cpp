@@ -6,6 +6,8 @@
 
 #include <array>
 
+#include "base/host_port.hpp"
+
 namespace skerry::server {
 namespace {
 
@@ -18,11 +20,6 @@ std::string address_of(int socket, decltype(&getsockname) ask) {
 
 }  // namespace
 
-std::string join_address(std::string_view host, std::string_view port) {
-  return host.find(':') == std::string_view::npos ? fmt::format("{}:{}", host, port)
-                                                  : fmt::format("[{}]:{}", host, port);
-}
-
 std::string describe_address(const sockaddr* address, socklen_t size) {
   if (address->sa_family == AF_UNIX) {
     return fmt::format("unix:{}", static_cast<const char*>(reinterpret_cast<const sockaddr_un*>(address)->sun_path));
@@ -30,7 +27,7 @@ std::string describe_address(const sockaddr* address, socklen_t size) {
   std::array<char, NI_MAXHOST> host{};
   std::array<char, NI_MAXSERV> port{};
   getnameinfo(address, size, host.data(), host.size(), port.data(), port.size(), NI_NUMERICHOST | NI_NUMERICSERV);
-  return join_address(host.data(), port.data());
+  return join_host_port(host.data(), port.data());
 }
 
 std::string local_address(int socket) { return address_of(socket, getsockname); }

@@ -4,11 +4,9 @@
 #include <sys/socket.h>
 
 #include <string>
-#include <string_view>
 
 namespace skerry::server {
 
-std::string join_address(std::string_view host, std::string_view port);
 std::string describe_address(const sockaddr* address, socklen_t size);
 std::string local_address(int socket);
 std::string peer_address(int socket);

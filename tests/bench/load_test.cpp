@@ -4,9 +4,9 @@
 #include <string>
 #include <vector>
 
-#include "bench/load/conversation.hpp"
 #include "bench/load/distributions.hpp"
 #include "bench/load/histogram.hpp"
+#include "bench/load/pipeline.hpp"
 #include "bench/load/schedule.hpp"
 #include "bench/load/workload.hpp"
 #include "tests/support/catch.hpp"
@@ -99,15 +99,15 @@ TEST_CASE("a reply to some other request is never a hit", "[bench]") {
   Script script(options, workload, 0);
   Tally tally;
   const client::Pool pool = client::Pool::parse("lone");
-  Conversation conversation(options, workload, pool, script, tally);
+  Pipeline pipeline(options, workload, pool, script, tally);
   std::vector<protocol::Buffer> out(1);
 
-  conversation.ask({}, out);
-  conversation.listen(0, "VALUE stranger 0 1\r\nx\r\nEND\r\n", {});
+  pipeline.ask({}, out);
+  pipeline.listen(0, "VALUE stranger 0 1\r\nx\r\nEND\r\n", {});
   CHECK(tally.wrong_values == 1);
   CHECK(tally.operations() == 0);
-  conversation.ask({}, out);
-  CHECK_THROWS_AS(conversation.listen(0, "STORED\r\n", {}), Failure);
+  pipeline.ask({}, out);
+  CHECK_THROWS_AS(pipeline.listen(0, "STORED\r\n", {}), Failure);
 }
 
 TEST_CASE("a get that spans nodes ends with its last reply, and a key counts only from its own node", "[bench]") {
@@ -116,22 +116,22 @@ TEST_CASE("a get that spans nodes ends with its last reply, and a key counts onl
   Script script(options, workload, 0);
   Tally tally;
   const client::Pool pool = client::Pool::parse("one,two");
-  Conversation conversation(options, workload, pool, script, tally);
+  Pipeline pipeline(options, workload, pool, script, tally);
   std::vector<protocol::Buffer> out(2);
 
-  conversation.ask({}, out);
-  conversation.listen(1, "END\r\n", {});
-  CHECK((tally.operations() == 0 && conversation.waits_for(0) && !conversation.waits_for(1)));
-  conversation.listen(0, "END\r\n", Clock::time_point(milliseconds(7)));
-  CHECK((tally.misses == 100 && conversation.in_flight() == 0));
+  pipeline.ask({}, out);
+  pipeline.listen(1, "END\r\n", {});
+  CHECK((tally.operations() == 0 && pipeline.waits_for(0) && !pipeline.waits_for(1)));
+  pipeline.listen(0, "END\r\n", Clock::time_point(milliseconds(7)));
+  CHECK((tally.misses == 100 && pipeline.in_flight() == 0));
   CHECK(tally.latency.microseconds_at(0.5) >= 7000);
 
   out[0].clear();
-  conversation.ask({}, out);
+  pipeline.ask({}, out);
   const std::string key(out[0].view().substr(std::string_view("get ").size(), options.key_size.least));
-  conversation.listen(0, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  pipeline.listen(0, "VALUE " + key + " 0 1\r\nx\r\n", {});
   CHECK(tally.wrong_values == 0);
-  conversation.listen(1, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  pipeline.listen(1, "VALUE " + key + " 0 1\r\nx\r\n", {});
   CHECK(tally.wrong_values == 1);
 }
 

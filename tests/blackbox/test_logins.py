@@ -128,10 +128,10 @@ def test_comments_blanks_and_a_byte_order_mark_are_passed_over(start, passwords,
 
 
 @pytest.mark.parametrize("text, cause", [
-    (b"ann:fine\r\nsesame\r\n", "line 2: expected USER:PASSWORD"),
-    (b"ann:fine\rsesame: \r", "line 2: the password is empty"),
-    ("ann:sesame\n".encode("utf-16"), "line 1: it holds a NUL byte"),
-    (b"ann:" + b"sesame" * 700, "line 1: it is longer than 4096 bytes"),
+    (b"ann:fine\r\nsesame\r\n", ":2: expected USER:PASSWORD"),
+    (b"ann:fine\rsesame: \r", ":2: the password is empty"),
+    ("ann:sesame\n".encode("utf-16"), ":1: this is UTF-16"),
+    (b"ann:" + b"sesame" * 700, ":1: a line may have at most 4096 bytes"),
     (b"# ann:sesame\n", "names no user")], ids=["no colon", "empty", "utf-16", "long", "nobody"])
 def test_a_bad_file_stops_the_start_without_being_shown(passwords, text, cause):
     passwords.write_bytes(text)

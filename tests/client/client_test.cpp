@@ -2,7 +2,6 @@
 
 #include <future>
 
-#include "client/printable.hpp"
 #include "tests/client/calls.hpp"
 #include "tests/client/servers.hpp"
 #include "tests/support/catch.hpp"
@@ -186,13 +185,6 @@ TEST_CASE("TLS verifies the server's certificate and name, and can present the c
                               .tls = Tls{.ca_file = own, .certificate_file = other, .key_file = other + ".key"}});
   const std::string value(500'000, 'v');
   CHECK((value_of(client.run(Batch().set("k", value).get("k").set("k", value).get("k")).at(3).item) == value));
-}
-
-TEST_CASE("printable text has no control code or broken character, and nothing outside its alphabet", "[client]") {
-  CHECK(printable("café 日本") == "café 日本");
-  CHECK(printable("café", Alphabet::ascii) == R"(caf\xc3\xa9)");
-  CHECK(printable("\x1b[2J\n\x7f\\") == R"(\x1b[2J\n\x7f\\)");
-  CHECK(printable("\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82") == R"(\xc2\x9b \xc0\xaf \xed\xa0\x80 \xe2\x82)");
 }
 
 }  // namespace

@@ -56,8 +56,8 @@ std::string with_line_ends(std::string_view text, std::string_view end) {
 
 TEST_CASE("all forms of file say the same, however they were saved", "[config]") {
   const auto sample = GENERATE(toml_sample, debian_sample, sysconfig_sample);
-  const auto* start = GENERATE("", "\xef\xbb\xbf", "# Latin-1: \xe9\n");
-  const auto* line_end = GENERATE("\n", "\r\n", "\r", " \t\n", "\n\u00a0");
+  const auto* start = GENERATE("", "\xef\xbb\xbf", "# Café\n");
+  const auto* line_end = GENERATE("\n", "\r\n", "\r", " \t\n");
   const ScratchFile file(start + with_line_ends(sample, line_end));
 
   const auto settings = accepted({"--config", file.path()});
@@ -99,7 +99,14 @@ TEST_CASE("a mistake in a file gives the file, the line and the cause", "[config
       {"listen = [\n'a',\n'a:b']", ":3: listen: 'b' is not a number"},
       {"port = 1\nport = 2", ":2: not valid TOML"},
       {"[=", ":1: not valid TOML"},
-      {"port = é", ":1: not valid TOML"},
+      {"port = é", ":1: not valid TOML: outside quotes and comments, only ASCII"},
+      {"user = “ann”", ":1: not valid TOML: outside quotes and comments, only ASCII"},
+      {"user = \"\"\"a\\\n é\"\"\"", ":2: not valid TOML"},
+      {"port = 1\n# Latin-1: \xe9\n", ":2: not valid TOML: Encountered invalid utf-8"},
+      {"'é' = 1", R"(:1: unknown key '\xc3\xa9')"},
+      {"user = \"\"\"\\é\"\"\"", ":1: not valid TOML"},
+      {"-d\n-P\u00a0pid", ":2: this line has a no-break space"},
+      {"-d\n\ufeff-M", ":2: a byte-order mark may only begin the file"},
       {"port = [1, 2]", ":1: port: takes one"},
       {"user = false", ":1: user: needs a value"},
       {"\nmax-item-size = '1g'", ":2: max-item-size: the largest item"},
@@ -129,6 +136,11 @@ TEST_CASE("a mistake in a file gives the file, the line and the cause", "[config
   CHECK(refusal({"--config", "/"}) == "--config: cannot read '/': Is a directory");
 }
 
+TEST_CASE("a file that was written for memcached need not be UTF-8", "[config]") {
+  CHECK(parse_file("# Latin-1: \xe9\n-d", "f").size() == 1);
+  CHECK(parse_file("# Latin-1: \xe9\nPORT=1", "f").size() == 1);
+}
+
 TEST_CASE("a file may be empty, or as large as the limits", "[config]") {
   CHECK(parse_file("", "f").empty());
   CHECK(parse_file(std::string(max_line_size, '#') + std::string(max_file_size - max_line_size, '\n'), "f").empty());
@@ -150,8 +162,8 @@ TEST_CASE("a damaged file is read or refused with its name, and nothing worse", 
     CAPTURE(text);
     try {
       parse_file(text, "f");
-    } catch (const ConfigError& mistake) {
-      CHECK_THAT(mistake.what(), Catch::Matchers::StartsWith("f:"));
+    } catch (const ConfigError& error) {
+      CHECK_THAT(error.what(), Catch::Matchers::StartsWith("f:"));
     }
   }
 }

@@ -208,7 +208,7 @@ TEST_CASE("a user's text reaches no message as control codes, nor at any length"
   const auto garbled = "a\x1b[2J\n\x9b" + long_word;
   for (const auto& flag : flags()) {
     const auto argument = std::string("--").append(flag.name).append("=").append(garbled);
-    CHECK_THAT(refusal({argument.c_str()}), ContainsSubstring(R"('a\x1b[2J\x0a\x9b!!!)"));
+    CHECK_THAT(refusal({argument.c_str()}), ContainsSubstring(R"('a\x1b[2J\n\x9b!!!)"));
   }
   CHECK_THAT(refusal({garbled.c_str()}), ContainsSubstring("!!!...'"));
   CHECK_THAT(refusal({"--a\x1b"}), ContainsSubstring(R"('--a\x1b')"));

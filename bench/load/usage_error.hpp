@@ -5,7 +5,7 @@
 
 namespace skerry::bench {
 
-struct Mistake : std::runtime_error {
+struct UsageError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 

@@ -1,31 +1,23 @@
-#include "client/printable.hpp"
+#include "base/printable.hpp"
 
-#include <array>
-#include <bit>
+#include <boost/nowide/utf/utf.hpp>
 #include <cstddef>
 
-namespace skerry::client {
+namespace skerry {
 namespace {
 
 bool is_harmless(char32_t code) {
   const auto within = [code](char32_t first, char32_t last) { return code >= first && code <= last; };
   const bool reorders = within(0x200e, 0x200f) || within(0x2028, 0x202e) || within(0x2066, 0x2069);
-  return within(' ', 0x10ffff) && !within(0x7f, 0x9f) && !within(0xd800, 0xdfff) && !reorders;
+  return within(' ', 0x10ffff) && !within(0x7f, 0x9f) && !reorders;
 }
 
 // The size of the first character, or 0 if it must be escaped.
 std::size_t harmless_size(std::string_view text) {
-  const auto lead = static_cast<unsigned char>(text.front());
-  const auto size = static_cast<std::size_t>(std::countl_one(lead));
-  if (size == 0) return is_harmless(lead) ? 1 : 0;
-  if (size == 1 || size > 4 || size > text.size()) return 0;
-  char32_t code = lead & (0x7fU >> size);
-  for (const char byte : text.substr(1, size - 1)) {
-    if ((byte & 0xc0) != 0x80) return 0;
-    code = code << 6 | static_cast<char32_t>(byte & 0x3f);
-  }
-  constexpr std::array<char32_t, 5> least_of_size{0, 0, 0x80, 0x800, 0x10000};
-  return code >= least_of_size[size] && is_harmless(code) ? size : 0;
+  const char* end = text.data();
+  // For what is not UTF-8, this gives a code beyond the last of Unicode's.
+  const char32_t code = boost::nowide::utf::utf_traits<char>::decode(end, text.data() + text.size());
+  return is_harmless(code) ? static_cast<std::size_t>(end - text.data()) : 0;
 }
 
 std::string escape_of(char byte) {
@@ -48,4 +40,4 @@ std::string printable(std::string_view text, Alphabet alphabet) {
   return out;
 }
 
-}  // namespace skerry::client
+}  // namespace skerry

@@ -1,4 +1,4 @@
-// One client's requests and the judging of their replies. It has no socket, and allocates nothing per request.
+// One client's requests and the checking of their replies. It has no socket, and allocates nothing per request.
 #pragma once
 
 #include <cstddef>
@@ -21,10 +21,9 @@ struct Failure : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-class Conversation {
+class Pipeline {
  public:
-  Conversation(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
-               Tally& tally);
+  Pipeline(const Options& options, const Workload& workload, const client::Pool& pool, Script& script, Tally& tally);
 
   [[nodiscard]] std::size_t in_flight() const { return pending_.size() - free_slots_.size(); }
   [[nodiscard]] bool waits_for(std::size_t node) const { return lanes_[node].count > 0; }
@@ -62,9 +61,9 @@ class Conversation {
   std::span<std::uint64_t> keys_of(std::size_t slot);
 
   // Each returns whether the part ends its reply.
-  bool judge(const protocol::ReplyPart& part, std::size_t node);
-  bool judge_read(const protocol::ReplyPart& part, std::size_t node);
-  bool judge_claim(const protocol::ReplyPart& part);
+  bool check(const protocol::ReplyPart& part, std::size_t node);
+  bool check_read(const protocol::ReplyPart& part, std::size_t node);
+  bool check_claim(const protocol::ReplyPart& part);
 
   std::string_view match_key(std::string_view found, std::size_t node);
   void check_value(std::string_view key, const protocol::ReplyPart& part);
@@ -81,7 +80,7 @@ class Conversation {
   std::vector<Pending> pending_;     // By slot.
   std::vector<std::uint64_t> keys_;  // --multiget for each slot.
   std::vector<std::uint32_t> free_slots_;
-  std::uint32_t slot_ = 0;  // Of the request being asked or judged.
+  std::uint32_t slot_ = 0;  // Of the request being asked or checked.
   std::vector<Lane> lanes_;
 
   KeyRoom room_{};

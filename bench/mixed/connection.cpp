@@ -1,4 +1,4 @@
-#include "bench/mixed/conversation.hpp"
+#include "bench/mixed/connection.hpp"
 
 #include <fmt/format.h>
 
@@ -26,7 +26,7 @@ void append_number(std::string& text, std::uint64_t number) {
 
 // Zeros pad the number, so that an ordered index sees new keys arrive in order, as it does with real identifiers.
 void append_key(std::string& text, const Call& call) {
-  const Keyspace& keys = call.ledger->keys;
+  const Keyspace& keys = call.state->keys;
   const fmt::format_int digits(call.request.key);
   const std::size_t unpadded = keys.prefix.size() + 1 + digits.size();
   text.append(keys.prefix).append(1, ':').append(std::max<std::size_t>(keys.key_size, unpadded) - unpadded, '0');
@@ -73,10 +73,10 @@ std::string_view miss_line_of(Verb read) {
 
 }  // namespace
 
-Conversation::Conversation(std::uint16_t port)
+Connection::Connection(std::uint16_t port)
     : socket_({.host = "127.0.0.1", .port = std::to_string(port)}, std::nullopt, deadline()) {}
 
-void Conversation::exchange(std::span<const Call> calls) {
+void Connection::exchange(std::span<const Call> calls) {
   output_.clear();
   sent_.clear();
   answered_ = 0;
@@ -87,9 +87,9 @@ void Conversation::exchange(std::span<const Call> calls) {
   socket_.exchange(output_, [this](std::string_view bytes) { return receive(bytes); }, deadline());
 }
 
-void Conversation::encode(const Call& call) {
+void Connection::encode(const Call& call) {
   const Request& request = call.request;
-  const std::uint32_t ttl = call.ledger->keys.ttl;
+  const std::uint32_t ttl = call.state->keys.ttl;
   const auto number = [this](std::uint64_t value) { append_number(output_ += ' ', value); };
   sent_.push_back({call, ++last_stamp_});
 
@@ -114,7 +114,7 @@ void Conversation::encode(const Call& call) {
 }
 
 // True once the whole batch is answered.
-bool Conversation::receive(std::string_view bytes) {
+bool Connection::receive(std::string_view bytes) {
   std::string_view rest = input_ += bytes;
   for (; answered_ < sent_.size(); ++answered_) {
     const auto length = take_reply(sent_[answered_], rest);
@@ -126,13 +126,13 @@ bool Conversation::receive(std::string_view bytes) {
 }
 
 // Judges the reply that `input` starts with, and gives its length. Gives nothing if some of it is still to come.
-std::optional<std::size_t> Conversation::take_reply(const Sent& sent, std::string_view input) {
+std::optional<std::size_t> Connection::take_reply(const Sent& sent, std::string_view input) {
   const std::size_t line_size = input.find(line_end);
   if (line_size == std::string_view::npos) return std::nullopt;
   const std::string_view line = input.substr(0, line_size);
   std::size_t length = line_size + line_end.size();
   const Verb verb = sent.request.verb;
-  Record& record = sent.ledger->records[sent.request.key];
+  Record& record = sent.state->records[sent.request.key];
   if (sent.request.expired) record.stored = false;
 
   if ((verb == Verb::get || verb == Verb::gat) && line.starts_with("VALUE ")) {
@@ -143,20 +143,20 @@ std::optional<std::size_t> Conversation::take_reply(const Sent& sent, std::strin
     if (!body.ends_with(value_end) || !matches(body.substr(0, record.size), record)) reject(sent, line);
     length += body.size();
   } else if (line.starts_with("SERVER_ERROR out of memory")) {
-    ++sent.ledger->counts.refused;
+    ++sent.state->counts.refused;
   } else if (is_read(verb) && line == miss_line_of(verb)) {
     count_miss(sent, record);
-  } else if (!judge_line(sent, record, line)) {
+  } else if (!check_line(sent, record, line)) {
     reject(sent, line);
   }
-  if (is_read(verb)) ++sent.ledger->counts.reads;
+  if (is_read(verb)) ++sent.state->counts.reads;
   return length;
 }
 
 // Records what a reply of one line says was done. False if it cannot be right.
-bool Conversation::judge_line(const Sent& sent, Record& record, std::string_view line) {
+bool Connection::check_line(const Sent& sent, Record& record, std::string_view line) {
   const Request& request = sent.request;
-  std::uint64_t& written = sent.ledger->counts.written;
+  std::uint64_t& written = sent.state->counts.written;
   switch (request.verb) {
     case Verb::get:
     case Verb::gat: return false;
@@ -173,20 +173,20 @@ bool Conversation::judge_line(const Sent& sent, Record& record, std::string_view
       [[fallthrough]];
     case Verb::set:
       record = {.stored = true, .size = request.size, .first_stamp = sent.stamp, .last_stamp = sent.stamp};
-      written += item_overhead + sent.ledger->keys.key_size + request.size;
+      written += item_overhead + sent.state->keys.key_size + request.size;
       return line == "STORED";
     case Verb::remove: return (std::exchange(record.stored, false) && line == "DELETED") || line == "NOT_FOUND";
   }
   std::abort();  // Not a valid Verb.
 }
 
-void Conversation::count_miss(const Sent& sent, const Record& record) {
+void Connection::count_miss(const Sent& sent, const Record& record) {
   const Request& request = sent.request;
-  ++sent.ledger->counts.misses;
-  if (record.stored) ++sent.ledger->counts.lost;
+  ++sent.state->counts.misses;
+  if (record.stored) ++sent.state->counts.lost;
   if (!request.fills) return;
   const Verb write = request.verb == Verb::incr ? Verb::add_counter : Verb::set;
-  fills_.push_back({sent.ledger, {.verb = write, .key = request.key, .size = request.size}});
+  fills_.push_back({sent.state, {.verb = write, .key = request.key, .size = request.size}});
 }
 
 }  // namespace skerry::bench::mixed

@@ -1,4 +1,4 @@
-#include "bench/load/conversation.hpp"
+#include "bench/load/pipeline.hpp"
 
 #include <fmt/format.h>
 
@@ -19,7 +19,7 @@ using Kind = ReplyPart::Kind;
 constexpr std::string_view read_flags = "f";  // For meta, which leaves out an item's flags unless asked.
 
 void insist(bool encoded) {
-  if (!encoded) throw Mistake("the protocol cannot carry one of the keys");
+  if (!encoded) throw UsageError("the protocol cannot carry one of the keys");
 }
 
 std::string_view excerpt(std::string_view text) { return text.substr(0, std::min<std::size_t>(text.find('\r'), 200)); }
@@ -30,8 +30,8 @@ std::string_view excerpt(std::string_view text) { return text.substr(0, std::min
 
 }  // namespace
 
-Conversation::Conversation(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
-                           Tally& tally)
+Pipeline::Pipeline(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
+                   Tally& tally)
     : options_(options),
       workload_(workload),
       pool_(pool),
@@ -46,11 +46,11 @@ Conversation::Conversation(const Options& options, const Workload& workload, con
   std::iota(free_slots_.begin(), free_slots_.end(), 0U);
 }
 
-std::span<std::uint64_t> Conversation::keys_of(std::size_t slot) {
+std::span<std::uint64_t> Pipeline::keys_of(std::size_t slot) {
   return std::span(keys_).subspan(slot * options_.multiget, options_.multiget);
 }
 
-void Conversation::ask(Clock::time_point due, std::span<protocol::Buffer> outputs) {
+void Pipeline::ask(Clock::time_point due, std::span<protocol::Buffer> outputs) {
   slot_ = free_slots_.back();
   free_slots_.pop_back();
   const Step step = script_.next();
@@ -67,7 +67,7 @@ void Conversation::ask(Clock::time_point due, std::span<protocol::Buffer> output
   }
 }
 
-void Conversation::expect_reply(std::size_t node) {
+void Pipeline::expect_reply(std::size_t node) {
   Lane& lane = lanes_[node];
   std::size_t place = lane.oldest + lane.count++;
   if (place >= lane.slots.size()) place -= lane.slots.size();
@@ -75,7 +75,7 @@ void Conversation::expect_reply(std::size_t node) {
   ++current().replies_owed;
 }
 
-void Conversation::ask_for_many(std::span<const std::uint64_t> keys, std::span<protocol::Buffer> outputs) {
+void Pipeline::ask_for_many(std::span<const std::uint64_t> keys, std::span<protocol::Buffer> outputs) {
   for (std::size_t i = 0; i < keys.size(); ++i) {
     const std::string_view key = workload_.key(keys[i], list_rooms_[i]);
     lists_[pool_.node_for(key)].push_back(key);
@@ -89,7 +89,7 @@ void Conversation::ask_for_many(std::span<const std::uint64_t> keys, std::span<p
 }
 
 // As clients do it: one line in the text protocol, and elsewhere quiet gets and a noop.
-void Conversation::ask_for_list(std::span<const std::string_view> keys, protocol::Buffer& out) const {
+void Pipeline::ask_for_list(std::span<const std::string_view> keys, protocol::Buffer& out) const {
   if (options_.dialect == Dialect::text) {
     insist(protocol::encode_key_list(keys, false, std::nullopt, out));
     return;
@@ -102,7 +102,7 @@ void Conversation::ask_for_list(std::span<const std::string_view> keys, protocol
   insist(protocol::encode_request({Command::noop, {}, {.dialect = options_.dialect}}, out));
 }
 
-void Conversation::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs) {
+void Pipeline::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs) {
   Request request{Command::get, workload_.key(step.key, room_), {.dialect = options_.dialect}};
   protocol::Arguments& arguments = request.arguments;
   const auto store = [&](Mode mode) {
@@ -144,7 +144,7 @@ void Conversation::ask_for_one(const Step& step, std::span<protocol::Buffer> out
   expect_reply(node);
 }
 
-std::size_t Conversation::listen(std::size_t node, std::string_view input, Clock::time_point now) {
+std::size_t Pipeline::listen(std::size_t node, std::string_view input, Clock::time_point now) {
   using Outcome = protocol::ParsedReply::Outcome;
   Lane& lane = lanes_[node];
   ReplyPart part;
@@ -156,20 +156,20 @@ std::size_t Conversation::listen(std::size_t node, std::string_view input, Clock
     }
     if (lane.count == 0) unexpected(part);
     slot_ = lane.slots[lane.oldest];
-    if (judge(part, node)) end_reply(lane, now);
+    if (check(part, node)) end_reply(lane, now);
     used += consumed;
   }
 }
 
-bool Conversation::judge(const ReplyPart& part, std::size_t node) {
+bool Pipeline::check(const ReplyPart& part, std::size_t node) {
   const Operation operation = current().operation;
   if (part.kind == Kind::error) {
     fail("", excerpt(part.text));
     const bool noop_follows = operation == Operation::get && options_.multiget > 1 && options_.dialect != Dialect::text;
     return !noop_follows;
   }
-  if (operation == Operation::get) return judge_read(part, node);
-  if (operation == Operation::claim) return judge_claim(part);
+  if (operation == Operation::get) return check_read(part, node);
+  if (operation == Operation::claim) return check_claim(part);
   if (part.kind != Kind::status) unexpected(part);
   current().declined = part.status != protocol::Status::ok;
   if (!current().declined && (is_store(operation) || operation == Operation::move)) {
@@ -179,7 +179,7 @@ bool Conversation::judge(const ReplyPart& part, std::size_t node) {
   return true;
 }
 
-bool Conversation::judge_read(const ReplyPart& part, std::size_t node) {
+bool Pipeline::check_read(const ReplyPart& part, std::size_t node) {
   const bool is_list = options_.dialect == Dialect::text || options_.multiget > 1;
   if (part.kind == Kind::value) {
     if (++current().hits > options_.multiget) unexpected(part);
@@ -190,7 +190,7 @@ bool Conversation::judge_read(const ReplyPart& part, std::size_t node) {
   return true;
 }
 
-bool Conversation::judge_claim(const ReplyPart& part) {
+bool Pipeline::check_claim(const ReplyPart& part) {
   if (part.kind == Kind::value) {
     if (++current().hits > 1) unexpected(part);
     check_value(part.key, part);
@@ -202,7 +202,7 @@ bool Conversation::judge_claim(const ReplyPart& part) {
 }
 
 // Empty if it was not asked for. Servers answer in order, so the search starts after the last match; proxies may not.
-std::string_view Conversation::match_key(std::string_view found, std::size_t node) {
+std::string_view Pipeline::match_key(std::string_view found, std::size_t node) {
   if (pool_.node_for(found) != node) return {};
   std::size_t& next_key = lanes_[node].next_key;
   const auto keys = keys_of(slot_);
@@ -213,7 +213,7 @@ std::string_view Conversation::match_key(std::string_view found, std::size_t nod
   return {};
 }
 
-void Conversation::check_value(std::string_view key, const ReplyPart& part) {
+void Pipeline::check_value(std::string_view key, const ReplyPart& part) {
   if (key.empty()) {
     ++tally_.wrong_values;
     fail("a value for a key that was not asked for: ", excerpt(part.key));
@@ -225,13 +225,13 @@ void Conversation::check_value(std::string_view key, const ReplyPart& part) {
   }
 }
 
-void Conversation::fail(std::string_view problem, std::string_view detail) {
+void Pipeline::fail(std::string_view problem, std::string_view detail) {
   current().failed = true;
   ++tally_.errors;
   if (tally_.first_error.empty()) tally_.first_error = fmt::format("{}{}", problem, detail);
 }
 
-void Conversation::end_reply(Lane& lane, Clock::time_point now) {
+void Pipeline::end_reply(Lane& lane, Clock::time_point now) {
   if (++lane.oldest == lane.slots.size()) lane.oldest = 0;
   --lane.count;
   lane.next_key = 0;

@@ -1,6 +1,6 @@
-// Sends batches of requests in the text protocol, and judges each reply by what was last written.
+// Sends batches of requests in the text protocol, and checks each reply by what was last written.
 //
-// A server answers one connection in order, so the ledger is updated as replies arrive and is exact at each of them.
+// A server answers one connection in order, so the records are updated as replies arrive and are always exact.
 // An item may be missing at any time. One that is found must be the last that was stored.
 #pragma once
 
@@ -36,21 +36,21 @@ struct Record {
 };
 
 // All that is known of one stream's items.
-struct Ledger {
+struct StreamState {
   Keyspace keys;
   std::unordered_map<std::uint64_t, Record> records = {};
   Counts counts = {};
 };
 
 struct Call {
-  Ledger* ledger;
+  StreamState* state;
   Request request;
 };
 
-class Conversation {
+class Connection {
  public:
   // Connects to 127.0.0.1.
-  explicit Conversation(std::uint16_t port);
+  explicit Connection(std::uint16_t port);
 
   // Sends the fills for the previous batch's misses and then the calls, and awaits the replies. Throws at a wrong one.
   void exchange(std::span<const Call> calls);
@@ -63,7 +63,7 @@ class Conversation {
   void encode(const Call& call);
   bool receive(std::string_view bytes);
   std::optional<std::size_t> take_reply(const Sent& sent, std::string_view input);
-  static bool judge_line(const Sent& sent, Record& record, std::string_view line);
+  static bool check_line(const Sent& sent, Record& record, std::string_view line);
   void count_miss(const Sent& sent, const Record& record);
 
   client::Socket socket_;

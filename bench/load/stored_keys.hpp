@@ -9,9 +9,9 @@
 
 namespace skerry::bench {
 
-class Ledger {
+class StoredKeys {
  public:
-  explicit Ledger(std::uint64_t key_count) : words_(key_count / word_bits + 1) {}
+  explicit StoredKeys(std::uint64_t key_count) : words_(key_count / word_bits + 1) {}
 
   void add(std::uint64_t key) {
     // Reading first keeps the threads from fighting over a cache line once the key is known.

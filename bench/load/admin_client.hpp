@@ -9,7 +9,7 @@
 
 namespace skerry::bench {
 
-inline constexpr std::size_t errand_batch_size = 500;
+inline constexpr std::size_t admin_batch_size = 500;
 
 // It speaks the binary protocol if the run does, since a server may allow no other.
 inline client::Client client_for(const Options& options, const client::Node& node) {
