@@ -33,12 +33,12 @@ std::string_view cause_of_refusal(const Request& request, const Reply& reply) {
 Dispatcher::Step Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
   // As in memcached, a value stays if there is no room to make it longer.
   const bool joins = request.arguments.mode == Mode::append || request.arguments.mode == Mode::prepend;
-  store_.refuse(key, storage::Event::no_memory, request.arguments.outdates && !joins);
+  store_.refuse(key, Event::no_memory, request.arguments.outdates && !joins);
   return turn_down(request, Reply{.status = Status::no_memory}, output);
 }
 
 Dispatcher::Step Dispatcher::refuse_for_heap(const Request& request, Output& output) {
-  if (request.command == Command::store) store_.refuse(store_.locate(request.key), storage::Event::no_memory, false);
+  if (request.command == Command::store) store_.refuse(store_.locate(request.key), Event::no_memory, false);
   return turn_down(request, protocol::heap_exhausted, output);
 }
 
@@ -48,12 +48,12 @@ Dispatcher::Step Dispatcher::refuse_for_size(const Request& request, const stora
     // The value is too large only when joined to the old one. memcached does not call that an error.
     return turn_down(request, Reply{.status = Status::not_stored}, output);
   }
-  store_.refuse(key, storage::Event::too_large, arguments.outdates);
+  store_.refuse(key, Event::too_large, arguments.outdates);
   return turn_down(request, Reply{.status = Status::too_large}, output);
 }
 
 Dispatcher::Step Dispatcher::refuse_malformed(const Request& request, Output& output) {
-  if (request.arguments.outdates) store_.refuse(store_.locate(request.key), storage::Event::store_request, true);
+  if (request.arguments.outdates) store_.refuse(store_.locate(request.key), Event::store_request, true);
   return turn_down(request, error_reply(request.options.error, request.options.text), output);
 }
 

@@ -6,7 +6,6 @@
 
 #include "base/traffic.hpp"
 #include "server/auth/tls_context.hpp"
-#include "base/traffic.hpp"
 #include "server/net/handshake_threads.hpp"
 #include "server/net/transport.hpp"
 

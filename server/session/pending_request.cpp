@@ -77,12 +77,12 @@ std::optional<Wait> PendingRequest::execute(const TaskContext& context) {
   const storage::Value value = upload_ ? upload_->value() : storage::Value();
   Step step = Step::done;
   {
-    Sampler::Watch watch(worker_.sampler, {&key_, 1});
+    Sampler::BatchTimer timer(worker_.sampler, {&key_, 1});
     const auto pin = context.store.pin();
     context.store.copy_with(&copy_);
     step = worker_.dispatcher.execute(request_, key_, context.output, upload_ ? &value : nullptr);
     context.store.copy_with(&worker_.copy);
-    watch.served_first(step == Step::done ? 1 : 0);
+    timer.served_first(step == Step::done ? 1 : 0);
   }
   if (step == Step::needs_room) return or_another_step(context.make_room());
   if (step == Step::unfinished) return another_step;

@@ -60,7 +60,8 @@ def test_only_a_user_s_own_whole_password_will_do_and_none_is_logged(start, pass
     logged_in(way, server)
     assert way.log_in(server.connect(), b"bob", b"other")
     server.stop()
-    assert "failed to authenticate" in server.log() and "sesame" not in server.log()
+    server.wait_for_log("failed to authenticate")
+    assert "sesame" not in server.log()
 
 
 @either_way
@@ -103,7 +104,8 @@ def test_the_last_user_can_be_removed(start, passwords):
     server = Text.start(start, passwords)
     ann = logged_in(Text, server)
     read_again(server, passwords, b"# Nobody.\n")
-    assert ann.rest() == b"" and "nobody can log in" in server.log()
+    assert ann.rest() == b""
+    server.wait_for_log("nobody can log in")
     assert not Text.log_in(server.connect(), b"ann", PASSWORD)
 
 
@@ -126,10 +128,10 @@ def test_comments_blanks_and_a_byte_order_mark_are_passed_over(start, passwords,
 
 
 @pytest.mark.parametrize("text, cause", [
-    (b"ann:fine\r\nsesame\r\n", "line 2: expected USER:PASSWORD"),
-    (b"ann:fine\rsesame: \r", "line 2: the password is empty"),
-    ("ann:sesame\n".encode("utf-16"), "line 1: it holds a NUL byte"),
-    (b"ann:" + b"sesame" * 700, "line 1: it is longer than 4096 bytes"),
+    (b"ann:fine\r\nsesame\r\n", ":2: expected USER:PASSWORD"),
+    (b"ann:fine\rsesame: \r", ":2: the password is empty"),
+    ("ann:sesame\n".encode("utf-16"), ":1: this is UTF-16"),
+    (b"ann:" + b"sesame" * 700, ":1: a line may have at most 4096 bytes"),
     (b"# ann:sesame\n", "names no user")], ids=["no colon", "empty", "utf-16", "long", "nobody"])
 def test_a_bad_file_stops_the_start_without_being_shown(passwords, text, cause):
     passwords.write_bytes(text)
