@@ -43,7 +43,7 @@ int main() {
     if (!set(cache, "filler:" + std::to_string(number), filler)) return 1;
   }
   if (!set(cache, "greeting", "hello")) return 1;
-  cache.keep_house();  // A program that lives on calls this a few times a second, on each thread.
+  cache.keep_house();  // A program that lives on calls this a few times a second, on any one thread.
 
   std::cout << get(cache, "greeting").value_or("missing") << '\n';
   std::cout << get(cache, "filler:5000").value_or("evicted") << '\n';

@@ -11,7 +11,7 @@ set(sources
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
   snapshot/snapshot_file.cpp
-  sync/dcas.cpp sync/epochs.cpp)
+  sync/dcas.cpp sync/epochs.cpp sync/garbage_ring.cpp)
 
 add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.

@@ -137,8 +137,9 @@ class alignas(sync::cache_line) Accessor {
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
-  // changes. Under a Pin the answer is `none`, as memory cannot come back until that ends.
+  // `soon` may be waiting for another thread's pin to end, for the segment that it is cleaning, or for a save to catch
+  // up with changes, but never for a thread that is idle or gone. Under a Pin the answer is `none`, as memory cannot
+  // come back until that ends.
   Room make_room() { return make_room(mutator_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
@@ -148,7 +149,8 @@ class alignas(sync::cache_line) Accessor {
   Room make_room(const Key& key, std::size_t whole_size);
   // Optional: after a batch that wrote, it spares later writes a needs_room.
   void replenish() { reclaimer_.replenish(); }
-  // Call it a few times a second, and again soon while it answers true. Under a Pin it does nothing.
+  // Call it a few times a second, and again soon while it answers true. One Accessor's calls serve the whole Store.
+  // Under a Pin it does nothing.
   bool keep_house() { return !mutator_.thread().is_pinned() && reclaimer_.keep_house(); }
 
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return mutator_.counters(space); }

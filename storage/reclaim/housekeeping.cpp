@@ -29,6 +29,7 @@ bool Reclaimer::keep_house() {
   bool more = false;
   for (unsigned step = 0; step < segments_per_slice && mutator_.keyspace().clear_retired(); ++step) more = true;
   mutator_.thread().collect();
+  pools_.front()->budget.epochs().collect_all();
   for (Pool* pool : pools_) {
     if (!needs_housekeeping(*pool, mutator_.now())) continue;
     const bool unfinished = keep_house(*pool);

@@ -19,6 +19,11 @@ void seal_early(Pool& pool, Queue queue) {
   pool.run.give_way();
 }
 
+// The threads that retired these nodes may be idle or gone, so a writer must not wait for them to free the nodes.
+void free_retired_nodes(Pool& pool) {
+  if (pool.has_retired_nodes()) pool.budget.epochs().collect_all();
+}
+
 }  // namespace
 
 Reclaimer::Pin::Pin(Mutator& mutator, Pool& pool) : mutator_(mutator) {
@@ -71,6 +76,7 @@ Reclaimer::Progress Reclaimer::free_bytes(const Shortage& shortage) {
   sweep_for_flushed(pool, 0);
   if (const Progress progress = sweep(pool); progress != Progress::impossible) return progress;
   if (had_retired || mutator_.keyspace().has_retired() || tidy(pool, 1)) return Progress::made;
+  free_retired_nodes(pool);
   if (!pool.log.sealed().idle() || (shortage.recycled_nodes && pool.has_retired_nodes())) return Progress::blocked;
   return pool.budget.admits(shortage.charge(), shortage.priority) ? Progress::made : Progress::impossible;
 }
@@ -81,6 +87,7 @@ Reclaimer::Progress Reclaimer::free_pages(Pool& pool) {
   const Progress progress = free_a_segment(pool);
   if (progress != Progress::impossible) return progress;
   if (mutator_.keyspace().has_retired() || tidy(pool, 1)) return Progress::made;
+  free_retired_nodes(pool);
   const bool in_flux = building || pool.has_retired_nodes() || pool.budget.has_retired() || !pool.log.sealed().idle();
   return in_flux || pool.budget.turnover() != turnover ? Progress::blocked : Progress::impossible;
 }

@@ -16,26 +16,26 @@
 #include <vector>
 
 #include "storage/sync/atomic.hpp"
+#include "storage/sync/garbage_ring.hpp"
 
 namespace skerry::sync {
-
-using Stamp = std::uint64_t;
-using Deleter = void (*)(void* garbage, void* owner);
 
 class Epochs {
  public:
   static constexpr Stamp grace = 3;
 
-  explicit Epochs(std::size_t threads) : pins_(threads), seats_(threads) {}
+  explicit Epochs(std::size_t threads) : pins_(threads), slots_(threads) {}
   Epochs(const Epochs&) = delete;
   Epochs& operator=(const Epochs&) = delete;
-  ~Epochs();
+  ~Epochs() { collect_all(); }
 
   [[nodiscard]] Stamp stamp() const { return epoch_.load(); }
   [[nodiscard]] static bool outlived(Stamp stamp, Stamp now) { return now >= stamp + grace; }
 
   // Advances as far as the pins allow, but no further than `stamp` needs. True if its grace is over.
   bool outlive(Stamp stamp);
+  // Frees every thread's garbage that has outlived its grace, whether that thread is busy, idle or gone.
+  void collect_all();
 
  private:
   friend class Participant;
@@ -45,32 +45,21 @@ class Epochs {
     Atomic<Stamp> epoch{unpinned};
   };
 
-  struct Retired {
-    Stamp stamp;
-    void* garbage;
-    Deleter deleter;
-    void* owner;
+  // What passes from one Participant with an id to the next.
+  struct alignas(cache_line) Slot {
+    std::atomic<bool> taken{false};
+    std::uint64_t tickets = 0;  // They go on rising, as a word that holds an earlier one may still be compared with.
+    GarbageRing garbage;
   };
 
-  // What passes from one Participant with an id to the next. Whoever makes it `taken` or `sweeping` owns the rest.
-  struct Seat {
-    enum class State : std::uint8_t { empty, taken, littered, sweeping };
-
-    std::atomic<State> state{State::empty};
-    std::uint64_t tickets = 0;
-    std::vector<Retired> limbo;
-  };
-
-  Seat& take_seat(std::uint32_t id);
-  void leave(Seat& seat);
-  void free_outlived(std::vector<Retired>& limbo);
+  Slot& take_slot(std::uint32_t id);
   // Frees what it can of the garbage that ended Participants have left.
-  void sweep_seats();
+  void collect_abandoned();
 
   alignas(cache_line) Atomic<Stamp> epoch_{1};
   std::vector<Announcement> pins_;
-  std::vector<Seat> seats_;
-  std::atomic<std::size_t> littered_seats_{0};
+  std::vector<Slot> slots_;
+  std::atomic<bool> has_abandoned_{false};  // A Slot that is not taken may hold garbage.
 };
 
 class Participant {
@@ -86,7 +75,7 @@ class Participant {
 
   [[nodiscard]] std::uint32_t id() const { return id_; }
   // A number that this thread has not been given before. Never 0.
-  std::uint64_t next_ticket() { return ++tickets_; }
+  std::uint64_t next_ticket() { return ++slot_.tickets; }
 
   // Pins nest, and the outermost one counts.
   void pin() {
@@ -99,29 +88,23 @@ class Participant {
   [[nodiscard]] bool is_pinned() const { return depth_ != 0; }
 
   // Ask before unlinking, as nothing may fail after that. False if the heap is exhausted, until collect() makes room.
-  [[nodiscard]] bool can_retire(std::size_t count) { return limbo_.size() + count <= limbo_.capacity() || grow(count); }
+  [[nodiscard]] bool can_retire(std::size_t count) { return slot_.garbage.reserve(count); }
   void retire(void* garbage, Deleter deleter, void* owner);
   template <class T>
   void retire(T* garbage) {
     retire(garbage, [](void* object, void* /*owner*/) { delete static_cast<T*>(object); }, nullptr);
   }
 
-  [[nodiscard]] std::size_t garbage() const { return limbo_.size(); }
+  [[nodiscard]] std::size_t garbage() const { return slot_.garbage.size(); }
   // Frees what has outlived its grace, including what ended threads have left. A pin of its own holds that up too.
   void collect();
 
  private:
-  using Retired = Epochs::Retired;
-
-  bool grow(std::size_t count);
-
   Epochs& epochs_;
-  Epochs::Seat& seat_;
+  Epochs::Slot& slot_;
   Atomic<Stamp>& announced_;
   std::uint32_t id_;
   std::uint32_t depth_ = 0;
-  std::uint64_t tickets_;
-  std::vector<Retired> limbo_;
 };
 
 // Pins for a scope.

@@ -1,5 +1,7 @@
 // Epochs and the DCAS, on bare words and then under a move.
+#include <algorithm>
 #include <array>
+#include <vector>
 
 #include "storage/sync/dcas.hpp"
 #include "tests/storage/index/audit.hpp"
@@ -138,6 +140,46 @@ TEST_CASE("a thread that leaves hands on the garbage that a reader may hold", "[
     reader.collect();
     REQUIRE_FALSE(freed_in_use);
     REQUIRE(frees == 1);
+  }
+}
+
+TEST_CASE("others free a thread's garbage once, after its grace, while the thread retires more", "[epochs]") {
+  // The yield lets the other threads run while this one is partway through a ring.
+  const auto free_slowly = [](void* count, void* owner) {
+    yield();
+    count_free(count, owner);
+  };
+  for (std::uint64_t seed = 0; seed < 60; ++seed) {
+    CAPTURE(seed);
+    std::vector<int> frees(1000);  // Enough for the ring to wrap round, and to grow.
+    sync::Epochs epochs(2);
+    sync::Participant owner(epochs, 0);
+    sync::Participant reader(epochs, 1);
+    sync::Atomic<std::size_t> linked{0};  // Those before it have been unlinked.
+    bool freed_in_use = false;
+    Simulation simulation(seed);
+    simulation.spawn([&] {
+      for (std::size_t number = 0; number < frees.size(); ++number) {
+        linked.store(number + 1);
+        owner.retire(&frees[number], free_slowly, nullptr);
+        if (number % 300 == 0) owner.collect();
+      }
+    });
+    simulation.spawn([&] {
+      for (int round = 0; round < 100; ++round) {
+        const sync::Guard pin(reader);
+        const std::size_t number = linked.load();
+        for (int step = 0; step < 20; ++step) yield();
+        if (number < frees.size() && frees[number] != 0) freed_in_use = true;
+      }
+    });
+    simulation.spawn(2, [&](int /*thread*/) {
+      for (int round = 0; round < 300; ++round, yield()) epochs.collect_all();
+    });
+    simulation.run();
+    epochs.collect_all();
+    REQUIRE_FALSE(freed_in_use);
+    REQUIRE(std::ranges::count(frees, 1) == std::ssize(frees));
   }
 }
 

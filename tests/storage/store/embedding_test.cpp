@@ -102,4 +102,37 @@ TEST_CASE("keep_house alone gives back what removals leave", "[store][embedding]
   CHECK(fixture.store.memory_in_use() < mebibyte);
 }
 
+TEST_CASE("a writer never waits for a thread that has gone idle", "[store][embedding]") {
+  const std::size_t size = GENERATE(range<std::size_t>(0, 48, 8));
+  CAPTURE(size);
+  Fixture fixture({.memory = mebibyte, .evict = false, .threads = 2, .index = bst});
+  Client idle(fixture.store, 1);
+  for (const char* key : {"a", "b"}) idle.set(key, "");
+  idle.remove("a");
+
+  Accessor& writer = fixture.client.accessor;
+  const std::string value = bytes_of(size);
+  Room room = Room::made;
+  for (int number = 0, waits = 0; room != Room::none && waits < 100; ++number) {
+    const std::string key = std::to_string(number);
+    const auto write = [&] { return writer.write(writer.locate(key), {.value = {.first = value}}); };
+    if (fixture.client.attempt(write).done()) continue;
+    room = writer.make_room();
+    if (room == Room::soon) ++waits;
+  }
+  CHECK(room == Room::none);
+}
+
+TEST_CASE("one thread's keep_house gives back what an idle thread has removed", "[store][embedding]") {
+  Fixture fixture({.memory = 4 * mebibyte, .threads = 2, .index = GENERATE(bst, skip_list, hash_lists)});
+  Client idle(fixture.store, 1);
+  idle.replenishes = false;
+  for (int number = 0; number < 3000; ++number) REQUIRE(idle.set(std::to_string(number), "value").done());
+  REQUIRE(idle.remove_range("") == 3000);
+  REQUIRE(fixture.pool().has_retired_nodes());
+
+  fixture.client.accessor.keep_house();
+  CHECK_FALSE(fixture.pool().has_retired_nodes());
+}
+
 }  // namespace skerry::test

@@ -10,16 +10,12 @@ namespace {
 class Pressure : public Fixture {
  public:
   Pressure(const storage::Options& options, std::uint64_t seed)
-      : Fixture(options), random(seed * 77 + 5), simulation_(seed, 6'000'000), idle_(options.threads, true) {}
+      : Fixture(options), random(seed * 77 + 5), simulation_(seed, 6'000'000) {}
 
   // Runs `work` on every thread, then checks the books before and after a flush.
   template <class Work>
   void race(Work work) {
-    idle_.assign(idle_.size(), false);
-    simulation_.spawn(static_cast<int>(idle_.size()), [&](int thread) {
-      work(thread);
-      idle_[static_cast<std::size_t>(thread)] = true;
-    });
+    simulation_.spawn(static_cast<int>(store.options().threads), work);
     simulation_.run();
     REQUIRE(audit() == "");
     client.flush_all();
@@ -42,7 +38,7 @@ class Pressure : public Fixture {
   Random random;
 
  private:
-  // Waits as a worker does, while the idle ones keep house.
+  // Waits as a worker does. The threads that have finished give no help.
   template <class Command>
   void insist(int thread, const Command& command) {
     Client own(store, thread);
@@ -56,22 +52,12 @@ class Pressure : public Fixture {
       const Room room = own.accessor.make_room();
       if (room == Room::none) throw std::runtime_error("a store that fits is refused");
       if (room == Room::soon || tries > 50) sync::relax();
-      if (tries % 8 == 0) keep_house(own.accessor);
+      if (tries % 8 == 0) own.accessor.keep_house();
     }
     throw std::runtime_error("a store waits for ever");
   }
-  void keep_house(Accessor& own) {
-    own.keep_house();
-    for (std::size_t thread = 0; thread < idle_.size(); ++thread) {
-      if (!idle_[thread]) continue;
-      idle_[thread] = false;
-      store.accessor(thread).keep_house();
-      idle_[thread] = true;
-    }
-  }
 
   Simulation simulation_;
-  std::vector<bool> idle_;
 };
 
 }  // namespace

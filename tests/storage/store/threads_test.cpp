@@ -12,16 +12,14 @@ namespace {
 
 constexpr int threads = 4;
 
-// Returns how many faults the bodies counted. A thread that is done keeps house, as an idle worker does.
+// Returns how many faults the bodies counted.
 template <class Body>
 int faults_in_race(Fixture& fixture, const Body& body) {
   const auto count = static_cast<int>(fixture.store.options().threads);
-  std::atomic<int> running = count;
   std::atomic<int> faults = 0;
   race(count, [&](int thread) {
     Client client(fixture.store, thread);
     body(client, thread, [&](bool holds) { faults += holds ? 0 : 1; });
-    for (--running; running > 0; sync::relax()) client.accessor.keep_house();
   });
   return faults;
 }
