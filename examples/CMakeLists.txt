@@ -7,6 +7,9 @@ find_package(skerry 0.1 REQUIRED)
 add_executable(client client.cpp)
 target_link_libraries(client PRIVATE skerry::client)
 
+add_executable(cache cache.cpp)
+target_link_libraries(cache PRIVATE skerry::store)
+
 add_executable(store store.cpp)
 target_link_libraries(store PRIVATE skerry::store)
 

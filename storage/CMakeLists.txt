@@ -13,7 +13,11 @@ set(sources
   snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp sync/garbage_ring.cpp)
 
-add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
+# Only programs that embed a Cache use these. Compiled apart, they are no part of skerryd.
+set(cache_sources cache.cpp embedded/accessor_pool.cpp embedded/housekeeper.cpp)
+
+add_library(skerry_storage STATIC ${sources} ${cache_sources} sync/relax.cpp)
+set_source_files_properties(${cache_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.

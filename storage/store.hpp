@@ -1,5 +1,5 @@
 // A Store: the memory, namespaces and counters that all threads share. Each thread works through its own Accessor,
-// whose header is the one to read next.
+// whose header is the one to read next. Most programs that embed Skerry want storage/cache.hpp instead.
 //
 // Threads: any may call these. Every Accessor must be idle before the Store is destroyed.
 #pragma once

@@ -20,6 +20,9 @@ constexpr std::size_t address_margin = std::size_t{32} << 30;
 constexpr std::size_t pages_per_huge_page = huge_page_size / page_size;
 constexpr std::size_t pages_per_shrink = 128;
 
+// Held from finding free addresses until they are mapped. Two Arenas made at once would otherwise find the same ones.
+std::mutex choosing_addresses;
+
 std::system_error cannot_reserve(std::size_t bytes) {
   return {errno, std::generic_category(), "cannot reserve " + std::to_string(bytes / mebibyte) + " MiB"};
 }
@@ -45,7 +48,9 @@ Arena::Layout Arena::Layout::choose(std::size_t least, std::size_t most) {
   return tight;
 }
 
-Arena::Arena(std::size_t least, std::size_t most)
+Arena::Arena(std::size_t least, std::size_t most) : Arena(least, most, std::unique_lock(choosing_addresses)) {}
+
+Arena::Arena(std::size_t least, std::size_t most, const std::unique_lock<std::mutex>& /*choosing*/)
     : layout_(Layout::choose(least, most)), entries_(layout_.entries), pages_(layout_.pages) {
   if (!map(least / page_size + least / min_quota + 1)) throw cannot_reserve(least);
 }

@@ -72,6 +72,8 @@ class Arena {
     char* pages;
   };
 
+  Arena(std::size_t least, std::size_t most, const std::unique_lock<std::mutex>& choosing);
+
   [[nodiscard]] Entry& entry(std::size_t number) const { return reinterpret_cast<Entry*>(layout_.entries)[number]; }
   [[nodiscard]] std::size_t number_of(const void* address) const {
     return static_cast<std::size_t>(static_cast<const char*>(address) - layout_.pages) / page_size;

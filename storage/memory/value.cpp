@@ -13,7 +13,9 @@ std::vector<std::string_view> Value::pieces() const {
 }
 
 std::string Value::to_string() const {
+  if (pages == nullptr && second.empty()) return std::string(first);
   std::string text;
+  text.reserve(size());
   for (const std::string_view piece : pieces()) text += piece;
   return text;
 }
