@@ -48,6 +48,10 @@ foreach(library IN LISTS libraries)
   string(REPLACE skerry_ "" name ${library})
   set_target_properties(${library} PROPERTIES INTERFACE_LINK_LIBRARIES "${links}" EXPORT_NAME ${name})
   target_compile_features(${library} INTERFACE cxx_std_20)
+  # A user may link them into a shared library. The flag lets the compiler still inline and call their functions
+  # directly, as it does in a program, so the same files serve skerryd.
+  set_target_properties(${library} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_options(${library} PRIVATE -fno-semantic-interposition)
 endforeach()
 set_target_properties(skerry_storage PROPERTIES EXPORT_NAME store)
 
@@ -61,7 +65,7 @@ install(DIRECTORY examples DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT librari
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/skerry)
 configure_file(cmake/skerry-config.cmake.in generated/skerry-config.cmake @ONLY)
-write_basic_package_version_file(generated/skerry-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(generated/skerry-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(EXPORT skerry-targets NAMESPACE skerry:: DESTINATION ${package_dir} COMPONENT libraries)
 install(FILES
   ${PROJECT_BINARY_DIR}/generated/skerry-config.cmake ${PROJECT_BINARY_DIR}/generated/skerry-config-version.cmake

@@ -11,7 +11,9 @@ import pytest
 from skerryd import run_to_exit
 
 BUILD = os.environ.get("SKERRY_BUILD")
-DEBIAN = Path(__file__).parents[2] / "deploy" / "debian"
+ROOT = Path(__file__).parents[2]
+DEBIAN = ROOT / "deploy" / "debian"
+GUIDE_PROGRAMS = re.findall(r"^```cpp\n(.*?)^```", (ROOT / "docs" / "embedding.md").read_text(), re.M | re.S)
 
 pytestmark = pytest.mark.skipif(not BUILD, reason="SKERRY_BUILD is not set")
 
@@ -43,15 +45,59 @@ def completions(prefix, name, *words):
                          env={"PATH": f"{prefix}/bin:{os.environ['PATH']}"}).split())
 
 
-def test_the_examples_build_against_the_installed_tree(prefix, server, tmp_path):
+def build_against(prefix, source, folder):
     # Users need none of what was compiled in from headers.
-    output_of("cmake", "-GNinja", "-S", prefix / "share/doc/skerry/examples", "-B", tmp_path,
+    output_of("cmake", "-GNinja", "-S", source, "-B", folder,
               f"-DCMAKE_PREFIX_PATH={prefix}", "-DCMAKE_DISABLE_FIND_PACKAGE_Boost=ON")
-    output_of("cmake", "--build", tmp_path)
-    assert output_of(tmp_path / "client", f"127.0.0.1:{server.port}") == "hello\n"
+    output_of("cmake", "--build", folder)
+
+
+@pytest.fixture(scope="module")
+def user_project(prefix, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("user")
+    for number, program in enumerate(GUIDE_PROGRAMS):
+        (folder / f"guide_{number}.cpp").write_text(program)
+    build_against(prefix, ROOT / "tests" / "install", folder)
+    return folder
+
+
+def check_first_examples(folder, server):
+    assert output_of(folder / "client", f"127.0.0.1:{server.port}") == "hello\n"
     assert server.connect().get(b"live") == b"hello"
-    assert output_of(tmp_path / "store") == "hello\nevicted\n"
-    assert output_of(tmp_path / "containers") == "a job\n"
+    assert output_of(folder / "store") == "hello\nevicted\n"
+    assert output_of(folder / "containers") == "a job\n"
+
+
+def test_the_examples_build_against_the_installed_tree(prefix, server, tmp_path):
+    build_against(prefix, prefix / "share/doc/skerry/examples", tmp_path)
+    check_first_examples(tmp_path, server)
+    assert output_of(tmp_path / "cache") == "hello, world\n"
+
+
+def test_the_examples_of_release_1_still_work(user_project, server):
+    check_first_examples(user_project / "release_1", server)
+
+
+def test_every_public_name_works_from_a_shared_library(user_project, server, tmp_path):
+    output_of(user_project / "host", f"127.0.0.1:{server.port}", tmp_path / "snapshot")
+    assert (tmp_path / "snapshot").exists()
+
+
+def test_the_programs_in_the_guide_print_what_they_say(user_project):
+    assert GUIDE_PROGRAMS
+    for number, program in enumerate(GUIDE_PROGRAMS):
+        assert output_of(user_project / f"guide_{number}").splitlines() == re.findall(r"// Prints: (.*)", program)
+
+
+def test_a_later_minor_version_is_found_by_asking_for_the_first(prefix, tmp_path):
+    [rule] = prefix.rglob("skerry-config-version.cmake")
+    version = re.search(r'set\(PACKAGE_VERSION "(.*?)"', rule.read_text())[1]
+    (tmp_path / rule.name).write_text(rule.read_text().replace(version, "0.99.0"))
+    (tmp_path / "skerry-config.cmake").touch()
+    (script := tmp_path / "find.cmake").write_text(
+        'find_package(skerry 0.1 REQUIRED CONFIG PATHS ${CMAKE_CURRENT_LIST_DIR} NO_DEFAULT_PATH)\n'
+        'message(STATUS ${skerry_VERSION})\n')
+    assert output_of("cmake", "-P", script) == "-- 0.99.0\n"
 
 
 def test_the_headers_include_nothing_that_was_left_behind(prefix):
