@@ -19,8 +19,6 @@ constexpr double most_overshoot = 1.6;
 constexpr double brief_round = 0.5;
 constexpr double crowded_round = 0.2;
 
-// A cleaning should free this much. It then costs at most 15 bytes copied for each byte gained.
-constexpr std::size_t least_gain = page_size / 16;
 // Each so much debt asks one more use of the survivors. It takes 64 rotations in a row to run that up.
 constexpr std::size_t debt_per_use = 2 * page_size;
 constexpr std::size_t most_debt = (Item::max_frequency + 2) * debt_per_use;

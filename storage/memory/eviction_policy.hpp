@@ -26,6 +26,10 @@
 
 namespace skerry::storage {
 
+// A cleaning should free this much, and so copy at most 15 bytes for each byte gained. For less, the survivors are not
+// copied at all.
+inline constexpr std::size_t least_gain = page_size / 16;
+
 // An item in a segment that is being evicted.
 struct Candidate {
   std::uint8_t frequency;

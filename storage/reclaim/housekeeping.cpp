@@ -13,7 +13,7 @@ bool needs_housekeeping(Pool& pool, Time now) {
   if (pool.changed.load(std::memory_order_relaxed)) {
     pool.changed.store(false, std::memory_order_relaxed);
     pool.busy_until.store(now + seconds_busy, std::memory_order_relaxed);
-    // Only a sweep comes across every one of them.
+    // A wholly dead segment may lie anywhere, and only a sweep visits every segment, so make one due.
     if (pool.log.has_dead_segments()) pool.log.sealed().note_due(now + 1);
   }
   return now <= pool.busy_until.load(std::memory_order_relaxed) || !pool.log.sealed().swept(now);

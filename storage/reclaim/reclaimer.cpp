@@ -176,7 +176,7 @@ Reclaimer::Progress Reclaimer::sweep(Pool& pool) {
   if (sealed.swept(mutator_.now())) return Progress::impossible;
   pool.log.begin_sweep(mutator_.now());
   const Pick pick = sealed.next_to_sweep(pin.epoch, mutator_.now());
-  if (pick.segment != nullptr && cleaner_.sweep(pool, *pick.segment) >= page_size / 16) {
+  if (pick.segment != nullptr && cleaner_.sweep(pool, *pick.segment) >= worthwhile_sweep_bytes) {
     pool.vain_searches.store(0, std::memory_order_relaxed);
   }
   return pick.must_wait ? Progress::blocked : Progress::made;

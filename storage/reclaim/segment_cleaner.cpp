@@ -9,10 +9,8 @@ namespace {
 constexpr std::size_t items_per_prefetch = 32;
 // One segment can hold the records of many large values. Evicting them all at once would leave memory unused.
 constexpr std::size_t most_evicted_at_once = 4 * page_size;
-// Copying a segment's survivors is not worth it for less than this.
-constexpr std::size_t least_worth_copying_for = page_size / 16;
 
-// When a segment is next worth sweeping: once a sixteenth of it has expired, or a little after anything has.
+// When a segment is next worth sweeping: once enough of it has expired, or a little after anything has.
 class DueEstimate {
  public:
   explicit DueEstimate(Time now) : now_(now) {}
@@ -25,7 +23,7 @@ class DueEstimate {
   [[nodiscard]] Time earliest() const { return earliest_; }
   [[nodiscard]] Time worthwhile() const {
     Time wait = 0;
-    for (std::size_t total = 0; wait < bytes_.size() && (total += bytes_[wait]) < page_size / 16;) ++wait;
+    for (std::size_t total = 0; wait < bytes_.size() && (total += bytes_[wait]) < worthwhile_sweep_bytes;) ++wait;
     return std::max(earliest_, now_ + wait);
   }
 
@@ -114,11 +112,11 @@ std::optional<std::uint8_t> SegmentCleaner::judge(const Pool& pool, const Segmen
 
 bool SegmentCleaner::nearly_all_survive(const Pool& pool, const Segment& segment, const Victim& victim) const {
   std::size_t gain = segment.tally().dead_bytes();
-  for (std::span<char> rest = Log::records(segment); !rest.empty() && gain < least_worth_copying_for;) {
+  for (std::span<char> rest = Log::records(segment); !rest.empty() && gain < least_gain;) {
     Item& record = take_record(rest);
     if (!record.dead() && !judge(pool, segment, victim, *record.head())) gain += record.record_size();
   }
-  return gain < least_worth_copying_for;
+  return gain < least_gain;
 }
 
 // The survivors stay where they lie, so this needs no memory and no search of the index for them.

@@ -12,6 +12,9 @@
 
 namespace skerry::storage {
 
+// Sweeping a segment is worth its cost if it finds this many bytes that are expired or flushed.
+inline constexpr std::size_t worthwhile_sweep_bytes = page_size / 16;
+
 class SegmentCleaner {
  public:
   explicit SegmentCleaner(Mutator& mutator) : mutator_(mutator) {}
