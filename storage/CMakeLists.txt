@@ -4,10 +4,10 @@ set(sources
   index/key.cpp index/kinds.cpp index/transfer.cpp
   index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
   index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
-  keyspace/change_journal.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
-  memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp
-  memory/log_lanes.cpp memory/log_refill.cpp memory/node_pool.cpp memory/pool.cpp memory/region.cpp memory/segments.cpp
-  memory/value.cpp
+  keyspace/dirty_keys.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
+  memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/node_pool.cpp
+  memory/pool.cpp memory/region.cpp memory/segment_allocator.cpp memory/segment_lanes.cpp memory/segment_refill.cpp
+  memory/segments.cpp memory/value.cpp
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
   snapshot/snapshot_file.cpp

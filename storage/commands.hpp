@@ -18,7 +18,7 @@ enum class Outcome : std::uint8_t {
   too_large,   // The item would pass Options::max_item_size, or its key would not have 1 to max_key_size bytes.
   unordered,   // The command needs an ordered index.
   needs_room,  // Nothing has changed. Unpin, call make_room(), and ask again.
-  unfinished,  // It has done a slice of tidying or copying and nothing else. Ask again.
+  unfinished,  // It has done a slice of cleaning up or copying and nothing else. Ask again.
 };
 
 struct Result {

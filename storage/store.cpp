@@ -33,7 +33,7 @@ Store::Store(Options options, const Clock& clock)
                                 .pools = pools(),
                                 .keyspace = keyspace_,
                                 .cas_values = cas_values_,
-                                .journal = change_journal_};
+                                .dirty_keys = dirty_keys_};
   for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
 }
 

@@ -14,7 +14,7 @@
 
 #include "storage/clock.hpp"
 #include "storage/engine/accessor.hpp"
-#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/dirty_keys.hpp"
 #include "storage/keyspace/keyspace.hpp"
 #include "storage/options.hpp"
 
@@ -72,7 +72,7 @@ class Store {
   sync::Epochs epochs_;                       // With a pin for each Accessor, and then one for a Saver.
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
-  ChangeJournal change_journal_{epochs_};
+  DirtyKeys dirty_keys_{epochs_};
   CasValues cas_values_;
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};

@@ -26,13 +26,13 @@ class Served {
 
   // What a worker does for each batch.
   void begin(sync::Participant& thread, std::span<const Operation> batch) {
-    if (is_table && index_->tidy({.thread = thread, .priority = priority}, keys_)) pool_.budget.collect();
+    if (is_table && index_->maintain({.thread = thread, .priority = priority}, keys_)) pool_.budget.collect();
     if constexpr (prefetches) {
       std::array<KeyText, batch_size> texts;
       std::array<storage::Key, batch_size> keys;
       for (std::size_t i = 0; i < batch.size(); ++i) keys[i] = key_of(texts[i] = KeyText(batch[i].key));
-      storage::PrefetchHints sightings(arena_);
-      index_->prefetch({keys.data(), batch.size()}, sightings);
+      storage::PrefetchHints hints(arena_);
+      index_->prefetch({keys.data(), batch.size()}, hints);
     }
   }
 

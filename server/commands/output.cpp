@@ -16,7 +16,7 @@ void Output::append_pages(storage::Page& last) {
     insertion->at = buffer_.size();
     insertion->bytes = {page->data, storage::page_size};
   }
-  insertions_.back().hold = storage::Lease(last);
+  insertions_.back().hold = storage::ReaderHold(last);
   paged_size_ += last.depth * storage::page_size;
 }
 
@@ -58,7 +58,7 @@ void Output::consume(std::size_t bytes) {
     paged_size_ -= within;
     bytes -= before + within;
     if (!insertion.bytes.empty()) return;
-    insertion.hold = storage::Lease();
+    insertion.hold = storage::ReaderHold();
   }
   sent_ += bytes;
   if (sent_ < buffer_.size()) return;

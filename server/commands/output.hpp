@@ -42,7 +42,7 @@ class Output {
   struct Insertion {
     std::size_t at;  // In the buffer.
     std::string_view bytes;
-    storage::Lease hold;  // On a value's last page, for all of its pages.
+    storage::ReaderHold hold;  // On a value's last page, for all of its pages.
   };
 
   void append_pages(storage::Page& last);

@@ -64,15 +64,15 @@ class BstTk : public ExternalTree<Key, Value, Between, Memory, VersionLocks> {
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    typename Tree::PendingInsert sprout(thread, key, value);
+    typename Tree::PendingInsert pending(thread, key, value);
     for (;; back_off()) {
       const Edge edge = descend(key).second;
       if (Tree::match(edge.word, key) != nullptr) return false;
-      const Word replacement = sprout.over(edge.word);
+      const Word replacement = pending.over(edge.word);
       if (!edge.try_lock()) continue;
       edge.link->store(replacement);
       edge.unlock();
-      sprout.take_root();
+      pending.mark_published();
       return true;
     }
   }

@@ -7,14 +7,14 @@
 // Progress: lock-free, and help-optimal: no step is taken purely for another operation.
 // Invariant:
 //   one-retirer  A run of marked nodes cannot change, and whoever's CAS drops it retires it.
-// Departures: a bit in the link stands for the paper's splice node, and a Trail for its back pointer. There are no
+// Departures: a bit in the link stands for the paper's splice node, and RecentLinks for its back pointer. There are no
 // sentinels.
 #pragma once
 
 #include <cstddef>
 
+#include "storage/containers/detail/recent_links.hpp"
 #include "storage/containers/detail/sorted_chain.hpp"
-#include "storage/containers/detail/trail.hpp"
 
 namespace skerry::containers {
 
@@ -29,8 +29,8 @@ class HelpOptimalList : public SortedChain<Key, Value, PlainWords, Memory> {
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
     typename Chain::NewNode fresh;
-    Trail trail(this->head());
-    for (Gap gap = search(this->head(), trail, key);; gap = search_again(trail, key)) {
+    RecentLinks recent(this->head());
+    for (Gap gap = search(this->head(), recent, key);; gap = search_again(recent, key)) {
       if (gap.node != nullptr && gap.node->key == key) return false;
       reserve(thread, gap.marked);
       if (bridge(thread, gap, Chain::lead_to(fresh, thread, key, value, gap.node))) break;
@@ -41,9 +41,9 @@ class HelpOptimalList : public SortedChain<Key, Value, PlainWords, Memory> {
 
   template <class Test = AnyEntry>
   bool remove(Thread& thread, const auto& probe, Test test = {}) {
-    Trail trail(this->head());
-    Gap gap = search(this->head(), trail, probe);
-    for (;; gap = search_again(trail, probe)) {
+    RecentLinks recent(this->head());
+    Gap gap = search(this->head(), recent, probe);
+    for (;; gap = search_again(recent, probe)) {
       if (gap.node == nullptr || gap.node->key != probe || !test(static_cast<const Entry&>(*gap.node))) return false;
       if (sync::cas(gap.node->next, gap.after, gap.after | mark_bit)) break;
     }
@@ -51,7 +51,7 @@ class HelpOptimalList : public SortedChain<Key, Value, PlainWords, Memory> {
     const Node* victim = std::exchange(gap.node, Chain::node_in(gap.after));
     ++gap.marked;
     while (can_retire(thread, gap.marked) && !bridge(thread, gap, sync::pack(gap.node))) {
-      gap = search_again(trail, probe);
+      gap = search_again(recent, probe);
       if (!holds(gap, victim)) break;
     }
     return true;
@@ -67,14 +67,14 @@ class HelpOptimalList : public SortedChain<Key, Value, PlainWords, Memory> {
     Word after = 0;
   };
 
-  static Gap search(Link& start, Trail& trail, const auto& probe) {
+  static Gap search(Link& start, RecentLinks& recent, const auto& probe) {
     Gap gap{.link = &start, .word = start.load()};
     for (gap.node = Chain::node_in(gap.word); gap.node != nullptr; gap.node = Chain::node_in(gap.after)) {
       gap.after = gap.node->next.load();
       if (is_marked(gap.after)) {
         ++gap.marked;
       } else if (gap.node->key < probe) {
-        trail.push(gap.node->next);
+        recent.push(gap.node->next);
         gap.link = &gap.node->next;
         gap.word = gap.after;
         gap.marked = 0;
@@ -85,11 +85,11 @@ class HelpOptimalList : public SortedChain<Key, Value, PlainWords, Memory> {
     return gap;
   }
 
-  static Gap search_again(Trail& trail, const auto& probe) {
+  static Gap search_again(RecentLinks& recent, const auto& probe) {
     note_restart();
     for (;;) {
-      Link& start = trail.step_back([](Word word) { return !is_marked(word); });
-      const Gap gap = search(start, trail, probe);
+      Link& start = recent.step_back([](Word word) { return !is_marked(word); });
+      const Gap gap = search(start, recent, probe);
       if (!is_marked(gap.word)) return gap;
     }
   }

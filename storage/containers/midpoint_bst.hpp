@@ -1,16 +1,17 @@
 // The help-optimal tree of Chatterjee, Walulya and Tsigas, "Help-Optimal and Language-Portable Lock-Free Concurrent
 // Data Structures" (2016), with the routing that they published: a router's key is midway between its neighbours.
 //
-// A removal takes effect by making its leaf a hole: a dead leaf that is marked. It then marks the sibling's link and
-// hoists the sibling into the anchor, which is the last unmarked link on the way. An update that meets marks does not
-// clear them first. Its own CAS, made on the anchor, drops the marked routers in passing.
+// A removal takes effect by making its leaf a tombstone: a dead leaf that is marked. It then marks the sibling's link
+// and hoists the sibling into the anchor, which is the last unmarked link on the way. An update that meets marks does
+// not clear them first. Its own CAS, made on the anchor, drops the marked routers in passing.
 //
 // Progress: lock-free, and help-optimal: no step is taken purely for another operation.
 // Invariants:
-//   marks-are-final  A marked link never changes, and its owner has a hole. Both links are marked before a router is
+//   marks-are-final  A marked link never changes, and its owner has a tombstone. Both links are marked before a router
+//   is
 //                    unlinked, so a CAS that wins acted on the live tree.
 //   one-retirer      Whoever's CAS unlinks a node retires it.
-// Departures: a bit in the link stands for the paper's splice and dead nodes, and a Trail for its back pointers.
+// Departures: a bit in the link stands for the paper's splice and dead nodes, and RecentLinks for its back pointers.
 // Keys that are not integers need a Between of their own, or are routed by the greater key. As in the paper, contention
 // can leave a router with a dead leaf, until an insert comes that way.
 #pragma once
@@ -20,7 +21,7 @@
 #include <utility>
 
 #include "storage/containers/detail/external_tree.hpp"
-#include "storage/containers/detail/trail.hpp"
+#include "storage/containers/detail/recent_links.hpp"
 
 namespace skerry::containers {
 
@@ -34,13 +35,13 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    PendingInsert sprout(thread, key, value);
-    Trail trail(this->root());
-    for (Place at = descend(this->root(), trail, key);; at = search_again(trail, key)) {
+    PendingInsert pending(thread, key, value);
+    RecentLinks recent(this->root());
+    for (Place at = descend(this->root(), recent, key);; at = search_again(recent, key)) {
       if (Tree::match(at.word, key) != nullptr) return false;
-      if (is_marked(at.word) ? insert_above(thread, at, key, sprout)
-                             : sync::cas(*at.link, at.word, sprout.over(at.word))) {
-        sprout.take_root();
+      if (is_marked(at.word) ? insert_above(thread, at, key, pending)
+                             : sync::cas(*at.link, at.word, pending.over(at.word))) {
+        pending.mark_published();
         return true;
       }
     }
@@ -48,23 +49,23 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
 
   template <class Test = AnyEntry>
   bool remove(Thread& thread, const auto& probe, Test test = {}) {
-    Trail trail(this->root());
-    for (Place at = descend(this->root(), trail, probe);; at = search_again(trail, probe)) {
+    RecentLinks recent(this->root());
+    for (Place at = descend(this->root(), recent, probe);; at = search_again(recent, probe)) {
       auto* victim = Tree::match(at.word, probe);
       if (victim == nullptr || !test(std::as_const(*victim))) return false;
       reserve(thread, 1 + at.routers);
-      const bool leaves_hole = at.parent != nullptr && !is_marked(at.word);
+      const bool leaves_tombstone = at.parent != nullptr && !is_marked(at.word);
       if (is_marked(at.word) ? replace_routers(thread, at, probe, Tree::dead)
-                             : sync::cas(*at.link, at.word, leaves_hole ? hole : Tree::dead)) {
+                             : sync::cas(*at.link, at.word, leaves_tombstone ? tombstone : Tree::dead)) {
         Memory::retire(thread, victim);
-        if (leaves_hole) close_hole(thread, at, trail, probe);
+        if (leaves_tombstone) unlink_tombstone(thread, at, recent, probe);
         return true;
       }
     }
   }
 
  private:
-  static constexpr Word hole = Tree::dead | mark_bit;
+  static constexpr Word tombstone = Tree::dead | mark_bit;
 
   // Where a search ended.
   struct Place {
@@ -81,11 +82,11 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
   static bool is_anchor(Word word) { return !is_marked(word) && Tree::router_in(word) != nullptr; }
 
   // No anchor means that `start` has stopped being one, unless it is the root.
-  static Place descend(Link& start, Trail& trail, const auto& probe) {
+  static Place descend(Link& start, RecentLinks& recent, const auto& probe) {
     Place at{.link = &start, .word = start.load()};
     while (Router* router = Tree::router_in(at.word)) {
       if (!is_marked(at.word)) {
-        trail.push(*at.link);
+        recent.push(*at.link);
         at.anchor = at.link;
         at.anchored = at.word;
         at.routers = 0;
@@ -98,11 +99,11 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
     return at;
   }
 
-  Place search_again(Trail& trail, const auto& probe) {
+  Place search_again(RecentLinks& recent, const auto& probe) {
     note_restart();
     for (;;) {
-      Link& start = trail.step_back(is_anchor);
-      const Place at = descend(start, trail, probe);
+      Link& start = recent.step_back(is_anchor);
+      const Place at = descend(start, recent, probe);
       if (at.anchor != nullptr || &start == &this->root()) return at;
     }
   }
@@ -120,21 +121,21 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
     return true;
   }
 
-  static bool insert_above(Thread& thread, const Place& at, const Key& key, PendingInsert& sprout) {
+  static bool insert_above(Thread& thread, const Place& at, const Key& key, PendingInsert& pending) {
     reserve(thread, at.routers);
-    if (at.word != hole) return replace_routers(thread, at, key, sprout.over(at.word));
+    if (at.word != tombstone) return replace_routers(thread, at, key, pending.over(at.word));
 
     const Key& old = at.parent->key;
     Word sibling = at.sibling().load();
-    // Each round allocates before it marks: the hole's maker trusts whoever marked the sibling to go on.
+    // Each round allocates before it marks: the tombstone's maker trusts whoever marked the sibling to go on.
     for (;;) {
       Word replacement = 0;
       if ((sibling & ~mark_bit) == Tree::dead) {
-        replacement = sprout.alone();
+        replacement = pending.alone();
       } else if (key < old) {
-        replacement = sprout.beside(sibling, Between{}(key, old));
+        replacement = pending.beside(sibling, Between{}(key, old));
       } else {
-        replacement = sprout.beside(sibling, key == old ? old : Between{}(old, key));
+        replacement = pending.beside(sibling, key == old ? old : Between{}(old, key));
       }
       if (is_marked(sibling) || at.sibling().compare_exchange_strong(sibling, sibling | mark_bit)) {
         return replace_routers(thread, at, key, replacement);
@@ -142,16 +143,16 @@ class MidpointBst : public ExternalTree<Key, Value, Between, Memory> {
     }
   }
 
-  void close_hole(Thread& thread, Place at, Trail& trail, const auto& probe) {
+  void unlink_tombstone(Thread& thread, Place at, RecentLinks& recent, const auto& probe) {
     Word sibling = at.sibling().load();
     while (!is_marked(sibling) && !at.sibling().compare_exchange_strong(sibling, sibling | mark_bit)) {
     }
-    if (is_marked(sibling) && sibling != hole) return;  // An insert is taking the parent away.
+    if (is_marked(sibling) && sibling != tombstone) return;  // An insert is taking the parent away.
     sibling &= ~mark_bit;
 
     for (const Link* const mine = at.link; at.link == mine && can_retire(thread, at.routers);) {
       if (replace_routers(thread, at, probe, sibling) || sibling == Tree::dead) return;
-      at = search_again(trail, probe);
+      at = search_again(recent, probe);
     }
   }
 };

@@ -20,13 +20,13 @@ class SimpleBst : public ExternalTree<Key, Value, GreaterKey, Memory> {
   using typename Tree::Thread;
 
   bool insert(Thread& thread, const Key& key, const Value& value = {}) {
-    typename Tree::PendingInsert sprout(thread, key, value);
+    typename Tree::PendingInsert pending(thread, key, value);
     for (Link* link = &this->root();; note_restart()) {
       const Word leaf = descend(link, key);
       if (Tree::match(leaf, key) != nullptr) return false;
-      if (sync::cas(*link, leaf, sprout.over(leaf))) break;
+      if (sync::cas(*link, leaf, pending.over(leaf))) break;
     }
-    sprout.take_root();
+    pending.mark_published();
     return true;
   }
 

@@ -6,7 +6,7 @@
 // Progress: wait-free, given an allocator that is. A pop walks over what older pops have yet to skip.
 // Invariants:
 //   neutral      A pop with a marked link stands for a stretch in which every push has its pop. Its link is final.
-//   one-retirer  Nested pops may skip the same request. Whoever claims it first retires it.
+//   one-retirer  Nested pops may skip the same request. Whoever flags it first retires it.
 // Departures: the paper only proposes a removal with a wildcard for its key. The counting and skipping are ours.
 #pragma once
 
@@ -68,7 +68,7 @@ class WaitFreeStack {
     Node() = default;
     explicit Node(const Value& pushed) : value(pushed) {}
 
-    sync::Atomic<bool> claimed{false};
+    sync::Atomic<bool> retiring{false};
     const std::optional<Value> value;  // A pop has none.
   };
 
@@ -77,7 +77,7 @@ class WaitFreeStack {
   static void skip(Thread& thread, Node& own, Node* first, Node* rest) {
     own.next.store(sync::pack(static_cast<Request*>(rest)) | mark_bit);
     for (Node* node = first; node != rest; node = node_in(node->next.load())) {
-      if (!node->claimed.exchange(true)) Memory::retire(thread, node);
+      if (!node->retiring.exchange(true)) Memory::retire(thread, node);
     }
   }
 

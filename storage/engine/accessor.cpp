@@ -8,7 +8,7 @@ Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
   accessor_.mutator_.pin();
   accessor_.cas_.catch_up();
   accessor_.root_at_insert_ = nullptr;
-  accessor_.rules_ = accessor_.journal_.rules();
+  accessor_.rules_ = accessor_.dirty_keys_.rules();
 }
 
 Accessor::Accessor(const Shared& shared, std::uint32_t id)
@@ -18,7 +18,7 @@ Accessor::Accessor(const Shared& shared, std::uint32_t id)
       mutator_(shared.keyspace, shared.epochs, shared.cas_values, shared.clock, id),
       reclaimer_(mutator_, shared.pools),
       cas_(shared.cas_values),
-      journal_(shared.journal) {}
+      dirty_keys_(shared.dirty_keys) {}
 
 std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
   if (stored.attempt == Attempt::lost) return std::nullopt;
@@ -28,7 +28,7 @@ std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earli
 
 std::optional<Result> Accessor::drop(const Found& found) {
   cas_values_.note_removal(found.key, *found.item);
-  const Attempt attempt = found.seal() ? mutator_.drop(found) : Attempt::lost;
+  const Attempt attempt = found.freeze_expiry() ? mutator_.drop(found) : Attempt::lost;
   if (attempt == Attempt::done) note_write(found);
   if (attempt == Attempt::no_memory) {
     mutator_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
@@ -38,7 +38,7 @@ std::optional<Result> Accessor::drop(const Found& found) {
 
 [[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
   if (waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
-  if (!found.seal()) return std::nullopt;
+  if (!found.freeze_expiry()) return std::nullopt;
   auto result =
       result_of(mutator_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
   if (result && result->outcome == Outcome::done) note_write(found);

@@ -31,7 +31,7 @@
 #include "storage/commands.hpp"
 #include "storage/engine/sliced_copy.hpp"
 #include "storage/keyspace/cas_values.hpp"
-#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/dirty_keys.hpp"
 #include "storage/keyspace/mutator.hpp"
 #include "storage/reclaim/reclaimer.hpp"
 
@@ -76,7 +76,7 @@ class alignas(sync::cache_line) Accessor {
     std::vector<Pool*> pools;
     Keyspace& keyspace;
     CasValues& cas_values;
-    ChangeJournal& journal;
+    DirtyKeys& dirty_keys;
   };
 
   Accessor(const Shared& shared, std::uint32_t id);
@@ -181,13 +181,13 @@ class alignas(sync::cache_line) Accessor {
   }
   // True if a save needs a write to this key to be put off. It is then to answer needs_room.
   bool waits_for_save(const Found& found) {
-    if (rules_.writes != ChangeJournal::Rule::wait || found.space.pool.budget.evicts()) return false;
-    mutator_.note_shortage({.pool = &found.space.pool, .in_journal = true});
+    if (rules_.writes != DirtyKeys::Rule::wait || found.space.pool.budget.evicts()) return false;
+    mutator_.note_shortage({.pool = &found.space.pool, .for_save = true});
     return true;
   }
   // Every write calls this once it has taken effect.
   void note_write(const Found& found) {
-    if (rules_.writes != ChangeJournal::Rule::free && !found.space.pool.budget.evicts()) journal_.note(found.key.text);
+    if (rules_.writes != DirtyKeys::Rule::free && !found.space.pool.budget.evicts()) dirty_keys_.note(found.key.text);
   }
   std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
@@ -214,8 +214,8 @@ class alignas(sync::cache_line) Accessor {
   Reclaimer reclaimer_;
   CasSource cas_;
   const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
-  ChangeJournal& journal_;
-  ChangeJournal::Rules rules_;  // For this pin.
+  DirtyKeys& dirty_keys_;
+  DirtyKeys::Rules rules_;  // For this pin.
   SlicedCopy* copy_ = nullptr;
   std::atomic<unsigned> copies_{0};
 };

@@ -38,24 +38,24 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::present};
   }
 
-  if (rules_.moves == ChangeJournal::Rule::wait) {
-    mutator_.note_shortage({.pool = &target.space.pool, .in_journal = true});
+  if (rules_.moves == DirtyKeys::Rule::wait) {
+    mutator_.note_shortage({.pool = &target.space.pool, .for_save = true});
     return Result{.outcome = Outcome::needs_room};
   }
 
-  Border* const kept_border = mutator_.keyspace().kept_border(from.key.space, to.space);
-  if (kept_border != nullptr && is_past(root.flush_at, now())) {
+  FlushBarrier* const kept_barrier = mutator_.keyspace().kept_barrier(from.key.space, to.space);
+  if (kept_barrier != nullptr && is_past(root.flush_at, now())) {
     // An earlier move has held this flush up. Later ones give way, or they could put it off for ever.
     if (!mutator_.keyspace().flush_if_due(mutator_.thread(), now())) sync::relax();
     return Result{.outcome = Outcome::unfinished};
   }
-  const Crossing crossing(from.space, target.space, kept_border, mutator_.thread().id());
-  if (!crossing.is_allowed()) {
+  const MoveInProgress in_progress(from.space, target.space, kept_barrier, mutator_.thread().id());
+  if (!in_progress.is_allowed()) {
     sync::relax();
     return Result{.outcome = Outcome::unfinished};
   }
-  if (!from.seal()) return std::nullopt;
-  sync::checkpoint("move: sealed");
+  if (!from.freeze_expiry()) return std::nullopt;
+  sync::checkpoint("move: expiry frozen");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
   assign_cas(draft, target, {}, from.item->cas() + 1);
@@ -65,9 +65,9 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     const Stored stored = mutator_.transfer(from, target, draft, priority);
     if (stored.attempt == Attempt::done) {
       mutator_.count(from.key, Event::move);
-      if (rules_.moves == ChangeJournal::Rule::note) {
-        journal_.note(from.key.text);
-        journal_.note(to.text);
+      if (rules_.moves == DirtyKeys::Rule::note) {
+        dirty_keys_.note(from.key.text);
+        dirty_keys_.note(to.text);
       }
     }
     return result_of(stored, draft.expiry, from.expiry);

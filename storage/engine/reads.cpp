@@ -25,7 +25,7 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
   if (retimes && waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
   if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
     if (retimes) {
-      found.space.pool.log.note_expiry(*item, expiry);
+      found.space.pool.allocator.note_expiry(*item, expiry);
       note_write(found);
     }
     const Result result{
@@ -33,9 +33,9 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
     if (fetch.counts_as_use) item->note_hit();
     return result;
   }
-  if (!wins && !item->sealed()) return std::nullopt;
+  if (!wins && !item->expiry_frozen()) return std::nullopt;
 
-  // Winning, and touching a sealed Item, both take a copy with the same CAS value.
+  // Winning, and changing a frozen expiry, both take a copy with the same CAS value.
   Draft draft = item->draft(expiry);
   draft.won = draft.won || wins;
   draft.fetched = draft.fetched || fetch.counts_as_use;

@@ -15,9 +15,9 @@ constexpr unsigned most_starts = 3;
 }  // namespace
 
 // A Value that needs no pin. Whole pages never change, and being held they cannot come back with other bytes.
-class KeptValue {
+class HeldValue {
  public:
-  explicit KeptValue(const Value& value)
+  explicit HeldValue(const Value& value)
       : pages_(Chain::share(value.pages)), rest_(std::string(value.first).append(value.second)) {}
 
   [[nodiscard]] Value value() const { return {.pages = pages_.last(), .first = rest_}; }
@@ -63,8 +63,8 @@ class SlicedCopy::Work {
   const Pool& pool_;
   const Busy in_pool_;
   const Busy in_thread_;
-  const KeptValue value_;
-  const KeptValue suffix_;
+  const HeldValue value_;
+  const HeldValue suffix_;
   ValueBuilder builder_;
   std::vector<std::string_view> pieces_;
   std::size_t next_ = 0;

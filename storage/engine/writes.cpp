@@ -49,7 +49,7 @@ Result Accessor::write(const Key& key, const Write& write) {
   return result;
 }
 
-// A plain set relies on nothing that it finds, so it need not seal.
+// A plain set relies on nothing that it finds, so it need not freeze the expiry.
 [[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
   for (;;) {
     const Found found = mutator_.look(key);

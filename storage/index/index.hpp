@@ -67,7 +67,7 @@ class Index {
 
   [[nodiscard]] virtual Position find(const Key& key) const = 0;
   // Warms the cache for up to max_batch keys, overlapping their misses, and notes where each seems to be.
-  virtual void prefetch(std::span<const Key> keys, PrefetchHints& sightings) const = 0;
+  virtual void prefetch(std::span<const Key> keys, PrefetchHints& hints) const = 0;
 
   virtual Attempt prepare(const Caller& caller, const Change& change, Plan& plan) = 0;
   virtual void finish(const Caller& caller, const Change& change, const Plan& plan) = 0;
@@ -81,7 +81,7 @@ class Index {
                                           std::vector<Item*>& items) const = 0;
 
   // A short step towards the shape that suits about this many keys. True if another is wanted.
-  virtual bool tidy(const Caller& caller, std::size_t keys) = 0;
+  virtual bool maintain(const Caller& caller, std::size_t keys) = 0;
   // A short step of giving back its memory, once no thread can reach it. True when that is over.
   virtual bool dismantle() = 0;
 

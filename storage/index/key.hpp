@@ -11,9 +11,9 @@ namespace skerry::storage {
 struct Key {
   std::string_view text;
   std::uint64_t hash = 0;
-  std::uint32_t space = 0;            // The number of its namespace.
-  bool changes = false;               // The command may displace its Item, so prefetching should prepare for that too.
-  std::uint8_t sighting = UINT8_MAX;  // Its number in the last batch that it was prefetched in.
+  std::uint32_t space = 0;  // The number of its namespace.
+  bool changes = false;     // The command may displace its Item, so prefetching should prepare for that too.
+  std::uint8_t hint_number = UINT8_MAX;  // Its number in the last batch that it was prefetched in.
 };
 
 // Keys are short enough for the call to memcmp to cost more than the comparing.

@@ -36,7 +36,7 @@ class Index;
 
 // Where a batch's prefetch saw each key's Item, so that the search need not be made twice.
 //
-// A Sighting is no answer: a pipeline's later key may have been sighted before its earlier one. But an unfrozen word
+// A Hint is no answer: a pipeline's later key may have been looked up before its earlier one. But an unfrozen word
 // is always part of its index. So if it still holds an Item with the key, the look that says so is a whole search.
 // PrefetchHints must be cleared before the pin ends.
 class PrefetchHints {
@@ -47,7 +47,7 @@ class PrefetchHints {
   void start(std::span<Key> keys) {
     count_ = 0;
     for (Key& key : keys) {
-      key.sighting = static_cast<std::uint8_t>(count_);
+      key.hint_number = static_cast<std::uint8_t>(count_);
       all_[count_++].index = nullptr;
     }
   }
@@ -62,13 +62,13 @@ class PrefetchHints {
     } else {
       prefetch_item(item);
     }
-    if (key.sighting < count_)
-      all_[key.sighting] = {.index = &index, .word = &word, .seen = seen, .reads = !key.changes};
+    if (key.hint_number < count_)
+      all_[key.hint_number] = {.index = &index, .word = &word, .seen = seen, .reads = !key.changes};
   }
 
   // Call it as a key's turn comes, by when the header of a later key's Item has arrived to say how long that is.
   void prefetch_value_ahead_of(const Key& key) const {
-    const std::size_t later = key.sighting + std::size_t{2};
+    const std::size_t later = key.hint_number + std::size_t{2};
     if (later >= count_ || all_[later].index == nullptr || !all_[later].reads) return;
     const auto* item = sync::unpack<Item>(all_[later].seen);
     const std::size_t size = std::min(item->record_size(), most_prefetched);
@@ -79,16 +79,15 @@ class PrefetchHints {
 
   // No Item means that a search is needed.
   [[nodiscard]] Position confirm(const Index& index, const Key& key) const {
-    if (key.sighting >= max_batch || key.sighting >= count_) return {};
-    const Sighting& sighting = all_[key.sighting];
-    if (sighting.index != &index || sighting.word->load() != sighting.seen) return {};
-    Item* item = sync::unpack<Item>(sighting.seen);
-    return same_key(item->key(), key.text) ? Position{.item = item, .word = sighting.word, .seen = sighting.seen}
-                                           : Position();
+    if (key.hint_number >= max_batch || key.hint_number >= count_) return {};
+    const Hint& hint = all_[key.hint_number];
+    if (hint.index != &index || hint.word->load() != hint.seen) return {};
+    Item* item = sync::unpack<Item>(hint.seen);
+    return same_key(item->key(), key.text) ? Position{.item = item, .word = hint.word, .seen = hint.seen} : Position();
   }
 
  private:
-  struct Sighting {
+  struct Hint {
     const Index* index;
     sync::Atomic<sync::Word>* word;
     sync::Word seen;
@@ -97,7 +96,7 @@ class PrefetchHints {
 
   const Arena& arena_;
   std::size_t count_ = 0;
-  std::array<Sighting, max_batch> all_{};
+  std::array<Hint, max_batch> all_{};
 };
 
 }  // namespace skerry::storage

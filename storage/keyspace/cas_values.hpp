@@ -9,7 +9,7 @@
 //   floor-first  A command or an expiry unlinks an item only once the floor of its key is above its CAS value.
 //   caught-up    The first value of a pin is above all that were issued before the pin. That covers eviction, which
 //                takes an item only after every pin that was alive at its writing has ended.
-//   ceiling      No value at or above the ceiling is issued before its keeper has been asked to raise it.
+//   ceiling      No value at or above the ceiling is issued before its handler has been asked to raise it.
 #pragma once
 
 #include <algorithm>
@@ -39,16 +39,16 @@ class CasValues {
   std::uint64_t take(std::uint64_t count) {
     const std::uint64_t start = unissued_.fetch_add(count);
     if (start + count > ceiling_.load()) [[unlikely]]
-      call_keeper();
+      call_handler();
     return start;
   }
 
-  // A writer that reaches the ceiling calls the keeper, which is to raise it and must not throw. Once this returns, the
-  // keeper before it is no longer being called.
-  void set_keeper(std::function<void()> keeper) {
+  // A writer that reaches the ceiling calls the handler, which is to raise it and must not throw. Once this returns,
+  // the handler before it is no longer being called.
+  void set_ceiling_handler(std::function<void()> handler) {
     const std::lock_guard lock(mutex_);
-    keeper_ = std::move(keeper);
-    if (!keeper_) set_ceiling(UINT64_MAX);
+    handler_ = std::move(handler);
+    if (!handler_) set_ceiling(UINT64_MAX);
   }
   void set_ceiling(std::uint64_t ceiling) { ceiling_.store(ceiling); }
 
@@ -65,15 +65,15 @@ class CasValues {
   }
 
  private:
-  [[gnu::cold, gnu::noinline]] void call_keeper() {
+  [[gnu::cold, gnu::noinline]] void call_handler() {
     const std::lock_guard lock(mutex_);
-    if (keeper_) keeper_();
+    if (handler_) handler_();
   }
 
   alignas(sync::cache_line) std::atomic<std::uint64_t> unissued_{first};
   std::atomic<std::uint64_t> ceiling_{UINT64_MAX};
   std::mutex mutex_;
-  std::function<void()> keeper_;
+  std::function<void()> handler_;
   alignas(sync::cache_line) std::array<sync::Atomic<std::uint64_t>, 256> floors_{};
 };
 

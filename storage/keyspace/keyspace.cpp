@@ -9,27 +9,27 @@
 namespace skerry::storage {
 namespace {
 
-// A Crossing takes about a microsecond, unless its thread has been descheduled.
-constexpr unsigned turns_to_wait_for_crossings = 64;
+// Such a move takes about a microsecond, unless its thread has been descheduled.
+constexpr unsigned turns_to_wait_for_moves = 64;
 
-// Keeps new Crossings from a Border while it lives.
-class Closing {
+// Keeps new moves from passing a FlushBarrier while it lives.
+class ClosedBarrier {
  public:
-  explicit Closing(Border& border) : border_(border) { border.close(); }
-  Closing(const Closing&) = delete;
-  Closing& operator=(const Closing&) = delete;
-  ~Closing() { border_.reopen(); }
+  explicit ClosedBarrier(FlushBarrier& barrier) : barrier_(barrier) { barrier.close(); }
+  ClosedBarrier(const ClosedBarrier&) = delete;
+  ClosedBarrier& operator=(const ClosedBarrier&) = delete;
+  ~ClosedBarrier() { barrier_.reopen(); }
 
-  [[nodiscard]] bool wait_for_crossings() const {
-    for (unsigned turn = 0; border_.has_crossings(); ++turn) {
-      if (turn == turns_to_wait_for_crossings) return false;
+  [[nodiscard]] bool wait_for_moves() const {
+    for (unsigned turn = 0; barrier_.has_moves(); ++turn) {
+      if (turn == turns_to_wait_for_moves) return false;
       sync::relax();
     }
     return true;
   }
 
  private:
-  Border& border_;
+  FlushBarrier& barrier_;
 };
 
 }  // namespace
@@ -59,7 +59,7 @@ Keyspace::Keyspace(std::vector<Namespace> namespaces, sync::Epochs& epochs, std:
       seed_(seed),
       threads_(threads),
       flushed_until_(namespaces_.size()),
-      kept_border_(threads) {
+      kept_barrier_(threads) {
   std::iota(by_name_.begin(), by_name_.end(), 0);
   std::ranges::copy_if(by_name_, std::back_inserter(not_kept_),
                        [&](std::uint32_t number) { return !namespaces_[number].is_kept(); });
@@ -89,8 +89,8 @@ std::uint32_t Keyspace::space_of(std::string_view text) const {
 
 bool Keyspace::flush_all(sync::Participant& thread) {
   const auto next = prepare(root(), not_kept_);
-  const Closing closing(kept_border_);
-  if (!closing.wait_for_crossings()) return false;
+  const ClosedBarrier closed(kept_barrier_);
+  if (!closed.wait_for_moves()) return false;
   for (;;) {
     const Root& old = root();
     for (std::size_t number = 0; number < namespaces_.size(); ++number) {
@@ -123,16 +123,16 @@ bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number) {
       next->root->delayed = update_to(old.delayed->root->spaces, old.delayed->retired);
       next->root->delayed->root->spaces[number] = next->root->spaces[number];
     }
-    const Closing closing(old.spaces[number]->border);
-    if (!closing.wait_for_crossings()) return false;
+    const ClosedBarrier closed(old.spaces[number]->barrier);
+    if (!closed.wait_for_moves()) return false;
     if (replace(thread, old, *next)) return true;
   }
 }
 
 bool Keyspace::flush_if_due(sync::Participant& thread, Time now) {
   for (const Root* old = &root(); is_past(old->flush_at, now); old = &root()) {
-    const Closing closing(kept_border_);
-    if (kept_border_.has_crossings()) return false;
+    const ClosedBarrier closed(kept_barrier_);
+    if (kept_barrier_.has_moves()) return false;
     replace(thread, *old, *old->delayed);
   }
   return true;
@@ -159,7 +159,7 @@ bool Keyspace::replace(sync::Participant& thread, const Root& old, RootUpdate& n
 
   const sync::Stamp stamp = epochs_.stamp();
   retired.back().root.reset(&old);
-  for (const RetiredIndex& flushed : retired) old.spaces[flushed.number]->border.close();
+  for (const RetiredIndex& flushed : retired) old.spaces[flushed.number]->barrier.close();
   const std::lock_guard lock(mutex_);
   for (RetiredIndex& flushed : retired) {
     std::ignore = flushed.space.release();
@@ -176,7 +176,7 @@ void Keyspace::note_flushed(std::uint32_t number, std::size_t bytes) {
   Pool& pool = *namespaces_[number].pool;
   // A sweep that begins between these two must not pass the items by.
   flushed_until_[number].store(UINT32_MAX);
-  flushed_until_[number].store(pool.log.sealed().flushes() + 1);
+  flushed_until_[number].store(pool.allocator.sealed().flushes() + 1);
   pool.flushed_bytes.fetch_add(bytes);
   pool.note_change();
 }

@@ -58,19 +58,19 @@ class Keyspace {
   [[nodiscard]] const Root& root() const { return *root_.load(); }
 
   // Each cancels or replaces a flush_all that is waiting, but for flush_one(). They may throw std::bad_alloc.
-  // False, and nothing has changed, if a Crossing would not end.
+  // False, and nothing has changed, if a move would not end.
   [[nodiscard]] bool flush_all(sync::Participant& thread);
   [[nodiscard]] bool flush_one(sync::Participant& thread, std::uint32_t number);
   void flush_all_at(sync::Participant& thread, Time time);
-  // Never allocates or waits. False if a Crossing is in the way, which leaves the flush to a later call.
+  // Never allocates or waits. False if a move is in the way, which leaves the flush to a later call.
   bool flush_if_due(sync::Participant& thread, Time now);
 
   // What a move between these namespaces must cross for flush_all to see it. Null if that treats both alike.
-  [[nodiscard]] Border* kept_border(std::uint32_t from, std::uint32_t to) {
-    return namespaces_[from].is_kept() == namespaces_[to].is_kept() ? nullptr : &kept_border_;
+  [[nodiscard]] FlushBarrier* kept_barrier(std::uint32_t from, std::uint32_t to) {
+    return namespaces_[from].is_kept() == namespaces_[to].is_kept() ? nullptr : &kept_barrier_;
   }
 
-  // Whether an item with this key may have been flushed since its Log had seen so many flushes.
+  // Whether an item with this key may have been flushed since its Pool had seen so many flushes.
   [[nodiscard]] bool flushed_since(std::string_view key, std::uint32_t flushes) const {
     return flushed_until_[namespaces_.size() == 1 ? 0 : space_of(key)].load() > flushes;
   }
@@ -97,10 +97,10 @@ class Keyspace {
   const std::uint64_t seed_;
   const std::size_t threads_;
   sync::Atomic<const Root*> root_;
-  // By number: the first count of its Log's flushes whose sweep is sure to have found all its flushed items.
+  // By number: the first count of its Pool's flushes whose sweep is sure to have found all its flushed items.
   std::vector<std::atomic<std::uint32_t>> flushed_until_;
 
-  alignas(sync::cache_line) Border kept_border_;  // Between the kept namespaces and the rest.
+  alignas(sync::cache_line) FlushBarrier kept_barrier_;  // Between the kept namespaces and the rest.
   alignas(sync::cache_line) std::mutex mutex_;
   std::list<RetiredIndex> retired_;
   std::atomic<std::size_t> retired_count_{0};  // Includes one that a thread has in hand.

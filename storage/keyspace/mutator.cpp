@@ -10,7 +10,7 @@ Mutator::Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values
       cas_values_(cas_values),
       clock_(clock),
       thread_(epochs, id),
-      sightings_(keyspace.namespaces().front().pool->budget.arena()),
+      hints_(keyspace.namespaces().front().pool->budget.arena()),
       counters_(keyspace.namespaces().size()) {
   written_pools_.reserve(counters_.size());
 }
@@ -25,19 +25,19 @@ void Mutator::prefetch(std::span<Key> keys) {
   const Root& root = keyspace_.root();
   const auto in_space = [](std::uint32_t space) { return [space](const Key& key) { return key.space == space; }; };
   if (keys.empty()) return;
-  sightings_.start(keys);
+  hints_.start(keys);
   for (const Key& key : keys) {
     if (key.changes) root.spaces[key.space]->pool.policy.prefetch(key.hash);
   }
   if (std::ranges::all_of(keys, in_space(keys[0].space))) {
-    root.spaces[keys[0].space]->index->prefetch(keys, sightings_);
+    root.spaces[keys[0].space]->index->prefetch(keys, hints_);
     return;
   }
   std::array<Key, max_batch> sorted;
   for (std::span rest(sorted.begin(), std::ranges::copy(keys, sorted.begin()).out); !rest.empty();) {
     const std::uint32_t space = rest[0].space;
     const std::size_t count = rest.size() - std::ranges::partition(rest, in_space(space)).size();
-    root.spaces[space]->index->prefetch(rest.first(count), sightings_);
+    root.spaces[space]->index->prefetch(rest.first(count), hints_);
     rest = rest.subspan(count);
   }
 }
@@ -57,7 +57,7 @@ void Mutator::prefetch(std::span<Key> keys) {
 }
 
 Attempt Mutator::drop_expired(const Found& found) {
-  if (!found.seal()) return Attempt::lost;
+  if (!found.freeze_expiry()) return Attempt::lost;
   cas_values_.note_removal(found.key, *found.item);
   const Attempt attempt = drop(found);
   if (attempt == Attempt::done) {
@@ -87,7 +87,7 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
 
 [[gnu::noinline]] Stored Mutator::give_up(Pool& pool, const Draft& draft, const Placement& placement,
                                           std::size_t credit, Stored failed) {
-  if (failed.item != nullptr) pool.log.discard(*failed.item);
+  if (failed.item != nullptr) pool.allocator.discard(*failed.item);
   if (failed.attempt == Attempt::no_heap) {
     shortage_ = {};
     return {.attempt = Attempt::no_memory};
@@ -171,25 +171,25 @@ std::size_t Mutator::account(const Found& found, const Item* fresh) {
   if (fresh != nullptr) share.bytes.add(fresh->footprint());
   if (old != nullptr) {
     share.bytes.subtract(old->footprint());
-    if (pool.log.discard(*old)) {
-      pool.log.offer(*old, found.key.space, holes_);
+    if (pool.allocator.discard(*old)) {
+      pool.allocator.offer(*old, found.key.space, holes_);
       if (!pool.budget.evicts()) charged = old->unsplit_size();
     }
   }
   if (fresh != nullptr && old != nullptr) return charged;
   fresh != nullptr ? share.items.add() : share.items.subtract();
-  if (++share.unreported_changes >= tidy_interval) tidy(found.space);
+  if (++share.unreported_changes >= maintenance_interval) maintain(found.space);
   return charged;
 }
 
-[[gnu::noinline]] bool Mutator::tidy(Space& space) {
+[[gnu::noinline]] bool Mutator::maintain(Space& space) {
   Space::Share& share = space.shares[thread_.id()];
   share.unreported_changes = 0;
   const auto change =
       static_cast<std::int64_t>(share.items.value() - std::exchange(share.reported_items, share.items.value()));
   const std::int64_t items = space.rough_items.fetch_add(change, std::memory_order_relaxed) + change;
-  return space.index->tidy({.thread = thread_, .priority = Priority::ordinary},
-                           static_cast<std::size_t>(std::max<std::int64_t>(items, 0)));
+  return space.index->maintain({.thread = thread_, .priority = Priority::ordinary},
+                               static_cast<std::size_t>(std::max<std::int64_t>(items, 0)));
 }
 
 }  // namespace skerry::storage

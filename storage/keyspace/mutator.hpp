@@ -4,7 +4,7 @@
 // Invariants:
 //   expired-means-gone  A key is reported absent for having expired only once its Item has been unlinked, so a
 //                       racing touch cannot bring it back.
-//   seal-first          A swap that copies or relies on an expiry seals the Item, and is lost if that has changed.
+//   freeze-first        A swap that copies or relies on an expiry freezes it, and is lost if it has changed.
 #pragma once
 
 #include <cstddef>
@@ -29,7 +29,7 @@ struct Found {
   Time expiry;
 
   // False if a touch has come since.
-  [[nodiscard]] bool seal() const { return item == nullptr || item->seal() == expiry; }
+  [[nodiscard]] bool freeze_expiry() const { return item == nullptr || item->freeze_expiry() == expiry; }
 };
 
 // The memory that the last refused command was short of.
@@ -43,7 +43,7 @@ struct Shortage {
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
   std::optional<std::size_t> recycled_nodes = std::nullopt;
-  bool in_journal = false;  // No memory was short: the ChangeJournal could not take the change.
+  bool for_save = false;  // No memory was short: DirtyKeys could not take the change.
 };
 
 struct Stored {
@@ -58,7 +58,7 @@ class Mutator {
   // Pins, reads the clock, and carries out a delayed flush that has fallen due.
   void pin();
   void unpin() {
-    sightings_.clear();
+    hints_.clear();
     thread_.unpin();
   }
 
@@ -83,8 +83,8 @@ class Mutator {
   Found look(const Key& key) { return look(space_of(key), key); }
   // As look(), but an expired Item is returned as it is.
   [[nodiscard]] Found peek(Space& space, const Key& key) const {
-    sightings_.prefetch_value_ahead_of(key);
-    Position position = sightings_.confirm(*space.index, key);
+    hints_.prefetch_value_ahead_of(key);
+    Position position = hints_.confirm(*space.index, key);
     if (position.item == nullptr) position = space.index->find(key);
     const Time expiry = position.item == nullptr ? never : position.item->expiry();
     return {.space = space, .key = key, .position = position, .item = position.item, .expiry = expiry};
@@ -92,14 +92,14 @@ class Mutator {
 
   // Each takes effect only if the key still leads to what was found.
   Stored put(const Found& found, const Draft& draft, Priority priority);
-  // Puts a copy of the Item, which must be sealed, in its place.
+  // Puts a copy of the Item, whose expiry must be frozen, in its place.
   Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
   Attempt drop(const Found& found);
   Attempt drop_expired(const Found& found);
   Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
 
-  // Tells the index how many keys it has. True if it wants more steps of tidying.
-  bool tidy(Space& space);
+  // Tells the index how many keys it has. True if it wants more steps of maintenance.
+  bool maintain(Space& space);
 
   [[nodiscard]] const Shortage& shortage() const { return shortage_; }
   void note_shortage(const Shortage& shortage) { shortage_ = shortage; }
@@ -125,7 +125,7 @@ class Mutator {
   const Clock& clock_;
   sync::Participant thread_;
   Time now_ = start_time;
-  PrefetchHints sightings_;
+  PrefetchHints hints_;
   Shortage shortage_;
   std::vector<Pool*> written_pools_;
   std::vector<Counters<Event>> counters_;  // By namespace.

@@ -33,22 +33,22 @@ struct Contents {
 // that has been flushed already, or come out of one.
 //
 // A mover announces itself and then looks for a flush, and a flush does the reverse. So one sees the other.
-class Border {
+class FlushBarrier {
  public:
-  explicit Border(std::size_t threads) : movers_(threads) {}
+  explicit FlushBarrier(std::size_t threads) : movers_(threads) {}
 
-  void announce(std::uint32_t thread, bool crossing) { movers_[thread].crossing.store(crossing); }
+  void announce(std::uint32_t thread, bool moving) { movers_[thread].moving.store(moving); }
   [[nodiscard]] bool is_open() const { return closings_.load() == 0; }
 
   void close() { closings_.fetch_add(1); }
   void reopen() { closings_.fetch_sub(1); }
-  [[nodiscard]] bool has_crossings() const {
-    return std::ranges::any_of(movers_, [](const Mover& mover) { return mover.crossing.load(); });
+  [[nodiscard]] bool has_moves() const {
+    return std::ranges::any_of(movers_, [](const Mover& mover) { return mover.moving.load(); });
   }
 
  private:
   struct alignas(sync::cache_line) Mover {
-    sync::Atomic<bool> crossing{false};
+    sync::Atomic<bool> moving{false};
   };
 
   std::vector<Mover> movers_;
@@ -71,7 +71,7 @@ struct Space {
             {.seed = seed, .threads = threads, .memory = name.memory, .shares_pool = pool.namespaces.size() > 1})),
         ordered(dynamic_cast<OrderedIndex*>(index.get())),
         shares(threads),
-        border(threads) {}
+        barrier(threads) {}
 
   [[nodiscard]] Contents contents() const {
     Contents sum;
@@ -92,39 +92,39 @@ struct Space {
   const std::unique_ptr<Index> index;
   const OrderedIndex* const ordered;  // The same index, if it keeps order.
   std::vector<Share> shares;
-  Border border;  // Closed while a flush is about to retire this Space, and for good once it has.
+  FlushBarrier barrier;  // Closed while a flush is about to retire this Space, and for good once it has.
   alignas(sync::cache_line) std::atomic<std::int64_t> rough_items{0};  // For resizing, so relaxed.
 };
 
 // Lasts while a thread moves an item between two Spaces.
-class Crossing {
+class MoveInProgress {
  public:
-  // `kept_border` is null unless just one of the two is kept.
-  Crossing(Space& from, Space& to, Border* kept_border, std::uint32_t thread)
-      : from_(from), to_(to), kept_border_(kept_border), thread_(thread) {
+  // `kept_barrier` is null unless just one of the two is kept.
+  MoveInProgress(Space& from, Space& to, FlushBarrier* kept_barrier, std::uint32_t thread)
+      : from_(from), to_(to), kept_barrier_(kept_barrier), thread_(thread) {
     announce(true);
   }
-  Crossing(const Crossing&) = delete;
-  Crossing& operator=(const Crossing&) = delete;
-  ~Crossing() { announce(false); }
+  MoveInProgress(const MoveInProgress&) = delete;
+  MoveInProgress& operator=(const MoveInProgress&) = delete;
+  ~MoveInProgress() { announce(false); }
 
   [[nodiscard]] bool is_allowed() const {
-    // This one comes first: flush_all reopens it only after closing the Spaces that it has retired.
-    if (kept_border_ != nullptr && !kept_border_->is_open()) return false;
-    return &from_ == &to_ || (from_.border.is_open() && to_.border.is_open());
+    // This one comes first: flush_all reopens it only after closed the Spaces that it has retired.
+    if (kept_barrier_ != nullptr && !kept_barrier_->is_open()) return false;
+    return &from_ == &to_ || (from_.barrier.is_open() && to_.barrier.is_open());
   }
 
  private:
-  void announce(bool crossing) {
+  void announce(bool moving) {
     if (&from_ == &to_) return;
-    from_.border.announce(thread_, crossing);
-    to_.border.announce(thread_, crossing);
-    if (kept_border_ != nullptr) kept_border_->announce(thread_, crossing);
+    from_.barrier.announce(thread_, moving);
+    to_.barrier.announce(thread_, moving);
+    if (kept_barrier_ != nullptr) kept_barrier_->announce(thread_, moving);
   }
 
   Space& from_;
   Space& to_;
-  Border* kept_border_;
+  FlushBarrier* kept_barrier_;
   std::uint32_t thread_;
 };
 

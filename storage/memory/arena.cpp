@@ -104,7 +104,7 @@ void Arena::shorten_dense_part() {
 
 void Arena::unmap_beyond_limit() {
   pages_.shrink_to(limit_ * page_size);
-  // The entries stay mapped, since a writer may yet ask an old Gate.
+  // The entries stay mapped, since a writer may yet ask an old RefillGate.
   const std::size_t kept = round_up(limit_ * sizeof(Entry), huge_page_size);
   if (kept < entries_.size()) return_to_system(entries_.start() + kept, entries_.size() - kept);
   oversized_.store(false);

@@ -19,7 +19,7 @@
 #include <stop_token>
 
 #include "storage/memory/geometry.hpp"
-#include "storage/memory/linked_queue.hpp"
+#include "storage/memory/intrusive_list.hpp"
 #include "storage/memory/page.hpp"
 #include "storage/memory/region.hpp"
 #include "storage/memory/segment.hpp"
@@ -49,13 +49,13 @@ class Arena {
   [[nodiscard]] Page& page_of(const void* address) const { return entry_of(address).page; }
   [[nodiscard]] Segment& segment_of(const void* address) const { return entry_of(address).segment; }
   // Any address that was ever in a page will do.
-  [[nodiscard]] Gate& gate_of(const void* address) const { return entry_of(address).gate; }
+  [[nodiscard]] RefillGate& gate_of(const void* address) const { return entry_of(address).gate; }
 
  private:
-  // It starts as zero bytes, which are a shut Gate and a page that is not in use. Each owner constructs its own part.
-  // A write that replaces an Item needs only the first line.
+  // It starts as zero bytes, which are a closed RefillGate and a page that is not in use. Each owner constructs its own
+  // part. A write that replaces an Item needs only the first line.
   struct alignas(sync::cache_line) Entry {
-    Gate gate;
+    RefillGate gate;
     Segment segment;
     Page page;
     bool in_use;
@@ -100,7 +100,7 @@ class Arena {
   std::size_t strays_ = 0;
   std::size_t ever_taken_ = 0;  // No page from here up has been used.
   std::size_t huge_bytes_ = 0;  // As last advised.
-  LinkedQueue<Page> free_;
+  IntrusiveList<Page> free_;
   std::atomic<std::uint32_t> huge_pages_begun_{0};
 };
 

@@ -61,7 +61,7 @@ void Budget::lower_ceiling(std::size_t spare_pages) {
 
 bool Budget::has_retired() {
   const std::lock_guard lock(mutex_);
-  return limbo_.oldest != nullptr;
+  return retired_list_.oldest != nullptr;
 }
 
 std::size_t Budget::capacity_of(std::size_t pages, bool with_headroom) const {
@@ -168,10 +168,10 @@ void Budget::release_locked(Page* last, bool retired) {
   sync::checkpoint("budget: stamped");
   const std::lock_guard lock(mutex_);
   // Another thread may have stamped later and got here first. collect() relies on the last stamp being the newest.
-  if (limbo_.newest != nullptr) stamp = std::max(stamp, limbo_.newest->retired_at);
-  if (std::exchange(last.in_limbo, true)) {
+  if (retired_list_.newest != nullptr) stamp = std::max(stamp, retired_list_.newest->retired_at);
+  if (std::exchange(last.in_retired_list, true)) {
     // This hold will outlast the one that is waiting, so it takes that one's place.
-    limbo_.remove(last);
+    retired_list_.remove(last);
     release_locked(&last, true);
   }
   std::uint32_t pages = 0;
@@ -182,22 +182,22 @@ void Budget::release_locked(Page* last, bool retired) {
   }
   last.retired_at = stamp;
   last.leaving += pages;
-  limbo_.insert(last);
+  retired_list_.insert(last);
   add(leaving_, pages);
 }
 
 void Budget::collect() {
   std::unique_lock lock(mutex_);
-  if (limbo_.newest == nullptr) return;
-  const sync::Stamp newest = limbo_.newest->retired_at;
+  if (retired_list_.newest == nullptr) return;
+  const sync::Stamp newest = retired_list_.newest->retired_at;
   lock.unlock();
   epochs_.outlive(newest);
   const sync::Stamp now = epochs_.stamp();
   lock.lock();
-  while (limbo_.oldest != nullptr && sync::Epochs::outlived(limbo_.oldest->retired_at, now)) {
-    Page& last = *limbo_.oldest;
-    limbo_.remove(last);
-    last.in_limbo = false;
+  while (retired_list_.oldest != nullptr && sync::Epochs::outlived(retired_list_.oldest->retired_at, now)) {
+    Page& last = *retired_list_.oldest;
+    retired_list_.remove(last);
+    last.in_retired_list = false;
     add(leaving_, -std::ptrdiff_t{std::exchange(last.leaving, 0)});
     release_locked(&last, true);
   }

@@ -144,7 +144,7 @@ class Budget {
   std::atomic<std::size_t> leaving_{0};
   std::atomic<std::size_t> turnover_{0};
   std::array<std::atomic<std::size_t>, 3> used_for_{};
-  LinkedQueue<Page> limbo_;  // The last pages of retired chains, each with one hold.
+  IntrusiveList<Page> retired_list_;  // The last pages of retired chains, each with one hold.
 };
 
 inline void Reservation::settle(std::size_t added, std::size_t removed) {

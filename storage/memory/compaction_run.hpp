@@ -29,7 +29,7 @@ class CompactionRun {
     add_debt(-freed_bytes);
     length_.store(in_debt() ? length() + 1 : 0, std::memory_order_relaxed);
   }
-  // Makes it seem to have gone on in vain for very long, so that an eviction comes next.
+  // Makes it seem to have gone on very long without gain, so that an eviction comes next.
   void give_way() { length_.store(SIZE_MAX / 2, std::memory_order_relaxed); }
   void end() {
     debt_.store(0, std::memory_order_relaxed);

@@ -1,12 +1,12 @@
-// The eviction policy: how much credit a new item starts with, which queue gives up a segment, and who survives that.
+// The eviction policy: how much credit a new item starts with, which FIFO gives up a segment, and who survives that.
 //
-// It is S3-FIFO (Yang et al., SOSP 2023) weighted by size, with a much larger small queue whose share follows the load.
+// It is S3-FIFO (Yang et al., SOSP 2023) weighted by size, with a much larger small FIFO whose share follows the load.
 // docs/memory.md describes it. It sees only numbers and hashes, and moves nothing itself.
 //
 // Threads: any, pinned. The calls for one item take no lock, and those for a segment take a short one.
 // Promises:
-//   lifetime      The small queue's oldest segment is not chosen until half the budget has been written after it,
-//                 counting the index that those writes take, unless the main queue is empty.
+//   lifetime      The small FIFO's oldest segment is not chosen until half the budget has been written after it,
+//                 counting the index that those writes take, unless the main FIFO is empty.
 //   bounded-wait  The longer cleaning goes on without freeing memory, the more uses an item needs to survive. In the
 //                 end none does.
 #pragma once
@@ -21,7 +21,7 @@
 
 #include "storage/memory/ghost.hpp"
 #include "storage/memory/item.hpp"
-#include "storage/memory/log_usage.hpp"
+#include "storage/memory/segment_usage.hpp"
 #include "storage/memory/segments.hpp"
 
 namespace skerry::storage {
@@ -35,20 +35,20 @@ struct Candidate {
   std::uint8_t frequency;
   std::size_t size;
   bool fetched;
-  std::uint64_t identity;  // Any number that is its own, to draw lots with.
+  std::uint64_t identity;  // Any number that is its own, to seed a random choice.
 };
 
-// The queue whose oldest segment is next, and the terms on which its items survive.
+// The FIFO whose oldest segment is next, and the terms on which its items survive.
 struct Victim {
-  // The frequency that an item of this size takes to the main queue, or none if it is evicted.
+  // The frequency that an item of this size takes to the main FIFO, or none if it is evicted.
   [[nodiscard]] std::optional<std::uint8_t> survivor(const Candidate& item) const;
   [[nodiscard]] bool spares_none() const { return least_frequency > Item::max_frequency; }
 
-  Queue queue;
+  Fifo fifo;
   std::size_t mean_size;
   unsigned least_frequency;
-  double main_round;     // How long items take to pass through the main queue, in budgets of writes.
-  std::uint64_t serial;  // Makes the lots differ from one Victim to the next.
+  double main_round;     // How long items take to pass through the main FIFO, in budgets of writes.
+  std::uint64_t serial;  // Makes those choices differ from one Victim to the next.
 };
 
 // What became of a Victim.
@@ -70,44 +70,44 @@ class EvictionPolicy {
   }
   // A client has wanted a key that has no item.
   void note_miss(std::uint64_t hash) {
-    if (const auto queue = ghost_.first_miss(hash)) misses_[index_of(*queue)].fetch_add(1, std::memory_order_relaxed);
+    if (const auto fifo = ghost_.first_miss(hash)) misses_[index_of(*fifo)].fetch_add(1, std::memory_order_relaxed);
   }
 
   // Keeps the ghost in proportion to the items.
-  void fit(const LogUsage& log) { ghost_.fit(log.items); }
-  // The Log must have a sealed segment, though the queue that is chosen may have only open ones.
-  Victim choose(const LogUsage& log);
-  void note_eviction(std::uint64_t hash, Queue queue) { ghost_.remember(hash, queue); }
-  void note_cleaning(const Victim& victim, const Cleaning& cleaning, const LogUsage& log);
+  void fit(const SegmentUsage& usage) { ghost_.fit(usage.items); }
+  // There must be a sealed segment, though the FIFO that is chosen may have only open ones.
+  Victim choose(const SegmentUsage& usage);
+  void note_eviction(std::uint64_t hash, Fifo fifo) { ghost_.remember(hash, fifo); }
+  void note_cleaning(const Victim& victim, const Cleaning& cleaning, const SegmentUsage& usage);
   // An open segment was sealed to be evicted, so the page that cleaning it frees will be no gain.
   void note_early_seal();
 
   // Which segments to compact rather than evict. If it asks for more than a page of dead bytes, none.
-  [[nodiscard]] Wanted worth_compacting(const LogUsage& log) const;
-  // How many of the newest pages of the log may have their holes refilled.
+  [[nodiscard]] Wanted worth_compacting(const SegmentUsage& usage) const;
+  // How many of the newest segments' pages may have their holes refilled.
   [[nodiscard]] std::size_t refillable_pages(std::size_t budget_pages, std::uint64_t write_clock) const;
 
  private:
-  // Of the live bytes. The least gives an unused item about the life that memcached's cold and hot queues do.
+  // Of the live bytes. The least gives an unused item about the life that memcached's cold and hot LRUs do.
   static constexpr double least_small_share = 0.67;
   static constexpr double most_small_share = 0.95;
 
-  // Over about the last cacheful of evictions from one queue.
+  // Over about the last cacheful of evictions from one FIFO.
   struct Regret {
     double evicted_bytes = 0;
     double misses = 0;  // Of keys that had been evicted.
   };
 
   // Under the lock.
-  [[nodiscard]] Queue choose_queue(const LogUsage& log) const;
-  void adapt_share(Queue queue, std::size_t evicted_bytes, std::size_t budget_bytes);
+  [[nodiscard]] Fifo choose_fifo(const SegmentUsage& usage) const;
+  void adapt_share(Fifo fifo, std::size_t evicted_bytes, std::size_t budget_bytes);
 
   Ghost ghost_;
   // These go by the write clock. They are only hints, so relaxed.
   std::atomic<std::uint64_t> evicting_until_{0};
   std::atomic<std::uint64_t> overflowing_until_{0};
 
-  // By Queue: those not yet added to `regrets_`. Only counts, so relaxed.
+  // By Fifo: those not yet added to `regrets_`. Only counts, so relaxed.
   alignas(sync::cache_line) std::array<std::atomic<std::uint32_t>, 2> misses_{};
 
   alignas(sync::cache_line) std::mutex mutex_;
@@ -115,7 +115,7 @@ class EvictionPolicy {
   std::array<Regret, 2> regrets_{};
   std::size_t debt_ = 0;  // Grows with each cleaning that frees too little.
   std::uint64_t victims_ = 0;
-  Queue last_queue_ = Queue::small;
+  Fifo last_fifo_ = Fifo::small;
 };
 
 }  // namespace skerry::storage

@@ -18,7 +18,7 @@ inline constexpr std::size_t slots_per_bucket = 6;
 inline constexpr unsigned shard_bits = 10;       // A shard of a hash table is one page of buckets...
 inline constexpr unsigned small_shard_bits = 4;  // ...or a node of so many, while the table is smaller than a page.
 inline constexpr unsigned most_small_table_bits = shard_bits - 1;
-inline constexpr unsigned tidy_interval = 64;  // Keys that a thread adds or removes between steps of resizing.
+inline constexpr unsigned maintenance_interval = 64;  // Keys that a thread adds or removes between steps of resizing.
 inline constexpr std::size_t most_lists = std::size_t{1} << 31;
 
 inline void poison(void* /*memory*/, std::size_t /*size*/) {}
@@ -28,7 +28,7 @@ inline constexpr std::size_t slots_per_bucket = 2;
 inline constexpr unsigned shard_bits = 1;
 inline constexpr unsigned small_shard_bits = 1;
 inline constexpr unsigned most_small_table_bits = 1;
-inline constexpr unsigned tidy_interval = 1;
+inline constexpr unsigned maintenance_interval = 1;
 inline constexpr std::size_t most_lists = 2;
 
 // Makes a late reader of freed memory fail.

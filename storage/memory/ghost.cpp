@@ -14,9 +14,9 @@ constexpr std::size_t budget_share = 64;
 Ghost::Ghost(Budget& budget, std::size_t most_bytes)
     : budget_(budget), pages_(std::min<std::size_t>(most_bytes / page_size / budget_share, UINT32_MAX / page_size)) {}
 
-void Ghost::remember(std::uint64_t hash, Queue queue) {
+void Ghost::remember(std::uint64_t hash, Fifo fifo) {
   if (Entry* entry = find(hash)) {
-    entry->store(fingerprint(hash) | (queue == Queue::main ? from_main : 0), std::memory_order_relaxed);
+    entry->store(fingerprint(hash) | (fifo == Fifo::main ? from_main : 0), std::memory_order_relaxed);
     return;
   }
   const std::size_t size = size_.load(std::memory_order_relaxed);

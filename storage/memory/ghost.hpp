@@ -1,8 +1,8 @@
-// The ghost: a memory of keys lately evicted, and of the queue that each was evicted from.
+// The ghost: a memory of keys lately evicted, and of the FIFO that each was evicted from.
 //
 // A direct-mapped table of 16-bit entries, about one for each cached item, which forgets by overwriting.
 //
-//   [ fingerprint: 14 | from the main queue: 1 | has been missed since: 1 ]
+//   [ fingerprint: 14 | from the main FIFO: 1 | has been missed since: 1 ]
 //
 // Threads: any, pinned. It is only a hint, so its entries are relaxed and a race loses one at worst.
 #pragma once
@@ -23,14 +23,14 @@ class Ghost {
   Ghost(Budget& budget, std::size_t most_bytes);
 
   void prefetch(std::uint64_t hash) const { __builtin_prefetch(find(hash)); }
-  void remember(std::uint64_t hash, Queue queue);
-  // For a key that was asked for in vain. Only the first time, gives the queue that it was evicted from.
-  std::optional<Queue> first_miss(std::uint64_t hash) {
+  void remember(std::uint64_t hash, Fifo fifo);
+  // For a key that was asked for and not found. Only the first time, gives the FIFO that it was evicted from.
+  std::optional<Fifo> first_miss(std::uint64_t hash) {
     Entry* entry = find(hash);
     const std::uint16_t bits = entry == nullptr ? 0 : entry->load(std::memory_order_relaxed);
     if ((bits & ~from_main) != fingerprint(hash)) return std::nullopt;
     entry->store(bits | missed, std::memory_order_relaxed);
-    return (bits & from_main) != 0 ? Queue::main : Queue::small;
+    return (bits & from_main) != 0 ? Fifo::main : Fifo::small;
   }
   // For a key that is stored again. Forgets it, and says whether it was missed while it was away.
   bool take_back(std::uint64_t hash) {

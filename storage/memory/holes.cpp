@@ -13,18 +13,18 @@ std::size_t Holes::chain_of(std::size_t size, std::uint16_t space) {
   return space * chains_per_space + doublings * 16 + (words >> doublings);
 }
 
-void Holes::ripen(sync::Epochs& epochs) {
+void Holes::make_available(sync::Epochs& epochs) {
   // Every worker reads the epoch, so it is advanced only for enough holes to be worth that.
-  if (added_ - ripe_ >= 2 * tidy_interval || unripe_bytes_ >= page_size) {
+  if (added_ - available_ >= 2 * maintenance_interval || waiting_bytes_ >= page_size) {
     epochs.outlive(ring_[(added_ - 1) % capacity].stamp);
   }
-  for (const sync::Stamp now = epochs.stamp(); ripe_ < added_; ++ripe_) {
-    Hole& hole = ring_[ripe_ % capacity];
+  for (const sync::Stamp now = epochs.stamp(); available_ < added_; ++available_) {
+    Hole& hole = ring_[available_ % capacity];
     if (!sync::Epochs::outlived(hole.stamp, now)) break;
     std::uint64_t& newest = newest_[chain_of(hole.size, hole.space) % chains];
-    hole.back = static_cast<std::uint16_t>(std::min<std::uint64_t>(ripe_ - newest, capacity));
-    newest = ripe_;
-    unripe_bytes_ -= hole.size;
+    hole.back = static_cast<std::uint16_t>(std::min<std::uint64_t>(available_ - newest, capacity));
+    newest = available_;
+    waiting_bytes_ -= hole.size;
   }
 }
 

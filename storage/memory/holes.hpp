@@ -30,9 +30,9 @@ inline bool fits_hole(std::size_t size, std::size_t hole) { return size == hole 
 class Holes {
  public:
   void add(const Hole& hole) {
-    if (added_ - ripe_ == capacity) return;
+    if (added_ - available_ == capacity) return;
     ring_[added_++ % capacity] = hole;
-    unripe_bytes_ += hole.size;
+    waiting_bytes_ += hole.size;
   }
 
   // A hole of this size or a little more, or null. It lasts until the next add().
@@ -47,7 +47,7 @@ class Holes {
   }
 
   // Puts the holes whose grace is over within reach of take(). Call it unpinned.
-  void ripen(sync::Epochs& epochs);
+  void make_available(sync::Epochs& epochs);
 
  private:
   static constexpr std::size_t capacity = 1024;
@@ -65,8 +65,8 @@ class Holes {
 
   // Holes are numbered as they come. The start makes 0 the number of one that is forgotten.
   std::uint64_t added_ = 2 * capacity;
-  std::uint64_t ripe_ = added_;
-  std::size_t unripe_bytes_ = 0;
+  std::uint64_t available_ = added_;
+  std::size_t waiting_bytes_ = 0;
   std::array<std::uint64_t, chains> newest_{};
   std::array<Hole, capacity> ring_{};
 };

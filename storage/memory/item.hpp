@@ -3,7 +3,7 @@
 //   0      3 4     5          6    7 8   15
 //   [ state | marks | key size | size | CAS ] key [client flags] [Extension] value bytes, padded to 4
 //
-//   state  expiry: 30, sealed: 1, dead: 1
+//   state  expiry: 30, frozen: 1, dead: 1
 //   marks  frequency: 3, fetched: 1; and fixed at birth: has flags, extended, stale, won
 //
 // A value that does not fit has an Extension, which names its whole pages and the record that continues it. That
@@ -11,7 +11,7 @@
 //
 // Threads: everything is immutable once published, but for `state` and the first four bits of `marks`.
 // Invariants:
-//   sealed-is-final  A sealed Item's expiry never changes. Whoever copies or relies on an expiry seals it first.
+//   frozen-is-final  A frozen expiry never changes. Whoever copies or relies on an expiry freezes it first.
 //   dead-once        Of all who find an Item unlinked, the one that sets `dead` accounts for its memory.
 #pragma once
 
@@ -49,7 +49,7 @@ class Item {
  public:
   static constexpr std::uint8_t max_frequency = 7;
 
-  // With no value and in no Log, for an index that runs by itself. `memory` has room for an Item and the key.
+  // With no value and in no segment, for an index that runs by itself. `memory` has room for an Item and the key.
   static Item* bare(void* memory, std::string_view key) {
     key.copy(static_cast<char*>(memory) + sizeof(Item), key.size());
     return new (memory) Item(never, 0, key.size(), 0, 0);
@@ -86,9 +86,9 @@ class Item {
   }
 
   [[nodiscard]] Time expiry() const { return state_.load() & end_of_time; }
-  Time seal() { return state_.fetch_or(is_sealed) & end_of_time; }
-  [[nodiscard]] bool sealed() const { return (state_.load() & is_sealed) != 0; }
-  // False if it is sealed, or its expiry is no longer `from`.
+  Time freeze_expiry() { return state_.fetch_or(is_frozen) & end_of_time; }
+  [[nodiscard]] bool expiry_frozen() const { return (state_.load() & is_frozen) != 0; }
+  // False if its expiry is frozen, or is no longer `from`.
   bool retime(Time from, Time to) { return sync::cas(state_, from, to); }
 
   [[nodiscard]] std::uint8_t frequency() const { return marks() & max_frequency; }
@@ -112,7 +112,7 @@ class Item {
     }
   }
 
-  // A copy with the given expiry, which the caller got from seal() or chose.
+  // A copy with the given expiry, which the caller got from freeze_expiry() or chose.
   [[nodiscard]] Draft draft(Time expiry) const {
     return {.key = key(),
             .value = value(),
@@ -132,14 +132,14 @@ class Item {
   [[nodiscard]] Item* head() { return key_size_ != 0 ? this : load<Item*>(cas_.data()); }
 
  private:
-  friend class Log;
+  friend class SegmentAllocator;
 
   struct Extension {
     Page* pages;
     Item* continuation;
   };
 
-  static constexpr std::uint32_t is_sealed = 1U << 30;
+  static constexpr std::uint32_t is_frozen = 1U << 30;
   static constexpr std::uint32_t is_dead = 1U << 31;
   static constexpr std::uint8_t was_fetched = 1U << 3;
   static constexpr std::uint8_t has_flags = 1U << 4;
@@ -177,8 +177,8 @@ class Item {
   [[nodiscard]] Extension extension() const {
     return load<Extension>(body() + prefix_size(key_size_, marks()) - sizeof(Extension));
   }
-  // True for the one caller that made it so. A dead Item is sealed too.
-  bool mark_dead() { return (state_.fetch_or(is_dead | is_sealed) & is_dead) == 0; }
+  // True for the one caller that made it so. That freezes its expiry too.
+  bool mark_dead() { return (state_.fetch_or(is_dead | is_frozen) & is_dead) == 0; }
 
   sync::Atomic<std::uint32_t> state_;
   std::atomic<std::uint8_t> marks_;

@@ -168,12 +168,12 @@ void NodePool::survey() {
   const std::size_t count = std::min(pages_sampled, page_count_);
   std::size_t nearly_empty = 0;
   for (std::size_t drawn = 0; drawn < count; ++drawn) {
-    if (straggles(next_page().data)) ++nearly_empty;
+    if (in_sparse_page(next_page().data)) ++nearly_empty;
   }
   sparse_.store(nearly_empty > 1 + count / 8, std::memory_order_relaxed);
 }
 
-bool NodePool::straggles(const void* node) const {
+bool NodePool::in_sparse_page(const void* node) const {
   const Page& page = budget_.arena().page_of(node);
   return &page != current_.load() && header_of(page).count.load() < capacity_ / 4;
 }

@@ -13,7 +13,7 @@
 #include <mutex>
 
 #include "storage/memory/budget.hpp"
-#include "storage/memory/linked_queue.hpp"
+#include "storage/memory/intrusive_list.hpp"
 #include "storage/sync/epochs.hpp"
 
 namespace skerry::storage {
@@ -40,10 +40,10 @@ class NodePool {
   // Gives back the page in use if it is empty, which free() never does. Needs a pin.
   void trim();
 
-  // Whether moving the stragglers out of nearly empty pages would give many back, as of the last survey().
+  // Whether moving the last nodes out of nearly empty pages would give many back, as of the last survey().
   [[nodiscard]] bool sparse() const { return sparse_.load(std::memory_order_relaxed); }
   void survey();
-  [[nodiscard]] bool straggles(const void* node) const;
+  [[nodiscard]] bool in_sparse_page(const void* node) const;
   // Counts the slots of every page, so it is for tests and audits.
   [[nodiscard]] std::size_t live_nodes();
 
@@ -69,7 +69,7 @@ class NodePool {
   std::atomic<bool> sparse_{false};
 
   alignas(sync::cache_line) std::mutex mutex_;
-  LinkedQueue<Header> pages_;
+  IntrusiveList<Header> pages_;
   std::size_t page_count_ = 0;
   Header* cursor_ = nullptr;  // The page that was last looked at.
   std::atomic<std::size_t> retired_{0};

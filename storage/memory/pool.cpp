@@ -10,7 +10,8 @@ namespace skerry::storage {
 Pool::Cost Pool::cost(const Draft& draft) const {
   const std::size_t shared = shares_pages(draft.value) ? draft.value.paged_size() : 0;
   const std::size_t copied = draft.value.size() + draft.suffix.size() - shared;
-  return {.pages = copied / page_size, .record = Log::record_size(draft, copied % page_size, copied >= page_size)};
+  return {.pages = copied / page_size,
+          .record = SegmentAllocator::record_size(draft, copied % page_size, copied >= page_size)};
 }
 
 [[gnu::noinline]] NewItem Pool::reserve_and_make(const Draft& draft, const Placement& placement, std::size_t credit) {
@@ -19,7 +20,7 @@ Pool::Cost Pool::cost(const Draft& draft) const {
       budget.reserve_bytes(needed.bytes() - std::min(credit, needed.record), placement.priority);
   if (!reservation) return {};
   Item* item =
-      needed.pages == 0 ? log.append(draft, placement) : make_paged(draft, placement, needed.pages, *reservation);
+      needed.pages == 0 ? allocator.append(draft, placement) : make_paged(draft, placement, needed.pages, *reservation);
   return {.item = item, .reservation = std::move(*reservation)};
 }
 
@@ -51,7 +52,7 @@ Item* Pool::make_paged(const Draft& draft, const Placement& placement, std::size
   for (std::string_view* rest : {&paged.value.first, &paged.value.second, &paged.suffix.first, &paged.suffix.second}) {
     if (piece != pieces.end()) *rest = *piece++;
   }
-  return log.append(paged, placement);
+  return allocator.append(paged, placement);
 }
 
 }  // namespace skerry::storage

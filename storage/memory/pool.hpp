@@ -11,8 +11,8 @@
 #include "storage/memory/budget.hpp"
 #include "storage/memory/compaction_run.hpp"
 #include "storage/memory/eviction_policy.hpp"
-#include "storage/memory/log.hpp"
 #include "storage/memory/node_pool.hpp"
+#include "storage/memory/segment_allocator.hpp"
 
 namespace skerry::storage {
 
@@ -28,7 +28,7 @@ class Busy {
   std::atomic<unsigned>& threads_;
 };
 
-// An Item that is in the log but in no index yet, and the bytes set aside for it.
+// An Item that is in a segment but in no index yet, and the bytes set aside for it.
 struct NewItem {
   Item* item = nullptr;  // Null when memory is short.
   Reservation reservation = {};
@@ -49,7 +49,7 @@ struct Pool {
 
   Pool(Arena& arena, sync::Epochs& epochs, std::size_t bytes, std::size_t most_bytes, bool evicts, std::size_t threads)
       : budget(arena, epochs, bytes, evicts),
-        log(budget, most_bytes, threads),
+        allocator(budget, most_bytes, threads),
         buckets(budget, bucket_size),
         small_shards(budget, bucket_size << small_shard_bits),
         branches(budget, branch_size),
@@ -59,8 +59,8 @@ struct Pool {
   // Whole pages of the value are shared where they can be, and copied where not. A copy that is to replace its original
   // has that one's record as credit, so that it is refused only for growing.
   NewItem make(const Draft& draft, const Placement& placement, std::size_t credit = 0) {
-    if (!budget.evicts() || !fits_log(draft)) return reserve_and_make(draft, placement, credit);
-    return {.item = log.append(draft, placement)};
+    if (!budget.evicts() || !fits_segment(draft)) return reserve_and_make(draft, placement, credit);
+    return {.item = allocator.append(draft, placement)};
   }
   [[nodiscard]] Cost cost(const Draft& draft) const;
   [[nodiscard]] bool shares_pages(const Value& value) const {
@@ -81,7 +81,7 @@ struct Pool {
   }
 
   Budget budget;
-  Log log;
+  SegmentAllocator allocator;
   NodePool buckets;
   NodePool small_shards;
   NodePool branches;
@@ -96,10 +96,10 @@ struct Pool {
   CompactionRun run;
   std::atomic<unsigned> building{0};  // Threads in make() that hold pages which will soon be evictable, or free.
   std::atomic<std::size_t> flushed_bytes{0};  // Of items that flushes have dropped since the last sweep for them.
-  std::atomic<unsigned> vain_searches{0};     // For dead, expired or flushed bytes, since one last found any.
+  std::atomic<unsigned> failed_searches{0};   // For dead, expired or flushed bytes, since one last found any.
 
  private:
-  [[nodiscard]] bool fits_log(const Draft& draft) const {
+  [[nodiscard]] bool fits_segment(const Draft& draft) const {
     return shares_pages(draft.value) &&
            draft.value.first.size() + draft.value.second.size() + draft.suffix.size() < page_size;
   }

@@ -1,4 +1,4 @@
-// What a Log knows about a page that holds its records.
+// What a SegmentAllocator knows about a page that holds its records.
 #pragma once
 
 #include <atomic>
@@ -6,17 +6,17 @@
 #include <cstdint>
 
 #include "storage/clock.hpp"
-#include "storage/memory/gate.hpp"
+#include "storage/memory/refill_gate.hpp"
 #include "storage/sync/atomic.hpp"
 
 namespace skerry::storage {
 
-// Every write goes to the small queue. The main one holds only what has survived an eviction.
-enum class Queue : std::uint8_t { small, main };
+// Every write goes to the small FIFO. The main one holds only what has survived an eviction.
+enum class Fifo : std::uint8_t { small, main };
 
-inline std::size_t index_of(Queue queue) { return static_cast<std::size_t>(queue); }
+inline std::size_t index_of(Fifo fifo) { return static_cast<std::size_t>(fifo); }
 
-// A segment's queue and what it holds. They share a word, so that each change is booked to the right queue's totals
+// A segment's FIFO and what it holds. They share a word, so that each change is booked to the right FIFO's totals
 // even while the segment moves.
 //
 //   [ main: 1 | chained pages: 31 | dead bytes: 32 ]
@@ -24,7 +24,7 @@ struct Tally {
   static constexpr std::uint64_t one_page = std::uint64_t{1} << 32;
   static constexpr std::uint64_t in_main = std::uint64_t{1} << 63;
 
-  [[nodiscard]] Queue queue() const { return (word & in_main) != 0 ? Queue::main : Queue::small; }
+  [[nodiscard]] Fifo fifo() const { return (word & in_main) != 0 ? Fifo::main : Fifo::small; }
   // The whole pages of the large values whose records lie here.
   [[nodiscard]] std::size_t chained_pages() const { return (word & ~in_main) / one_page; }
   [[nodiscard]] std::size_t dead_bytes() const { return word % one_page; }
@@ -35,7 +35,7 @@ struct Tally {
 struct Segment {
   enum class State : std::uint8_t {
     open,
-    queued,
+    sealed,
     busy,  // A thread is cleaning it.
     removed,
   };
@@ -44,10 +44,10 @@ struct Segment {
   [[nodiscard]] Tally tally() const { return {tally_word.load(std::memory_order_relaxed)}; }
 
   char* data = nullptr;
-  Gate* gate = nullptr;
+  RefillGate* gate = nullptr;
   sync::Atomic<std::uint64_t> fill{0};
   std::atomic<std::uint64_t> tally_word{0};
-  // What Log::write_clock() said when its youngest item joined this queue.
+  // What SegmentAllocator::write_clock() said when its youngest item joined this FIFO.
   std::atomic<std::uint64_t> write_clock{0};
   std::atomic<Time> due{end_of_time};  // When it is next worth a sweep for expired items.
   std::atomic<Time> written{never};    // When an item was last put in it.

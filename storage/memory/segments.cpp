@@ -16,16 +16,16 @@ constexpr std::size_t stride = 256;
 }  // namespace
 
 Segment* Segments::after(const Segment* segment) const {
-  if (segment != nullptr && (segment->newer != nullptr || segment->tally().queue() == Queue::main)) {
+  if (segment != nullptr && (segment->newer != nullptr || segment->tally().fifo() == Fifo::main)) {
     return segment->newer;
   }
-  Segment* first = segment == nullptr ? queues_[index_of(Queue::small)].oldest : nullptr;
-  return first != nullptr ? first : queues_[index_of(Queue::main)].oldest;
+  Segment* first = segment == nullptr ? fifos_[index_of(Fifo::small)].oldest : nullptr;
+  return first != nullptr ? first : fifos_[index_of(Fifo::main)].oldest;
 }
 
-// The Gate stays shut while the segment's grace period lasts, so that this soon ends.
+// The RefillGate stays closed while the segment's grace period lasts, so that this soon ends.
 Pick Segments::hand_out(Segment& segment, sync::Stamp epoch) {
-  segment.gate->shut();
+  segment.gate->close();
   const sync::Stamp written = std::max(segment.sealed_at, segment.gate->last_entry());
   note_write(written);
   if (segment.state == State::busy || !sync::Epochs::outlived(written, epoch)) return {.must_wait = true};
@@ -39,10 +39,10 @@ void Segments::note_write(sync::Stamp stamp) {
 }
 
 void Segments::link(Segment& segment, Segment* next) {
-  const std::size_t queue = index_of(segment.tally().queue());
-  queues_[queue].insert(segment, next);
-  segment.state = State::queued;
-  ++census_.pages[queue];
+  const std::size_t fifo = index_of(segment.tally().fifo());
+  fifos_[fifo].insert(segment, next);
+  segment.state = State::sealed;
+  ++summary_.pages[fifo];
   lower_due(due_time(segment));
 }
 
@@ -52,9 +52,9 @@ void Segments::unlink(Segment& segment) {
   if (oldest_refillable_ == &segment) oldest_refillable_ = segment.newer;
   refillable_ -= std::exchange(segment.refillable_pages, 0);
   std::ranges::fill(std::ranges::remove(neighbours_, &segment), nullptr);
-  const std::size_t queue = index_of(segment.tally().queue());
-  queues_[queue].remove(segment);
-  --census_.pages[queue];
+  const std::size_t fifo = index_of(segment.tally().fifo());
+  fifos_[fifo].remove(segment);
+  --summary_.pages[fifo];
   segment.state = State::removed;
   --busy_;
 }
@@ -62,7 +62,7 @@ void Segments::unlink(Segment& segment) {
 void Segments::add(Segment& segment, std::size_t items, Segment* next) {
   const std::lock_guard lock(mutex_);
   link(segment, next);
-  census_.items += items;
+  summary_.items += items;
   note_write(segment.sealed_at);
   if (segment.refillable_pages == 0) return;
   segment.refillable_pages += static_cast<std::uint32_t>(segment.tally().chained_pages());
@@ -72,7 +72,7 @@ void Segments::add(Segment& segment, std::size_t items, Segment* next) {
 
 void Segments::put_back(Segment& segment) {
   const std::lock_guard lock(mutex_);
-  segment.state = State::queued;
+  segment.state = State::sealed;
   --busy_;
   if (segment.refillable_pages != 0) segment.gate->reopen();
   lower_due(due_time(segment));
@@ -89,25 +89,25 @@ Tally Segments::rotate(Segment& segment) {
 void Segments::remove(Segment& segment, std::size_t items) {
   const std::lock_guard lock(mutex_);
   unlink(segment);
-  census_.items -= items;
+  summary_.items -= items;
 }
 
 void Segments::limit_refillable(std::size_t most) {
   const std::lock_guard lock(mutex_);
   for (std::size_t passed = 0; passed < stride && refillable_ > most; ++passed) {
     Segment& segment = *std::exchange(oldest_refillable_, oldest_refillable_->newer);
-    segment.gate->shut();
+    segment.gate->close();
     refillable_ -= std::exchange(segment.refillable_pages, 0);
   }
 }
 
-Segments::Census Segments::census() {
+Segments::Summary Segments::summary() {
   const std::lock_guard lock(mutex_);
-  for (std::size_t queue = 0; queue < queues_.size(); ++queue) {
-    const Segment* oldest = queues_[queue].oldest;
-    if (oldest != nullptr) census_.oldest_clock[queue] = oldest->write_clock.load(std::memory_order_relaxed);
+  for (std::size_t fifo = 0; fifo < fifos_.size(); ++fifo) {
+    const Segment* oldest = fifos_[fifo].oldest;
+    if (oldest != nullptr) summary_.oldest_clock[fifo] = oldest->write_clock.load(std::memory_order_relaxed);
   }
-  return census_;
+  return summary_;
 }
 
 std::size_t Segments::busy() {
@@ -115,19 +115,19 @@ std::size_t Segments::busy() {
   return busy_;
 }
 
-Pick Segments::oldest(Queue queue, sync::Stamp epoch) {
+Pick Segments::oldest(Fifo fifo, sync::Stamp epoch) {
   const std::lock_guard lock(mutex_);
-  Segment* segment = queues_[index_of(queue)].oldest;
+  Segment* segment = fifos_[index_of(fifo)].oldest;
   while (segment != nullptr && segment->state == State::busy) segment = segment->newer;
   return segment != nullptr ? hand_out(*segment, epoch) : Pick{.must_wait = true};
 }
 
 Pick Segments::next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach) {
   const std::lock_guard lock(mutex_);
-  for (reach = std::min(reach, census_.pages[0] + census_.pages[1]); reach > 0; --reach) {
+  for (reach = std::min(reach, summary_.pages[0] + summary_.pages[1]); reach > 0; --reach) {
     if (next_to_compact_ == nullptr) next_to_compact_ = after(nullptr);
     Segment& segment = *next_to_compact_;
-    if (segment.state == State::queued && wanted.includes(segment)) return hand_out(segment, epoch);
+    if (segment.state == State::sealed && wanted.includes(segment)) return hand_out(segment, epoch);
     next_to_compact_ = after(&segment);
   }
   return {};
@@ -144,7 +144,7 @@ void Segments::note_neighbour(Segment& segment) {
 Pick Segments::next_neighbour(sync::Stamp epoch) {
   const std::lock_guard lock(mutex_);
   for (Segment* segment : neighbours_) {
-    if (segment != nullptr && segment->state == State::queued) return hand_out(*segment, epoch);
+    if (segment != nullptr && segment->state == State::sealed) return hand_out(*segment, epoch);
   }
   return {};
 }

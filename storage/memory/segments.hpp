@@ -1,4 +1,4 @@
-// The sealed segments of one Log: two queues in order of age, and the ways to pick the next one to clean.
+// The sealed segments of one SegmentAllocator: two FIFOs in order of age, and the ways to pick the next one to clean.
 //
 // Threads: any. Each call holds a lock, for as many segments as it is told to look at or for a few.
 // Invariants:
@@ -15,7 +15,7 @@
 
 #include "storage/clock.hpp"
 #include "storage/memory/geometry.hpp"
-#include "storage/memory/linked_queue.hpp"
+#include "storage/memory/intrusive_list.hpp"
 #include "storage/memory/segment.hpp"
 #include "storage/sync/epochs.hpp"
 
@@ -31,35 +31,35 @@ struct Pick {
 struct Wanted {
   std::size_t least_dead_bytes;
   std::size_t most_chained_pages = SIZE_MAX;
-  // Eviction will soon come to a segment of the small queue that is older than this, so it must be half dead.
+  // Eviction will soon come to a segment of the small FIFO that is older than this, so it must be half dead.
   std::uint64_t least_clock = 0;
 
   [[nodiscard]] bool includes(const Segment& segment) const {
     const Tally tally = segment.tally();
     if (tally.dead_bytes() < least_dead_bytes || tally.chained_pages() > most_chained_pages) return false;
-    return tally.dead_bytes() >= page_size / 2 || tally.queue() == Queue::main ||
+    return tally.dead_bytes() >= page_size / 2 || tally.fifo() == Fifo::main ||
            segment.write_clock.load(std::memory_order_relaxed) >= least_clock;
   }
 };
 
 class Segments {
  public:
-  struct Census {
-    std::array<std::size_t, 2> pages{};           // By Queue.
-    std::array<std::uint64_t, 2> oldest_clock{};  // The write clock of each queue's oldest segment.
+  struct Summary {
+    std::array<std::size_t, 2> pages{};           // By Fifo.
+    std::array<std::uint64_t, 2> oldest_clock{};  // The write clock of each FIFO's oldest segment.
     std::size_t items = 0;                        // Dead ones too.
   };
 
-  // It goes just before `next`, or at the newest end of its queue if that is null.
+  // It goes just before `next`, or at the newest end of its FIFO if that is null.
   void add(Segment& segment, std::size_t items, Segment* next);
   void put_back(Segment& segment);
-  // Puts it back at the newest end of the main queue. Returns its Tally from before.
+  // Puts it back at the newest end of the main FIFO. Returns its Tally from before.
   Tally rotate(Segment& segment);
   void remove(Segment& segment, std::size_t items);
   // A step towards leaving no more than the newest so many pages refillable.
   void limit_refillable(std::size_t most);
 
-  [[nodiscard]] Census census();
+  [[nodiscard]] Summary summary();
   // Whether no segment is being cleaned.
   [[nodiscard]] bool idle() { return busy() == 0; }
   // Whether the caller's is the only one.
@@ -70,7 +70,7 @@ class Segments {
   }
 
   // Each search takes the present epoch.
-  Pick oldest(Queue queue, sync::Stamp epoch);
+  Pick oldest(Fifo fifo, sync::Stamp epoch);
   // Goes on from where the last search ended, from old to new and round again, for at most `reach` segments.
   Pick next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach);
   // Compaction has moved an item that lay partly in this other segment, which may still be open.
@@ -106,12 +106,12 @@ class Segments {
   void unlink(Segment& segment);
   void note_write(sync::Stamp stamp);
   void lower_due(Time time);
-  // The order of a pass is the small queue, then the main one. Null is both its end and its start.
+  // The order of a pass is the small FIFO, then the main one. Null is both its end and its start.
   [[nodiscard]] Segment* after(const Segment* segment) const;
 
   std::mutex mutex_;
-  std::array<LinkedQueue<Segment>, 2> queues_{};
-  Census census_;
+  std::array<IntrusiveList<Segment>, 2> fifos_{};
+  Summary summary_;
   std::size_t busy_ = 0;
   std::atomic<sync::Stamp> last_written_{0};
 

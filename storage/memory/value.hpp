@@ -58,14 +58,16 @@ class Chain {
 };
 
 // A reader's hold, which can tell whether it is what keeps the pages from being reused.
-class Lease {
+class ReaderHold {
  public:
-  Lease() = default;
-  explicit Lease(Page& last) : chain_(Chain::share(&last)) { last.leases.fetch_add(1, std::memory_order_relaxed); }
-  Lease(Lease&&) noexcept = default;
-  Lease& operator=(Lease&&) noexcept = default;
-  ~Lease() {
-    if (chain_.last() != nullptr) chain_.last()->leases.fetch_sub(1, std::memory_order_relaxed);
+  ReaderHold() = default;
+  explicit ReaderHold(Page& last) : chain_(Chain::share(&last)) {
+    last.reader_holds.fetch_add(1, std::memory_order_relaxed);
+  }
+  ReaderHold(ReaderHold&&) noexcept = default;
+  ReaderHold& operator=(ReaderHold&&) noexcept = default;
+  ~ReaderHold() {
+    if (chain_.last() != nullptr) chain_.last()->reader_holds.fetch_sub(1, std::memory_order_relaxed);
   }
 
   // Null if it holds nothing.
@@ -74,8 +76,8 @@ class Lease {
   [[nodiscard]] std::size_t stranded_bytes() const {
     const Page* last = chain_.last();
     if (last == nullptr) return 0;
-    const std::uint32_t leases = last->leases.load(std::memory_order_relaxed);
-    return leases < last->holders.load(std::memory_order_relaxed) ? 0 : last->depth * page_size / leases;
+    const std::uint32_t reader_holds = last->reader_holds.load(std::memory_order_relaxed);
+    return reader_holds < last->holders.load(std::memory_order_relaxed) ? 0 : last->depth * page_size / reader_holds;
   }
 
  private:

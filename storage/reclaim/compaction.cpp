@@ -11,7 +11,7 @@ namespace {
 constexpr std::size_t short_reach = 64;
 constexpr std::size_t long_reach = 4096;
 // Where items may be evicted, a run that has gained nothing from so many segments gives way to an eviction.
-constexpr std::size_t longest_vain_run = 32;
+constexpr std::size_t longest_run_without_gain = 32;
 // Below this, dead bytes are not worth a thought while memory is free.
 constexpr std::size_t segments_worth_compacting = 64;
 
@@ -40,13 +40,13 @@ Reclaimer::Progress Reclaimer::compact(Pool& pool, Wanted wanted, std::size_t re
   const Pin pin(mutator_, pool);
   const CompactionTurn turn(pool);
   if (!turn.granted()) return Progress::blocked;
-  Segments& sealed = pool.log.sealed();
+  Segments& sealed = pool.allocator.sealed();
   if (!pool.run.in_debt()) sealed.forget_neighbours();
   // A run can come round to its own copies and follow those for ever, so once in a while it looks elsewhere.
-  const bool has_gone_round = (pool.run.length() + 1) % (2 * pool.log.segments() + 2) == 0;
+  const bool has_gone_round = (pool.run.length() + 1) % (2 * pool.allocator.segments() + 2) == 0;
   Pick pick = has_gone_round ? Pick() : sealed.next_neighbour(pin.epoch);
   if (pick.segment == nullptr && !pick.must_wait) {
-    wanted.most_chained_pages = pool.log.most_chained_pages();
+    wanted.most_chained_pages = pool.allocator.most_chained_pages();
     pick = sealed.next_to_compact(pin.epoch, wanted, reach);
     if (pick.segment != nullptr) pool.run.expect_gain(wanted.least_dead_bytes / 2);
   }
@@ -57,14 +57,15 @@ Reclaimer::Progress Reclaimer::compact(Pool& pool, Wanted wanted, std::size_t re
 
 // `blocked` if it is worth another try before anything is evicted.
 Reclaimer::Progress Reclaimer::compact_instead_of_evicting(Pool& pool) {
-  const LogUsage usage = pool.log.usage();
+  const SegmentUsage usage = pool.allocator.usage();
   const Wanted wanted = pool.policy.worth_compacting(usage);
   const std::size_t least_dead = wanted.least_dead_bytes;
   // Eviction needs the rest of the reserve for its survivors.
   const bool affordable = 2 * expected_spare(pool.budget) + static_cast<std::ptrdiff_t>(pool.budget.reserve()) >= 0;
-  if (least_dead > page_size || !affordable || pool.run.length() >= longest_vain_run) return Progress::impossible;
+  if (least_dead > page_size || !affordable || pool.run.length() >= longest_run_without_gain)
+    return Progress::impossible;
   const Progress progress = compact(pool, wanted, short_reach);
-  if (progress == Progress::made) pool.vain_searches.store(0, std::memory_order_relaxed);
+  if (progress == Progress::made) pool.failed_searches.store(0, std::memory_order_relaxed);
   // If the mean is enough, some segment is sure to have enough.
   const bool further_on = usage.segments() > short_reach && usage.dead_bytes >= 2 * least_dead * usage.segments();
   return progress == Progress::impossible && further_on ? Progress::blocked : progress;
@@ -73,7 +74,7 @@ Reclaimer::Progress Reclaimer::compact_instead_of_evicting(Pool& pool) {
 Reclaimer::Progress Reclaimer::compact_at_any_cost(Pool& pool) {
   // The end of a segment that is too short to split an item for is less than this.
   constexpr std::size_t least_dead = page_size / 128;
-  const LogUsage usage = pool.log.usage();
+  const SegmentUsage usage = pool.allocator.usage();
   const std::size_t mean_dead = usage.dead_bytes / std::max<std::size_t>(usage.segments(), 1);
   Progress progress = compact(pool, {std::max(least_dead, mean_dead)}, long_reach);
   if (progress == Progress::impossible) progress = compact(pool, {least_dead}, SIZE_MAX);
@@ -81,15 +82,15 @@ Reclaimer::Progress Reclaimer::compact_at_any_cost(Pool& pool) {
 }
 
 // Reusing dead memory is cheaper than touching more, and keeps the resident size near the data's. Copying costs more by
-// the item than by the byte, so small items wait until more of the log is dead.
+// the item than by the byte, so small items wait until more bytes are dead.
 bool Reclaimer::compact_if_wasteful(Pool& pool) {
-  if (pool.log.segments() < segments_worth_compacting || expected_spare(pool.budget) < cushion(pool.budget))
+  if (pool.allocator.segments() < segments_worth_compacting || expected_spare(pool.budget) < low_watermark(pool.budget))
     return false;
-  if (pool.run.length() >= longest_vain_run) {
+  if (pool.run.length() >= longest_run_without_gain) {
     pool.run.end();
     return false;
   }
-  const LogUsage usage = pool.log.usage();
+  const SegmentUsage usage = pool.allocator.usage();
   const bool large_items = usage.items <= usage.bytes() / (page_size / 32);
   return usage.dead_bytes >= usage.segments() * (large_items ? page_size / 16 : page_size / 2) &&
          compact(pool, {page_size / 2}, short_reach) == Progress::made;

@@ -14,9 +14,9 @@ bool needs_housekeeping(Pool& pool, Time now) {
     pool.changed.store(false, std::memory_order_relaxed);
     pool.busy_until.store(now + seconds_busy, std::memory_order_relaxed);
     // A wholly dead segment may lie anywhere, and only a sweep visits every segment, so make one due.
-    if (pool.log.has_dead_segments()) pool.log.sealed().note_due(now + 1);
+    if (pool.allocator.has_dead_segments()) pool.allocator.sealed().note_due(now + 1);
   }
-  return now <= pool.busy_until.load(std::memory_order_relaxed) || !pool.log.sealed().swept(now);
+  return now <= pool.busy_until.load(std::memory_order_relaxed) || !pool.allocator.sealed().swept(now);
 }
 
 }  // namespace
@@ -45,7 +45,7 @@ bool Reclaimer::keep_house(Pool& pool) {
   while (steps < segments_per_slice && (sweep(pool) != Progress::impossible || compact_if_wasteful(pool))) ++steps;
   replenish(pool);
   // An index that is shrinking frees memory that would otherwise cost items, so that comes first.
-  const bool more = tidy(pool, segments_per_slice) || follow_limit(pool);
+  const bool more = maintain_indexes(pool, segments_per_slice) || follow_limit(pool);
   mutator_.thread().collect();
   return more || steps == segments_per_slice;
 }
@@ -53,11 +53,11 @@ bool Reclaimer::keep_house(Pool& pool) {
 bool Reclaimer::follow_limit(Pool& pool) {
   Budget& budget = pool.budget;
   // A page more than writers need, for an index to shrink into.
-  const std::ptrdiff_t kept = cushion(budget) + 1;
+  const std::ptrdiff_t kept = low_watermark(budget) + 1;
   if (!budget.is_over_limit()) return false;
   {
     const Pin pin(mutator_, pool);
-    pool.policy.fit(pool.log.usage());
+    pool.policy.fit(pool.allocator.usage());
   }
   for (unsigned step = 0; step < segments_per_slice && budget.is_over_limit(); ++step) {
     budget.collect();
@@ -72,7 +72,7 @@ bool Reclaimer::follow_limit(Pool& pool) {
   return budget.is_over_limit();
 }
 
-bool Reclaimer::tidy(Pool& pool, unsigned steps) {
+bool Reclaimer::maintain_indexes(Pool& pool, unsigned steps) {
   const Pin pin(mutator_, pool);
   for (NodePool* nodes : pool.node_pools()) nodes->trim();
   pool.branches.survey();
@@ -80,7 +80,7 @@ bool Reclaimer::tidy(Pool& pool, unsigned steps) {
   for (const std::uint32_t number : pool.namespaces) {
     Space& space = *mutator_.keyspace().root().spaces[number];
     unsigned taken = 0;
-    while (taken < steps && mutator_.tidy(space)) ++taken;
+    while (taken < steps && mutator_.maintain(space)) ++taken;
     more = more || taken == steps;
   }
   return more;

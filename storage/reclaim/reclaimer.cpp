@@ -13,8 +13,8 @@ constexpr unsigned searches_per_eviction = 64;
 constexpr unsigned patience_after_flush = 64;
 
 // So that an open segment can be evicted. Copying its items to another that is open would seem a gain, and be none.
-void seal_early(Pool& pool, Queue queue) {
-  pool.log.seal_open(queue);
+void seal_early(Pool& pool, Fifo fifo) {
+  pool.allocator.seal_open(fifo);
   pool.policy.note_early_seal();
   pool.run.give_way();
 }
@@ -28,7 +28,7 @@ void free_retired_nodes(Pool& pool) {
 
 Reclaimer::Pin::Pin(Mutator& mutator, Pool& pool) : mutator_(mutator) {
   sync::Epochs& epochs = pool.budget.epochs();
-  if (!pool.log.sealed().grace_elapsed(epochs.stamp())) epochs.outlive(epochs.stamp());
+  if (!pool.allocator.sealed().grace_elapsed(epochs.stamp())) epochs.outlive(epochs.stamp());
   pool.budget.collect();
   mutator_.pin();
   epoch = epochs.stamp();
@@ -38,12 +38,12 @@ std::ptrdiff_t Reclaimer::expected_spare(const Budget& budget) {
   return budget.spare() + static_cast<std::ptrdiff_t>(budget.leaving());
 }
 
-std::ptrdiff_t Reclaimer::cushion(const Budget& budget) {
+std::ptrdiff_t Reclaimer::low_watermark(const Budget& budget) {
   return budget.evicts() ? static_cast<std::ptrdiff_t>(1 + budget.limit() / 512) : 1;
 }
 
 Room Reclaimer::make_room(const Shortage& shortage) {
-  if (shortage.in_journal) return Room::soon;
+  if (shortage.for_save) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
   Pool& pool = *shortage.pool;
   const Budget& budget = pool.budget;
@@ -56,7 +56,7 @@ Room Reclaimer::make_room(const Shortage& shortage) {
     if (shortage.recycled_nodes && *shortage.recycled_nodes != pool.recycled_nodes()) return Room::made;
     const bool admitted = budget.admits(shortage.charge(), shortage.priority);
     if (admitted && budget.spare() >= pages) return Room::made;
-    if (admitted && expected_spare(budget) >= pages + pages / 4 + cushion(budget)) return Room::soon;
+    if (admitted && expected_spare(budget) >= pages + pages / 4 + low_watermark(budget)) return Room::soon;
     if (progress != Progress::made) return progress == Progress::blocked ? Room::soon : Room::none;
     progress = admitted ? free_pages(pool) : free_bytes(shortage);
   }
@@ -75,9 +75,10 @@ Reclaimer::Progress Reclaimer::free_bytes(const Shortage& shortage) {
   const bool had_retired = mutator_.keyspace().has_retired();
   sweep_for_flushed(pool, 0);
   if (const Progress progress = sweep(pool); progress != Progress::impossible) return progress;
-  if (had_retired || mutator_.keyspace().has_retired() || tidy(pool, 1)) return Progress::made;
+  if (had_retired || mutator_.keyspace().has_retired() || maintain_indexes(pool, 1)) return Progress::made;
   free_retired_nodes(pool);
-  if (!pool.log.sealed().idle() || (shortage.recycled_nodes && pool.has_retired_nodes())) return Progress::blocked;
+  if (!pool.allocator.sealed().idle() || (shortage.recycled_nodes && pool.has_retired_nodes()))
+    return Progress::blocked;
   return pool.budget.admits(shortage.charge(), shortage.priority) ? Progress::made : Progress::impossible;
 }
 
@@ -86,27 +87,29 @@ Reclaimer::Progress Reclaimer::free_pages(Pool& pool) {
   const bool building = pool.building.load() != 0;
   const Progress progress = free_a_segment(pool);
   if (progress != Progress::impossible) return progress;
-  if (mutator_.keyspace().has_retired() || tidy(pool, 1)) return Progress::made;
+  if (mutator_.keyspace().has_retired() || maintain_indexes(pool, 1)) return Progress::made;
   free_retired_nodes(pool);
-  const bool in_flux = building || pool.has_retired_nodes() || pool.budget.has_retired() || !pool.log.sealed().idle();
+  const bool in_flux =
+      building || pool.has_retired_nodes() || pool.budget.has_retired() || !pool.allocator.sealed().idle();
   return in_flux || pool.budget.turnover() != turnover ? Progress::blocked : Progress::impossible;
 }
 
 void Reclaimer::replenish() {
-  mutator_.holes().ripen(pools_.front()->budget.epochs());
+  mutator_.holes().make_available(pools_.front()->budget.epochs());
   for (Pool* pool : mutator_.written_pools()) replenish(*pool);
   mutator_.written_pools().clear();
-  if (mutator_.thread().garbage() >= tidy_interval) mutator_.thread().collect();
+  if (mutator_.thread().garbage() >= maintenance_interval) mutator_.thread().collect();
   mutator_.keyspace().clear_retired();
 }
 
 void Reclaimer::replenish(Pool& pool) {
   unsigned steps = 0;
-  while (expected_spare(pool.budget) < cushion(pool.budget) && steps++ < segments_per_slice &&
+  while (expected_spare(pool.budget) < low_watermark(pool.budget) && steps++ < segments_per_slice &&
          free_a_segment(pool) == Progress::made) {
   }
-  if (const unsigned opened = pool.log.take_opened()) {
-    pool.log.sealed().limit_refillable(pool.policy.refillable_pages(pool.budget.limit(), pool.log.write_clock()));
+  if (const unsigned opened = pool.allocator.take_opened()) {
+    pool.allocator.sealed().limit_refillable(
+        pool.policy.refillable_pages(pool.budget.limit(), pool.allocator.write_clock()));
     // It takes two segments that are half dead to make up for a new one.
     const unsigned end = std::min(steps + 2 * opened, segments_per_slice);
     while (steps++ < end && compact_if_wasteful(pool)) {
@@ -127,9 +130,10 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
   const Progress compacted = compact_instead_of_evicting(pool);
   if (compacted == Progress::made) return compacted;
   if (compacted == Progress::blocked || swept != Progress::impossible) {
-    const unsigned patience = searches_per_eviction * (pool.log.sealed().sweeps_flushed() ? patience_after_flush : 1);
-    if (pool.vain_searches.fetch_add(1, std::memory_order_relaxed) < patience) return Progress::made;
-    pool.vain_searches.store(0, std::memory_order_relaxed);
+    const unsigned patience =
+        searches_per_eviction * (pool.allocator.sealed().sweeps_flushed() ? patience_after_flush : 1);
+    if (pool.failed_searches.fetch_add(1, std::memory_order_relaxed) < patience) return Progress::made;
+    pool.failed_searches.store(0, std::memory_order_relaxed);
   }
   const Progress evicted = evict(pool);
   return evicted == Progress::impossible ? swept : evicted;
@@ -137,20 +141,20 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
 
 Reclaimer::Progress Reclaimer::evict(Pool& pool) {
   const Pin pin(mutator_, pool);
-  const LogUsage usage = pool.log.usage();
+  const SegmentUsage usage = pool.allocator.usage();
   if (usage.segments() == 0) {
-    if (pool.log.segments() == 0) return Progress::impossible;
-    seal_early(pool, Queue::small);
-    seal_early(pool, Queue::main);
+    if (pool.allocator.segments() == 0) return Progress::impossible;
+    seal_early(pool, Fifo::small);
+    seal_early(pool, Fifo::main);
     return Progress::made;
   }
 
   const Victim victim = pool.policy.choose(usage);
-  if (usage.of(victim.queue).segments == 0) {
-    seal_early(pool, victim.queue);
+  if (usage.of(victim.fifo).segments == 0) {
+    seal_early(pool, victim.fifo);
     return Progress::made;
   }
-  Segment* segment = pool.log.sealed().oldest(victim.queue, pin.epoch).segment;
+  Segment* segment = pool.allocator.sealed().oldest(victim.fifo, pin.epoch).segment;
   if (segment == nullptr) return Progress::blocked;
   const std::optional<Cleaning> cleaning = cleaner_.evict(pool, *segment, victim);
   if (!cleaning) return Progress::blocked;
@@ -163,21 +167,21 @@ void Reclaimer::sweep_for_flushed(Pool& pool, std::size_t tolerated_bytes) {
   std::size_t flushed = pool.flushed_bytes.load();
   if (flushed <= tolerated_bytes) return;
   // In this order, so that another thread sees one or the other. If more has been flushed since, the count stands.
-  pool.log.sealed().note_flush();
+  pool.allocator.sealed().note_flush();
   pool.flushed_bytes.compare_exchange_strong(flushed, 0);
 }
 
 // `impossible` once nothing expired or flushed is left to find.
 Reclaimer::Progress Reclaimer::sweep(Pool& pool) {
   const Pin pin(mutator_, pool);
-  Segments& sealed = pool.log.sealed();
+  Segments& sealed = pool.allocator.sealed();
   // Finding flushed items means reading every record, so that waits until they take about a 32nd of the memory in use.
   sweep_for_flushed(pool, pool.budget.used() / 32 * page_size);
   if (sealed.swept(mutator_.now())) return Progress::impossible;
-  pool.log.begin_sweep(mutator_.now());
+  pool.allocator.begin_sweep(mutator_.now());
   const Pick pick = sealed.next_to_sweep(pin.epoch, mutator_.now());
   if (pick.segment != nullptr && cleaner_.sweep(pool, *pick.segment) >= worthwhile_sweep_bytes) {
-    pool.vain_searches.store(0, std::memory_order_relaxed);
+    pool.failed_searches.store(0, std::memory_order_relaxed);
   }
   return pick.must_wait ? Progress::blocked : Progress::made;
 }

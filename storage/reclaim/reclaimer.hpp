@@ -28,7 +28,7 @@ class Reclaimer {
  private:
   static constexpr unsigned segments_per_slice = 20;
 
-  // Ripens the Pool's segments and takes back its retired pages, as far as other threads' pins allow. Then pins.
+  // Ends the grace periods of the Pool's segments and retired pages, as far as other threads' pins allow. Then pins.
   class Pin {
    public:
     Pin(Mutator& mutator, Pool& pool);
@@ -47,8 +47,8 @@ class Reclaimer {
 
   // Pages that are free, or will be after their grace.
   static std::ptrdiff_t expected_spare(const Budget& budget);
-  // What a few turns of writing may use.
-  static std::ptrdiff_t cushion(const Budget& budget);
+  // The spare pages to keep ready: what a few turns of writing may use.
+  static std::ptrdiff_t low_watermark(const Budget& budget);
 
   // reclaimer.cpp
   void replenish(Pool& pool);
@@ -73,7 +73,7 @@ class Reclaimer {
   bool keep_house(Pool& pool);
   bool follow_limit(Pool& pool);
   // A slice of resizing and gathering in the Pool's indexes.
-  bool tidy(Pool& pool, unsigned steps);
+  bool maintain_indexes(Pool& pool, unsigned steps);
 
   Mutator& mutator_;
   SegmentCleaner cleaner_;

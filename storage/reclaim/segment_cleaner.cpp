@@ -49,11 +49,11 @@ std::size_t live_bytes(const Segment& segment) {
   return (1 + tally.chained_pages()) * page_size - tally.dead_bytes();
 }
 
-void give_up_or_put_back(Log& log, Segment& segment, bool is_empty) {
+void give_up_or_put_back(SegmentAllocator& allocator, Segment& segment, bool is_empty) {
   if (is_empty) {
-    log.drop(segment);
+    allocator.drop(segment);
   } else {
-    log.sealed().put_back(segment);
+    allocator.sealed().put_back(segment);
   }
 }
 
@@ -64,7 +64,7 @@ SegmentCleaner::Then SegmentCleaner::walk(Pool& pool, Segment& segment, Selects 
   if (segment.tally().dead_bytes() == page_size) return Then::go_on;
   std::array<Item*, items_per_prefetch> items{};
   std::array<Key, items_per_prefetch> keys;
-  for (std::span<char> rest = Log::records(segment); !rest.empty();) {
+  for (std::span<char> rest = SegmentAllocator::records(segment); !rest.empty();) {
     std::size_t count = 0;
     while (count < items.size() && !rest.empty()) {
       Item& record = take_record(rest);
@@ -87,7 +87,7 @@ SegmentCleaner::Then SegmentCleaner::settle(Pool& pool, Item& item, const Key& k
     const Found found = mutator_.peek(mutator_.space_of(key), key);
     if (found.item != &item) {
       // It was flushed, or has been unlinked this moment.
-      if (pool.log.discard(item)) pool.budget.discharge(item.unsplit_size());
+      if (pool.allocator.discard(item)) pool.budget.discharge(item.unsplit_size());
       return Then::go_on;
     }
     const Attempt attempt = is_past(found.expiry, mutator_.now()) ? mutator_.drop_expired(found) : visit(found);
@@ -99,8 +99,8 @@ std::optional<std::uint8_t> SegmentCleaner::judge(const Pool& pool, const Segmen
                                                   const Item& item) const {
   if (is_past(item.expiry(), mutator_.now()) || victim.spares_none()) return std::nullopt;
   // An item that only ends here may have survived already, when the segment with its start was rotated.
-  const Segment& home = pool.log.segment_of(item);
-  if (&home != &segment && home.tally().queue() == Queue::main &&
+  const Segment& home = pool.allocator.segment_of(item);
+  if (&home != &segment && home.tally().fifo() == Fifo::main &&
       home.write_clock.load(std::memory_order_relaxed) > segment.write_clock.load(std::memory_order_relaxed)) {
     return item.frequency();
   }
@@ -112,7 +112,7 @@ std::optional<std::uint8_t> SegmentCleaner::judge(const Pool& pool, const Segmen
 
 bool SegmentCleaner::nearly_all_survive(const Pool& pool, const Segment& segment, const Victim& victim) const {
   std::size_t gain = segment.tally().dead_bytes();
-  for (std::span<char> rest = Log::records(segment); !rest.empty() && gain < least_gain;) {
+  for (std::span<char> rest = SegmentAllocator::records(segment); !rest.empty() && gain < least_gain;) {
     Item& record = take_record(rest);
     if (!record.dead() && !judge(pool, segment, victim, *record.head())) gain += record.record_size();
   }
@@ -130,44 +130,45 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
         if (frequency) item.set_frequency(*frequency);
         return !frequency;
       },
-      [&](const Found& found) { return evict(found, victim.queue, cleaning); });
-  pool.log.rotate(segment);
+      [&](const Found& found) { return evict(found, victim.fifo, cleaning); });
+  pool.allocator.rotate(segment);
   return end == Then::go_on ? std::optional(cleaning) : std::nullopt;
 }
 
 [[gnu::flatten]] std::optional<Cleaning> SegmentCleaner::evict(Pool& pool, Segment& segment, const Victim& victim) {
   if (nearly_all_survive(pool, segment, victim)) return rotate(pool, segment, victim);
-  Relocation relocation{.source = segment, .queue = Queue::main};
+  Relocation relocation{.source = segment, .fifo = Fifo::main};
   Cleaning cleaning;
   const Then end = walk(pool, segment, every_item, [&](const Found& found) {
     if (cleaning.evicted_bytes >= most_evicted_at_once) return Attempt::no_memory;
     if (const std::optional<std::uint8_t> frequency = judge(pool, segment, victim, *found.item)) {
       const Attempt attempt = relocate(found, *frequency, relocation);
       // A survivor is given up only if waiting would bring no page to copy it to.
-      if (attempt != Attempt::no_memory || pool.budget.leaving() > 0 || !pool.log.sealed().alone()) return attempt;
+      if (attempt != Attempt::no_memory || pool.budget.leaving() > 0 || !pool.allocator.sealed().alone())
+        return attempt;
     }
-    return evict(found, victim.queue, cleaning);
+    return evict(found, victim.fifo, cleaning);
   });
-  give_up_or_put_back(pool.log, segment, end == Then::go_on);
+  give_up_or_put_back(pool.allocator, segment, end == Then::go_on);
   if (end == Then::stop && cleaning.evicted_bytes < most_evicted_at_once) return std::nullopt;
   cleaning.freed_bytes += static_cast<std::ptrdiff_t>((end == Then::go_on ? page_size : 0) - relocation.spent);
   return cleaning;
 }
 
 Attempt SegmentCleaner::relocate(const Found& found, std::uint8_t frequency, Relocation& relocation) {
-  if (!found.seal()) return Attempt::lost;
+  if (!found.freeze_expiry()) return Attempt::lost;
   sync::checkpoint("store: relocating");
   const Attempt attempt = mutator_.relocate(found, frequency, relocation);
   if (attempt == Attempt::done) mutator_.count(found.key, Event::relocation);
   return attempt;
 }
 
-Attempt SegmentCleaner::evict(const Found& found, Queue queue, Cleaning& cleaning) {
+Attempt SegmentCleaner::evict(const Found& found, Fifo fifo, Cleaning& cleaning) {
   const Attempt attempt = mutator_.drop(found);
   if (attempt != Attempt::done) return attempt;
   mutator_.count(found.key, Event::eviction);
   if (!found.item->fetched()) mutator_.count(found.key, Event::unfetched_eviction);
-  found.space.pool.policy.note_eviction(found.key.hash, queue);
+  found.space.pool.policy.note_eviction(found.key.hash, fifo);
   const std::size_t size = found.item->footprint();
   cleaning.evicted_bytes += size;
   if (size >= page_size) cleaning.freed_bytes += static_cast<std::ptrdiff_t>(found.item->value().paged_size());
@@ -175,16 +176,16 @@ Attempt SegmentCleaner::evict(const Found& found, Queue queue, Cleaning& cleanin
 }
 
 [[gnu::flatten]] bool SegmentCleaner::compact(Pool& pool, Segment& segment) {
-  Relocation relocation{.source = segment, .queue = segment.tally().queue()};
+  Relocation relocation{.source = segment, .fifo = segment.tally().fifo()};
   const Then end = walk(pool, segment, every_item, [&](const Found& found) {
     const Attempt attempt = relocate(found, found.item->frequency(), relocation);
     if (const Item* continuation = attempt == Attempt::done ? found.item->continuation() : nullptr) {
-      Segment& home = pool.log.segment_of(*found.item);
-      pool.log.sealed().note_neighbour(&home == &segment ? pool.log.segment_of(*continuation) : home);
+      Segment& home = pool.allocator.segment_of(*found.item);
+      pool.allocator.sealed().note_neighbour(&home == &segment ? pool.allocator.segment_of(*continuation) : home);
     }
     return attempt;
   });
-  give_up_or_put_back(pool.log, segment, end == Then::go_on);
+  give_up_or_put_back(pool.allocator, segment, end == Then::go_on);
   pool.run.note_compaction(static_cast<std::ptrdiff_t>((end == Then::go_on ? page_size : 0) - relocation.spent));
   return end == Then::go_on;
 }
@@ -192,7 +193,7 @@ Attempt SegmentCleaner::evict(const Found& found, Queue queue, Cleaning& cleanin
 std::size_t SegmentCleaner::sweep(Pool& pool, Segment& segment) {
   const Time now = mutator_.now();
   const Keyspace& keyspace = mutator_.keyspace();
-  const std::uint32_t flushes = pool.log.sealed().flushes();
+  const std::uint32_t flushes = pool.allocator.sealed().flushes();
   const std::uint32_t flushes_seen = segment.flushes_seen.load();
   const std::size_t live_before = live_bytes(segment);
   // Reset before the walk, so that a touch behind it lowers the time again.
@@ -209,10 +210,12 @@ std::size_t SegmentCleaner::sweep(Pool& pool, Segment& segment) {
       [](const Found& /*found*/) { return Attempt::done; });
 
   // Where nothing is evicted, a store must not be refused for room that an expired item holds.
-  Log::lower_due(segment, end == Then::stop ? now : pool.budget.evicts() ? due.worthwhile() : due.earliest());
+  SegmentAllocator::lower_due(segment, end == Then::stop      ? now
+                                       : pool.budget.evicts() ? due.worthwhile()
+                                                              : due.earliest());
   if (end == Then::go_on) segment.flushes_seen.store(flushes);
   const std::size_t live = live_bytes(segment);
-  give_up_or_put_back(pool.log, segment, live == 0);
+  give_up_or_put_back(pool.allocator, segment, live == 0);
   return live == 0 ? page_size : live_before - std::min(live_before, live);
 }
 

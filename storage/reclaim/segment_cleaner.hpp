@@ -41,7 +41,7 @@ class SegmentCleaner {
   [[nodiscard]] bool nearly_all_survive(const Pool& pool, const Segment& segment, const Victim& victim) const;
   std::optional<Cleaning> rotate(Pool& pool, Segment& segment, const Victim& victim);
   Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
-  Attempt evict(const Found& found, Queue queue, Cleaning& cleaning);
+  Attempt evict(const Found& found, Fifo fifo, Cleaning& cleaning);
 
   Mutator& mutator_;
 };

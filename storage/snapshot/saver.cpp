@@ -7,7 +7,7 @@
 namespace skerry::storage::snapshot {
 namespace {
 
-using Phase = ChangeJournal::Phase;
+using Phase = DirtyKeys::Phase;
 
 constexpr std::size_t saved_per_slice = page_size / 256;
 // A scan in key order can chase rising keys for ever, if they are stored faster than the disk takes them.
@@ -19,7 +19,7 @@ constexpr unsigned most_rounds_to_catch_up = 4;
 
 Saver::Saver(Store& store, int file, std::function<void()> between_slices)
     : store_(store),
-      journal_(store.change_journal_),
+      dirty_keys_(store.dirty_keys_),
       thread_(store.epochs_, static_cast<std::uint32_t>(store.options().threads)),
       out_(file),
       between_slices_(std::move(between_slices)),
@@ -29,7 +29,7 @@ Saver::Saver(Store& store, int file, std::function<void()> between_slices)
 
 Header Saver::run() {
   for (const bool evicting : {true, false}) {
-    journal_.enter(evicting ? Phase::noting_moves : Phase::noting_all);
+    dirty_keys_.enter(evicting ? Phase::noting_moves : Phase::noting_all);
     for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
       if (evicts(space) == evicting) scan(space);
     }
@@ -48,14 +48,14 @@ void Saver::scan(std::uint32_t space) {
     if (cursor && !held && scanned_bytes() - start > most_scanned_per_byte_of_memory * memory) {
       // Only the writes to a budget that does not evict can be held until the scan has caught up.
       if (evicts(space)) throw std::runtime_error("items are stored faster than they can be saved");
-      journal_.enter(Phase::held);
+      dirty_keys_.enter(Phase::held);
       held = true;
     }
     // Changes get at most half of the file, so that the scan ends however many there are.
     if (changed_bytes_ <= scanned_bytes()) save_changed();
     between_slices_();
   }
-  if (held) journal_.enter(Phase::noting_all);
+  if (held) dirty_keys_.enter(Phase::noting_all);
 }
 
 Header Saver::finish() {
@@ -64,7 +64,7 @@ Header Saver::finish() {
     if (save_changed() < page_size) break;
   }
   out_.end_block();
-  journal_.enter(Phase::held);
+  dirty_keys_.enter(Phase::held);
   sync::checkpoint("snapshot: changes held");
   save_changed();
 
@@ -79,7 +79,7 @@ Header Saver::finish() {
   // An item that expired during the save has given its room to others, so no load may take it to be alive.
   header.saved_at = unix_time(store_.clock().now());
   header.revisions = out_.revisions();
-  journal_.close();
+  dirty_keys_.close();
   out_.end_file();
   return header;
 }
@@ -109,7 +109,7 @@ std::optional<std::string> Saver::save_slice(std::uint32_t space, std::string_vi
 
 std::uint64_t Saver::save_changed() {
   const std::uint64_t before = bytes();
-  for (const std::string_view text : journal_.take()) {
+  for (const std::string_view text : dirty_keys_.take()) {
     const Key key = store_.keyspace().locate(text);
     // The key of a namespace whose scan has not begun is left to that scan, as writes to it may not be noted yet.
     if (generations_[key.space]) save_key(key, Reading::again);

@@ -1,7 +1,7 @@
 // Writes a Store's items while other threads use it.
 //
-// It scans each index, and reads again every key that the ChangeJournal has noted meanwhile. For the last of those
-// readings it holds all the changes that the journal would note. Namespaces that evict are scanned first, so that
+// It scans each index, and reads again every key that DirtyKeys has noted meanwhile. For the last of those
+// readings it holds all the changes that would be noted. Namespaces that evict are scanned first, so that
 // writes to the others need only be noted for the last part of the save.
 //
 // Threads: one Saver at a time. It only reads, so it has a pin of its own rather than an Accessor, and leaves no
@@ -29,7 +29,7 @@ class Saver {
   Saver(Store& store, int file, std::function<void()> between_slices);
   Saver(const Saver&) = delete;
   Saver& operator=(const Saver&) = delete;
-  ~Saver() { journal_.close(); }
+  ~Saver() { dirty_keys_.close(); }
 
   // Writes all but the header, and returns that, complete but for `closed` and `cas_ceiling`.
   Header run();
@@ -55,7 +55,7 @@ class Saver {
   [[nodiscard]] std::uint64_t unix_time(Time time) const;
 
   Store& store_;
-  ChangeJournal& journal_;
+  DirtyKeys& dirty_keys_;
   sync::Participant thread_;
   Writer out_;
   std::function<void()> between_slices_;

@@ -60,7 +60,7 @@ void SnapshotFile::begin() {
     mark_in_use();
     unlink(beside(".tmp").c_str());
   }
-  store_.cas_values_.set_keeper([this] {
+  store_.cas_values_.set_ceiling_handler([this] {
     try {
       reserve_cas_values();
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the owner's next call meets the same failure
@@ -71,7 +71,7 @@ void SnapshotFile::begin() {
 
 std::uint64_t SnapshotFile::close() {
   const std::uint64_t bytes = replace(true, {});
-  store_.cas_values_.set_keeper(nullptr);
+  store_.cas_values_.set_ceiling_handler(nullptr);
   lock_.reset();
   return bytes;
 }

@@ -41,7 +41,7 @@ class SnapshotFile {
                snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only, Begin when = Begin::now);
   SnapshotFile(const SnapshotFile&) = delete;
   SnapshotFile& operator=(const SnapshotFile&) = delete;
-  ~SnapshotFile() { store_.cas_values_.set_keeper(nullptr); }
+  ~SnapshotFile() { store_.cas_values_.set_ceiling_handler(nullptr); }
 
   // Marks the file as in use, or makes one. It must come before any change to the Store, and before the calls below.
   void begin();

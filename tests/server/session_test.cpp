@@ -340,7 +340,7 @@ TEST_CASE("flush_namespace is answered only once the moves into its namespace ar
   Client client(rig);
   {
     const std::vector<storage::Space*>& spaces = rig.server.store().keyspace().root().spaces;
-    const storage::Crossing move(*spaces[0], *spaces[*rig.server.store().keyspace().number_of("t")], nullptr, 1);
+    const storage::MoveInProgress move(*spaces[0], *spaces[*rig.server.store().keyspace().number_of("t")], nullptr, 1);
     client.offer("flush_namespace t\r\nget none\r\n");
     CHECK(client.take_turn() == Next::wait);
     CHECK(client.take_replies().empty());

@@ -128,7 +128,7 @@ class ExternalTree {
       if (!leaf_) leaf_ = Nodes<Memory>::template make<Entry>(thread_, key_, value_);
       return sync::pack(leaf_.get()) | leaf_bit;
     }
-    void take_root() { publish(leaf_, router_); }
+    void mark_published() { publish(leaf_, router_); }
 
    private:
     Thread& thread_;

@@ -87,7 +87,7 @@ void publish(Owned&... nodes) {
   (static_cast<void>(nodes.release()), ...);
 }
 
-// Tidying that follows an update is left to others if this is false.
+// Cleanup that follows an update is left to others if this is false.
 inline bool can_retire(sync::Participant& thread, std::size_t count) { return thread.can_retire(count); }
 
 // Comes before the write that an update takes effect by, as nothing may fail after that.

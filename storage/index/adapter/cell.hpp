@@ -61,7 +61,7 @@ struct Pooled {
 // The key's bytes follow it.
 struct Cell {
   static constexpr sync::Word vacant = 2;
-  static constexpr sync::Word dead_bit = 4;  // The rest of a dead word is free for a list of litter.
+  static constexpr sync::Word dead_bit = 4;  // The rest of a dead word is free for a list of deferred removals.
 
   static bool is_dead(sync::Word word) { return (word & dead_bit) != 0; }
   static Item* item_in(sync::Word word) { return is_dead(word) ? nullptr : sync::unpack<Item>(word); }

@@ -6,7 +6,7 @@
 // Progress: the map's, but no better than lock-free, as an update can lose the Cell's word.
 // Invariants:
 //   dead-first  A Cell leaves the map only once it is dead. So a word that holds an Item is always part of the index.
-//   swept       Whoever kills a Cell takes it out of the map, or leaves it as litter for tidy() if memory is short.
+//   swept       Whoever kills a Cell takes it out of the map, or defers that to maintain() if memory is short.
 #pragma once
 
 #include <algorithm>
@@ -40,7 +40,7 @@ class CellIndex : public Base {
   }
 
   // A container's search cannot be taken a step at a time, so there are no misses to overlap.
-  void prefetch(std::span<const Key> /*keys*/, PrefetchHints& /*sightings*/) const override {}
+  void prefetch(std::span<const Key> /*keys*/, PrefetchHints& /*hints*/) const override {}
 
   Attempt prepare(const Caller& caller, const Change& change, Plan& plan) override {
     plan.swap = {.word = change.found.word,
@@ -102,16 +102,16 @@ class CellIndex : public Base {
     return next;
   }
 
-  bool tidy(const Caller& caller, std::size_t /*keys*/) override {
-    if (litter_.load() == nullptr || sweeping_.exchange(true)) return false;
+  bool maintain(const Caller& caller, std::size_t /*keys*/) override {
+    if (deferred_.load() == nullptr || sweeping_.exchange(true)) return false;
     std::size_t swept = 0;
-    while (swept < tidy_interval && sweep_one(caller)) ++swept;
+    while (swept < maintenance_interval && sweep_one(caller)) ++swept;
     sweeping_.store(false);
-    return swept == tidy_interval;
+    return swept == maintenance_interval;
   }
 
   bool dismantle() override {
-    while (Cell* cell = pick_up_litter()) cell->release();
+    while (Cell* cell = pop_deferred()) cell->release();
     return map_.dismantle(steps_per_dismantling);
   }
 
@@ -153,29 +153,29 @@ class CellIndex : public Base {
     map_.remove(thread, probe_for(key), [&](const auto& entry) { return &entry.key.cell() == &cell; });
   }
 
-  // False if the Cell has become litter.
+  // False if its removal has been deferred.
   bool bury(const Caller& caller, Cell& cell, const Key& key) {
     if (heap_allows([&] { take_out(caller, cell, key); })) return true;
-    sync::checkpoint("cells: littered");
+    sync::checkpoint("cells: deferred");
     cell.hold();
     sync::read_settled(caller.thread, cell.word);
-    Cell* next = litter_.load();
+    Cell* next = deferred_.load();
     do {
       cell.word.store(sync::pack(next) | Cell::dead_bit);
-    } while (!litter_.compare_exchange_strong(next, &cell));
+    } while (!deferred_.compare_exchange_strong(next, &cell));
     return false;
   }
 
   // For one thread at a time.
-  Cell* pick_up_litter() {
-    Cell* cell = litter_.load();
-    while (cell != nullptr && !litter_.compare_exchange_strong(cell, sync::unpack<Cell>(cell->word.load()))) {
+  Cell* pop_deferred() {
+    Cell* cell = deferred_.load();
+    while (cell != nullptr && !deferred_.compare_exchange_strong(cell, sync::unpack<Cell>(cell->word.load()))) {
     }
     return cell;
   }
 
   bool sweep_one(const Caller& caller) {
-    Cell* cell = pick_up_litter();
+    Cell* cell = pop_deferred();
     if (cell == nullptr) return false;
     const bool buried = bury(caller, *cell, {.text = cell->text(), .hash = hash_of(cell->text(), seed_)});
     cell->release();
@@ -185,7 +185,7 @@ class CellIndex : public Base {
   Pool& pool_;
   const std::uint64_t seed_;
   Map map_;
-  alignas(sync::cache_line) sync::Atomic<Cell*> litter_{nullptr};
+  alignas(sync::cache_line) sync::Atomic<Cell*> deferred_{nullptr};
   sync::Atomic<bool> sweeping_{false};
 };
 

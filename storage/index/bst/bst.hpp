@@ -11,7 +11,8 @@
 //                    and even a stale walk is in order and free of repeats.
 //   frozen-is-final  A frozen link never changes. Both of a Branch's links freeze before it is unlinked, so a CAS
 //                    that wins acted on the live tree.
-//   swept            A removal returns only when its key's path ends in no hole. At rest n keys have n - 1 Branches.
+//   swept            A removal returns only when its key's path ends in no tombstone. At rest n keys have n - 1
+//   Branches.
 //                    If races leave it with no room to retire one, it stops, and the next update there finishes.
 //   one-retirer      A Branch is retired by the thread whose CAS unlinked it.
 #pragma once
@@ -29,7 +30,7 @@ class Bst final : public OrderedIndex {
   explicit Bst(NodePool& branches) : branches_(branches) {}
 
   [[nodiscard]] Position find(const Key& key) const override;
-  void prefetch(std::span<const Key> keys, PrefetchHints& sightings) const override;
+  void prefetch(std::span<const Key> keys, PrefetchHints& hints) const override;
   [[nodiscard]] Item* first(std::string_view prefix) const override;
   std::optional<std::string> scan(std::string_view prefix, std::string_view cursor, std::size_t limit,
                                   std::vector<Item*>& items) const override;
@@ -39,7 +40,7 @@ class Bst final : public OrderedIndex {
   void cancel(const Caller& caller, const Change& change, const Plan& plan) override;
   bool fuse(const Plan& removal, const Change& insertion, Plan& plan) override;
 
-  bool tidy(const Caller& caller, std::size_t keys) override;
+  bool maintain(const Caller& caller, std::size_t keys) override;
   bool dismantle() override;
 
   // For audits.
@@ -48,7 +49,7 @@ class Bst final : public OrderedIndex {
  private:
   void seek(std::string_view from, Walk& walk) const;
   Attempt prepare_on_path(const Caller& caller, const Change& change, Plan& plan);
-  [[nodiscard]] Word absence_at(const Link* link) const { return link == &root_ ? vacant : hole; }
+  [[nodiscard]] Word absence_at(const Link* link) const { return link == &root_ ? vacant : tombstone; }
   Attempt replace_branch(sync::Participant& thread, const Path::Step& step, Spare& spare);
   bool gather_path(sync::Participant& thread, std::string_view key);
 

@@ -2,7 +2,7 @@
 //
 //   link  [ version: 15 | Item* or Branch* | leaf | frozen | 0 ]
 //
-// A leaf is the Item itself. A removed one leaves a `hole`. Only the root is ever `vacant`, and it never freezes.
+// A leaf is the Item itself. A removed one leaves a `tombstone`. Only the root is ever `vacant`, and it never freezes.
 // Each byte of a key gives nine bits, the first saying that the byte is there, so that "a" sorts before "a\0".
 #pragma once
 
@@ -26,7 +26,7 @@ using Link = sync::Atomic<Word>;
 inline constexpr Word frozen = 0b010;
 inline constexpr Word leaf = 0b100;
 inline constexpr Word vacant = 0;
-inline constexpr Word hole = frozen;
+inline constexpr Word tombstone = frozen;
 
 // Bit positions only grow on the way down, so no path is longer than this.
 inline constexpr std::size_t max_depth = max_key_size * 9 + 1;
@@ -70,9 +70,9 @@ inline Branch* branch_in(Word word) { return (word & leaf) != 0 ? nullptr : sync
 inline Word link_to(const Item* item) { return sync::pack(item) | leaf; }
 
 // What to swap in for `old`. A key that comes and goes leaves a link as it found it but for the version, which is what
-// fails an insert that was prepared before. A hole needs none, as it never changes.
+// fails an insert that was prepared before. A tombstone needs none, as it never changes.
 inline Word next_version(Word old, Word fresh) {
-  return fresh == hole ? hole : fresh | ((old & sync::high_mask) + (Word{1} << sync::high_shift));
+  return fresh == tombstone ? tombstone : fresh | ((old & sync::high_mask) + (Word{1} << sync::high_shift));
 }
 
 inline unsigned symbol_at(std::string_view key, std::size_t byte) {

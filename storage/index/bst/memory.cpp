@@ -18,11 +18,11 @@ std::size_t first_branch(const Path& path, const auto& wanted) {
 }  // namespace
 
 // Every Branch lies on the path of some key, so a scan reaches them all.
-bool Bst::tidy(const Caller& caller, std::size_t /*keys*/) {
+bool Bst::maintain(const Caller& caller, std::size_t /*keys*/) {
   if (!branches_.sparse() || gathering_.exchange(true)) return false;
   std::vector<Item*> items;
   std::string next;
-  const bool listed = heap_allows([&] { next = scan({}, gathered_, tidy_interval, items).value_or(""); });
+  const bool listed = heap_allows([&] { next = scan({}, gathered_, maintenance_interval, items).value_or(""); });
   sync::checkpoint("bst: gathering");
   const bool moved =
       listed && std::ranges::all_of(items, [&](Item* item) { return gather_path(caller.thread, item->key()); });
@@ -42,12 +42,12 @@ bool Bst::gather_path(sync::Participant& thread, std::string_view key) {
     if (const Item* item = leaf_in(path.top().word)) key = item->key();
 
     std::size_t depth = first_branch(path, [&](std::size_t at) { return is_frozen(path[at + 1].word); });
-    // A copy may straggle in its turn, if its page fell out of use at once.
+    // A copy may be in a sparse page too, if its page fell out of use at once.
     if (depth == path.depth() && moves <= path.depth()) {
-      depth = first_branch(path, [&](std::size_t at) { return branches_.straggles(branch_in(path[at].word)); });
+      depth = first_branch(path, [&](std::size_t at) { return branches_.in_sparse_page(branch_in(path[at].word)); });
     }
     if (depth == path.depth()) return true;
-    sync::checkpoint("bst: straggler");
+    sync::checkpoint("bst: sparse branch");
     if (spare.get() == nullptr || !thread.can_retire(1)) return false;
     replace_branch(thread, path[depth], spare);
   }

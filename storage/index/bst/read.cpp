@@ -19,7 +19,7 @@ Position Bst::find(const Key& key) const {
 }
 
 // Takes every key down one level in turn.
-void Bst::prefetch(std::span<const Key> keys, PrefetchHints& sightings) const {
+void Bst::prefetch(std::span<const Key> keys, PrefetchHints& hints) const {
   struct Probe {
     Branch* branch;
     const Key* key;
@@ -38,7 +38,7 @@ void Bst::prefetch(std::span<const Key> keys, PrefetchHints& sightings) const {
         __builtin_prefetch(&branch->bit);
         probes[count++] = {.branch = branch, .key = probe.key};
       } else if (!is_frozen(word)) {
-        sightings.note(*this, *probe.key, link, word);
+        hints.note(*this, *probe.key, link, word);
       }
     }
   }
@@ -48,7 +48,7 @@ void Bst::prefetch(std::span<const Key> keys, PrefetchHints& sightings) const {
 void Bst::seek(std::string_view from, Walk& walk) const {
   Path path(root_, from);
   const Item* witness = leaf_in(path.top().word);
-  // Past a hole, the nearest leaf on the other side says whether `from` belongs here at all.
+  // Past a tombstone, the nearest leaf on the other side says whether `from` belongs here at all.
   while (witness == nullptr) {
     if (path.depth() == 0) return;
     witness = any_leaf(path.sibling(path.depth()));
@@ -56,13 +56,13 @@ void Bst::seek(std::string_view from, Walk& walk) const {
   }
   const Bit difference = first_difference(from, witness->key());
   path.cut(difference);
-  // Holes were all that `from` led to. A key that has landed among them since may be less than it.
-  const bool only_holes = path.depth() > 0 && path.owner(path.depth()).bit == difference;
+  // Tombstones were all that `from` led to. A key that has landed among them since may be less than it.
+  const bool only_tombstones = path.depth() > 0 && path.owner(path.depth()).bit == difference;
 
   for (std::size_t depth = 1; depth <= path.depth(); ++depth) {
     if (path.went_left(depth)) walk.add(sync::read(path.sibling(depth)));
   }
-  if (difference == no_difference || (!only_holes && side_of(from, difference) == 0)) walk.add(path.top().word);
+  if (difference == no_difference || (!only_tombstones && side_of(from, difference) == 0)) walk.add(path.top().word);
 }
 
 Item* Bst::first(std::string_view prefix) const {

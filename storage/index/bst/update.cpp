@@ -10,11 +10,11 @@ namespace {
 // What a removal retires unless it is raced: its Branch, and the descriptor if it is half of a move.
 constexpr std::size_t garbage_of_removal = 2;
 
-// Whether every frozen link at the end of the path has a hole beside it, so that one CAS above may bypass them all.
-// If not, its Branch is being moved in memory.
+// Whether every frozen link at the end of the path has a tombstone beside it, so that one CAS above may bypass them
+// all. If not, its Branch is being moved in memory.
 bool only_removals_obstruct(const Path& path) {
   for (std::size_t depth = path.anchor() + 1; depth <= path.depth(); ++depth) {
-    if (path[depth].word != hole && sync::read(path.sibling(depth)) != hole) return false;
+    if (path[depth].word != tombstone && sync::read(path.sibling(depth)) != tombstone) return false;
   }
   return true;
 }
@@ -41,7 +41,7 @@ Attempt Bst::prepare(const Caller& caller, const Change& change, Plan& plan) {
 Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& plan) {
   const std::string_view key = change.key.text;
   Path path(root_, key);
-  const Item* witness = path.top().word == hole ? any_leaf(path.sibling(path.depth())) : leaf_in(path.top().word);
+  const Item* witness = path.top().word == tombstone ? any_leaf(path.sibling(path.depth())) : leaf_in(path.top().word);
   const Bit difference = witness == nullptr ? 0 : first_difference(key, witness->key());
   if ((difference == no_difference ? witness : nullptr) != change.found.item) return Attempt::lost;
   sync::checkpoint("bst: searched");
@@ -59,7 +59,7 @@ Attempt Bst::prepare_on_path(const Caller& caller, const Change& change, Plan& p
   }
   // What is left at the end of the path once the unfinished removals are out of the way.
   Word survivor = path.top().word;
-  if (survivor == hole) survivor = sync::freeze(caller.thread, path.sibling(path.depth()), frozen);
+  if (survivor == tombstone) survivor = sync::freeze(caller.thread, path.sibling(path.depth()), frozen);
   survivor = thawed(survivor);
 
   plan.bypassed = static_cast<std::uint32_t>(path.depth() - anchor);
@@ -81,15 +81,15 @@ void Bst::finish(const Caller& caller, const Change& change, const Plan& plan) {
   for (std::uint32_t count = 0; count < plan.bypassed; ++count) {
     Branch* branch = branch_in(word);
     const Word left = branch->child[0].load();
-    word = left != hole ? left : branch->child[1].load();
+    word = left != tombstone ? left : branch->child[1].load();
     branches_.retire(caller.thread, branch);
   }
   if (change.fresh != nullptr) return;
 
-  // One try is not enough: an insert above can defeat the CAS, and a removal beside can move the hole up.
+  // One try is not enough: an insert above can defeat the CAS, and a removal beside can move the tombstone up.
   for (Spare spare(branches_);;) {
     const Path path(root_, change.key.text);
-    if (path.top().word != hole || !caller.thread.can_retire(1)) return;
+    if (path.top().word != tombstone || !caller.thread.can_retire(1)) return;
     // Only a Branch that is being gathered takes memory to replace, and its gatherer has some.
     if (replace_branch(caller.thread, path[path.anchor()], spare) == Attempt::no_memory) sync::relax();
   }
@@ -108,8 +108,8 @@ bool Bst::fuse(const Plan& removal, const Change& insertion, Plan& plan) {
   return true;
 }
 
-// Replaces the Branch that a link leads to by what is left of it: a hole, its one child, or a copy. Whoever calls this
-// has to search again, so it is `lost` at best.
+// Replaces the Branch that a link leads to by what is left of it: a tombstone, its one child, or a copy. Whoever calls
+// this has to search again, so it is `lost` at best.
 Attempt Bst::replace_branch(sync::Participant& thread, const Path::Step& step, Spare& spare) {
   if (!thread.can_retire(1)) return Attempt::no_memory;
   Branch* branch = branch_in(step.word);

@@ -1,15 +1,16 @@
 // CLHT, the cache-line hash table of David, Guerraoui and Trigonakis ("Asynchronized Concurrency", 2015).
 //
 // As in the paper, a bucket is one cache line that is updated in place. Unlike it, every update takes effect at one
-// CAS on a slot, which is what a DCAS needs. An insert first earns a claim on a slot, by the chain's version (LF) or
-// under its lock (LB); nothing else differs. Chains, resizing and scans are Skerry's own.
+// CAS on a slot, which is what a DCAS needs. An insert first puts a write intent in a slot, by the chain's version (LF)
+// or under its lock (LB); nothing else differs. Chains, resizing and scans are Skerry's own.
 //
 // Progress, while memory is free: find() is wait-free, given a bounded chain. Replace and remove are lock-free. Insert
 // is lock-free in LF, and waits for the chain's lock in LB. One thread at a time leads a resize; if it stalls, others
 // finish the bucket in hand and go on with longer chains.
 // Invariants:
-//   one-claim        Each earner of a claim sees all earlier ones with its tag, and adopts or erases them. So a chain
-//                    has one usable claim a tag, and no key is inserted twice.
+//   one-intent       Each thread that gets an intent sees all earlier ones with its tag, and adopts or erases them. So
+//   a chain
+//                    has one usable intent a tag, and no key is inserted twice.
 //   frozen-is-true   A frozen word never changes, and stays the truth until its chain is marked moved.
 //   born-once        A word of a new table is filled by a CAS from `unborn`, to which it never returns.
 #pragma once
@@ -32,7 +33,7 @@ class Clht final : public Index {
   ~Clht() override;
 
   [[nodiscard]] Position find(const Key& key) const override;
-  void prefetch(std::span<const Key> keys, PrefetchHints& sightings) const override;
+  void prefetch(std::span<const Key> keys, PrefetchHints& hints) const override;
   std::optional<std::string> scan(std::string_view prefix, std::string_view cursor, std::size_t limit,
                                   std::vector<Item*>& items) const override;
 
@@ -40,7 +41,7 @@ class Clht final : public Index {
   void finish(const Caller& /*caller*/, const Change& /*change*/, const Plan& /*plan*/) override {}
   void cancel(const Caller& caller, const Change& change, const Plan& plan) override;
 
-  bool tidy(const Caller& caller, std::size_t keys) override;
+  bool maintain(const Caller& caller, std::size_t keys) override;
   bool dismantle() override;
 
   // Null until the first insert. For audits.
@@ -62,9 +63,9 @@ class Clht final : public Index {
   }
 
   // clht_update.cpp
-  Attempt earn_claim(const Caller& caller, const Key& key, sync::Swap& claim);
+  Attempt acquire_intent(const Caller& caller, const Key& key, sync::Swap& intent);
   Word enter(Bucket& head) const;
-  bool leave(Bucket& head, Word version, bool earned) const;
+  bool leave(Bucket& head, Word version, bool acquired) const;
   bool extend(const Caller& caller, Table& table, Bucket& last);
 
   // clht_resize.cpp

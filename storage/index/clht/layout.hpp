@@ -2,7 +2,7 @@
 //
 //   bucket   [ control | 6 slots | link ], one cache line
 //   item     [ tag: 15 | Item*                 | 0 | frozen | 0 ]
-//   claim    [ tag: 15 | thread: 10, count: 36 | 1 | frozen | 0 ]   never repeats, and reads as absent
+//   intent   [ tag: 15 | thread: 10, count: 36 | 1 | frozen | 0 ]   never repeats, and reads as absent
 //   link     [           Bucket*, or `end`         | frozen | 0 ]
 //   control  [ version: 62 | locked | moved ]                       used in a chain's first bucket only
 //
@@ -40,7 +40,7 @@ inline Word tag_of(std::uint64_t hash) { return hash << sync::high_shift; }
 inline bool has_tag(Word word, Word tag) { return (word & sync::high_mask) == tag; }
 inline Item* item_in(Word word) { return (word & no_item) != 0 ? nullptr : sync::unpack<Item>(word); }
 
-inline Word new_claim(Word tag, sync::Participant& thread) {
+inline Word new_intent(Word tag, sync::Participant& thread) {
   constexpr unsigned count_bits = 36;
   static_assert(max_threads <= std::size_t{1} << (sync::high_shift - 3 - count_bits));
   const Word count = thread.next_ticket() % ((Word{1} << count_bits) - 1) + 1;

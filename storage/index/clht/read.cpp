@@ -74,7 +74,7 @@ Position Clht::find(const Key& key) const {
   return {};
 }
 
-void Clht::prefetch(std::span<const Key> keys, PrefetchHints& sightings) const {
+void Clht::prefetch(std::span<const Key> keys, PrefetchHints& hints) const {
   const Table* table = table_.load();
   if (table == nullptr) return;
   const Table* next = table->next.load();
@@ -99,7 +99,7 @@ void Clht::prefetch(std::span<const Key> keys, PrefetchHints& sightings) const {
         const unsigned slot = reading.take();
         const Word word = reading.words[slot];
         const bool plain = word != unborn && (word & (no_item | frozen | sync::ref_bit)) == 0;
-        if (plain) sightings.note(*this, *probe.key, probe.bucket->slots[slot], word);
+        if (plain) hints.note(*this, *probe.key, probe.bucket->slots[slot], word);
       } else if (Bucket* overflow = probe.bucket->next()) {
         __builtin_prefetch(overflow);
         probes[count++] = {.bucket = overflow, .key = probe.key};

@@ -17,11 +17,11 @@ namespace skerry::storage::clht {
 namespace {
 
 // Two buckets a new key, so that a resize ends long before the next is due.
-constexpr std::size_t buckets_per_step = std::size_t{2} * tidy_interval;
+constexpr std::size_t buckets_per_step = std::size_t{2} * maintenance_interval;
 
 using Words = boost::container::small_vector<Word, 4 * slots_per_bucket>;
 
-// Freezes in chain order, links too, or an insert could add a bucket behind the copy. Claims are dropped.
+// Freezes in chain order, links too, or an insert could add a bucket behind the copy. Intents are dropped.
 void freeze_chain(sync::Participant& thread, Bucket* bucket, Words& items) {
   while (bucket != nullptr) {
     for (Slot& slot : bucket->slots) {
@@ -170,7 +170,7 @@ std::optional<unsigned> Clht::wanted_bits(const Table& table, std::size_t keys) 
   return std::nullopt;
 }
 
-bool Clht::tidy(const Caller& caller, std::size_t keys) {
+bool Clht::maintain(const Caller& caller, std::size_t keys) {
   const Table* table = table_.load();
   if (table == nullptr || (table->next.load() == nullptr && !wanted_bits(*table, keys))) return false;
   if (resizing_.exchange(true)) return false;

@@ -1,4 +1,4 @@
-// CLHT's plans, and the claims that keep two inserts of one key apart.
+// CLHT's plans, and the intents that keep two inserts of one key apart.
 
 #include "storage/index/clht/clht.hpp"
 
@@ -9,7 +9,7 @@ namespace {
 struct Survey {
   enum class Verdict : std::uint8_t { clear, raced, migrating, present };
 
-  sync::Swap claim;  // The first with the key's tag, whoever made it.
+  sync::Swap intent;  // The first with the key's tag, whoever made it.
   Slot* vacant = nullptr;
   Bucket* last = nullptr;
 
@@ -37,12 +37,12 @@ struct Survey {
     if (const Item* item = item_in(word)) return item->key() == key.text ? Verdict::present : Verdict::clear;
 
     const sync::Swap erasure{.word = &slot, .expected = word, .desired = empty};
-    if (claim.word == nullptr) {
-      sync::checkpoint("clht: claim adopted");
-      claim = erasure;
+    if (intent.word == nullptr) {
+      sync::checkpoint("clht: intent adopted");
+      intent = erasure;
       return Verdict::clear;
     }
-    sync::checkpoint("clht: claim erased");
+    sync::checkpoint("clht: intent erased");
     return sync::commit(thread, erasure) ? Verdict::clear : Verdict::raced;
   }
 };
@@ -52,7 +52,8 @@ struct Survey {
 Attempt Clht::prepare(const Caller& caller, const Change& change, Plan& plan) {
   const Position& found = change.found;
   if (found.item == nullptr) {
-    if (const Attempt earned = earn_claim(caller, change.key, plan.swap); earned != Attempt::done) return earned;
+    if (const Attempt acquired = acquire_intent(caller, change.key, plan.swap); acquired != Attempt::done)
+      return acquired;
   } else if ((found.seen & frozen) != 0) {
     return help_migrate(caller.thread, change.key.hash);
   } else {
@@ -67,7 +68,7 @@ void Clht::cancel(const Caller& caller, const Change& change, const Plan& plan) 
   sync::commit(caller.thread, {.word = plan.swap.word, .expected = plan.swap.expected, .desired = empty});
 }
 
-Attempt Clht::earn_claim(const Caller& caller, const Key& key, sync::Swap& claim) {
+Attempt Clht::acquire_intent(const Caller& caller, const Key& key, sync::Swap& intent) {
   sync::Swap mine;
   const auto give_up = [&](Attempt attempt) {
     if (mine.word != nullptr) sync::commit(caller.thread, mine);
@@ -84,20 +85,20 @@ Attempt Clht::earn_claim(const Caller& caller, const Key& key, sync::Swap& claim
     const Survey::Verdict verdict = survey.walk(caller.thread, *head.bucket, key);
     const bool clear = verdict == Survey::Verdict::clear;
     sync::checkpoint("clht: surveyed");
-    if (clear && survey.claim.word == nullptr && survey.vacant != nullptr) {
-      const Word word = new_claim(tag_of(key.hash), caller.thread);
+    if (clear && survey.intent.word == nullptr && survey.vacant != nullptr) {
+      const Word word = new_intent(tag_of(key.hash), caller.thread);
       if (sync::cas(*survey.vacant, empty, word)) {
-        survey.claim = mine = {.word = survey.vacant, .expected = word, .desired = empty};
+        survey.intent = mine = {.word = survey.vacant, .expected = word, .desired = empty};
       }
     }
-    if (leave(*head.bucket, version, clear && survey.claim.word != nullptr)) {
-      claim = survey.claim;
+    if (leave(*head.bucket, version, clear && survey.intent.word != nullptr)) {
+      intent = survey.intent;
       return Attempt::done;
     }
 
     if (verdict == Survey::Verdict::present) return give_up(Attempt::lost);
     if (verdict == Survey::Verdict::migrating) return give_up(help_migrate(caller.thread, key.hash));
-    const bool full = clear && survey.claim.word == nullptr && survey.vacant == nullptr;
+    const bool full = clear && survey.intent.word == nullptr && survey.vacant == nullptr;
     if (full && !extend(caller, *head.table, *survey.last)) return give_up(Attempt::no_memory);
   }
 }
@@ -108,11 +109,11 @@ Word Clht::enter(Bucket& head) const {
   return 0;
 }
 
-// True if a claim has been earned: no other earner came between enter() and here.
-bool Clht::leave(Bucket& head, Word version, bool earned) const {
-  if (exclusion_ == Exclusion::version) return earned && sync::cas(head.control, version, version + one_version);
+// True if an intent has been acquired: no other insert came between enter() and here.
+bool Clht::leave(Bucket& head, Word version, bool acquired) const {
+  if (exclusion_ == Exclusion::version) return acquired && sync::cas(head.control, version, version + one_version);
   head.control.fetch_and(~locked);
-  return earned;
+  return acquired;
 }
 
 bool Clht::extend(const Caller& caller, Table& table, Bucket& last) {

@@ -39,7 +39,8 @@ class Auditor {
 
   // The least and the greatest key below.
   std::pair<std::string_view, std::string_view> visit_subtree(Word word, std::size_t depth, int bit_above) {
-    if (!expect((word & sync::ref_bit) == 0, "a reference") || !expect(word != tree::hole, "a hole")) return {};
+    if (!expect((word & sync::ref_bit) == 0, "a reference") || !expect(word != tree::tombstone, "a tombstone"))
+      return {};
     expect(!tree::is_frozen(word), "a frozen link");
     if (const Item* item = tree::leaf_in(word)) {
       visit_item(*item, depth);
@@ -75,7 +76,7 @@ class Auditor {
         const Word word = slot.load();
         if (word == clht::empty || !expect((word & sync::ref_bit) == 0, "a reference")) continue;
         if (!expect((word & clht::frozen) == 0, "a frozen slot")) continue;
-        if (const Item* item = clht::item_in(word); expect(item != nullptr, "a claim")) visit_item(*item, depth);
+        if (const Item* item = clht::item_in(word); expect(item != nullptr, "an intent")) visit_item(*item, depth);
       }
     }
   }

@@ -20,7 +20,7 @@ struct Tree {
     return stall(checkpoint, [key](Client& client) { client.remove({key}); });
   }
   int stall_gathering(std::string_view checkpoint) {
-    return stall(checkpoint, [](Client& client) { client.tidy(0); });
+    return stall(checkpoint, [](Client& client) { client.maintain(0); });
   }
   void ends_with(const Contents& contents) {
     simulation.run();
@@ -49,7 +49,7 @@ TEST_CASE_METHOD(Tree, "an unlink keeps a key inserted beside the sibling that i
   ends_with({{"b", 2}, {"c", 3}});
 }
 
-TEST_CASE_METHOD(Tree, "a removal leaves no hole when an insert above defeats its unlink", "[bst]") {
+TEST_CASE_METHOD(Tree, "a removal leaves no tombstone when an insert above defeats its unlink", "[bst]") {
   rig.load({"a", "b"});
   stall_removal("bst: unlinking", "a");
   rig.body().add({"x"}, 3);
@@ -57,7 +57,7 @@ TEST_CASE_METHOD(Tree, "a removal leaves no hole when an insert above defeats it
   CHECK(checkpoint_count("bst: unlink lost") == 1);
 }
 
-TEST_CASE_METHOD(Tree, "a removal follows its hole up when the sibling is removed too", "[bst]") {
+TEST_CASE_METHOD(Tree, "a removal follows its tombstone up when the sibling is removed too", "[bst]") {
   rig.load({"a", "b", "c"});
   const int remover = stall_removal("index: committed", "b");
   stall_removal("index: committed", "c");
@@ -110,7 +110,7 @@ TEST_CASE_METHOD(Tree, "a key is renamed to its own neighbour without a DCAS", "
   CHECK(checkpoint_count("dcas: announced") == 0);
 }
 
-TEST_CASE_METHOD(Tree, "searches by prefix look past holes, and no further than they should", "[bst]") {
+TEST_CASE_METHOD(Tree, "searches by prefix look past tombstones, and no further than they should", "[bst]") {
   rig.load({"a", "b", "c", "x"});
   stall_removal("index: committed", "b");
   CHECK(rig.body().list("", 9, "b") == std::vector<std::string>{"c", "x"});
@@ -124,7 +124,7 @@ TEST_CASE_METHOD(Tree, "searches by prefix look past holes, and no further than 
   ends_with({{"x", 4}});
 }
 
-TEST_CASE_METHOD(Tree, "a scan does not go back for a key that lands among the holes before its cursor", "[bst]") {
+TEST_CASE_METHOD(Tree, "a scan does not go back for a key that lands among the tombstones before its cursor", "[bst]") {
   rig.load({"a", "f", "g", "x"});
   const int adder = stall("index: prepared", [](Client& client) { client.add({"d"}, 9); });
   for (const char* key : {"a", "f", "g"}) stall_removal("index: committed", key);
@@ -154,7 +154,7 @@ TEST_CASE_METHOD(Tree, "an insert or a move that gets no branch changes nothing"
 TEST_CASE_METHOD(Tree, "gathering gives back the pages of scattered branches", "[bst][gathering]") {
   rig.scatter({"a", "b", "c", "x", "y"});
   const std::size_t pages = rig.pool().budget.used();
-  while (rig.body().tidy(0)) {
+  while (rig.body().maintain(0)) {
   }
   CHECK(rig.pool().budget.used() == pages - 4);
   ends_with({{"a", 1}, {"b", 2}, {"c", 3}, {"x", 4}, {"y", 5}});
@@ -172,7 +172,7 @@ TEST_CASE_METHOD(Tree, "gathering finishes a branch even when its key's path tur
 TEST_CASE_METHOD(Tree, "gathering without memory leaves every key removable", "[bst][gathering][memory]") {
   rig.scatter({"a", "b"});
   // A famine fills the branch's page, so it begins once the branch has been chosen.
-  const int gatherer = stall_gathering("bst: straggler");
+  const int gatherer = stall_gathering("bst: sparse branch");
   {
     const Famine famine(rig);
     simulation.finish(gatherer);
@@ -181,7 +181,7 @@ TEST_CASE_METHOD(Tree, "gathering without memory leaves every key removable", "[
   ends_with({{"b", 2}});
 }
 
-TEST_CASE_METHOD(Tree, "a removal below a branch being gathered leaves no hole, even without memory",
+TEST_CASE_METHOD(Tree, "a removal below a branch being gathered leaves no tombstone, even without memory",
                  "[bst][gathering][memory]") {
   rig.scatter({"a", "b", "c"});
   stall_gathering("bst: unlinking");

@@ -23,7 +23,7 @@ struct Script {
     return simulation.spawn([this, body, thread = threads++] { body(rig.client(thread)); });
   }
   int spawn_doubling() {
-    return spawn([](Client& client) { client.tidy(too_many_keys); });
+    return spawn([](Client& client) { client.maintain(too_many_keys); });
   }
   void run_until(int thread, std::string_view checkpoint) { REQUIRE(simulation.run_until(thread, checkpoint)); }
   void ends_with(const Contents& contents) {
@@ -55,7 +55,7 @@ TEST_CASE_METHOD(EitherKind, "an add that has a slot loses to one that finds an 
   CHECK(found[0] == 5);
 }
 
-TEST_CASE_METHOD(Script, "of two adds that claim different slots for one key, one wins", "[clht]") {
+TEST_CASE_METHOD(Script, "of two adds that take different slots for one key, one wins", "[clht]") {
   rig.load({strangers[0]});
   const int in_second_slot = spawn_add(twins[0]);
   const int in_first_slot = spawn_add(twins[0]);
@@ -71,19 +71,19 @@ TEST_CASE_METHOD(Script, "of two adds that claim different slots for one key, on
   CHECK(found[0] == 11);
 }
 
-TEST_CASE_METHOD(EitherKind, "a stalled add does not take a later claim for the one that it had", "[clht]") {
+TEST_CASE_METHOD(EitherKind, "a stalled add does not take a later intent for the one that it had", "[clht]") {
   rig.load({strangers[0]});
   const int stalled = spawn_add(twins[0]);
-  const int claimer = spawn([&](Client& client) {
+  const int adder = spawn([&](Client& client) {
     client.add({twins[1]}, 6);
     client.remove({twins[1]});
     client.remove({strangers[0]});
     client.add({twins[0]}, 7);
     client.add({twins[1]}, 8);
   });
-  run_until(claimer, "index: prepared");
+  run_until(adder, "index: prepared");
   run_until(stalled, "index: prepared");
-  for (int update = 0; update < 4; ++update) run_until(claimer, "index: prepared");
+  for (int update = 0; update < 4; ++update) run_until(adder, "index: prepared");
   simulation.finish(stalled);
   ends_with({{twins[0], 7}, {twins[1], 8}});
 }
@@ -118,7 +118,7 @@ TEST_CASE_METHOD(Script, "no add lands in a bucket chained on behind a migration
   ends_with({{strangers[0], 1}, {strangers[1], 2}, {twins[0], 10}, {strangers[2], 11}});
 }
 
-TEST_CASE_METHOD(EitherKind, "a move whose source's slot is freed and claimed for its target finds nothing", "[clht]") {
+TEST_CASE_METHOD(EitherKind, "a move whose source's slot is freed and taken for its target finds nothing", "[clht]") {
   rig.load({twins[0]});
   const int mover = spawn([&](Client& client) { found[0] = client.move({twins[0]}, {twins[1]}).source; });
   run_until(mover, "move: removal prepared");
@@ -172,10 +172,10 @@ TEST_CASE_METHOD(EitherKind, "a resize that gets no page waits, and the table go
   rig.load({twins[0], twins[1]});
   {
     const Famine famine(rig);
-    CHECK_FALSE(rig.body().tidy(too_many_keys));
+    CHECK_FALSE(rig.body().maintain(too_many_keys));
     CHECK(rig.body().set({twins[0]}, 5) == 1);
   }
-  CHECK(rig.body().tidy(too_many_keys));
+  CHECK(rig.body().maintain(too_many_keys));
   CHECK_FALSE(is_resizing(rig.index()));
   ends_with({{twins[0], 5}, {twins[1], 2}});
 }

@@ -112,14 +112,15 @@ class Scenario {
     }
     kinds_[index] == bst&& random_.one_in(2) ? rig_.scatter(keys, index) : rig_.load(keys, index);
     if (kinds_[index] == bst) return;
-    for (int step = random_.below(3); step > 0; --step) rig_.body().tidy(too_many_keys, index);
+    for (int step = random_.below(3); step > 0; --step) rig_.body().maintain(too_many_keys, index);
   }
 
   void work(int thread, Random random) {
     // The count in the middle suits the smallest tables, which are then rebuilt if they have overflowed.
     constexpr std::array<std::size_t, 3> counts{too_few_keys, 3, too_many_keys};
     for (int turn = 0; turn < 4; ++turn) {
-      if (random.one_in(4)) rig_.client(thread).tidy(counts[random.below(counts.size())], random.below(kinds_.size()));
+      if (random.one_in(4))
+        rig_.client(thread).maintain(counts[random.below(counts.size())], random.below(kinds_.size()));
       const std::size_t name = random.below(names_.size());
       perform(thread, {.verb = verbs_[random.below(verbs_.size())],
                        .name = name,
@@ -164,9 +165,9 @@ std::string name_of(std::initializer_list<IndexKind> kinds) {
 std::set<std::string> rare_paths(IndexKind kind) {
   if (kind == bst) return {"bst: folded", "bst: helped", "bst: fused", "bst: copied", "bst: unlink lost"};
   if (!is_native(kind)) return {"cells: helped", "cells: vacancy killed", "container: restart"};
-  std::set<std::string> paths{"clht: claim adopted", "clht: extending",  "clht: helping a migration", "clht: doubling",
-                              "clht: halving",       "clht: rebuilding", "clht: filled by another"};
-  if (kind == clht_lf) paths.insert("clht: claim erased");  // Under the lock, a second claim is never made.
+  std::set<std::string> paths{"clht: intent adopted", "clht: extending",  "clht: helping a migration", "clht: doubling",
+                              "clht: halving",        "clht: rebuilding", "clht: filled by another"};
+  if (kind == clht_lf) paths.insert("clht: intent erased");  // Under the lock, a second intent is never made.
   return paths;
 }
 
@@ -245,7 +246,7 @@ TEST_CASE("searches write nothing, whatever they find half done", "[index][progr
     const int writer = simulation.spawn([&] {
       rig.client(0).move({keys[0]}, {keys.back()});
       rig.client(0).remove({keys[1]});
-      rig.client(0).tidy(too_many_keys);
+      rig.client(0).maintain(too_many_keys);
     });
     std::size_t found = 0;
     std::vector<storage::Item*> listed;
@@ -285,7 +286,7 @@ TEST_CASE("a scan lists each key that stays exactly once, whatever else changes"
       for (int turn = 0; turn < 5; ++turn) {
         client.remove({passing[random.below(passing.size())]});
         if (random.one_in(2)) client.set({keys[random.below(keys.size())]}, 1);
-        if (random.one_in(2)) client.tidy(random.one_in(2) ? too_many_keys : too_few_keys);
+        if (random.one_in(2)) client.maintain(random.one_in(2) ? too_many_keys : too_few_keys);
       }
     });
     simulation.spawn([&] { listed = rig.client(2).list(prefix, 1 + random.below(keys.size())); });

@@ -132,13 +132,13 @@ std::vector<std::string> Client::list(std::string_view prefix, std::size_t slice
   return keys;
 }
 
-bool Client::tidy(std::size_t keys, std::size_t index) {
+bool Client::maintain(std::size_t keys, std::size_t index) {
   const Pin pin(*this);
-  return rig_.index(index).tidy({thread_, Priority::ordinary}, keys);
+  return rig_.index(index).maintain({thread_, Priority::ordinary}, keys);
 }
 
 void Client::resize(std::size_t keys, std::size_t index) {
-  while (tidy(keys, index) && is_resizing(rig_.index(index))) {
+  while (maintain(keys, index) && is_resizing(rig_.index(index))) {
   }
 }
 

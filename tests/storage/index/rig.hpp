@@ -28,7 +28,7 @@ inline constexpr Mark no_memory = UINT64_MAX;
 
 using Contents = std::map<std::string, Mark>;
 
-// Counts of keys that make Client::tidy() resize a small table.
+// Counts of keys that make Client::maintain() resize a small table.
 inline constexpr std::size_t too_many_keys = 1'000'000;
 inline constexpr std::size_t too_few_keys = 0;
 
@@ -74,7 +74,7 @@ class Client {
   std::string first(std::string_view prefix);
   // Scans to the end, with a pin for each slice.
   std::vector<std::string> list(std::string_view prefix, std::size_t slice, std::string cursor = {});
-  bool tidy(std::size_t keys, std::size_t index = 0);
+  bool maintain(std::size_t keys, std::size_t index = 0);
   // Takes a table through one whole resize.
   void resize(std::size_t keys, std::size_t index = 0);
 
@@ -101,16 +101,16 @@ class Rig {
   Client& body() { return clients_.back(); }
   storage::Index& index(std::size_t number = 0) { return *indexes_.at(number); }
   void prefetch(std::vector<storage::Key> keys) {
-    storage::PrefetchHints sightings(arena_);
-    sightings.start(keys);
-    index().prefetch(keys, sightings);
+    storage::PrefetchHints hints(arena_);
+    hints.start(keys);
+    index().prefetch(keys, hints);
   }
   storage::Pool& pool() { return pool_; }
   sync::Epochs& epochs() { return epochs_; }
 
   // Adds keys with the marks 1, 2 and so on.
   void load(const std::vector<std::string>& keys, std::size_t index = 0);
-  // As load(), but leaves each tree branch alone on its page, so that tidying gathers it.
+  // As load(), but leaves each tree branch alone on its page, so that maintenance gathers it.
   void scatter(const std::vector<std::string>& keys, std::size_t index = 0);
 
   // The rest need every thread to be unpinned. Each answers with what is wrong, if anything.

@@ -20,9 +20,9 @@ constexpr std::size_t smallest_table = std::size_t{1} << storage::shard_bits;
 
 Name job(std::size_t number) { return {fmt::format("job:{:07}", number)}; }
 
-// Tidies as the Store does, once in so many changes.
-void tidy_in_turn(Client& client, std::size_t change, std::size_t keys) {
-  if (change % storage::tidy_interval == 0) client.tidy(keys);
+// Maintains the index as the Store does, once in so many changes.
+void maintain_in_turn(Client& client, std::size_t change, std::size_t keys) {
+  if (change % storage::maintenance_interval == 0) client.maintain(keys);
 }
 
 std::string random_bytes(Random& random, std::size_t size) {
@@ -77,7 +77,7 @@ TEST_CASE("updates and scans agree with std::map as an index grows and shrinks",
       const auto victim = model.extract(next == model.end() ? model.begin() : next);
       disagreements += client.remove({victim.key()}) == victim.mapped() ? 0U : 1U;
     }
-    tidy_in_turn(client, change, model.size());
+    maintain_in_turn(client, change, model.size());
     if (change % 500 != 0) continue;
 
     const std::string prefix = random_bytes(random, random.below(4U));
@@ -150,8 +150,8 @@ TEST_CASE("the deepest possible tree takes every operation", "[bst]") {
 
   rig.scatter({});
   std::size_t steps = 1;
-  while (client.tidy(0)) ++steps;
-  CHECK(steps > keys.size() / storage::tidy_interval);
+  while (client.maintain(0)) ++steps;
+  CHECK(steps > keys.size() / storage::maintenance_interval);
   CHECK(rig.flaws_to_the_end() == "");
 }
 
@@ -177,7 +177,7 @@ TEST_CASE("a table grows and shrinks with its keys", "[clht]") {
   Rig rig({GENERATE(clht_lf, clht_lb)});
   for (std::size_t number = 0; number < keys; ++number) {
     rig.body().add(job(number), 1);
-    tidy_in_turn(rig.body(), number, number);
+    maintain_in_turn(rig.body(), number, number);
   }
   const Audit full = audit(rig.index());
   CHECK(full.contents.size() == keys);
@@ -186,9 +186,9 @@ TEST_CASE("a table grows and shrinks with its keys", "[clht]") {
 
   for (std::size_t number = 0; number < keys; ++number) {
     rig.body().remove(job(number));
-    tidy_in_turn(rig.body(), number, keys - number);
+    maintain_in_turn(rig.body(), number, keys - number);
   }
-  while (rig.body().tidy(0)) {
+  while (rig.body().maintain(0)) {
   }
   CHECK(audit(rig.index()).buckets == smallest_table);
   CHECK(rig.flaws_to_the_end() == "");
@@ -201,7 +201,7 @@ TEST_CASE("overflow buckets stay few under churn", "[clht]") {
   for (std::size_t number = 0; number < 20 * keys; ++number) {
     rig.body().add(job(number), 1);
     if (number >= keys) rig.body().remove(job(number - keys));
-    tidy_in_turn(rig.body(), number, std::min(number, keys));
+    maintain_in_turn(rig.body(), number, std::min(number, keys));
     most_overflow = std::max(most_overflow, rig.pool().buckets.live_nodes());
   }
   CHECK(audit(rig.index()).buckets == smallest_table);
@@ -223,7 +223,7 @@ TEST_CASE("a container gives back the nodes of keys that pass through it", "[cel
   CHECK(rig.flaws_to_the_end() == "");
 }
 
-TEST_CASE("with no memory a container refuses an insert, and tidies after a removal later", "[cells]") {
+TEST_CASE("with no memory a container refuses an insert, and cleans up after a removal later", "[cells]") {
   const IndexKind kind = GENERATE(from_range(cell_kinds));
   CAPTURE(kind);
   Rig rig({kind});
@@ -235,10 +235,10 @@ TEST_CASE("with no memory a container refuses an insert, and tidies after a remo
     CHECK(rig.body().set({"kept"}, 4) == 1);
     CHECK(rig.body().remove({"removed"}) == 2);
     CHECK(rig.body().get({"removed"}) == absent);
-    rig.body().tidy(0);
+    rig.body().maintain(0);
   }
   const std::size_t recycled = rig.pool().recycled_nodes();
-  rig.body().tidy(0);
+  rig.body().maintain(0);
   CHECK(rig.pool().recycled_nodes() - recycled == (kind == hash_lists ? 2 : 0));
   CHECK(rig.pool().assorted.live_nodes() <= nodes);
   CHECK(rig.body().list("", 10) == Keys{"kept"});
@@ -272,7 +272,7 @@ TEST_CASE("real threads that update, move and resize lose no mark and copy none"
         default: balance -= name == target ? 0 : client.move(name, target, true).target;
       }
       // Too many for the smallest table alone, so that tables go back and forth.
-      if (turn % 32 == 0) client.tidy(random.one_in(2) ? 6 * smallest_table : too_few_keys, name.index);
+      if (turn % 32 == 0) client.maintain(random.one_in(2) ? 6 * smallest_table : too_few_keys, name.index);
       if (turn % 1024 == 0) client.list("job:", 5);
     }
     balances[static_cast<std::size_t>(thread)] = balance;

@@ -62,7 +62,7 @@ TEST_CASE("the largest item gets the memory that the index held for tiny ones", 
   CHECK(fixture.client.set("large", bytes_of(25 * page_size)).done());
 }
 
-TEST_CASE("the last items of both queues are not copied round and round for a store that cannot fit",
+TEST_CASE("the last items of both FIFOs are not copied round and round for a store that cannot fit",
           "[store][eviction]") {
   Fixture fixture({.memory = 2 * mebibyte, .max_item_size = 2 * mebibyte, .index = bst});
   Client& client = fixture.client;

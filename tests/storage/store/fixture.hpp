@@ -215,8 +215,8 @@ struct Fixture {
       using enum storage::PageUse;
       const storage::Budget& budget = owner->budget;
       const std::size_t whole_pages = budget.used_for(value) + budget.used_for(index);
-      if (budget.leaving() != 0) flaws += "pages stay in limbo; ";
-      if (budget.used() != owner->log.segments() + whole_pages) flaws += "a page has no use; ";
+      if (budget.leaving() != 0) flaws += "retired pages stay; ";
+      if (budget.used() != owner->allocator.segments() + whole_pages) flaws += "a page has no use; ";
       if (budget.evicts()) continue;
       // Flushed items are charged until their room is wanted.
       const std::size_t expected = records + whole_pages * page_size;

@@ -38,7 +38,7 @@ class Trial : public Fixture {
         random_(seed),
         key_count_(2 + random_.below(keys.size() - 1)) {
     for (int thread = 0; thread < clients && memory == Memory::free; ++thread) leave_holes(thread);
-    // The items lie among filler, at the old end of a log that is nearly full.
+    // The items lie among filler, in the oldest segments of a budget that is nearly full.
     for (std::size_t number = 0; number < key_count_; ++number) {
       if (!random_.one_in(3)) record(observer, any_operation(Verb::set));
       if (memory != Memory::free) add_filler(observer);
@@ -138,7 +138,7 @@ class Trial : public Fixture {
       } else {
         operation.answer = sender.run([&] {
           storage::Key key = sender.accessor.locate(operation.key);
-          // So that a sighting can go stale before it is used.
+          // So that a hint can go stale before it is used.
           if (random_.one_in(2)) sender.accessor.prefetch({&key, 1});
           return perform(sender.accessor, operation, key);
         });
@@ -227,9 +227,9 @@ TEST_CASE("histories are linearizable while items expire, are evicted and are mo
     CAPTURE(first, second, memory, seed);
     Trial trial(first, second, memory, seed);
     trial.store.reset_totals();
-    const std::size_t refills_before = checkpoint_count("log: refilling");
+    const std::size_t refills_before = checkpoint_count("store: refilling");
     trial.simulation.run();
-    refills += checkpoint_count("log: refilling") - refills_before;
+    refills += checkpoint_count("store: refilling") - refills_before;
     for (const std::size_t space : {1, 2}) totals.add(trial.store.totals(space));
     trial.check();
   }
@@ -255,7 +255,7 @@ TEST_CASE("batches are linearizable while a table resizes, memory is reclaimed a
   }
   CAPTURE(table, memory);
   CHECK(checkpoint_count("clht: helping a migration") > 0);
-  CHECK(checkpoint_count(memory == Memory::free ? "log: refilling" : "store: relocating") > 0);
+  CHECK(checkpoint_count(memory == Memory::free ? "store: refilling" : "store: relocating") > 0);
 }
 
 TEST_CASE("with memory free, a thread frozen at any step holds nobody up", "[store][simulated]") {

@@ -118,7 +118,7 @@ TEST_CASE("small flushes start no sweep until they add up", "[store][limit]") {
     flood(client, "n0:", bytes);
     client.flush(1);
     fixture.settle();
-    return fixture.pool().log.sealed().flushes();
+    return fixture.pool().allocator.sealed().flushes();
   };
   CHECK(sweeps_after_flushing(1000) == 0);
   CHECK(sweeps_after_flushing(120'000) == 0);

@@ -77,7 +77,7 @@ TEST_CASE("a touch that succeeds during a move goes with the item", "[store][sim
   Script script(GENERATE(from_range(all_kinds)), GENERATE(from_range(all_kinds)));
   script.client.set("a:key", "value", 10);
   const int mover = script.spawn([](Client& own) { return own.move("a:key", "b:key"); });
-  REQUIRE(script.simulation.run_until(mover, GENERATE("move: source found", "move: sealed", "move: prepared")));
+  REQUIRE(script.simulation.run_until(mover, GENERATE("move: source found", "move: expiry frozen", "move: prepared")));
 
   CHECK(script.client.touch("a:key", 99).done());
   CHECK(script.finish(mover).done());
@@ -149,7 +149,7 @@ TEST_CASE("a claim passes over no smaller key that was stored before the one it 
   }
 }
 
-TEST_CASE("a claim that meets a hole takes the key beyond it", "[store][simulated]") {
+TEST_CASE("a claim that meets a tombstone takes the key beyond it", "[store][simulated]") {
   Script script(IndexKind::bst, GENERATE(from_range(all_kinds)));
   for (const char* key : {"a:1", "a:2", "a:7"}) script.client.set(key, "value");
   const int remover = script.spawn([](Client& own) { return own.remove("a:1"); });
@@ -214,7 +214,7 @@ TEST_CASE("a move to a shorter key whose source is deleted leaves the account ri
   const std::string key = "a:" + std::string(100, 'k');
   script.client.set(key, "v");
   const int mover = script.spawn([&](Client& own) { return own.move(key, "a:x"); });
-  REQUIRE(script.simulation.run_until(mover, "move: sealed"));
+  REQUIRE(script.simulation.run_until(mover, "move: expiry frozen"));
   script.client.remove(key);
   REQUIRE(script.simulation.run_until(mover, "move: removal prepared"));
 
@@ -394,7 +394,7 @@ TEST_CASE("a hole is not refilled while a reader may still be in it", "[store][s
     CHECK(item->value().first == "first");
   }
   for (int count = 0; count < 2; ++count) script.client.set("a:key", "final");
-  CHECK(checkpoint_count("log: refilling") > 0);
+  CHECK(checkpoint_count("store: refilling") > 0);
 }
 
 TEST_CASE("a segment is not walked while a hole in it is being refilled", "[store][simulated]") {
@@ -405,7 +405,7 @@ TEST_CASE("a segment is not walked while a hole in it is being refilled", "[stor
     return own.set("a:fill", bytes_of(100));
   });
   REQUIRE(script.simulation.run_until(writer, "test: hole left"));
-  REQUIRE(script.simulation.run_until(writer, "log: refilling"));
+  REQUIRE(script.simulation.run_until(writer, "store: refilling"));
   script.clock.tick();
   for (int slices = 0; slices < 5; ++slices) script.client.accessor.keep_house();
   script.finish(writer);
@@ -424,7 +424,7 @@ TEST_CASE("a hole in a segment that has been freed is left alone", "[store][simu
 
   reset_checkpoints();
   script.client.set("a:fill", bytes_of(100));
-  CHECK(checkpoint_count("log: refilling") == 0);
+  CHECK(checkpoint_count("store: refilling") == 0);
   CHECK(script.client.get("a:fill").value == bytes_of(100));
 }
 

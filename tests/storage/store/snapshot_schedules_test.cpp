@@ -159,7 +159,7 @@ TEST_CASE("a save waits for a move that began before it", "[snapshot][simulated]
   CHECK(live.restored() == SavedItems{"a:key=value"});
 }
 
-TEST_CASE("moves wait for a save while its journal is full, and at its end", "[snapshot][simulated]") {
+TEST_CASE("moves wait for a save while its set of dirty keys is full, and at its end", "[snapshot][simulated]") {
   LiveSave live(IndexKind::bst, IndexKind::bst);
   std::string from = "a:" + std::string(200, 'k');
   std::string to = "b:" + std::string(200, 'k');

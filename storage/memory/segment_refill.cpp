@@ -1,9 +1,9 @@
-// Writing an Item where a dead one lies. That memory is warm and needs no compacting, where the end of the log is
+// Writing an Item where a dead one lies. That memory is warm and needs no compacting, where an open segment is
 // cold and may be untouched. Only the holes of the newest segments are refilled: see EvictionPolicy.
 
 #include <new>
 
-#include "storage/memory/log.hpp"
+#include "storage/memory/segment_allocator.hpp"
 
 namespace skerry::storage {
 namespace {
@@ -18,7 +18,7 @@ void prefetch_to_write(const Item& record, std::size_t size) {
 
 }  // namespace
 
-void Log::offer(Item& item, std::uint32_t space, Holes& holes) const {
+void SegmentAllocator::offer(Item& item, std::uint32_t space, Holes& holes) const {
   if (!arena_.gate_of(&item).is_open()) return;
   const std::size_t size = item.unsplit_size();
   holes.add({.record = &item,
@@ -28,7 +28,7 @@ void Log::offer(Item& item, std::uint32_t space, Holes& holes) const {
   prefetch_to_write(item, std::min(item.record_size(), most_prefetched));
 }
 
-Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& placement) {
+SegmentAllocator::Spot SegmentAllocator::refill(const Draft& draft, std::size_t size, const Placement& placement) {
   if (placement.holes == nullptr) return {};
   while (const Hole* hole = placement.holes->take(size, static_cast<std::uint16_t>(placement.space))) {
     const sync::Stamp now = budget_.epochs().stamp();
@@ -38,20 +38,20 @@ Log::Spot Log::refill(const Draft& draft, std::size_t size, const Placement& pla
     }
     Item* head = hole->record;
     if (!arena_.gate_of(head).enter(hole->stamp, now)) continue;
-    sync::checkpoint("log: refilling");
+    sync::checkpoint("store: refilling");
     const std::size_t head_size = head->record_size();
-    if (fits_hole(size, head_size)) return {.head = revive(*head, size, placement.now)};
+    if (fits_hole(size, head_size)) return {.head = reuse_hole(*head, size, placement.now)};
 
     Item* tail = head->has(Item::extended) ? head->extension().continuation : nullptr;
     if (tail == nullptr || size < head_size || head_size < least_head(draft.key.size())) continue;
     const std::size_t rest = tail_size(draft, size, head_size);
     if (!arena_.gate_of(tail).enter(hole->stamp, now) || !fits_hole(rest, tail->record_size())) continue;
-    return {.head = revive(*head, head_size, placement.now), .tail = revive(*tail, rest, placement.now)};
+    return {.head = reuse_hole(*head, head_size, placement.now), .tail = reuse_hole(*tail, rest, placement.now)};
   }
   return {};
 }
 
-std::span<char> Log::revive(Item& dead, std::size_t size, Time now) {
+std::span<char> SegmentAllocator::reuse_hole(Item& dead, std::size_t size, Time now) {
   auto* start = reinterpret_cast<char*>(&dead);
   if (dead.record_size() > size) fill_dead({start + size, dead.record_size() - size});
   Segment& segment = segment_of(dead);

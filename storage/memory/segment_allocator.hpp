@@ -1,10 +1,10 @@
-// The log that Items are appended to. A few segments are open; the rest are sealed and wait in Segments.
+// Allocates Items by appending them to segments. A few segments are open; the rest are sealed and wait in Segments.
 //
-// Age in the log is measured by its write clock: the bytes that writers have appended, copies aside.
+// Age is measured by the write clock: the bytes that writers have appended, copies aside.
 //
-// Threads: any, pinned. Writers share an open segment through one CAS, and spread over more as the Log grows.
+// Threads: any, pinned. Writers share an open segment through one CAS, and spread over more as the data grows.
 // Progress: lock-free within a segment. Opening or sealing one takes short locks.
-// Invariant: a segment leaves its lane before it joins a queue, so a writer that still sees it is pinned.
+// Invariant: a segment leaves its lane before it joins a FIFO, so a writer that still sees it is pinned.
 #pragma once
 
 #include <array>
@@ -17,12 +17,12 @@
 #include "storage/memory/budget.hpp"
 #include "storage/memory/holes.hpp"
 #include "storage/memory/item.hpp"
-#include "storage/memory/log_usage.hpp"
+#include "storage/memory/segment_usage.hpp"
 #include "storage/memory/segments.hpp"
 
 namespace skerry::storage {
 
-// For copies of the Items in a segment that is being cleaned. Those that stay in the small queue keep their place in
+// For copies of the Items in a segment that is being cleaned. Those that stay in the small FIFO keep their place in
 // it.
 struct Relocation {
   // So many bytes of a copy lie in `target`, which must not seem older than any of its items.
@@ -35,8 +35,8 @@ struct Relocation {
   }
 
   Segment& source;
-  Queue queue = Queue::small;
-  std::size_t spent = 0;  // The bytes of log that the copies have used up.
+  Fifo fifo = Fifo::small;
+  std::size_t spent = 0;  // The bytes of segments that the copies have used up.
 };
 
 // Who appends, and where to.
@@ -50,9 +50,9 @@ struct Placement {
   std::uint32_t space = 0;
 };
 
-class Log {
+class SegmentAllocator {
  public:
-  Log(Budget& budget, std::size_t most_bytes, std::size_t threads);
+  SegmentAllocator(Budget& budget, std::size_t most_bytes, std::size_t threads);
 
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
@@ -71,7 +71,7 @@ class Log {
   static bool lower_due(Segment& segment, Time time);
 
   Segments& sealed() { return sealed_; }
-  [[nodiscard]] LogUsage usage();
+  [[nodiscard]] SegmentUsage usage();
   // Open ones too.
   [[nodiscard]] std::size_t segments() const { return segments_.load(std::memory_order_relaxed); }
   [[nodiscard]] std::uint64_t write_clock() const { return write_clock_.load(std::memory_order_relaxed); }
@@ -83,18 +83,18 @@ class Log {
   [[nodiscard]] bool has_dead_segments() {
     return dead_segments_.load(std::memory_order_relaxed) > 0 && sealed_.idle();
   }
-  void seal_open(Queue queue);
+  void seal_open(Fifo fifo);
   // Begins a sweep if one is due, and first seals the open segments that it wants or that no writer uses.
   void begin_sweep(Time now);
 
   // For the thread that a segment has been handed out to.
   static std::span<char> records(const Segment& segment);
   void drop(Segment& segment);
-  // Makes it the newest of the main queue, with no copying.
+  // Makes it the newest of the main FIFO, with no copying.
   void rotate(Segment& segment);
 
  private:
-  // Each kind has open segments of its own, since each joins the queues in another place.
+  // Each kind has open segments of its own, since each joins the FIFOs in another place.
   enum class LaneKind : std::uint8_t { writes, compaction, survivors };
   struct alignas(sync::cache_line) Lane {
     sync::Atomic<Segment*> open{nullptr};
@@ -111,7 +111,7 @@ class Log {
   // Each is empty if it finds no room for a record of this size.
   Spot refill(const Draft& draft, std::size_t size, const Placement& placement);
   Spot extend(const Draft& draft, std::size_t size, const Placement& placement);
-  std::span<char> revive(Item& dead, std::size_t size, Time now);
+  std::span<char> reuse_hole(Item& dead, std::size_t size, Time now);
   static Item& fill_dead(std::span<char> bytes);
 
   // A head's header, key, flags and Extension, and enough of its value for the continuation to fit in one segment.
@@ -122,7 +122,7 @@ class Log {
   static std::uint8_t marks_of(const Draft& draft);
   void chain(const Item& item, Page& pages, const Placement& placement);
 
-  // log_lanes.cpp
+  // segment_lanes.cpp
   Lane& lane_for(const Placement& placement);
   // An Item may get less than it asked for, if that is worth splitting it for.
   // A continuation, which has no key, gets all or nothing.
@@ -131,7 +131,7 @@ class Log {
   void seal(Lane& lane, Segment& segment, Relocation* relocation = nullptr);
   [[nodiscard]] std::size_t lanes_in_use() const;
 
-  void bury(const Item& record) { add_dead(segment_of(record), static_cast<std::int64_t>(record.record_size())); }
+  void count_dead(const Item& record) { add_dead(segment_of(record), static_cast<std::int64_t>(record.record_size())); }
   void add_dead(Segment& segment, std::int64_t bytes);
   // Returns the segment's pages afterwards.
   std::size_t add_chained(Segment& segment, std::int64_t pages);
@@ -142,7 +142,7 @@ class Log {
   std::vector<Lane> lanes_;  // By kind, then by number.
   std::atomic<std::uint32_t> lane_mask_{0};
 
-  // Counts for policy alone, so relaxed. The arrays go by Queue.
+  // Counts for policy alone, so relaxed. The arrays go by Fifo.
   alignas(sync::cache_line) std::atomic<std::uint64_t> write_clock_{0};
   std::atomic<std::size_t> segments_{0};
   std::atomic<unsigned> opened_{0};

@@ -1,4 +1,4 @@
-#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/dirty_keys.hpp"
 
 #include <algorithm>
 #include <new>
@@ -7,18 +7,18 @@
 
 namespace skerry::storage {
 
-[[gnu::noinline]] void ChangeJournal::note(std::string_view key) {
+[[gnu::noinline]] void DirtyKeys::note(std::string_view key) {
   const std::lock_guard lock(mutex_);
   if (!heap_allows([&] { noted_.append(1, static_cast<char>(key.size())).append(key); })) incomplete_ = true;
   if (noted_.size() >= limit) full_.store(true);
 }
 
-void ChangeJournal::enter(Phase phase) {
+void DirtyKeys::enter(Phase phase) {
   phase_.store(phase);
   for (const sync::Stamp stamp = epochs_.stamp(); !epochs_.outlive(stamp);) sync::relax();
 }
 
-void ChangeJournal::close() {
+void DirtyKeys::close() {
   enter(Phase::closed);
   full_.store(false);
   incomplete_ = false;
@@ -26,7 +26,7 @@ void ChangeJournal::close() {
   std::string().swap(taken_);
 }
 
-std::vector<std::string_view> ChangeJournal::take() {
+std::vector<std::string_view> DirtyKeys::take() {
   taken_.clear();
   {
     const std::lock_guard lock(mutex_);

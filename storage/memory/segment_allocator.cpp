@@ -1,6 +1,6 @@
 // Writing and discarding records, and the totals that the eviction policy reads.
 
-#include "storage/memory/log.hpp"
+#include "storage/memory/segment_allocator.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -24,7 +24,7 @@ std::size_t total_of(const std::atomic<std::int64_t>& total) {
 }  // namespace
 
 // The bytes of a Draft that lie in no whole page, read from the front.
-class Log::Source {
+class SegmentAllocator::Source {
  public:
   explicit Source(const Draft& draft)
       : pieces_{draft.value.first, draft.value.second, draft.suffix.first, draft.suffix.second} {}
@@ -45,19 +45,19 @@ class Log::Source {
   std::array<std::string_view, 4> pieces_;
 };
 
-std::uint8_t Log::marks_of(const Draft& draft) {
+std::uint8_t SegmentAllocator::marks_of(const Draft& draft) {
   return static_cast<std::uint8_t>((draft.fetched ? Item::was_fetched : 0) | (draft.flags != 0 ? Item::has_flags : 0) |
                                    (draft.stale ? Item::is_stale : 0) | (draft.won ? Item::is_won : 0) |
                                    (draft.value.pages != nullptr ? Item::extended : 0));
 }
 
-std::size_t Log::record_size(const Draft& draft, std::size_t stored, bool paged) {
+std::size_t SegmentAllocator::record_size(const Draft& draft, std::size_t stored, bool paged) {
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | (paged ? Item::extended : 0));
   return Item::record_size(draft.key.size(), marks, stored);
 }
 
 // Returns where the value's bytes go. The Extension, if any, goes just before them.
-char* Log::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored) {
+char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored) {
   new (record) Item(draft.expiry, marks, draft.key.size(), stored, draft.cas);
   char* body = record + sizeof(Item);
   std::memcpy(body, draft.key.data(), draft.key.size());
@@ -65,7 +65,7 @@ char* Log::write_head(char* record, const Draft& draft, std::uint8_t marks, std:
   return body + Item::prefix_size(draft.key.size(), marks);
 }
 
-Item* Log::append(const Draft& draft, const Placement& placement) {
+Item* SegmentAllocator::append(const Draft& draft, const Placement& placement) {
   Source source(draft);
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | placement.frequency);
   const std::size_t stored = source.size();
@@ -89,7 +89,7 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   return item;
 }
 
-[[gnu::noinline]] void Log::chain(const Item& item, Page& pages, const Placement& placement) {
+[[gnu::noinline]] void SegmentAllocator::chain(const Item& item, Page& pages, const Placement& placement) {
   Chain::share(&pages).detach();
   Segment& segment = segment_of(item);
   const std::size_t chained = add_chained(segment, pages.depth);
@@ -107,31 +107,32 @@ Item* Log::append(const Draft& draft, const Placement& placement) {
   if (chained > most_chained_pages() && lane.open.load() == &segment) seal(lane, segment, placement.relocation);
 }
 
-std::size_t Log::most_chained_pages() const {
+std::size_t SegmentAllocator::most_chained_pages() const {
   if (!budget_.evicts()) return SIZE_MAX;
   // Sealing wastes the rest of the segment, so a small budget has to put up with coarser ages.
   return std::max(budget_.limit() / 32, std::min<std::size_t>(budget_.limit() / 4, 16));
 }
 
-Log::Spot Log::extend(const Draft& draft, std::size_t size, const Placement& placement) {
+SegmentAllocator::Spot SegmentAllocator::extend(const Draft& draft, std::size_t size, const Placement& placement) {
   const std::span<char> head = reserve(size, draft.key.size(), placement);
   if (head.empty() || head.size() == size) return {.head = head};
   const std::span<char> tail = reserve(tail_size(draft, size, head.size()), 0, placement);
   if (!tail.empty()) return {.head = head, .tail = tail};
-  bury(fill_dead(head));
+  count_dead(fill_dead(head));
   return {};
 }
 
-Item& Log::fill_dead(std::span<char> bytes) {
+Item& SegmentAllocator::fill_dead(std::span<char> bytes) {
   return *new (bytes.data()) Item(Item::is_dead, 0, 0, bytes.size() - sizeof(Item), 0);
 }
 
 // Splitting adds the continuation's header, and an Extension if there was none.
-std::size_t Log::tail_size(const Draft& draft, std::size_t size, std::size_t head_size) {
+std::size_t SegmentAllocator::tail_size(const Draft& draft, std::size_t size, std::size_t head_size) {
   return size + sizeof(Item) + (draft.value.pages == nullptr ? sizeof(Item::Extension) : 0) - head_size;
 }
 
-[[gnu::noinline]] void Log::write_split(const Draft& draft, std::uint8_t marks, Source& source, const Spot& spot) {
+[[gnu::noinline]] void SegmentAllocator::write_split(const Draft& draft, std::uint8_t marks, Source& source,
+                                                     const Spot& spot) {
   marks |= Item::extended;
   const std::size_t in_head = spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
   const std::size_t in_tail = source.size() - in_head;
@@ -144,12 +145,12 @@ std::size_t Log::tail_size(const Draft& draft, std::size_t size, std::size_t hea
   source.move_to(spot.tail.data() + sizeof(Item), in_tail);
 }
 
-bool Log::discard(Item& item) {
+bool SegmentAllocator::discard(Item& item) {
   if (!item.mark_dead()) return false;
-  bury(item);
+  count_dead(item);
   if (!item.has(Item::extended)) return true;
   const auto [pages, continuation] = item.extension();
-  if (continuation != nullptr && continuation->mark_dead()) bury(*continuation);
+  if (continuation != nullptr && continuation->mark_dead()) count_dead(*continuation);
   if (pages != nullptr) {
     add_chained(segment_of(item), -std::int64_t{pages->depth});
     budget_.retire(*pages);
@@ -157,54 +158,54 @@ bool Log::discard(Item& item) {
   return true;
 }
 
-void Log::add_dead(Segment& segment, std::int64_t bytes) {
+void SegmentAllocator::add_dead(Segment& segment, std::int64_t bytes) {
   const auto change = static_cast<std::uint64_t>(bytes);
   const Tally before{segment.tally_word.fetch_add(change, std::memory_order_relaxed)};
   const std::int64_t step = rounded(before.dead_bytes() + change) - rounded(before.dead_bytes());
-  if (step != 0) dead_bytes_[index_of(before.queue())].fetch_add(step, std::memory_order_relaxed);
+  if (step != 0) dead_bytes_[index_of(before.fifo())].fetch_add(step, std::memory_order_relaxed);
   if (std::max(before.dead_bytes(), before.dead_bytes() + change) == page_size && bytes != 0) {
     dead_segments_.fetch_add(bytes > 0 ? 1 : -1, std::memory_order_relaxed);
   }
 }
 
-std::size_t Log::add_chained(Segment& segment, std::int64_t pages) {
+std::size_t SegmentAllocator::add_chained(Segment& segment, std::int64_t pages) {
   const auto change = static_cast<std::uint64_t>(pages);
   const Tally before{segment.tally_word.fetch_add(change * Tally::one_page, std::memory_order_relaxed)};
-  chained_pages_[index_of(before.queue())].fetch_add(pages, std::memory_order_relaxed);
+  chained_pages_[index_of(before.fifo())].fetch_add(pages, std::memory_order_relaxed);
   return before.chained_pages() + change;
 }
 
-bool Log::lower_due(Segment& segment, Time time) {
+bool SegmentAllocator::lower_due(Segment& segment, Time time) {
   for (Time due = segment.due.load(); time != never && time < due;) {
     if (segment.due.compare_exchange_weak(due, time)) return true;
   }
   return false;
 }
 
-LogUsage Log::usage() {
-  const Segments::Census census = sealed_.census();
-  LogUsage usage{.items = census.items,
-                 .budget_bytes = budget_.limit() * page_size,
-                 .index_bytes = budget_.used_for(PageUse::index) * page_size,
-                 .write_clock = write_clock()};
-  for (std::size_t queue = 0; queue < usage.queues.size(); ++queue) {
-    const std::size_t segments = census.pages[queue];
+SegmentUsage SegmentAllocator::usage() {
+  const Segments::Summary summary = sealed_.summary();
+  SegmentUsage usage{.items = summary.items,
+                     .budget_bytes = budget_.limit() * page_size,
+                     .index_bytes = budget_.used_for(PageUse::index) * page_size,
+                     .write_clock = write_clock()};
+  for (std::size_t fifo = 0; fifo < usage.fifos.size(); ++fifo) {
+    const std::size_t segments = summary.pages[fifo];
     // The open segments' dead bytes are in the total too.
-    const std::size_t dead = std::min(total_of(dead_bytes_[queue]), segments * page_size);
-    usage.queues[queue] = {.segments = segments,
-                           .live_bytes = (segments + total_of(chained_pages_[queue])) * page_size - dead,
-                           .age = usage.write_clock - std::min(usage.write_clock, census.oldest_clock[queue])};
+    const std::size_t dead = std::min(total_of(dead_bytes_[fifo]), segments * page_size);
+    usage.fifos[fifo] = {.segments = segments,
+                         .live_bytes = (segments + total_of(chained_pages_[fifo])) * page_size - dead,
+                         .age = usage.write_clock - std::min(usage.write_clock, summary.oldest_clock[fifo])};
     usage.dead_bytes += dead;
   }
   return usage;
 }
 
-void Log::rotate(Segment& segment) {
+void SegmentAllocator::rotate(Segment& segment) {
   segment.write_clock.store(write_clock(), std::memory_order_relaxed);
   const Tally before = sealed_.rotate(segment);
   const auto transfer = [&](auto& totals, std::int64_t amount) {
-    totals[index_of(before.queue())].fetch_sub(amount, std::memory_order_relaxed);
-    totals[index_of(Queue::main)].fetch_add(amount, std::memory_order_relaxed);
+    totals[index_of(before.fifo())].fetch_sub(amount, std::memory_order_relaxed);
+    totals[index_of(Fifo::main)].fetch_add(amount, std::memory_order_relaxed);
   };
   transfer(dead_bytes_, rounded(before.dead_bytes()));
   transfer(chained_pages_, static_cast<std::int64_t>(before.chained_pages()));

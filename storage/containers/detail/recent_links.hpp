@@ -11,9 +11,9 @@
 
 namespace skerry::containers {
 
-class Trail {
+class RecentLinks {
  public:
-  explicit Trail(Link& start) : start_(start) {}
+  explicit RecentLinks(Link& start) : start_(start) {}
 
   void push(Link& link) {
     links_[pushed_++ % links_.size()] = &link;

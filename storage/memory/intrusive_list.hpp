@@ -4,7 +4,7 @@
 namespace skerry::storage {
 
 template <class Node>
-struct LinkedQueue {
+struct IntrusiveList {
   Node* oldest = nullptr;
   Node* newest = nullptr;
 

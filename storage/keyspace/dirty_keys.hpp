@@ -4,7 +4,7 @@
 // or removes an item in a budget that does not evict.
 //
 // Threads: any number of clients, each pinned from rules() to note(); and one saver, which calls the rest unpinned.
-// Progress: with no save, a pin pays one load. During one, a change is put off while the journal is full or held.
+// Progress: with no save, a pin pays one load. During one, a change is put off while the set is full or held.
 // Invariant: a change of a kind that is being noted is noted after it has taken effect, and before its pin ends.
 #pragma once
 
@@ -21,7 +21,7 @@
 
 namespace skerry::storage {
 
-class alignas(sync::cache_line) ChangeJournal {
+class alignas(sync::cache_line) DirtyKeys {
  public:
   enum class Phase : std::uint8_t { closed, noting_moves, noting_all, held };
   enum class Rule : std::uint8_t { free, note, wait };
@@ -30,7 +30,7 @@ class alignas(sync::cache_line) ChangeJournal {
     Rule writes = Rule::free;
   };
 
-  explicit ChangeJournal(sync::Epochs& epochs) : epochs_(epochs) {}
+  explicit DirtyKeys(sync::Epochs& epochs) : epochs_(epochs) {}
 
   // They hold until the caller's pin ends.
   [[nodiscard]] Rules rules() const {

@@ -1,10 +1,10 @@
-// A segment's life in the Log: how it is opened, filled, sealed and dropped.
+// A segment's life: how it is opened, filled, sealed and dropped.
 
 #include <algorithm>
 #include <bit>
 #include <new>
 
-#include "storage/memory/log.hpp"
+#include "storage/memory/segment_allocator.hpp"
 
 namespace skerry::storage {
 namespace {
@@ -39,7 +39,7 @@ std::size_t lanes_for(std::size_t segments) { return std::bit_floor(1 + segments
 
 }  // namespace
 
-Log::Log(Budget& budget, std::size_t most_bytes, std::size_t threads)
+SegmentAllocator::SegmentAllocator(Budget& budget, std::size_t most_bytes, std::size_t threads)
     : budget_(budget),
       arena_(budget.arena()),
       lanes_per_kind_(std::min(std::bit_ceil(threads), lanes_for(most_bytes / page_size))),
@@ -49,19 +49,19 @@ Log::Log(Budget& budget, std::size_t most_bytes, std::size_t threads)
   }
 }
 
-std::size_t Log::lanes_in_use() const { return std::min(lanes_per_kind_, lanes_for(segments())); }
+std::size_t SegmentAllocator::lanes_in_use() const { return std::min(lanes_per_kind_, lanes_for(segments())); }
 
-Log::Lane& Log::lane_for(const Placement& placement) {
+SegmentAllocator::Lane& SegmentAllocator::lane_for(const Placement& placement) {
   // Relaxed: any lane will do.
   const std::uint32_t mask = lane_mask_.load(std::memory_order_relaxed);
   if (placement.relocation == nullptr) return lanes_[placement.thread & mask];
-  const LaneKind kind = placement.relocation->queue == Queue::main ? LaneKind::survivors : LaneKind::compaction;
+  const LaneKind kind = placement.relocation->fifo == Fifo::main ? LaneKind::survivors : LaneKind::compaction;
   // Copies are fewer than writes. Without eviction, only one thread at a time makes them.
   const std::size_t number = budget_.evicts() ? placement.thread & mask / 2 : 0;
   return lanes_[static_cast<std::size_t>(kind) * lanes_per_kind_ + number];
 }
 
-std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
+std::span<char> SegmentAllocator::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
   const bool is_item = key_size != 0;
   Lane& lane = lane_for(placement);
   for (;;) {
@@ -81,7 +81,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
 }
 
 // False only when memory is short: losing to another opener is as good as winning.
-[[gnu::noinline]] bool Log::open(Lane& lane, Segment* full, Priority priority) {
+[[gnu::noinline]] bool SegmentAllocator::open(Lane& lane, Segment* full, Priority priority) {
   if (full != nullptr) sync::cas(lane.open, full, nullptr);
   Page* page = budget_.take(PageUse::segment, priority);
   if (page == nullptr) return lane.open.load() != nullptr;
@@ -106,7 +106,7 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
   return true;
 }
 
-[[gnu::noinline]] void Log::seal(Lane& lane, Segment& segment, Relocation* relocation) {
+[[gnu::noinline]] void SegmentAllocator::seal(Lane& lane, Segment& segment, Relocation* relocation) {
   const std::uint64_t fill = segment.fill.fetch_or(fill_sealed);
   if ((fill & fill_sealed) != 0) return;
   sync::cas(lane.open, &segment, nullptr);
@@ -130,14 +130,14 @@ std::span<char> Log::reserve(std::size_t size, std::size_t key_size, const Place
   sealed_.add(segment, items_in(fill), next);
 }
 
-void Log::seal_open(Queue queue) {
+void SegmentAllocator::seal_open(Fifo fifo) {
   for (Lane& lane : lanes_) {
     Segment* segment = lane.open.load();
-    if (segment != nullptr && segment->tally().queue() == queue) seal(lane, *segment);
+    if (segment != nullptr && segment->tally().fifo() == fifo) seal(lane, *segment);
   }
 }
 
-void Log::begin_sweep(Time now) {
+void SegmentAllocator::begin_sweep(Time now) {
   if (!sealed_.sweep_is_due(now)) return;
   const std::size_t in_use = lane_mask_.load(std::memory_order_relaxed) + std::size_t{1};
   for (std::size_t number = 0; number < lanes_.size(); ++number) {
@@ -152,11 +152,13 @@ void Log::begin_sweep(Time now) {
   }
 }
 
-std::span<char> Log::records(const Segment& segment) { return {segment.data, bytes_in(segment.fill.load())}; }
+std::span<char> SegmentAllocator::records(const Segment& segment) {
+  return {segment.data, bytes_in(segment.fill.load())};
+}
 
-void Log::drop(Segment& segment) {
+void SegmentAllocator::drop(Segment& segment) {
   // All its bytes are in the total, or will be once those who marked them dead have finished.
-  dead_bytes_[index_of(segment.tally().queue())].fetch_sub(page_size, std::memory_order_relaxed);
+  dead_bytes_[index_of(segment.tally().fifo())].fetch_sub(page_size, std::memory_order_relaxed);
   dead_segments_.fetch_sub(1, std::memory_order_relaxed);
   sealed_.remove(segment, items_in(segment.fill.load()));
   budget_.retire(arena_.page_of(segment.data));
