@@ -4,16 +4,20 @@ set(sources
   index/key.cpp index/kinds.cpp index/transfer.cpp
   index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
   index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
-  keyspace/change_journal.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
-  memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/log.cpp
-  memory/log_lanes.cpp memory/log_refill.cpp memory/node_pool.cpp memory/pool.cpp memory/region.cpp memory/segments.cpp
-  memory/value.cpp
+  keyspace/dirty_keys.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
+  memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/node_pool.cpp
+  memory/pool.cpp memory/region.cpp memory/segment_allocator.cpp memory/segment_lanes.cpp memory/segment_refill.cpp
+  memory/segments.cpp memory/value.cpp
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
   snapshot/snapshot_file.cpp
-  sync/dcas.cpp sync/epochs.cpp)
+  sync/dcas.cpp sync/epochs.cpp sync/garbage_ring.cpp)
 
-add_library(skerry_storage STATIC ${sources} sync/relax.cpp)
+# Only programs that embed a Cache use these. Compiled apart, they are no part of skerryd.
+set(cache_sources cache.cpp embedded/accessor_pool.cpp embedded/housekeeper.cpp)
+
+add_library(skerry_storage STATIC ${sources} ${cache_sources} sync/relax.cpp)
+set_source_files_properties(${cache_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.

@@ -70,7 +70,7 @@ class Output {
   struct Insertion {
     std::size_t at;  // In the buffer.
     std::string_view bytes;
-    storage::Lease hold;  // On a value's last page, for all of its pages.
+    storage::ReaderHold hold;  // On a value's last page, for all of its pages.
     std::unique_ptr<Deferred> deferred;
 
     [[nodiscard]] bool is_unwritten() const { return deferred && deferred->reply; }

@@ -31,7 +31,7 @@
 #include "storage/commands.hpp"
 #include "storage/engine/sliced_copy.hpp"
 #include "storage/keyspace/cas_values.hpp"
-#include "storage/keyspace/change_journal.hpp"
+#include "storage/keyspace/dirty_keys.hpp"
 #include "storage/keyspace/mutator.hpp"
 #include "storage/reclaim/reclaimer.hpp"
 
@@ -76,7 +76,7 @@ class alignas(sync::cache_line) Accessor {
     std::vector<Pool*> pools;
     Keyspace& keyspace;
     CasValues& cas_values;
-    ChangeJournal& journal;
+    DirtyKeys& dirty_keys;
   };
 
   Accessor(const Shared& shared, std::uint32_t id);
@@ -137,8 +137,9 @@ class alignas(sync::cache_line) Accessor {
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, for its keep_house(), or for a save to catch up with
-  // changes. Under a Pin the answer is `none`, as memory cannot come back until that ends.
+  // `soon` may be waiting for another thread's pin to end, for the segment that it is cleaning, or for a save to catch
+  // up with changes, but never for a thread that is idle or gone. Under a Pin the answer is `none`, as memory cannot
+  // come back until that ends.
   Room make_room() { return make_room(mutator_.shortage()); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
@@ -148,7 +149,8 @@ class alignas(sync::cache_line) Accessor {
   Room make_room(const Key& key, std::size_t whole_size);
   // Optional: after a batch that wrote, it spares later writes a needs_room.
   void replenish() { reclaimer_.replenish(); }
-  // Call it a few times a second, and again soon while it answers true. Under a Pin it does nothing.
+  // Call it a few times a second, and again soon while it answers true. One Accessor's calls serve the whole Store.
+  // Under a Pin it does nothing.
   bool keep_house() { return !mutator_.thread().is_pinned() && reclaimer_.keep_house(); }
 
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return mutator_.counters(space); }
@@ -179,13 +181,13 @@ class alignas(sync::cache_line) Accessor {
   }
   // True if a save needs a write to this key to be put off. It is then to answer needs_room.
   bool waits_for_save(const Found& found) {
-    if (rules_.writes != ChangeJournal::Rule::wait || found.space.pool.budget.evicts()) return false;
-    mutator_.note_shortage({.pool = &found.space.pool, .in_journal = true});
+    if (rules_.writes != DirtyKeys::Rule::wait || found.space.pool.budget.evicts()) return false;
+    mutator_.note_shortage({.pool = &found.space.pool, .for_save = true});
     return true;
   }
   // Every write calls this once it has taken effect.
   void note_write(const Found& found) {
-    if (rules_.writes != ChangeJournal::Rule::free && !found.space.pool.budget.evicts()) journal_.note(found.key.text);
+    if (rules_.writes != DirtyKeys::Rule::free && !found.space.pool.budget.evicts()) dirty_keys_.note(found.key.text);
   }
   std::optional<Result> drop(const Found& found);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
@@ -212,8 +214,8 @@ class alignas(sync::cache_line) Accessor {
   Reclaimer reclaimer_;
   CasSource cas_;
   const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
-  ChangeJournal& journal_;
-  ChangeJournal::Rules rules_;  // For this pin.
+  DirtyKeys& dirty_keys_;
+  DirtyKeys::Rules rules_;  // For this pin.
   SlicedCopy* copy_ = nullptr;
   std::atomic<unsigned> copies_{0};
 };

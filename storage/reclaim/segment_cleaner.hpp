@@ -12,6 +12,9 @@
 
 namespace skerry::storage {
 
+// Sweeping a segment is worth its cost if it finds this many bytes that are expired or flushed.
+inline constexpr std::size_t worthwhile_sweep_bytes = page_size / 16;
+
 class SegmentCleaner {
  public:
   explicit SegmentCleaner(Mutator& mutator) : mutator_(mutator) {}
@@ -38,7 +41,7 @@ class SegmentCleaner {
   [[nodiscard]] bool nearly_all_survive(const Pool& pool, const Segment& segment, const Victim& victim) const;
   std::optional<Cleaning> rotate(Pool& pool, Segment& segment, const Victim& victim);
   Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
-  Attempt evict(const Found& found, Queue queue, Cleaning& cleaning);
+  Attempt evict(const Found& found, Fifo fifo, Cleaning& cleaning);
 
   Mutator& mutator_;
 };
