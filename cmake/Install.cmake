@@ -35,7 +35,7 @@ configure_file(deploy/completion/skerry.zsh.in generated/_skerry @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/generated/_skerry
   DESTINATION ${CMAKE_INSTALL_DATADIR}/zsh/site-functions COMPONENT zsh)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT programs)
-install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT programs)
+install(FILES README.md CHANGELOG.md DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT programs)
 
 # What is compiled into the libraries from headers, their users need not have.
 set(inlined "Boost::headers|xxHash::xxhash")

@@ -2,9 +2,11 @@
 import contextlib
 import shutil
 import signal
+import socket
 import ssl
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -57,6 +59,24 @@ def test_large_values_reach_a_client_that_reads_late(start_tls, context, version
     assert connection.set(b"big", value) == b"STORED"
     connection.send(b"get big\r\n" * 12)
     assert all(connection.values() == {b"big": value} for _ in range(12))
+
+
+def test_a_burst_of_handshakes_is_served_though_some_clients_leave_halfway(start_tls, context):
+    server, tls = start_tls(), context()
+    established = server.connect(tls=tls)
+    outgoing = ssl.MemoryBIO()
+    with pytest.raises(ssl.SSLWantReadError):
+        tls.wrap_bio(ssl.MemoryBIO(), outgoing, server_hostname="localhost").do_handshake()
+    hello = outgoing.read()
+
+    def visit(_number):
+        with socket.create_connection(("127.0.0.1", server.port)) as leaver:
+            leaver.sendall(hello)
+        return is_served(server, tls)
+
+    with ThreadPoolExecutor(16) as threads:
+        assert all(threads.map(visit, range(100)))
+    assert established.is_in_step()
 
 
 def test_a_pipeline_of_many_records_is_answered_whole(start_tls, context):
