@@ -33,6 +33,7 @@ class LongCommand : public Task {
  protected:
   static constexpr Wait more{.what = Wait::For::turn};
 
+  [[nodiscard]] bool is_silent() const { return options_.quiet; }
   Wait finish(const protocol::Reply& reply, Output& output) const {
     protocol::encode({.command = command_, .options = options_}, reply, output.buffer());
     return {};
@@ -122,6 +123,7 @@ class Deletion final : public LongCommand {
   Wait advance(const TaskContext& context) override {
     if (remove_some(context.store) == storage::Outcome::needs_room) {
       if (const std::optional<Wait> wait = context.make_room()) return wait->what == Wait::For::nothing ? more : *wait;
+      if (is_silent()) return {.what = Wait::For::closed};  // Or the client would think that the items were gone.
       reply_.status = protocol::Status::no_memory;
     } else if (range_.cursor) {
       return more;

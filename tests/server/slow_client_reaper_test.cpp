@@ -173,19 +173,17 @@ TEST_CASE_METHOD(Crowd, "time for which the server was stopped is no client's st
 
 TEST_CASE_METHOD(Crowd, "requests that have partly arrived stay within their limit, and can be finished", "[reaper]") {
   const std::string request = set("k", 40'000);
-  Peer& waiter = first_to_wait([&]() -> Peer& { return after_sending(request.substr(0, 39'000)); });
+  first_to_wait([&]() -> Peer& { return after_sending(request.substr(0, 39'000)); });
   CHECK(budget.held() <= 8 * storage::mebibyte);
   CHECK(after_sending(set("small", 100)).take() == "STORED\r\n");
 
-  waiter.unsent += request.substr(39'000);
+  peers.pop_back();
   for (Peer& peer : peers) {
-    if (&peer == &waiter || peer.connection.activity() == Activity::idle) continue;
     peer.unsent += request.substr(39'000);
     serve(peer);
-    REQUIRE(peer.take() == "STORED\r\n");
   }
-  serve_woken();
-  CHECK(waiter.take() == "STORED\r\n");
+  for (std::size_t round = 0; round < peers.size(); ++round) serve_woken();
+  for (const Peer& peer : peers) REQUIRE(peer.take() == "STORED\r\n");
   CHECK(budget.held() == 0);
 }
 

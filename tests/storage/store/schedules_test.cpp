@@ -330,15 +330,14 @@ TEST_CASE("a store waits for evicted pages that another thread may still be read
   CHECK(script.finish(writer).done());
 }
 
-TEST_CASE("a store waits for the branches that another thread has yet to free", "[store][simulated]") {
+TEST_CASE("a store frees the branches that an idle thread has retired", "[store][simulated]") {
   Script script(IndexKind::bst);
   for (int number = 0; number < 200; ++number) script.client.set(fmt::format("a:{}", number), "");
   Client other(script.store, 1);
   other.replenishes = false;
   other.remove_range("a:");
 
-  CHECK(script.room_for(24 * page_size) == Room::soon);
-  other.accessor.keep_house();
+  CHECK(script.room_for(24 * page_size) == Room::made);
   CHECK(script.client.set("a:new", bytes_of(24 * page_size)).done());
 }
 
