@@ -62,6 +62,14 @@ void settle_tls(Settings& settings, const Sources& sources) {
   if (tls.key_file.empty()) tls.key_file = tls.chain_file;
 }
 
+void check_snapshot_switches(const Settings& settings, const Sources& sources) {
+  if (settings.restore_all && settings.snapshot_kept_only)
+    throw fault(sources, "snapshot-restore-all", "cannot go with --snapshot-kept-only");
+  if (!settings.snapshot_file.empty()) return;
+  if (settings.restore_all) throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
+  if (settings.snapshot_kept_only) throw fault(sources, "snapshot-kept-only", "needs --snapshot FILE");
+}
+
 // The server writes over these other files and removes some, which would destroy the saved items.
 void check_snapshot_is_apart(const Settings& settings, const Sources& sources) {
   if (settings.snapshot_file.empty()) return;
@@ -83,8 +91,7 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_addresses(settings, sources);
   settle_authentication(settings, sources, environment);
   settle_tls(settings, sources);
-  if (settings.restore_all && settings.snapshot_file.empty())
-    throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
+  check_snapshot_switches(settings, sources);
   check_snapshot_is_apart(settings, sources);
   check_namespaces(settings.store, sources);
   if (const auto* given = sources.last(redirection.name)) settings.redirection = given->value;

@@ -74,6 +74,7 @@ struct Settings {
 
   std::string snapshot_file;  // Empty: nothing is saved.
   bool restore_all = false;   // Even after a crash.
+  bool snapshot_kept_only = false;
 
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;

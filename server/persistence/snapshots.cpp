@@ -12,15 +12,17 @@ namespace skerry::server {
 
 using storage::SnapshotFile;
 using storage::snapshot::AfterCrash;
+using storage::snapshot::Scope;
 
 Snapshots::Snapshots(const config::Settings& settings, storage::Store& store)
-    : name_(config::quote(settings.snapshot_file)), store_(store) {
+    : name_(config::quote(settings.snapshot_file)), kept_only_(settings.snapshot_kept_only), store_(store) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
   try {
     file_ = std::make_unique<SnapshotFile>(
         store, settings.snapshot_file, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
-        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred);
+        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred,
+        kept_only_ ? Scope::kept_only : Scope::everything);
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
   }
@@ -52,8 +54,8 @@ void Snapshots::log_load() const {
   spdlog::info("restored {} items from {} in {:.3f} s", restored.items, name_, load_time_.count());
   if (restored.expired > 0) spdlog::info("left out {} items that have expired or been flushed", restored.expired);
   if (restored.distrusted > 0) {
-    spdlog::warn("left out {} evictable items, which may be out of date: --snapshot-restore-all restores such items",
-                 restored.distrusted);
+    spdlog::warn("left out {} evictable items, which may be out of date: --snapshot-restore-all{} restores such items",
+                 restored.distrusted, kept_only_ ? ", in place of --snapshot-kept-only," : "");
   }
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
   if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);
@@ -64,12 +66,18 @@ void Snapshots::log_load() const {
   }
 }
 
+void Snapshots::log_removed_files() const {
+  const unsigned count = file_->previous_removed();
+  if (count > 0) spdlog::warn("the disk was full, so the save removed {} of the .previous files of {}", count, name_);
+}
+
 void Snapshots::finish() {
   thread_ = {};
   const auto began = Stopwatch::now();
   try {
     note_saved(file_->close(), began);
   } catch (const std::exception& error) {
+    log_removed_files();
     throw std::runtime_error(
         fmt::format("--snapshot {}: not saved, so the next start counts as after a crash: {}", name_, error.what()));
   }
@@ -110,8 +118,11 @@ void Snapshots::run(Save& save, const std::stop_token& stop) {
   } catch (const std::exception& error) {
     save.failure = error.what();
   }
-  if (!save.failure.empty()) spdlog::warn("{} is not saved: {}", name_, save.failure);
-  if (!save.failure.empty()) ++figures_.failures;
+  if (!save.failure.empty()) {
+    log_removed_files();
+    spdlog::warn("{} is not saved: {}", name_, save.failure);
+    ++figures_.failures;
+  }
   figures_.failing = !save.failure.empty();
   const std::lock_guard lock(mutex_);
   figures_.saving = false;
@@ -122,6 +133,7 @@ void Snapshots::run(Save& save, const std::stop_token& stop) {
 
 void Snapshots::note_saved(std::uint64_t bytes, Stopwatch::time_point began) {
   const auto duration = std::chrono::duration_cast<std::chrono::microseconds>(Stopwatch::now() - began);
+  log_removed_files();
   spdlog::info("saved {} bytes to {} in {:.3f} s", bytes, name_, std::chrono::duration<double>(duration).count());
   figures_.time = static_cast<std::uint64_t>(store_.clock().now() + store_.clock().unix_offset());
   figures_.bytes = bytes;

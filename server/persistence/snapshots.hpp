@@ -41,7 +41,7 @@ class Snapshots {
   // Loads the file. It starts no thread, so the process may still fork. Throws std::runtime_error.
   Snapshots(const config::Settings& settings, storage::Store& store);
 
-  // Starts the thread. `stop_server` is for when serving on could reissue a CAS value.
+  // Starts the thread. `stop_server` is for when writes are about to be refused for want of CAS values.
   void start(std::function<void()> stop_server);
   // Marks the file as in use, and logs the load. No file has changed before this, so it is to be the last step of a
   // start that can fail. Throws std::runtime_error.
@@ -60,11 +60,13 @@ class Snapshots {
   using Stopwatch = std::chrono::steady_clock;
 
   void log_load() const;
+  void log_removed_files() const;
   void work(const std::stop_token& stop, const std::function<void()>& stop_server);
   void run(Save& save, const std::stop_token& stop);
   void note_saved(std::uint64_t bytes, Stopwatch::time_point began);
 
   const std::string name_;  // As messages give it.
+  const bool kept_only_;
   const storage::Store& store_;
   std::unique_ptr<storage::SnapshotFile> file_;
   std::chrono::duration<double> load_time_{0};

@@ -9,7 +9,7 @@
 //   floor-first  A command or an expiry unlinks an item only once the floor of its key is above its CAS value.
 //   caught-up    The first value of a pin is above all that were issued before the pin. That covers eviction, which
 //                takes an item only after every pin that was alive at its writing has ended.
-//   ceiling      No value at or above the ceiling is issued before its handler has been asked to raise it.
+//   ceiling      No value at or above the ceiling is issued before its handler has raised it.
 #pragma once
 
 #include <algorithm>
@@ -43,7 +43,7 @@ class CasValues {
     return start;
   }
 
-  // A writer that reaches the ceiling calls the handler, which is to raise it and must not throw. Once this returns,
+  // A writer that reaches the ceiling calls the handler, which raises it or throws std::bad_alloc. Once this returns,
   // the handler before it is no longer being called.
   void set_ceiling_handler(std::function<void()> handler) {
     const std::lock_guard lock(mutex_);
@@ -98,6 +98,7 @@ class CasSource {
   // waste about one value a write, and a thread that writes much comes here seldom.
   void take_block() {
     const std::uint64_t size = std::clamp<std::uint64_t>(2 * (next_ - start_), 1, largest_block);
+    end_ = next_;  // The old block must not be used again, even if take() throws.
     start_ = next_ = values_.take(size);
     end_ = start_ + size;
   }

@@ -4,11 +4,15 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdio>
+#include <fstream>
 #include <stdexcept>
 #include <system_error>
+#include <tuple>
 
+#include "storage/options.hpp"
 #include "storage/snapshot/format.hpp"
 
 namespace skerry::storage::snapshot {
@@ -56,6 +60,22 @@ LockFile::LockFile(const std::string& path) {
     checked(result, "cannot lock it");
   } while (!leads_to(path, file_));
   if (created) created_ = OwnedPath(path);
+}
+
+void LockFile::list_kept(const std::vector<std::string>& namespaces) const {
+  std::string lines;
+  for (const std::string& name : namespaces) lines.append(name).append("\n");
+  if (ftruncate(file_.get(), 0) == 0) std::ignore = pwrite(file_.get(), lines.data(), lines.size(), 0);
+}
+
+std::vector<std::string> kept_by_holder(const std::string& path) {
+  std::vector<std::string> namespaces;
+  std::ifstream file(path);
+  // A line with no end may be only a part of a name.
+  for (std::string name; std::getline(file, name) && !file.eof();) {
+    if (is_valid_namespace_name(name)) namespaces.push_back(name);
+  }
+  return namespaces;
 }
 
 bool is_locked(const std::string& path) {
@@ -106,6 +126,11 @@ void keep_as_previous(const std::filesystem::path& path, const std::string& draf
   }
   checked(std::rename(draft.c_str(), previous(0).c_str()), failure);
   checked(fsync(folder.get()), failure);
+}
+
+bool remove_oldest_previous(const std::filesystem::path& path) {
+  return std::any_of(previous_suffixes.rbegin(), previous_suffixes.rend(),
+                     [&](const char* suffix) { return unlink((path.string() + suffix).c_str()) == 0; });
 }
 
 }  // namespace skerry::storage::snapshot

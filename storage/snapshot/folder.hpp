@@ -7,6 +7,7 @@
 
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "base/file.hpp"
 
@@ -24,6 +25,8 @@ class LockFile {
 
   // Unless this is called, a lock file that was not there before is removed again.
   void keep() { created_.release(); }
+  // Lists the holder's kept namespaces in the file, for kept_by_holder(). A full disk may leave the list empty.
+  void list_kept(const std::vector<std::string>& namespaces) const;
 
  private:
   File file_;
@@ -32,6 +35,9 @@ class LockFile {
 
 // Whether a LockFile is held at that path. It creates nothing.
 bool is_locked(const std::string& path);
+
+// What the holder of that LockFile has listed.
+std::vector<std::string> kept_by_holder(const std::string& path);
 
 // Throws if the path names something that a rename could not replace. `subject` is what the message calls it.
 void check_replaceable(const std::filesystem::path& path, const std::string& subject);
@@ -42,5 +48,8 @@ void check_previous_replaceable(const std::filesystem::path& path);
 // Copies the file to FILE.previous, by way of `draft`. What was there becomes FILE.previous.1, and that
 // FILE.previous.2.
 void keep_as_previous(const std::filesystem::path& path, const std::string& draft);
+
+// Removes the oldest of those files. False if there is none to remove.
+bool remove_oldest_previous(const std::filesystem::path& path);
 
 }  // namespace skerry::storage::snapshot

@@ -268,4 +268,10 @@ std::string_view Reader::next_piece(std::size_t missing) {
   return std::exchange(rest_, {});
 }
 
+void Reader::skip_rest_of(const Record& record) {
+  for (std::size_t missing = record.value_size - record.value.size(); missing > 0;) {
+    missing -= next_piece(missing).size();
+  }
+}
+
 }  // namespace skerry::storage::snapshot

@@ -13,6 +13,9 @@ namespace skerry::storage::snapshot {
 
 inline constexpr std::uint32_t newest_version = 2;
 
+// Which namespaces a file is for.
+enum class Scope : std::uint8_t { everything, kept_only };
+
 // Times are Unix times, and 0 is never.
 struct Header {
   std::uint32_t version = newest_version;
@@ -90,6 +93,8 @@ class Reader {
   std::optional<Record> next_record();
   // The next block of a value that lacks so many bytes.
   std::string_view next_piece(std::size_t missing);
+  // Reads past the further blocks of the latest record's value, if it has any.
+  void skip_rest_of(const Record& record);
 
  private:
   int file_;

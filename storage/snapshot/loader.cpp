@@ -19,9 +19,14 @@ namespace {
                            " and stop the server");
 }
 
+[[noreturn]] void refuse_without_room(const NamespaceOptions& space) {
+  throw std::runtime_error("the items of namespace " + space.name + " do not fit, and may not be evicted: raise " +
+                           (space.quota ? "its memory=" : "-m") + ", or move the file away to start empty");
+}
+
 }  // namespace
 
-Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash)
+Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash, Scope scope)
     : store_(store),
       accessor_(store.accessor(0)),
       header_(header),
@@ -32,6 +37,7 @@ Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_cr
       unix_now_(std::max(static_cast<std::uint64_t>(now_ + store.clock().unix_offset()), header.saved_at)),
       flush_at_(time_of(header.flush_at)),
       trusted_(header.closed || after_crash == AfterCrash::everything),
+      scope_(scope),
       restored_{.crashed = !header.closed} {}
 
 Restored Loader::run() {
@@ -49,6 +55,25 @@ Restored Loader::run() {
   }
   if (flush_at_ > now_) std::ignore = accessor_.flush_all(flush_at_);  // Only a move could be in its way.
   return restored_;
+}
+
+void Loader::check() {
+  std::map<const Pool*, std::uint64_t> needed;
+  while (in_.next_block()) {
+    while (const std::optional<Record> record = in_.next_record()) {
+      if (!record->is_flush() && !revisions_.supersede(*record)) check_record(*record, needed);
+      in_.skip_rest_of(*record);
+    }
+  }
+}
+
+void Loader::check_record(const Record& record, std::map<const Pool*, std::uint64_t>& needed) const {
+  const Key key = accessor_.locate(record.key);
+  const Namespace& space = store_.namespaces()[key.space];
+  if (fate_of(record, key) != Fate::restored || space.pool->budget.evicts() || may_raise_memory(space)) return;
+  std::uint64_t& bytes = needed[space.pool];
+  bytes += sizeof(Item) + record.key.size() + record.value_size;
+  if (bytes > space.pool->budget.capacity(Priority::restoring)) refuse_without_room(space.options);
 }
 
 void Loader::empty_store() {
@@ -157,7 +182,9 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
   const bool flushed = !record.kept && is_past(flush_at_, now_);
   if (flushed || is_past(time_of(record.expiry), now_)) return Fate::expired;
   if (record.kept && space.evict) refuse_no_longer_kept(record.key);
-  if (!trusted_ && space.evict) return Fate::distrusted;
+  // What counts is whether the item was kept when it was saved. Keeping its namespace now does not make it up to date.
+  if (!trusted_ && !record.kept) return Fate::distrusted;
+  if (scope_ == Scope::kept_only && space.evict) return Fate::distrusted;
   // A move may lengthen a key past what a store would accept, so the key does not count.
   if (store_.options().fits(1, record.flags, record.value_size)) return Fate::restored;
   if (space.evict) return Fate::without_room;
@@ -169,16 +196,15 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
 Loader::Fate Loader::give_up(const Key& key) {
   const Namespace& space = store_.namespaces()[key.space];
   if (space.pool->budget.evicts()) return Fate::without_room;
-  // The items may have been stored under a limit that was raised at run time. One that the user has lowered stands.
-  const bool may_raise = !space.options.quota && store_.options().memory >= header_.configured_memory &&
-                         store_.memory() < header_.highest_memory;
-  if (may_raise && store_.set_memory(header_.highest_memory)) {
-    restored_.memory_raised = true;
-    return Fate::restored;
-  }
-  throw std::runtime_error("the items of namespace " + space.options.name +
-                           " do not fit, and may not be evicted: raise " +
-                           (space.options.quota ? "its memory=" : "-m") + ", or move the file away to start empty");
+  if (!may_raise_memory(space) || !store_.set_memory(header_.highest_memory)) refuse_without_room(space.options);
+  restored_.memory_raised = true;
+  return Fate::restored;
+}
+
+// The items may have been stored under a limit that was raised at run time. One that the user has lowered stands.
+bool Loader::may_raise_memory(const Namespace& space) const {
+  return !space.options.quota && store_.options().memory >= header_.configured_memory &&
+         store_.memory() < header_.highest_memory;
 }
 
 // A full namespace must fit again, though it was into its headroom, or its index comes out larger this time.

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <span>
 
 #include "storage/snapshot/format.hpp"
@@ -19,8 +20,8 @@ struct Restored {
   bool crashed = false;
   std::uint64_t items = 0;  // In the Store at the end.
   // These count records, of which a live save in version 1 may have several for a key.
-  std::uint64_t expired = 0;  // Or flushed.
-  std::uint64_t distrusted = 0;
+  std::uint64_t expired = 0;     // Or flushed.
+  std::uint64_t distrusted = 0;  // They were not kept, and may be out of date.
   std::uint64_t without_room = 0;
   bool memory_raised = false;  // To the highest limit of the Store that was saved, for items that needed it.
 
@@ -30,15 +31,20 @@ struct Restored {
 
 class Loader {
  public:
-  Loader(Store& store, int file, const Header& header, AfterCrash after_crash);
+  Loader(Store& store, int file, const Header& header, AfterCrash after_crash, Scope scope = Scope::everything);
 
   // Throws std::runtime_error if the file is damaged, an item that may not be evicted does not fit, or a kept item's
   // namespace is no longer kept. The Store is then empty again.
   Restored run();
+  // In place of run(), it reads the file through and stores nothing, so it takes next to no memory. It throws as run()
+  // would, but it counts no memory for indexes, so items that it finds to fit may narrowly fail to.
+  void check();
 
  private:
   enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room };
 
+  // Adds to the bytes that its Pool would need.
+  void check_record(const Record& record, std::map<const Pool*, std::uint64_t>& needed) const;
   void empty_store();
   void load_block();
   void load_batch(std::span<const Record> records);
@@ -51,6 +57,7 @@ class Loader {
   // For an item that does not fit. Fate::restored means that there is more memory now. Throws if the item can neither
   // be left out nor be given more.
   [[nodiscard]] Fate give_up(const Key& key);
+  [[nodiscard]] bool may_raise_memory(const Namespace& space) const;
   [[nodiscard]] Priority priority_of(const Key& key) const;
   [[nodiscard]] Time time_of(std::uint64_t unix_time) const;
 
@@ -63,6 +70,7 @@ class Loader {
   const std::uint64_t unix_now_;
   const Time flush_at_;
   const bool trusted_;
+  const Scope scope_;
   Restored restored_;
 };
 

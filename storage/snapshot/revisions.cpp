@@ -18,9 +18,7 @@ Revisions::Revisions(int file, const Header& header) {
         if (record->space >= last_flush_.size()) last_flush_.resize(record->space + std::size_t{1});
         last_flush_[record->space] = record->number;
       }
-      for (std::size_t missing = record->value_size - record->value.size(); missing > 0;) {
-        missing -= in.next_piece(missing).size();
-      }
+      in.skip_rest_of(*record);
     }
   }
   std::ranges::sort(rereadings_);

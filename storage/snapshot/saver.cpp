@@ -17,12 +17,13 @@ constexpr unsigned most_rounds_to_catch_up = 4;
 
 }  // namespace
 
-Saver::Saver(Store& store, int file, std::function<void()> between_slices)
+Saver::Saver(Store& store, int file, std::function<void()> between_slices, Scope scope)
     : store_(store),
       dirty_keys_(store.dirty_keys_),
       thread_(store.epochs_, static_cast<std::uint32_t>(store.options().threads)),
       out_(file),
       between_slices_(std::move(between_slices)),
+      scope_(scope),
       began_(store.clock().now()),
       unix_offset_(store.clock().unix_offset()),
       generations_(store.namespaces().size()) {}
@@ -31,7 +32,8 @@ Header Saver::run() {
   for (const bool evicting : {true, false}) {
     dirty_keys_.enter(evicting ? Phase::noting_moves : Phase::noting_all);
     for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
-      if (evicts(space) == evicting) scan(space);
+      const bool in_scope = scope_ == Scope::everything || !store_.namespaces()[space].options.evict;
+      if (in_scope && evicts(space) == evicting) scan(space);
     }
   }
   return finish();

@@ -26,7 +26,7 @@ namespace skerry::storage::snapshot {
 class Saver {
  public:
   // `between_slices` may throw, to give up.
-  Saver(Store& store, int file, std::function<void()> between_slices);
+  Saver(Store& store, int file, std::function<void()> between_slices, Scope scope = Scope::everything);
   Saver(const Saver&) = delete;
   Saver& operator=(const Saver&) = delete;
   ~Saver() { dirty_keys_.close(); }
@@ -59,6 +59,7 @@ class Saver {
   sync::Participant thread_;
   Writer out_;
   std::function<void()> between_slices_;
+  const Scope scope_;
   const Time began_;
   const std::int64_t unix_offset_;
   std::uint64_t changed_bytes_ = 0;

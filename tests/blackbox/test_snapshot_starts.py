@@ -1,4 +1,5 @@
 """--snapshot: a start destroys nothing that it could not load, and one that fails changes no file."""
+import contextlib
 import os
 import resource
 import shutil
@@ -8,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from skerryd import PROGRAM, environment, reserved_port
-from wire import KIB, PATIENCE
+from skerryd import LOOPBACK, PROGRAM, environment, reserved_port
+from wire import KIB, PATIENCE, Connection
 
 
 def files_beside(file):
@@ -26,6 +27,14 @@ def run_through(launcher, *flags, variables=None, **options):
     with reserved_port() as port:
         return subprocess.run([*launcher, PROGRAM, "-p", str(port), *map(str, flags)], capture_output=True, text=True,
                               env=environment(variables or {}), timeout=PATIENCE, **options)
+
+
+def with_mount(arguments, path):
+    """A launcher whose program sees a mount of its own. In the arguments of `mount`, $0 is the path."""
+    launcher = "unshare", "-rm", "sh", "-c", f'mount {arguments} && exec "$@"', path
+    if not shutil.which("unshare") or subprocess.run([*launcher, "true"]).returncode != 0:
+        pytest.skip("mounting is not allowed here")
+    return launcher
 
 
 def test_a_start_that_leaves_items_out_keeps_the_file(warm, file):
@@ -100,13 +109,27 @@ def test_a_start_that_runs_out_of_descriptors_at_any_point_changes_no_file(warm,
     pytest.fail("the start never reached its last step")
 
 
+def test_a_save_on_a_full_disk_takes_the_room_of_the_oldest_previous_file(file):
+    launcher = with_mount('-t tmpfs -o size=1m none "$0"', file.parent)
+    with reserved_port() as port, subprocess.Popen([*launcher, PROGRAM, "-p", str(port), "--snapshot", file],
+                                                   stderr=subprocess.PIPE, env=environment({})) as process:
+        try:
+            assert any(b"listening on" in line for line in process.stderr)
+            inside = Path(f"/proc/{process.pid}/root{file}")
+            for suffix in ".previous", ".previous.1":
+                inside.with_suffix(suffix).write_bytes(bytes(400 * KIB))
+            with contextlib.closing(Connection(LOOPBACK, port)) as connection:
+                assert connection.set(b"large", b"v" * 400 * KIB) == b"STORED" and connection.ask(b"snapshot") == b"OK"
+            assert set(files_beside(inside)) == {"snapshot", "snapshot.lock", "snapshot.previous"}
+        finally:
+            process.terminate()
+        assert b"the save removed 1 of the .previous files" in process.stderr.read() and process.wait(PATIENCE) == 0
+
+
 def test_a_mounted_file_stops_the_start(warm, file):
     warm()[0].stop()
     files = files_beside(file)
-    mounted = "unshare", "-rm", "sh", "-c", 'mount --bind "$0" "$0" && exec "$@"', file
-    if not shutil.which("unshare") or subprocess.run([*mounted, "true"]).returncode != 0:
-        pytest.skip("mounting is not allowed here")
-    done = run_through(mounted, "--snapshot", file)
+    done = run_through(with_mount('--bind "$0" "$0"', file), "--snapshot", file)
     assert done.returncode > 0 and "mount its folder" in done.stderr and files_beside(file) == files
 
 

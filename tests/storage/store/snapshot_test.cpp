@@ -1,8 +1,10 @@
 // Saving a Store to a file, and restoring another from it.
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <csignal>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
@@ -37,6 +39,26 @@ struct Disk {
   }
 
   std::filesystem::path path;
+};
+
+// While it lasts, the kernel refuses this process's writes to any file. That may include a test's output.
+class RefusedWrites {
+ public:
+  RefusedWrites() : handler_(std::signal(SIGXFSZ, SIG_IGN)) {
+    getrlimit(RLIMIT_FSIZE, &before_);
+    const rlimit none{.rlim_cur = 0, .rlim_max = before_.rlim_max};
+    setrlimit(RLIMIT_FSIZE, &none);
+  }
+  RefusedWrites(const RefusedWrites&) = delete;
+  RefusedWrites& operator=(const RefusedWrites&) = delete;
+  ~RefusedWrites() {
+    setrlimit(RLIMIT_FSIZE, &before_);
+    std::ignore = std::signal(SIGXFSZ, handler_);
+  }
+
+ private:
+  sighandler_t handler_;
+  rlimit before_{};
 };
 
 // One life of a server, which ends in a crash unless its file is closed.
@@ -142,6 +164,25 @@ TEST_CASE("a writer that outruns the reserve of CAS values raises it, and a cras
   }
   const std::uint64_t next = Life(disk).client.set("key", "").cas;
   CHECK((next > last && next - last <= std::uint64_t{1} << 26));
+}
+
+TEST_CASE("a write is refused while the disk will not take a higher ceiling for its CAS value", "[snapshot]") {
+  const Disk disk;
+  std::uint64_t last = 0;
+  {
+    Life life(disk);
+    life.client.set("key", "old");
+    life.store.skip_cas_values_below(3 * SnapshotFile::cas_reserve);
+    const auto set_on_failing_disk = [&] {
+      const RefusedWrites refused;
+      life.client.set("key", "new");
+    };
+    CHECK_THROWS_AS(set_on_failing_disk(), std::bad_alloc);
+    CHECK_THROWS_AS(set_on_failing_disk(), std::bad_alloc);
+    CHECK(life.client.get("key").value == "old");
+    last = life.client.set("key", "new").cas;
+  }
+  CHECK(Life(disk).client.set("key", "").cas > last);
 }
 
 TEST_CASE("a namespace that is full to its headroom fits again, and can drain", "[snapshot]") {
