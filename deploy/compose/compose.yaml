@@ -9,7 +9,8 @@ x-node: &node
     - --threads=2
     - --namespace=jobs,index=bst,memory=32m,evict=no
     - --snapshot=/var/lib/skerry/snapshot
-    - --metrics=0.0.0.0:9150
+    - --snapshot-kept-only  # A cache that missed a delete while it was down must not come back.
+    - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
   mem_limit: 308m  # 1.2 times --memory-limit.
   stop_grace_period: 2m  # A node that is killed before it has saved starts as after a crash.
   restart: unless-stopped

@@ -64,6 +64,7 @@ def test_composes_nodes_and_proxy_work_together(services, start_container, tmp_p
         assert 0 <= int(services[name]["mem_limit"]) - 1.2 * memory_of(node) < MIB
         assert f'"{name}:{node.inner_port}"' in (DEPLOY / "compose" / "prometheus.yml").read_text()
         assert node.metrics.scrape()["skerry_workers"] == 2
+        assert {"--metrics=*:9150", "--snapshot-kept-only"} <= set(services[name]["command"])
         configuration = configuration.replace(f"- {name}:11211:", f"- {LOOPBACK}:{node.server.port}:")
         pool.append(f"{LOOPBACK}:{node.server.port} {name}")
     assert configuration.count(f"- {LOOPBACK}:") == configuration.count("    - ") == 3
@@ -92,7 +93,7 @@ def render(*settings):
     return {document["kind"]: document for document in documents}
 
 
-def test_a_pod_answers_its_probes_and_restarts_warm(start_container):
+def test_a_pod_answers_its_probes_and_restarts_with_only_its_kept_items(start_container):
     objects = render("memoryMiB=128", 'namespaces=["jobs,index=bst,memory=8m,evict=no"]', 'extraArgs=["-c", 77]')
     container, = objects["StatefulSet"]["spec"]["template"]["spec"]["containers"]
     ports = {port["name"]: port["containerPort"] for port in container["ports"]}
@@ -106,8 +107,17 @@ def test_a_pod_answers_its_probes_and_restarts_warm(start_container):
     connection = node.server.connect()
     assert connection.set(b"jobs:1", b"kept") == b"STORED" and connection.stats()["max_connections"] == 77
     assert connection.stats(b"namespaces")["jobs:items"] == 1
+    assert connection.set(b"page", b"cached") == b"STORED"
     node.server.stop()
-    assert start_container(*pod).server.connect().get(b"jobs:1") == b"kept"
+    assert start_container(*pod).server.connect().get_many([b"jobs:1", b"page"]) == {b"jobs:1": b"kept"}
+
+
+@pytest.mark.parametrize("setting", ["snapshots.includeCache=true", 'extraArgs=["-c", 7, "-M"]',
+                                     'extraArgs=["--snapshot-restore-all"]'])
+def test_the_cache_is_saved_too_if_that_is_asked_for(setting):
+    container, = pod_of(render(setting))["containers"]
+    assert "--snapshot=/var/lib/skerry/snapshot" in container["args"]
+    assert "--snapshot-kept-only" not in container["args"]
 
 
 def test_the_charts_objects_find_each_other():

@@ -36,11 +36,14 @@ networkPolicy:
       podSelector:
         matchLabels: {app.kubernetes.io/name: prometheus}
 
+# Gives each node a volume, on which its namespaces with evict=no outlast a restart.
 snapshots:
   enabled: true
-  # A save writes the new file beside the old, so if empty this is 2.5 times memoryMiB.
-  # A start that leaves items out, as after lowering memoryMiB, also keeps the old file as snapshot.previous, and up
-  # to three of those stay. For room for all five files, give 6.25 times the largest memoryMiB that you will use.
+  # Whether all other items do too. A node then starts warm, but may serve a value whose delete failed while it was down.
+  # -M or --snapshot-restore-all in extraArgs has the same effect.
+  includeCache: false
+  # A save writes the new file beside the old, so if empty this is 2.5 times memoryMiB. A start that leaves items out
+  # keeps the old file as snapshot.previous, but a save that needs the room removes such files.
   # Kubernetes does not let it change later: give a size if memoryMiB may.
   size: ""
   storageClass: ""  # The cluster's default, if empty.

@@ -50,6 +50,11 @@ spec:
             - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
             {{- if .Values.snapshots.enabled }}
             - --snapshot=/var/lib/skerry/snapshot
+            {{- /* Whoever gives one of these flags counts on every item coming back. */}}
+            {{- $asked := regexMatch "(^| )(-M|--disable-evictions|--snapshot-restore)" (join " " .Values.extraArgs) }}
+            {{- if not (or .Values.snapshots.includeCache $asked) }}
+            - --snapshot-kept-only
+            {{- end }}
             {{- end }}
             {{- range .Values.namespaces }}
             - {{ printf "--namespace=%s" . | quote }}
