@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <string>
 #include <string_view>
@@ -59,6 +60,14 @@ const Flag& flag_of_variable(std::string_view name, std::string_view prefix) {
                   nearest.empty() ? "" : fmt::format("; did you mean {}{}?", prefix, in_capitals(nearest))));
 }
 
+// Without one of these, the server loses items or is more open than was meant.
+constexpr std::array<std::string_view, 7> safeguards{
+    "snapshot", "namespace", "disable-evictions", "disable-flush-all", "unix-socket", "user", "disable-dumping"};
+
+ConfigError empty_variable(std::string_view name) {
+  return ConfigError{fmt::format("{} is empty: give it a value, or unset it", name)};
+}
+
 }  // namespace
 
 std::string_view read_variable(std::span<const char* const> environment, std::string_view name) {
@@ -77,13 +86,24 @@ Variables read_environment(std::span<const char* const> environment) {
     if (!name.starts_with(variable_prefix) || describes_a_neighbour(name, value)) continue;
     const bool is_default = name.starts_with(default_prefix);
     const Flag& flag = flag_of_variable(name, is_default ? default_prefix : variable_prefix);
-    if (value.empty() && flag.protects)
-      throw ConfigError(fmt::format("{} is empty: give it a value, or unset it", name));
-    if (value.empty()) continue;
-    Layer& layer = is_default ? variables.defaults : variables.given;
+    if (value.empty() && flag.protects) throw empty_variable(name);
+    Layer& of_its_kind = is_default ? variables.defaults : variables.given;
+    Layer& layer = value.empty() ? variables.empty : of_its_kind;
     layer.push_back({.flag = &flag, .value = std::string(value), .origin = std::string(name)});
   }
   return variables;
+}
+
+void check_empty_variables(const Variables& variables, const Sources& sources) {
+  const std::size_t defaults = sources.layers.size() - 1;
+  for (const Assignment& empty : variables.empty) {
+    const std::size_t rank = sources.rank(empty.flag->name);
+    // With no address the server listens on loopback, but an image's default is every address.
+    if (empty.flag->name == "listen" && rank == defaults) throw empty_variable(empty.origin);
+    // Namespaces add up, so those of another source do not stand in for the missing ones.
+    const bool is_given_elsewhere = rank <= defaults && empty.flag->mentions != Mentions::merge;
+    if (!is_given_elsewhere && std::ranges::count(safeguards, empty.flag->name) > 0) throw empty_variable(empty.origin);
+  }
 }
 
 }  // namespace skerry::config

@@ -3,7 +3,8 @@
 #include <fmt/format.h>
 #include <sysexits.h>
 
-#include <algorithm>
+#include <filesystem>
+#include <system_error>
 
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
@@ -18,17 +19,30 @@
 namespace skerry::config {
 namespace {
 
-Settings settle(const Layer& command_line, std::span<const char* const> environment) {
-  // Were the last to win, the logins or TLS that an earlier file asks for would be off without a word.
-  if (std::ranges::count(command_line, "config", [](const Assignment& given) { return given.flag->name; }) > 1) {
-    throw ConfigError("--config: only one settings file can be read, so put all the settings in one");
+// Were one file to replace another, the logins or TLS that the other asks for would be off without a word.
+void check_one_file(const Layer& command_line, const Layer& variables) {
+  const Assignment* first = nullptr;
+  for (const Layer* layer : {&command_line, &variables}) {
+    for (const Assignment& given : *layer) {
+      if (given.flag->name != "config") continue;
+      if (first == nullptr) first = &given;
+      std::error_code error;  // A file that cannot be read gets its own message later.
+      if (given.value == first->value || std::filesystem::equivalent(given.value, first->value, error)) continue;
+      throw ConfigError(fmt::format("{}: only one settings file can be read, but {} names another: put all in one",
+                                    first->origin, given.origin));
+    }
   }
+}
+
+Settings settle(const Layer& command_line, std::span<const char* const> environment) {
   const Variables variables = read_environment(environment);
+  check_one_file(command_line, variables.given);
   Sources sources{.layers = {command_line, variables.given, variables.defaults}};
   if (const auto* file = sources.last("config")) {
     const auto text = with_origin(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
     sources.layers.insert(sources.layers.end() - 1, parse_file(text, file->value));  // Above only the defaults.
   }
+  check_empty_variables(variables, sources);
   auto settings = sources.merge();
   reconcile(settings, sources, environment);
   return settings;

@@ -91,7 +91,7 @@ TEST_CASE("variables that are empty, or from Kubernetes or Docker, change nothin
       {}, {"SKERRYD_PORT=tcp://127.0.0.1:5", "SKERRYD_PORT_5_TCP_PORT=5", "SKERRYD_PORT_5_UDP=udp://127.0.0.1:5",
            "SKERRYD_SERVICE_HOST=::1", "SKERRYD_SERVICE_PORT_MEMCACHE=5", "SKERRYD_METRICS_SERVICE_PORT=5",
            "SKERRYD_METRICS_PORT=tcp://127.0.0.1:5", "SKERRYD_NAME=/web/skerryd", "SKERRYD_1_ENV_SKERRYD_AUTH_FILE=",
-           "SKERRYD_LISTEN=", "SKERRYD_USER", "SKERRYD_DISABLE_EVICTIONS=0", "PORT=5"});
+           "SKERRYD_LISTEN=", "SKERRYD_THREADS", "SKERRYD_DISABLE_EVICTIONS=0", "PORT=5"});
   CHECK(settings.listen == Endpoints{{"127.0.0.1", 11211}});
   CHECK(settings.store.evict);
 }
@@ -110,6 +110,20 @@ TEST_CASE("a second settings file is refused, not read in place of the first", "
   const ScratchFile first("auth-file = 'users'");
   const ScratchFile second("memory-limit = 32");
   CHECK_THAT(refusal({"--config", first.path(), "--config", second.path()}), ContainsSubstring("only one"));
+  const auto variable = std::string("SKERRYD_CONFIG=") + first.path();
+  CHECK_THAT(refusal({"--config", second.path()}, {variable.c_str()}), ContainsSubstring("SKERRYD_CONFIG names"));
+  CHECK(accepted({"--config", first.path()}, {variable.c_str()}).auth_file == "users");
+}
+
+TEST_CASE("an empty variable may not leave items unsaved or the server more open", "[config]") {
+  for (const auto* variable : {"SKERRYD_SNAPSHOT=", "SKERRYD_NAMESPACE=", "SKERRYD_UNIX_SOCKET=", "SKERRYD_LISTEN="})
+    CHECK_THAT(refusal({}, {variable, "SKERRYD_DEFAULT_LISTEN=*"}), ContainsSubstring("is empty"));
+  CHECK_THAT(refusal({"--namespace=pages"}, {"SKERRYD_NAMESPACE="}), ContainsSubstring("is empty"));
+
+  const ScratchFile file("listen = '::1'");
+  const auto settings = accepted({"--snapshot=f", "--config", file.path()},
+                                 {"SKERRYD_SNAPSHOT=", "SKERRYD_LISTEN=", "SKERRYD_DEFAULT_LISTEN=*"});
+  CHECK((settings.snapshot_file == "f" && settings.listen == Endpoints{{"::1", 11211}}));
 }
 
 TEST_CASE("the snapshot may not be a file that has another use", "[config]") {
