@@ -13,10 +13,16 @@ namespace {
 // Deletes from one node in batches, and gives up at its first error. Every protocol and proxy has `delete`.
 class Deleter {
  public:
-  explicit Deleter(client::Client client) : client_(std::move(client)) {}
+  // A trace's keys may be an application's too, which can store to one during the run. So those are read first.
+  Deleter(client::Client client, bool reads_first) : client_(std::move(client)), reads_first_(reads_first) {}
 
   void add(std::string_view key) {
-    if (!error_ && batch_.remove(key).size() == admin_batch_size) send();
+    if (error_) return;
+    if (reads_first_) {
+      if (batch_.get(key).size() == read_batch_size) send();
+    } else if (batch_.remove(key).size() == admin_batch_size) {
+      send();
+    }
   }
 
   const std::optional<std::string>& finish() {
@@ -26,7 +32,13 @@ class Deleter {
 
  private:
   void send() try {
+    client::Batch removals;
     for (const client::Result& result : client_.run(std::exchange(batch_, {}))) {
+      if (result.error) error_ = result.error->what();
+      if (result.item && result.item->flags == own_flags) removals.remove(result.item->key);
+    }
+    if (removals.size() == 0) return;
+    for (const client::Result& result : client_.run(removals)) {
       if (result.error) error_ = result.error->what();
     }
   } catch (const client::Error& error) {
@@ -34,6 +46,7 @@ class Deleter {
   }
 
   client::Client client_;
+  bool reads_first_;
   client::Batch batch_;
   std::optional<std::string> error_;
 };
@@ -44,7 +57,9 @@ std::vector<std::string> clean_up(const Options& options, const Workload& worklo
   const client::Pool& pool = server.pool;
   std::vector<Deleter> deleters;
   deleters.reserve(pool.size());
-  for (const client::Node& node : pool.nodes()) deleters.emplace_back(client_for(options, node));
+  for (const client::Node& node : pool.nodes()) {
+    deleters.emplace_back(client_for(options, node), !options.trace.empty());
+  }
 
   const auto remove = [&](std::string_view key) { deleters[pool.node_for(key)].add(key); };
   KeyRoom room;

@@ -20,7 +20,6 @@ constexpr double item_overhead = 64;  // A header, and in Skerry a share of the 
 // Skerry needs a fifth of its memory for what overwrites leave, and memcached rounds an item up by as much.
 constexpr double growth = 1.25;
 constexpr std::uint64_t max_sampled_keys = 100'000;
-constexpr std::uint64_t max_searched_keys = 2'000'000;
 constexpr std::string_view shared_budget = "default";
 
 // Memory that items compete for: all of memcached's, or in Skerry a namespace's quota or what the quotas leave.
@@ -160,13 +159,12 @@ std::map<std::string, Demand> demands_on(const Options& options, const Workload&
 // What an earlier run with --keep left under this run's keys, which this one replaces.
 Demand leftovers(client::Client& client, const Workload& workload, const client::Stats& namespaces,
                  const std::string& budget) {
-  constexpr std::size_t batch_size = 64;  // Small, since the values come too.
   Demand found;
   KeyRoom room;
   const std::uint64_t end = std::min(workload.key_count(), max_searched_keys);
   for (std::uint64_t number = 0; number < end;) {
     client::Batch batch;
-    while (number < end && batch.size() < batch_size) batch.get(workload.key(number++, room));
+    while (number < end && batch.size() < read_batch_size) batch.get(workload.key(number++, room));
     for (const client::Result& result : client.run(batch)) {
       const auto& item = result.item;
       if (!item || item->flags != own_flags || budget_of(namespaces, item->key) != budget) continue;

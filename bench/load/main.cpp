@@ -8,6 +8,7 @@
 #include "base/printable.hpp"
 #include "bench/load/clean_up.hpp"
 #include "bench/load/eviction_guard.hpp"
+#include "bench/load/foreign_items.hpp"
 #include "bench/load/interruption.hpp"
 #include "bench/load/pipeline.hpp"
 #include "bench/load/report.hpp"
@@ -89,6 +90,7 @@ int run(const Options& options) {
   save(options.html, "");
   allow_all_descriptors();
   EvictionGuard guard(options, workload);
+  check_for_foreign_items(options, workload);
 
   defer_interruptions();
   int status = load_and_report(options, workload, guard);

@@ -171,7 +171,7 @@ void check_together(const Options& options) {
 std::variant<Options, std::string> parse_options(int argc, const char* const* argv) {
   Options options;
   std::vector<std::string> servers;
-  CLI::App app("Measures servers that speak memcached's protocols. It overwrites and deletes keys under --prefix.",
+  CLI::App app("Measures servers that speak memcached's protocols. It stores and deletes keys under --prefix.",
                "skerry-bench");
   // There is no default, so that load never reaches a server that nobody named.
   app.add_option(

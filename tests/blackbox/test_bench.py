@@ -73,7 +73,7 @@ def test_its_counts_are_the_servers(bench, server, connection, protocol, multige
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_touch_sets_the_ttl(bench, server, connection, protocol):
-    connection.set(FIRST_KEY, b"x")
+    assert connection.ask(b"set %b %d 0 1\r\nx" % (FIRST_KEY, OWN_FLAGS)) == b"STORED"
     bench(server.port, f"--protocol {protocol} --requests 5 --keys 1 --no-preload --mix touch=1 --ttl 500").finish()
     assert 400 < int(connection.ask(b"mg %b t" % FIRST_KEY).removeprefix(b"HD t")) <= 501
 
@@ -183,7 +183,7 @@ def test_a_dead_server_ends_the_run(bench, tmp_path, blow, message):
 def test_an_absent_server_is_named(bench):
     with reserved_port() as port:
         assert f"{LOOPBACK}:{port} failed in the check for room" in bench(port, "").finish(2)
-        assert f"{LOOPBACK}:{port} failed in the preload: cannot connect" in bench(port, "--evict").finish(2)
+        assert f"{LOOPBACK}:{port} failed in the check for other items" in bench(port, "--evict").finish(2)
 
 
 def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tmp_path):
@@ -233,6 +233,32 @@ def test_a_trace_leaves_the_items_that_it_names_alone(bench, server, connection,
     (tmp_path / "trace").write_text("get user:7\nadd user:7\nset user:8\n")
     bench(server.port, "--requests 6 --trace", tmp_path / "trace", *flags).finish()
     assert connection.get(b"user:7") == b"real" and connection.stats()["curr_items"] == 1
+
+
+@pytest.mark.parametrize("key, line, flags", [
+    (b"bench:7", "get 7", "--evict"),
+    (b"bench:7", "7", "--no-preload --protocol binary"),
+    (b"bench:7", "delete 7", "--no-preload --mix get=1"),
+    (FIRST_KEY, None, ""),
+    (FIRST_KEY.replace(b"a#", b"b#"), None, "--mix move=1"),
+    (b"bench:a#job", None, "--mix claim=1"),
+])
+def test_it_refuses_to_change_an_item_that_it_did_not_store(bench, server, connection, tmp_path, key, line, flags):
+    connection.set(key, b"real")
+    (tmp_path / "trace").write_text(f"get 6\n{line}\n")
+    run = bench(server.port, f"--keys 100 --requests 100 {flags}", *(["--trace", tmp_path / "trace"] if line else []))
+    assert f"holds '{key.decode()}', which skerry-bench did not store" in run.finish(64)
+    assert connection.get(key) == b"real" and connection.stats()["cmd_set"] == 1
+
+
+def test_an_item_stored_under_a_trace_s_key_during_the_run_is_not_deleted(bench, server, connection, tmp_path):
+    (tmp_path / "trace").write_text("get 6\nget 7\n")
+    run = bench(server.port, "--seconds 600 --rate 100 --trace", tmp_path / "trace")
+    wait_for_load(connection)
+    connection.set(b"bench:7", b"real")
+    run.process.terminate()
+    run.finish(-signal.SIGTERM)
+    assert connection.get_many([b"bench:6", b"bench:7"]) == {b"bench:7": b"real"}
 
 
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM])
