@@ -34,6 +34,7 @@ enum class ServerValue : std::uint8_t {
   connection_bytes_limit,
   accepting,
   tls_refresh_age,
+  reload_failing,
   snapshot_in_progress,
   snapshot_failing,
   snapshot_saves,

@@ -127,6 +127,9 @@ inline constexpr auto figures = std::to_array<Figure>({
     {.source = ServerValue::tls_refresh_age,
      .stat = "time_since_server_cert_refresh",
      .metric = {"skerry_tls_refresh_age_seconds", "Time since the certificates were last read."}},
+    {.source = ServerValue::reload_failing,
+     .stat = "reload_failing",
+     .metric = {"skerry_reload_failing", "1 if the last SIGHUP met a bad or unreadable password or TLS file."}},
 
     // Requests. memcached has no name for the last three sums, whose parts follow below.
     {.source = Traffic::meta_request,

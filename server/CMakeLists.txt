@@ -1,7 +1,7 @@
 # All but the event loops, so that tests can drive it without them.
 add_library(skerry_server STATIC
   server.cpp
-  auth/credentials.cpp auth/tls_context.cpp
+  auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
   commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/output.cpp
   commands/refusals.cpp commands/task.cpp
   limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp

@@ -13,6 +13,7 @@
 #include "config/load.hpp"
 #include "config/report.hpp"
 #include "config/version.hpp"
+#include "server/auth/reloadable.hpp"
 #include "server/net/acceptor.hpp"
 #include "server/net/metrics_server.hpp"
 #include "server/net/probe.hpp"
@@ -44,6 +45,21 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
   }
 }
 
+void warn_of_unsaved_namespaces(const config::Settings& settings) {
+  if (!settings.snapshot_file.empty()) return;
+  for (const storage::NamespaceOptions& space : settings.store.namespaces) {
+    if (space.evict) continue;
+    spdlog::warn("namespace {} has evict=no, but its items are lost when the server stops: --snapshot FILE saves them",
+                 space.name);
+  }
+}
+
+// This is no error, since memcached accepts it.
+void warn_of_unused_authorities(const config::Settings& settings) {
+  if (settings.tls.ca_file.empty() || checks_client_certificates(settings)) return;
+  spdlog::warn("ssl_ca_cert keeps nobody out, as no client is asked for a certificate: add -o ssl_verify_mode=2");
+}
+
 // Whatever can fail comes before Snapshots::begin(), so that a start that fails leaves the snapshot as it was.
 // --check-config takes the same steps, as far as the first that needs a thread.
 void serve(config::Settings given, Log& log) {
@@ -65,6 +81,7 @@ void serve(config::Settings given, Log& log) {
   const std::size_t allowed = raise_limits(settings, descriptors);
   Daemon daemon(settings, log);
   become_user(settings.user);
+  check_reloadable(settings);
   if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
   for (const Listener& listener : listeners)
     server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
@@ -75,6 +92,8 @@ void serve(config::Settings given, Log& log) {
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
   if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
+  warn_of_unsaved_namespaces(settings);
+  warn_of_unused_authorities(settings);
   if (!settings.redirection.empty()) {
     spdlog::warn("the redirection {} has no effect, as no shell read it: --logfile FILE sends the log to a file",
                  config::quote(settings.redirection));

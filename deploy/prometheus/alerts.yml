@@ -14,7 +14,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "A worker of {{ $labels.instance }} serves none of its connections. Is the log blocked?"
+          summary: "A worker of {{ $labels.instance }} serves none of its connections. Is it swapping?"
 
       - alert: SkerryRefusingWrites
         expr: rate(skerry_refusals_total{reason="no_memory"}[5m]) > 0
@@ -44,6 +44,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has been at one save for 30 minutes. Has its disk stalled?"
+
+      - alert: SkerryReloadFailing
+        expr: skerry_reload_failing > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload its passwords or certificates. Its log says why."
 
       - alert: SkerryRejectingConnections
         expr: rate(skerry_rejected_connections_total[5m]) > 0 or rate(skerry_accept_pauses_total[5m]) > 0

@@ -24,7 +24,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: bad}
             exp_annotations:
-              summary: A worker of bad serves none of its connections. Is the log blocked?
+              summary: A worker of bad serves none of its connections. Is it swapping?
 
   - interval: 1m
     input_series:
@@ -135,6 +135,18 @@ tests:
           - exp_labels: {severity: critical, instance: bad}
             exp_annotations:
               summary: The last save of bad failed, and the one when it stops may too. Its log says why.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_reload_failing{instance="bad"}', values: '0 1x19'}
+      - {series: 'skerry_reload_failing{instance="good"}', values: '1 1 0x18'}
+    alert_rule_test:
+      - alertname: SkerryReloadFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad could not reload its passwords or certificates. Its log says why.
 
   - interval: 1m
     input_series:

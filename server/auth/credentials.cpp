@@ -7,6 +7,7 @@
 #include <cerrno>
 #include <new>
 #include <stdexcept>
+#include <utility>
 
 #include "base/text_file.hpp"
 #include "config/error.hpp"
@@ -24,19 +25,29 @@ std::string_view without_padding(std::string_view line) {
   return line.substr(first, line.find_last_not_of(blanks) + 1 - first);
 }
 
+// Empty if the line is good. It never shows the line, which may be a password.
+std::string_view mistake_in(std::string_view line) {
+  const std::size_t colon = line.find(':');
+  if (colon == 0 || colon == std::string_view::npos) return "expected USER:PASSWORD";
+  return colon + 1 == line.size() ? "the password is empty: give one, or remove the line" : "";
+}
+
 }  // namespace
 
 Credentials::Credentials(std::string path, std::string_view realm)
     : path_(std::move(path)), realm_suffix_(realm.empty() ? "" : fmt::format("@{}", realm)) {
-  if (reload() == 0) throw std::runtime_error(fmt::format("{} names no user", config::quote(path_)));
+  const Reloaded first = reload();
+  if (!first.mistake.empty()) throw std::runtime_error(first.mistake);
+  if (first.users == 0) throw std::runtime_error(fmt::format("{} names no user", config::quote(path_)));
 }
 
-std::size_t Credentials::reload() {
-  const std::vector<Digest> digests = read_file();
+Credentials::Reloaded Credentials::reload() {
+  Listing listing = read_file();
+  if (listing.users.empty() && !listing.mistake.empty()) throw std::runtime_error(listing.mistake);
   std::map<Digest, Login> users;
   std::set<Login> in_force;
   const std::lock_guard lock(mutex_);
-  for (const Digest& digest : digests) {
+  for (const Digest& digest : listing.users) {
     const auto known = users_.find(digest);
     const Login login = known == users_.end() ? Login{++logins_issued_} : known->second;
     if (users.emplace(digest, login).second) in_force.insert(login);
@@ -44,7 +55,7 @@ std::size_t Credentials::reload() {
   users_.swap(users);
   in_force_.swap(in_force);
   edition_.fetch_add(1);
-  return users_.size();
+  return {.users = users_.size(), .mistake = std::move(listing.mistake)};
 }
 
 Login Credentials::log_in(std::string_view user, std::string_view password) const {
@@ -62,19 +73,28 @@ bool Credentials::is_revoked(Login login) const {
   return login != Login::none && !in_force_.contains(login);
 }
 
-std::vector<Credentials::Digest> Credentials::read_file() const {
+Credentials::Listing Credentials::read_file() const {
   TextFile lines = TextFile::open(path_, {.name = config::excerpt(path_), .max_line_size = max_line_size});
-  std::vector<Digest> digests;
-  while (const auto padded = lines.next_line()) {
-    const std::string_view line = without_padding(*padded);
-    if (line.empty() || line.starts_with('#')) continue;
-    const std::size_t colon = line.find(':');
-    if (colon == 0 || colon == std::string_view::npos) throw lines.error("expected USER:PASSWORD");
-    if (colon + 1 == line.size()) throw lines.error("the password is empty: give one, or remove the line");
-    if (digests.size() == max_users) throw lines.error(fmt::format("there may be at most {} users", max_users));
-    digests.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
+  Listing listing;
+  const auto note = [&](const TextFileError& error) {
+    if (listing.mistake.empty()) listing.mistake = error.what();
+  };
+  try {
+    while (const auto padded = lines.next_line()) {
+      const std::string_view line = without_padding(*padded);
+      if (line.empty() || line.starts_with('#')) continue;
+      if (const std::string_view mistake = mistake_in(line); !mistake.empty()) {
+        note(lines.error(mistake));
+        continue;
+      }
+      if (listing.users.size() == max_users) throw lines.error(fmt::format("there may be at most {} users", max_users));
+      const std::size_t colon = line.find(':');
+      listing.users.push_back(digest_of(line.substr(0, colon), line.substr(colon + 1)));
+    }
+  } catch (const TextFileError& error) {
+    note(error);  // The rest cannot be read as lines.
   }
-  return digests;
+  return listing;
 }
 
 Credentials::Digest Credentials::digest_of(std::string_view user, std::string_view password) const {

@@ -22,13 +22,18 @@ enum class Login : std::uint32_t { none };  // NOLINT(performance-enum-size): al
 
 class Credentials {
  public:
-  // With a realm, USER and USER@REALM are one user, as Cyrus SASL has it. Throws as reload() does, and also if
-  // the file names no user.
+  struct Reloaded {
+    std::size_t users = 0;  // It may be none: the last one can be removed too.
+    std::string mistake;    // The file's first, with its line. Empty if it has none.
+  };
+
+  // With a realm, USER and USER@REALM are one user, as Cyrus SASL has it. Throws std::runtime_error if the file cannot
+  // be read, has any mistake, or names no user.
   Credentials(std::string path, std::string_view realm);
 
-  // Returns how many users there are, which may be none: the last one can be removed too. Throws std::runtime_error
-  // with the file, line and cause, and then keeps what it had.
-  std::size_t reload();
+  // The good lines take effect even beside bad ones, so that a typing mistake cannot keep a removed user in. Throws
+  // std::runtime_error, and keeps what it had, if the file cannot be opened, or has a mistake and no good line.
+  Reloaded reload();
   // Login::none if the file has no such user and password.
   [[nodiscard]] Login log_in(std::string_view user, std::string_view password) const;
 
@@ -39,7 +44,12 @@ class Credentials {
  private:
   using Digest = std::array<unsigned char, 32>;
 
-  [[nodiscard]] std::vector<Digest> read_file() const;
+  struct Listing {
+    std::vector<Digest> users;  // From the good lines.
+    std::string mistake;        // The first.
+  };
+
+  [[nodiscard]] Listing read_file() const;
   [[nodiscard]] Digest digest_of(std::string_view user, std::string_view password) const;
 
   const std::string path_;

@@ -18,6 +18,14 @@ Dispatcher::Step Dispatcher::scan(const Request& request, Output& output) {
   return start(make_scan(std::move(range), request.arguments.number));
 }
 
+Dispatcher::Step Dispatcher::delete_prefix(const Request& request) {
+  storage::Range range = store_.range(request.key);
+  // Not the prefix: keys may hold secrets.
+  spdlog::info("delete_prefix in {}{} from {}", shared_store_.namespaces()[range.space].options.name,
+               range.others.empty() ? "" : " and other namespaces", peer_address(socket_));
+  return start(make_deletion(std::move(range), request.options));
+}
+
 Dispatcher::Step Dispatcher::save_snapshot(const Request& request, Output& output) {
   if (controls_.snapshots == nullptr) return answer(request, error_reply(Error::no_snapshot_file), output);
   return start(make_save(*controls_.snapshots));

@@ -143,7 +143,7 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
     case Command::scan: return scan(request, output);
     case Command::dump:
       return start(make_dump(statistics_, store_.range({}), request.options.format, arguments.number));
-    case Command::delete_prefix: return start(make_deletion(store_.range(request.key), request.options));
+    case Command::delete_prefix: return delete_prefix(request);
     case Command::flush_namespace: return flush_namespace(request, output);
     case Command::flush_all: return flush_all(request, output);
     case Command::stats: report_stats(statistics_, store_, request, output.buffer()); return Step::done;

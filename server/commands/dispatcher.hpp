@@ -81,6 +81,7 @@ class Dispatcher {
   Step flush_all(const protocol::Request& request, Output& output);
   Step flush_namespace(const protocol::Request& request, Output& output);
   Step scan(const protocol::Request& request, Output& output);
+  Step delete_prefix(const protocol::Request& request);
   Step save_snapshot(const protocol::Request& request, Output& output);
   Step log_in(const protocol::Request& request, Output& output);
   protocol::Reply limit_memory(std::uint64_t mebibytes);

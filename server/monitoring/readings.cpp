@@ -104,6 +104,7 @@ Reading Readings::look_up(protocol::ServerValue value) const {
     case Value::accepting: return static_cast<std::uint64_t>(statistics_.accepting.load());
     case Value::tls_refresh_age:
       return if_enabled(statistics_.tls(), [](const TlsContext& tls) { return tls.age().count(); });
+    case Value::reload_failing: return static_cast<std::uint64_t>(statistics_.reload_failing.load());
     case Value::snapshot_in_progress: return of_saves(&Snapshots::Figures::saving);
     case Value::snapshot_failing: return of_saves(&Snapshots::Figures::failing);
     case Value::snapshot_saves: return of_saves(&Snapshots::Figures::saves);

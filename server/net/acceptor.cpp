@@ -112,35 +112,45 @@ class Acceptor {
   std::span<const std::unique_ptr<Worker>> workers_;
 };
 
-void reload_passwords(const Controls& controls) {
-  if (controls.credentials == nullptr) return;
+// These two are false unless all that the files say is now in force.
+bool reload_passwords(const Controls& controls) {
+  if (controls.credentials == nullptr) return true;
   try {
-    if (controls.credentials->reload() == 0) spdlog::warn("the password file names no user, so nobody can log in");
+    const auto [users, mistake] = controls.credentials->reload();
+    if (!mistake.empty()) spdlog::error("only the good lines of the password file took effect: {}", mistake);
+    if (users == 0) spdlog::warn("the password file names no user, so nobody can log in");
     spdlog::info("read the passwords again");
+    return mistake.empty();
   } catch (const std::exception& error) {
-    spdlog::warn("keeping the old passwords: {}", error.what());
+    spdlog::error("keeping the old passwords, so a user whom you removed can still log in: {}", error.what());
+    return false;
   }
 }
 
-void reload_certificates(const Controls& controls) {
-  if (controls.tls == nullptr) return;
+bool reload_certificates(const Controls& controls) {
+  if (controls.tls == nullptr) return true;
   try {
     controls.tls->refresh();
     spdlog::info("read the certificates again");
+    return true;
   } catch (const std::exception& error) {
-    spdlog::warn("keeping the old certificates: {}", error.what());
+    spdlog::error("keeping the old certificates: {}", error.what());
+    return false;
   }
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
 void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerSlot& slot, const Controls& controls,
-                  Daemon& daemon) {
+                  Daemon& daemon, Statistics& statistics) {
   signals.async_wait(slot.hold([&](const boost::system::error_code& /*error*/, int signal) {
     if (signal == SIGHUP) {
       daemon.reopen_log();
-      heap_allows([&] { reload_passwords(controls); });
-      heap_allows([&] { reload_certificates(controls); });
-      await_signal(signals, context, slot, controls, daemon);
+      bool has_passwords = false;
+      bool has_certificates = false;
+      heap_allows([&] { has_passwords = reload_passwords(controls); });
+      heap_allows([&] { has_certificates = reload_certificates(controls); });
+      statistics.reload_failing = !has_passwords || !has_certificates;
+      await_signal(signals, context, slot, controls, daemon, statistics);
     } else {
       spdlog::info("stopping on signal {}", signal);
       context.stop();
@@ -161,7 +171,7 @@ void accept_connections(Statistics& statistics, const Controls& controls, Daemon
   asio::io_context context(1);
   asio::signal_set signals(context);
   for (const int signal : handled_signals) signals.add(signal);
-  await_signal(signals, context, slots.back(), controls, daemon);
+  await_signal(signals, context, slots.back(), controls, daemon, statistics);
   std::list<Acceptor> acceptors;
   for (Listener& listener : listeners)
     acceptors.emplace_back(context, slots[acceptors.size()], listener, statistics, workers);

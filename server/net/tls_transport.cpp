@@ -5,9 +5,12 @@
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
+#include <ctime>
+#include <optional>
 #include <utility>
 
 #include "base/heap.hpp"
+#include "server/os/socket_address.hpp"
 #include "server/os/socket_buffers.hpp"
 
 namespace skerry::server {
@@ -24,6 +27,7 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
                Counters<Traffic>& traffic, Waker& waker)
       : Transport(socket),
         Step(waker),
+        tls_(tls),
         ssl_(tls.accept(socket, security)),
         write_size_(tls.settings().write_size),
         handshakes_(handshakes),
@@ -40,6 +44,7 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
     if (!established_) {
       if (const Needs needs = shake_hands(); needs != Needs::nothing) return {.needs = needs};
     }
+    if (!is_trusted()) return {.needs = Needs::closed};
     std::size_t total = 0;
     do {
       std::size_t count = 0;
@@ -68,6 +73,18 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
 
  private:
   using Needs = Transfer::Needs;
+
+  // False once the client's certificate has expired, or its authority has been removed.
+  bool is_trusted() {
+    const std::uint32_t edition = tls_.edition();
+    if (std::exchange(checked_edition_, edition) != edition) trusted_until_ = tls_.trusted_until(ssl_.get());
+    if (!trusted_until_ || std::time(nullptr) < *trusted_until_) return true;
+    heap_allows([&] {
+      spdlog::info("closing the connection from {}: its certificate has expired, or its authority was removed",
+                   peer_address(socket()));
+    });
+    return false;
+  }
 
   // Starts a step of the handshake, or takes the result of one. It needs nothing once the handshake is over.
   Needs shake_hands() {
@@ -114,7 +131,10 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
     return Needs::closed;
   }
 
+  const TlsContext& tls_;
   TlsContext::Connection ssl_;
+  std::optional<std::uint32_t> checked_edition_;  // Of the TlsContext.
+  std::optional<std::time_t> trusted_until_;
   std::size_t write_size_;
   HandshakeThreads& handshakes_;
   Counters<Traffic>& traffic_;

@@ -48,6 +48,18 @@ def test_it_refuses_what_the_start_does(tmp_path, pems, flags, cause):  # noqa: 
     assert cause in refusal_by_both(tmp_path, *flags.format(folder=tmp_path, pems=pems).split())
 
 
+@needs_root
+@pytest.mark.parametrize("flags", ["-Y {file}", "-S",
+                                   "-Z -o ssl_chain_cert={file},ssl_ca_cert={file},ssl_verify_mode=2"])
+def test_it_refuses_a_list_of_clients_that_only_root_could_read_again(tmp_path, pems, flags):  # noqa: F811
+    file = tmp_path / "secret"
+    file.write_bytes((pems / "server").read_bytes() if "-Z" in flags else b"ann:sesame\n")
+    file.chmod(0o600)
+    # LeakSanitizer cannot inspect a process that has changed its user.
+    assert "SIGHUP could not shut out" in refusal_by_both(tmp_path, "-u", "nobody", *flags.format(file=file).split(),
+                                                          MEMCACHED_SASL_PWDB=str(file), ASAN_OPTIONS="detect_leaks=0")
+
+
 def test_it_refuses_a_port_file_that_cannot_be_written(tmp_path):
     assert "the ports" in refusal_by_both(tmp_path, MEMCACHED_PORT_FILENAME=str(tmp_path / "none" / "ports"))
 
@@ -79,6 +91,32 @@ def test_it_creates_nothing_and_binds_nothing(tmp_path_factory):
         status, output = run_to_exit("--check-config", "-d", f"--metrics={LOOPBACK}:{rival.getsockname()[1]}", *files)
     assert status == 0 and "daemon = true" in output
     assert state_of(folder) == before
+
+
+@pytest.mark.parametrize("flags", [(), ("--namespace=jobs,memory=16m",)], ids=["dropped", "evicting"])
+def test_it_refuses_to_end_a_namespace_that_the_running_server_keeps_but_has_not_saved(warm, file, flags):
+    server, connection = warm(JOBS)
+    assert connection.set(b"jobs:1", b"job") == b"STORED"
+    before = state_of(file.parent)
+    status, output = run_to_exit("--snapshot", file, *flags, "--check-config")
+    assert status > 0 and "evict=no for namespace jobs" in output and state_of(file.parent) == before
+    assert connection.ask(b"flush_namespace jobs") == b"OK"
+    server.stop()
+    assert run_to_exit("--snapshot", file, *flags, "--check-config")[0] == 0
+
+
+def test_it_reads_the_last_save_of_the_running_server(warm, file):
+    _, connection = warm(JOBS)
+    connection.set_many([b"%b:%d" % (name, number) for name in (b"jobs", b"page") for number in range(8)], 500_000)
+    assert connection.ask(b"snapshot") == b"OK"
+    before = state_of(file.parent)
+
+    def check(quota, *flags):
+        return run_to_exit("--snapshot", file, f"--namespace=jobs,memory={quota},evict=no", *flags, "--check-config")
+
+    assert "raise its memory=" in check("2m")[1] and "raise -I" in check("16m", "-I", "100k")[1]
+    assert check("5m", "-m", 8)[0] == 0
+    assert state_of(file.parent) == before and connection.is_in_step()
 
 
 def test_it_passes_beside_the_server_that_has_those_settings(warm, file):

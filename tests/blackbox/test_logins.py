@@ -65,7 +65,7 @@ def test_only_a_user_s_own_whole_password_will_do_and_none_is_logged(start, pass
 
 
 @either_way
-def test_sighup_reads_the_file_again_unless_it_is_bad(start, passwords, way):
+def test_sighup_reads_the_file_again_unless_it_is_rubbish(start, passwords, way):
     server = way.start(start, passwords)
     passwords.write_text("ann:changed\n")
     server.process.send_signal(signal.SIGHUP)
@@ -98,6 +98,41 @@ def test_only_the_connections_of_a_removed_or_changed_user_close(start, password
     assert bob.is_in_step() if way is Text else p.call(bob, p.NOOP).status == p.OK
     assert not way.log_in(server.connect(), b"#ann", PASSWORD)
     assert way.log_in(stranger, b"cat", b"new")
+
+
+@pytest.mark.parametrize("text, admitted", [
+    (b"ann:a\nsesame\ncat:c\n", "ann cat"),
+    (b"ann:a\nbob:\ncat:c\n", "ann cat"),
+    (b"ann sesame\ncat:c\n", "cat"),
+    (b"bob:b\n\0\0\0\ncat:c\n", "bob"),
+], ids=["stray line", "no password", "no colon", "not text"])
+def test_only_the_users_on_the_good_lines_of_a_bad_file_stay(start, passwords, text, admitted):
+    logins = {"ann": b"a", "bob": b"b", "cat": b"c"}
+    passwords.write_bytes(b"ann:a\nbob:b\ncat:c\n")
+    server = Text.start(start, passwords)
+    connections = {name: server.connect() for name in logins}
+    assert all(Text.log_in(connections[name], name.encode(), logins[name]) for name in logins)
+    read_again(server, passwords, text)
+    assert "only the good lines" in server.log() and "sesame" not in server.log()
+    assert [name for name in logins if Text.log_in(server.connect(), name.encode(), logins[name])] == admitted.split()
+    assert all(connections[name].rest() == b"" for name in logins if name not in admitted)
+    assert all(connections[name].is_in_step() for name in admitted.split())
+
+
+@pytest.mark.parametrize("text", [None, b"rubbish\n", b"rubbish\nann:%b\n" % PASSWORD],
+                         ids=["gone", "bad", "partly bad"])
+def test_a_figure_shows_a_failed_reload_until_one_succeeds(start, passwords, text):
+    server = Text.start(start, passwords)
+    ann = logged_in(Text, server)
+    assert ann.stats()["reload_failing"] == 0
+    passwords.unlink()
+    if text:
+        passwords.write_bytes(text)
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: ann.stats()["reload_failing"] == 1, "the failure shows")
+    passwords.write_bytes(b"ann:%b\n" % PASSWORD)
+    server.process.send_signal(signal.SIGHUP)
+    eventually(lambda: ann.stats()["reload_failing"] == 0, "the failure is over")
 
 
 def test_the_last_user_can_be_removed(start, passwords):

@@ -78,6 +78,15 @@ def test_every_flush_is_counted_and_logged_with_its_sender(watch):
                                      'skerry_flushes_total{command="flush_namespace"}': 1}.items()
 
 
+def test_a_deletion_by_prefix_is_logged_with_its_sender_but_not_its_prefix(start):
+    server = start(*JOBS, "--namespace", "pages")
+    connection = server.connect()
+    for prefix, place in (b"jobs:secret", "jobs"), (b"secret:", "default"), (b"*", "default and other namespaces"):
+        assert connection.ask(b"delete_prefix " + prefix) == b"DELETED 0"
+        server.wait_for_log("delete_prefix in %s from %s:%d" % (place, *connection.socket.getsockname()))
+    assert "secret" not in server.log()
+
+
 def test_counters_are_by_namespace_and_outlast_a_reset(watch):
     server, port = watch(*JOBS)
     connection = server.connect()

@@ -316,13 +316,30 @@ def test_with_a_lower_item_size_only_evictable_items_go(warm, file):
     assert set(warm("-I", "4k", *JOBS)[1].get_many([b"small", b"large", b"jobs:1"])) == {b"small", b"jobs:1"}
 
 
-def test_keys_go_to_the_namespaces_that_are_declared_now(warm):
+@pytest.mark.parametrize("crashes, flags, restored", [(False, (), 1), (False, ("--snapshot-kept-only",), 1),
+                                                      (True, (), 0), (True, ("--snapshot-restore-all",), 1)], ids=str)
+def test_a_newly_kept_namespace_takes_its_keys_unless_they_may_be_out_of_date(warm, crashes, flags, restored):
     server, connection = warm(*JOBS)
     connection.set_many([b"jobs:1", b"users:1"])
     assert connection.ask(b"snapshot") == b"OK"
-    server.crash()
-    server, connection = warm(*JOBS, "--namespace", "users,memory=2m,evict=no")
-    assert connection.stats(b"namespaces")["users:items"] == 1
+    server.crash() if crashes else server.stop()
+    stats = warm(*JOBS, "--namespace", "users,memory=2m,evict=no", *flags)[1].stats(b"namespaces")
+    assert (stats["jobs:items"], stats["users:items"]) == (1, restored)
+
+
+def test_a_snapshot_of_kept_namespaces_neither_restores_nor_saves_the_cache(warm, file):
+    save_with(warm, {b"old-page": b"v", b"jobs:1": b"job"}, *JOBS)
+    server, connection = warm("--snapshot-kept-only", *JOBS)
+    assert connection.scan(b"*") == [b"jobs:1"] and b"old-page" in file.with_suffix(".previous").read_bytes()
+    connection.set_many([b"new-page", b"draft"])
+    assert connection.ask(b"move draft jobs:2") == b"MOVED"
+    server.stop()
+    assert warm(*JOBS)[1].scan(b"*") == [b"jobs:1", b"jobs:2"]
+
+
+def test_the_start_says_when_a_kept_namespace_has_nowhere_to_be_saved(start, warm):
+    warning = "namespace jobs has evict=no, but its items are lost when the server stops"
+    assert warning in start(*JOBS).log() and warning not in warm(*JOBS)[0].log()
 
 
 @pytest.mark.parametrize("flags", [(), ("-M",), ("--namespace", "jobs,memory=4m")], ids=str)

@@ -5,13 +5,16 @@ import signal
 import socket
 import ssl
 import subprocess
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 import packets as p
 from skerryd import reserved_port, run_to_exit
+from test_process import needs_root
 from wire import eventually, store_request, value_for
 
 
@@ -41,6 +44,13 @@ def context(pems):
         return context
 
     return make
+
+
+def is_open(connection):
+    try:
+        return connection.is_in_step()
+    except (ssl.SSLError, ConnectionError):
+        return False
 
 
 def is_served(server, tls, host="127.0.0.1"):
@@ -113,6 +123,12 @@ def test_the_log_says_whether_clients_need_a_certificate(start_tls, mode, need):
         assert f"127.0.0.{host}:{server.port} with TLS (clients need {words})" in server.log()
 
 
+@pytest.mark.parametrize("flags, warns", [([], True), (["-o", "ssl_verify_mode=2"], False),
+                                          (["-l", "mtls:127.0.0.1"], False)])
+def test_the_start_warns_of_authorities_that_keep_nobody_out(start_tls, flags, warns):
+    assert ("ssl_ca_cert keeps nobody out" in start_tls(*flags).log()) == warns
+
+
 class Returner:
     """A client that offers the session of its last connection."""
     WAYS = ["id", "TLS 1.2 ticket", "TLS 1.3 ticket"]
@@ -123,6 +139,7 @@ class Returner:
         if way == "id":
             tls.options |= ssl.OP_NO_TICKET
         self._server, self._tls, self._session = server, tls, None
+        self.connections = []
 
     def visit(self):
         try:
@@ -131,6 +148,7 @@ class Returner:
         except (ssl.SSLError, ConnectionError):
             return "refused"
         self._session = connection.socket.session
+        self.connections.append(connection)
         return "resumed" if connection.socket.session_reused else "new"
 
 
@@ -155,8 +173,9 @@ def issue(pems, folder, expiry):
     return folder / "brief"
 
 
-def test_no_session_outlives_its_client_s_certificate(start_tls, context, pems, tmp_path):
-    server = start_tls("-o", "ssl_verify_mode=2,ssl_session_cache")
+@pytest.mark.parametrize("option, later", [("", "new"), (",ssl_session_cache", "resumed")])
+def test_no_session_or_connection_outlives_its_client_s_certificate(start_tls, context, pems, tmp_path, option, later):
+    server = start_tls("-o", f"ssl_verify_mode=2{option}")
     for lifetime in 3, 10, 60:  # A slow machine needs a later one.
         expiry = int(time.time()) + lifetime
         certificate = issue(pems, tmp_path, expiry)
@@ -165,16 +184,29 @@ def test_no_session_outlives_its_client_s_certificate(start_tls, context, pems, 
             tls = context()
             tls.load_cert_chain(certificate, pems / "stranger")
             clients.append(Returner(server, tls, way))
-        if all([client.visit(), client.visit()] == ["new", "resumed"] for client in clients):
+        if all([client.visit(), client.visit()] == ["new", later] for client in clients):
             break
     else:
-        pytest.fail("no session was resumed")
+        pytest.fail("a client could not come back")
     # In TLS 1.3 each visit earns a fresh ticket. The server's clock may be a tick behind this one.
     while time.time() < expiry + 0.1:
         for client in clients:
             client.visit()
         time.sleep(0.2)
     assert [client.visit() for client in clients] == ["refused"] * 3
+    assert not any(is_open(connection) for client in clients for connection in client.connections)
+    server.wait_for_log("its certificate has expired")
+
+
+def test_only_the_connections_whose_authority_is_removed_close(start_tls, context, pems, tmp_path):
+    authorities = tmp_path / "authorities"
+    authorities.write_bytes((pems / "client").read_bytes() + (pems / "stranger").read_bytes())
+    server = start_tls("-o", f"ssl_ca_cert={authorities},ssl_verify_mode=1")
+    connections = [server.connect(tls=context(identity)) for identity in (None, "client", "stranger")]
+    assert all(is_open(connection) for connection in connections)
+    shutil.copyfile(pems / "client", authorities)
+    assert connections[0].ask(b"refresh_certs") == b"OK"
+    assert [is_open(connection) for connection in connections] == [True, True, False]
 
 
 def test_an_old_version_can_be_refused(start_tls, context):
@@ -226,6 +258,23 @@ def test_sighup_reads_the_certificates_again(start, pems, context, tmp_path):
     shutil.copy(pems / "renewed", chain)
     server.process.send_signal(signal.SIGHUP)
     eventually(lambda: is_served(server, context(trusts="renewed")), "the new certificate is in use")
+
+
+@needs_root
+def test_an_authority_can_be_removed_though_only_root_can_read_the_key(start, pems, context):
+    with tempfile.NamedTemporaryFile() as public:
+        authorities = Path(public.name)
+        authorities.chmod(0o644)
+        shutil.copyfile(pems / "client", authorities)
+        # Only root can enter the folder of `pems`. LeakSanitizer cannot inspect a process that has changed its user.
+        server = start("-u", "nobody", "-Z", "-o", f"ssl_chain_cert={pems}/server,ssl_ca_cert={authorities}",
+                       "-o", "ssl_verify_mode=2", ASAN_OPTIONS="detect_leaks=0")
+        connection = server.connect(tls=context("client"))
+        assert connection.is_in_step()
+        shutil.copyfile(pems / "stranger", authorities)
+        assert b"Permission denied" in connection.ask(b"refresh_certs")
+    assert is_served(server, context("stranger")) and not is_served(server, context("client"))
+    assert not is_open(connection) and "will take a restart" in server.log()
 
 
 def test_the_wrong_key_stops_the_start(pems):

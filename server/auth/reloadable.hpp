@@ -1,0 +1,13 @@
+// Whether SIGHUP will be able to read the passwords and certificates again, once -u has given up root.
+#pragma once
+
+#include "config/settings.hpp"
+
+namespace skerry::server {
+
+// Call it as the user who serves. Throws std::runtime_error if that user cannot read a file which says who may connect,
+// as nobody could then be shut out without a restart. For the server's own certificate and key it only logs a warning:
+// memcached lets those be root's alone, and failing to renew them lets nobody in.
+void check_reloadable(const config::Settings& settings);
+
+}  // namespace skerry::server
