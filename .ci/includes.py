@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-STORAGE_TYPES = ("storage/clock.hpp", "storage/options.hpp", "storage/commands.hpp")
+STORAGE_TYPES = ("storage/clock.hpp", "storage/durability.hpp", "storage/options.hpp", "storage/commands.hpp")
 INDEX_USES = ("storage/sync/", "storage/containers/", "storage/memory/", "storage/index/index.hpp",
               "storage/index/place.hpp")
 # What the three protocols share. The parsers and encoders in protocol/ itself are above them, and choose between them.
@@ -24,8 +24,8 @@ ALLOWED = {
     "base/": (),
     **layers("storage/", "sync containers", ()),
     "storage/memory/": ("storage/sync/", "storage/clock.hpp", "storage/options.hpp"),
-    **layers("storage/", "index keyspace reclaim engine", (*STORAGE_TYPES, "storage/sync/", "storage/containers/",
-                                                           "storage/memory/")),
+    **layers("storage/", "index keyspace queue reclaim engine",
+             (*STORAGE_TYPES, "storage/sync/", "storage/containers/", "storage/memory/")),
     **{f"storage/index/{name}/": (*STORAGE_TYPES, *INDEX_USES) for name in ("clht", "bst", "adapter")},
     "storage/": (),
     **dict.fromkeys(PROTOCOL_BASICS, PROTOCOL_BASICS),

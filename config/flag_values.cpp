@@ -100,11 +100,13 @@ std::string_view format_index_kind(storage::IndexKind kind) { return storage::de
 
 void add_namespaces(Settings& settings, std::string_view value) { declare_namespaces(settings.store, value); }
 
-std::string format_namespace(const storage::NamespaceOptions& space) {
-  auto declaration = fmt::format("{},index={}", space.name, format_index_kind(space.index));
-  if (space.quota) declaration += ",memory=" + format_size(*space.quota);
-  std::erase(declaration, ' ');  // A space would end the declaration.
-  return space.evict ? declaration : declaration + ",evict=no";
+std::string parse_move_prefix(std::string_view value) {
+  constexpr std::size_t longest = 64;
+  std::string prefix = parse_text(value, "the start of a key");
+  if (prefix.size() > longest || prefix.find(' ') != std::string::npos) {
+    throw ConfigError(fmt::format("{} is not the start of a key: 1 to {} bytes, with no space", quote(value), longest));
+  }
+  return prefix;
 }
 
 std::string parse_user(std::string_view value) { return parse_text(value, "a user's name"); }

@@ -21,7 +21,7 @@ std::string_view format_protocols(Protocols protocols);
 std::string format_delimiter(char delimiter);
 std::string format_mode(unsigned mode);
 std::string_view format_index_kind(storage::IndexKind kind);
-std::string format_namespace(const storage::NamespaceOptions& space);
+std::string parse_move_prefix(std::string_view value);
 
 // For the flags that depend on other settings, or on earlier mentions of themselves.
 void add_addresses(Settings& settings, std::string_view value);

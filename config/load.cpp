@@ -64,6 +64,11 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
     auto settings = settle(line.layer, environment);
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     settings.dry_run = line.request == "check-config";
+    if (line.request == "restore") {
+      settings.backup_file = with_origin("--restore", [&] { return parse_path(line.request_value); });
+      if (settings.journal_folder().empty())
+        throw ConfigError("--restore: needs --data-dir or --snapshot, to restore into");
+    }
     return settings;
   } catch (const ConfigError& error) {
     return Exit{.status = EX_USAGE, .text = error.what()};

@@ -16,6 +16,12 @@ void declare_namespaces(storage::Options& store, std::string_view value);
 
 // What can be checked only once all sources are merged: that none declares a name twice, that a kept namespace has a
 // quota, and that the quotas leave some memory for the default namespace.
-void check_namespaces(const storage::Options& store, const Sources& sources);
+// `can_write` says whether there is a folder for a journal.
+void check_namespaces(const storage::Options& store, bool can_write, const Sources& sources);
+
+// As --namespace takes it.
+std::string format_namespace(const storage::NamespaceOptions& space);
+// As durable= takes it.
+std::string_view name_of(storage::Durability durability);
 
 }  // namespace skerry::config

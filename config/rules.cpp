@@ -4,6 +4,7 @@
 
 #include <filesystem>
 #include <system_error>
+#include <utility>
 
 #include "config/command_line.hpp"
 #include "config/environment.hpp"
@@ -62,12 +63,15 @@ void settle_tls(Settings& settings, const Sources& sources) {
   if (tls.key_file.empty()) tls.key_file = tls.chain_file;
 }
 
-void check_snapshot_switches(const Settings& settings, const Sources& sources) {
-  if (settings.restore_all && settings.snapshot_kept_only)
-    throw fault(sources, "snapshot-restore-all", "cannot go with --snapshot-kept-only");
-  if (!settings.snapshot_file.empty()) return;
-  if (settings.restore_all) throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
-  if (settings.snapshot_kept_only) throw fault(sources, "snapshot-kept-only", "needs --snapshot FILE");
+void settle_files(Settings& settings, const Sources& sources) {
+  if (settings.restore_all && settings.snapshot_file.empty())
+    throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
+  // Whoever names a snapshot has chosen where the data goes, and an image's or a package's folder must not overrule
+  // that.
+  const std::size_t defaults = sources.layers.size() - 1;
+  if (sources.rank("data-dir") == defaults && sources.rank("snapshot") < defaults) {
+    settings.unused_data_dir = std::exchange(settings.data_dir, {});
+  }
 }
 
 // The server writes over these other files and removes some, which would destroy the saved items.
@@ -91,9 +95,9 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_addresses(settings, sources);
   settle_authentication(settings, sources, environment);
   settle_tls(settings, sources);
-  check_snapshot_switches(settings, sources);
+  settle_files(settings, sources);
   check_snapshot_is_apart(settings, sources);
-  check_namespaces(settings.store, sources);
+  check_namespaces(settings.store, !settings.journal_folder().empty(), sources);
   if (const auto* given = sources.last(redirection.name)) settings.redirection = given->value;
 }
 

@@ -53,6 +53,11 @@ struct Pinning {
 };
 
 struct Settings {
+  // Where the durable namespaces are kept. Empty if there is nowhere to write.
+  [[nodiscard]] std::string journal_folder() const {
+    return data_dir.empty() && !snapshot_file.empty() ? snapshot_file + ".journal" : data_dir;
+  }
+
   std::vector<Endpoint> listen;   // None twice, each with its port. Empty only if there is a Unix socket.
   bool listen_is_default = true;  // Nobody named an address, so `listen` is loopback, or empty.
   std::uint16_t port = 11211;     // For the addresses that were given without one.
@@ -74,7 +79,10 @@ struct Settings {
 
   std::string snapshot_file;  // Empty: nothing is saved.
   bool restore_all = false;   // Even after a crash.
-  bool snapshot_kept_only = false;
+  std::string data_dir;
+  std::string unused_data_dir;  // A default for that, which the user's --snapshot has overruled.
+  std::string backup_file;      // --restore: load it into the files above, and exit.
+  std::string move_prefix;      // Empty: off.
 
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;

@@ -48,7 +48,7 @@ enum class Syntax : std::uint8_t {
   delta,       // KEY DELTA [noreply]
   touch,       // KEY EXPTIME [noreply]
   move,        // KEY KEY [replace] [noreply]
-  claim,       // PREFIX PREFIX [EXPTIME]
+  claim,       // PREFIX PREFIX [EXPTIME] [wait=SECONDS]
   scan,        // PREFIX LIMIT [CURSOR]
   prefix,      // PREFIX [noreply]
   name,        // NAME [noreply]

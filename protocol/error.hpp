@@ -48,7 +48,16 @@ enum class Error : std::uint8_t {
   login_failed,
   not_allowed,  // Detail: the command's name.
 
+  // It breaks a rule of queues, or of --move-prefix.
+  ticket_used,
+  reserved_key,
+  long_job_key,
+  bad_wait,
+  bad_move_by_store,
+
   // The server cannot do it.
+  journal_failing,  // Detail: the cause.
+  too_many_queues,
   heap_exhausted,
   unordered_source,  // Detail: the kinds of index that are ordered.
   bad_claimed_key,

@@ -130,7 +130,7 @@ void Parser::finish_value(Request& request, std::string_view terminator) {
 
 Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Request& request) {
   with_cas_ = name_size == 5;
-  touches_ = false;
+  touches_ = has_many_keys_ = false;
   std::size_t start = name_size;
   const std::size_t first_end = start + word_end(input.substr(start));
   const bool lone_key =
@@ -150,6 +150,8 @@ Parsed Parser::start_key_list(std::string_view input, std::size_t name_size, Req
       return {.consumed = start, .complete = true};
     }
     start = static_cast<std::size_t>(words.rest().data() - input.data());
+    words.next();
+    has_many_keys_ = end == npos || !words.empty();
   }
   state_ = State::in_key_list;
   Parsed parsed = next_key(input.substr(start), request);
@@ -176,7 +178,7 @@ Parsed Parser::next_key(std::string_view input, Request& request) {
 
   request.command = Command::get;
   request.key = key;
-  request.options = {.with_value = true, .with_cas = with_cas_, .ends_list = last};
+  request.options = {.with_value = true, .with_cas = with_cas_, .ends_list = last, .never_waits = has_many_keys_};
   if (key.empty()) {
     request = {.command = Command::noop, .options = {.text = "END"}};
   } else if (touches_) {

@@ -53,6 +53,11 @@ class Parser {
     if (state_ == State::in_key_list) state_ = State::in_refused_line;
   }
 
+  // For a caller that has answered a key with an error, which ends the line's reply. The rest of the line is skipped.
+  void skip_line() {
+    if (is_within_line()) state_ = State::in_bad_line;
+  }
+
  private:
   enum class State : std::uint8_t {
     unstarted,
@@ -83,6 +88,7 @@ class Parser {
   // Of the key list in hand.
   bool with_cas_ = false;
   bool touches_ = false;
+  bool has_many_keys_ = false;
   std::int64_t exptime_ = 0;
 };
 

@@ -150,6 +150,7 @@ Status status_of(binary::Code code) {
     case binary::Code::auth_failure: return Status::forbidden;
     case binary::Code::unknown_command: return Status::unknown_command;
     case binary::Code::no_memory: return Status::no_memory;
+    case binary::Code::internal_error:
     case binary::Code::invalid: break;
   }
   return Status::invalid;

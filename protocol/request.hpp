@@ -4,6 +4,7 @@
 #pragma once
 
 #include <array>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -18,6 +19,7 @@ inline constexpr std::size_t max_key_size = 250;
 inline constexpr std::size_t max_line_size = 2048;
 inline constexpr std::size_t max_waiting_key_list = 8192;  // A longer line of the get family is answered as it arrives.
 inline constexpr std::uint64_t max_scan_limit = 10'000;
+inline constexpr std::chrono::seconds max_wait = std::chrono::hours(1);
 
 enum class Dialect : std::uint8_t { text, meta, binary };
 enum class Mode : std::uint8_t { set, add, replace, append, prepend, increment, decrement };
@@ -32,7 +34,7 @@ struct Arguments {
   std::optional<std::int64_t> exptime = std::nullopt;
   std::optional<std::int64_t> vivify = std::nullopt;  // The exptime of an item made on a miss.
   std::int64_t refresh = 0;                           // Win if it expires before this exptime.
-  std::uint64_t number = 0;                           // A delta, a limit, a level or a size.
+  std::uint64_t number = 0;                           // A delta, a limit, a level, a size, or a claim's wait in ms.
   std::uint64_t initial = 0;
   std::uint32_t flags = 0;
   std::uint32_t value_size = 0;
@@ -55,9 +57,10 @@ struct ReplyOptions {
   bool with_key = false;
   bool with_idle = false;
   bool base64 = false;
-  bool ends_list = false;     // The last key of a get line.
-  bool closes = false;        // The input cannot be followed any further.
-  Error error = Error::none;  // Of a `reject`.
+  bool ends_list = false;        // The last key of a get line.
+  bool never_waits : 1 = false;  // For a job. It is one of several keys, or has waited long enough.
+  bool closes : 1 = false;       // The input cannot be followed any further.
+  Error error = Error::none;     // Of a `reject`.
   DumpFormat format = DumpFormat::metadump;
   std::uint8_t opcode = 0;
   std::uint32_t opaque = 0;

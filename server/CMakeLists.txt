@@ -2,8 +2,8 @@
 add_library(skerry_server STATIC
   server.cpp
   auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
-  commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/output.cpp
-  commands/refusals.cpp commands/task.cpp
+  commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/moves.cpp
+  commands/output.cpp commands/refusals.cpp commands/task.cpp
   limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/prefix_stats.cpp
   monitoring/readings.cpp monitoring/sampler.cpp monitoring/samples.cpp monitoring/statistics.cpp monitoring/stats.cpp
@@ -12,7 +12,7 @@ add_library(skerry_server STATIC
   net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
   net/probe.cpp net/slow_client_reaper.cpp net/tls_transport.cpp net/transport.cpp
   os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
-  persistence/snapshots.cpp
+  persistence/journaling.cpp persistence/other_files.cpp persistence/persistence.cpp persistence/snapshots.cpp
   session/pending_request.cpp session/session.cpp session/worker_context.cpp
   wait/waker.cpp)
 target_link_libraries(skerry_server

@@ -46,11 +46,13 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
 }
 
 void warn_of_unsaved_namespaces(const config::Settings& settings) {
-  if (!settings.snapshot_file.empty()) return;
+  if (!settings.journal_folder().empty()) return;
   for (const storage::NamespaceOptions& space : settings.store.namespaces) {
-    if (space.evict) continue;
-    spdlog::warn("namespace {} has evict=no, but its items are lost when the server stops: --snapshot FILE saves them",
-                 space.name);
+    // With durable=no, its user has said so.
+    if (space.evict || space.durable) continue;
+    spdlog::warn(
+        "namespace {} has evict=no, but its items are lost when the server stops: --data-dir FOLDER keeps them",
+        space.name);
   }
 }
 
@@ -60,7 +62,7 @@ void warn_of_unused_authorities(const config::Settings& settings) {
   spdlog::warn("ssl_ca_cert keeps nobody out, as no client is asked for a certificate: add -o ssl_verify_mode=2");
 }
 
-// Whatever can fail comes before Snapshots::begin(), so that a start that fails leaves the snapshot as it was.
+// Whatever can fail comes before Persistence::begin(), so that a start that fails leaves the snapshot as it was.
 // --check-config takes the same steps, as far as the first that needs a thread.
 void serve(config::Settings given, Log& log) {
   if (!given.dry_run) hold_signals();
@@ -86,7 +88,7 @@ void serve(config::Settings given, Log& log) {
   for (const Listener& listener : listeners)
     server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
-  server.open_snapshot();
+  Persistence& files = server.open_files();
   server.store().randomize_first_cas();
   if (!settings.dry_run) daemon.settle();
   if (allowed < descriptors)
@@ -110,7 +112,7 @@ void serve(config::Settings given, Log& log) {
     name_this_thread("skerry-memory");
     server.store().touch_ahead(stop);
   });
-  if (server.controls().snapshots != nullptr) server.controls().snapshots->start(server.controls().stop);
+  files.start(server.controls().stop);
   {
     const TlsContext* certificates = server.controls().tls;
     const auto tls = certificates ? std::make_unique<TlsTransports>(*certificates, places.size()) : nullptr;
@@ -123,14 +125,23 @@ void serve(config::Settings given, Log& log) {
     OwnedPath address_file;
     accept_connections(server.statistics(), server.controls(), daemon, listeners, workers, [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
-      if (server.controls().snapshots != nullptr) server.controls().snapshots->begin();
+      files.begin();
       address_file = write_address_file(settings.address_file, listeners);
       daemon.report_ready();
       announce(settings, listeners, places.front().has_value());
     });
   }
   // The workers have ended, so this save is exact.
-  if (server.controls().snapshots != nullptr) server.controls().snapshots->finish();
+  files.finish();
+}
+
+// It takes no address, so it can run beside a server that has other files.
+void restore(config::Settings given) {
+  given.store.memory_ceiling = physical_memory();
+  become_user(given.user);
+  const storage::SystemClock clock;
+  storage::Store store(given.store, clock);
+  Persistence(given, store).restore_backup();
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment, Log& log) try {
@@ -149,7 +160,12 @@ int run(std::span<const char* const> arguments, std::span<const char* const> env
     if (fault) log.print(*fault);
     return fault ? EXIT_FAILURE : EX_OK;  // A container's engine takes no other status.
   }
-  serve(std::get<config::Settings>(std::move(loaded)), log);
+  auto& settings = std::get<config::Settings>(loaded);
+  if (settings.backup_file.empty()) {
+    serve(std::move(settings), log);
+  } else {
+    restore(std::move(settings));
+  }
   return EX_OK;
 } catch (const std::exception& error) {
   log.print(error.what());

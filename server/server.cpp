@@ -23,15 +23,17 @@ Server::Server(config::Settings settings, const storage::Clock& clock)
   set_verbosity(settings_.verbosity);
 }
 
-void Server::open_snapshot() {
-  if (settings_.snapshot_file.empty()) return;
-  snapshots_ = std::make_unique<Snapshots>(settings_, store_);
-  controls_.snapshots = snapshots_.get();
-  statistics_.note_restored(*snapshots_);
+Persistence& Server::open_files() {
+  persistence_ = std::make_unique<Persistence>(settings_, store_);
+  controls_.snapshots = persistence_->snapshots();
+  controls_.journal = persistence_->journal();
+  statistics_.note_restored(controls_.snapshots, controls_.journal);
+  return *persistence_;
 }
 
 std::unique_ptr<WorkerContext> Server::make_context(std::size_t worker) {
-  return std::make_unique<WorkerContext>(store_, statistics_, controls_, connection_budget_, held_pages_, worker);
+  return std::make_unique<WorkerContext>(store_, statistics_, controls_, connection_budget_, held_pages_, put_off_,
+                                         worker);
 }
 
 }  // namespace skerry::server

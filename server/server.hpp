@@ -9,6 +9,7 @@
 #include "server/limits/connection_budget.hpp"
 #include "server/limits/held_pages.hpp"
 #include "server/monitoring/statistics.hpp"
+#include "server/persistence/persistence.hpp"
 #include "server/session/worker_context.hpp"
 #include "storage/store.hpp"
 
@@ -19,8 +20,8 @@ class Server {
   // `settings.store.threads` is the number of workers. Throws if a file that the settings name cannot be used.
   Server(config::Settings settings, const storage::Clock& clock);
 
-  // Restores the Store, if the settings name a snapshot. Call it before the workers start, as the user who will save.
-  void open_snapshot();
+  // Fills the Store from its files, if it has any. Call it before the workers start, as the user who will write them.
+  Persistence& open_files();
   [[nodiscard]] std::unique_ptr<WorkerContext> make_context(std::size_t worker);
 
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
@@ -34,11 +35,12 @@ class Server {
   storage::Store store_;
   ConnectionBudget connection_budget_{settings_.store};
   HeldPages held_pages_{store_};
+  PutOffChanges put_off_{store_.changes()};
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<TlsContext> tls_;
   Statistics statistics_{settings_, store_, connection_budget_, tls_.get()};
   Controls controls_{.settings = settings_, .credentials = credentials_.get(), .tls = tls_.get()};
-  std::unique_ptr<Snapshots> snapshots_;
+  std::unique_ptr<Persistence> persistence_;
 };
 
 }  // namespace skerry::server

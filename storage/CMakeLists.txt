@@ -1,13 +1,17 @@
 set(sources
   clock.cpp options.cpp store.cpp
-  engine/accessor.cpp engine/moves.cpp engine/ranges.cpp engine/reads.cpp engine/sliced_copy.cpp engine/writes.cpp
+  engine/accessor.cpp engine/deadlines.cpp engine/jobs.cpp engine/moves.cpp engine/ranges.cpp engine/reads.cpp
+  engine/sliced_copy.cpp engine/writes.cpp
   index/key.cpp index/kinds.cpp index/transfer.cpp
   index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
   index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
-  keyspace/dirty_keys.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
+  journal/checkpoint.cpp journal/disk.cpp journal/format.cpp journal/journal.cpp journal/reader.cpp
+  journal/recovery.cpp journal/space.cpp journal/threads.cpp journal/writer.cpp
+  keyspace/change_stream.cpp keyspace/dirty_keys.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
   memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/node_pool.cpp
   memory/pool.cpp memory/region.cpp memory/segment_allocator.cpp memory/segment_lanes.cpp memory/segment_refill.cpp
   memory/segments.cpp memory/value.cpp
+  queue/job.cpp queue/queues.cpp queue/waiters.cpp
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
   snapshot/snapshot_file.cpp
@@ -21,7 +25,8 @@ set_source_files_properties(${cache_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSI
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.
-set_source_files_properties(snapshot/format.cpp snapshot/revisions.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(journal/format.cpp snapshot/format.cpp snapshot/revisions.cpp
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 
 # cmake/Simulation.cmake compiles these once more.

@@ -7,7 +7,6 @@ namespace skerry::storage {
 namespace {
 
 constexpr std::int64_t second = 1'000'000'000;
-constexpr std::int64_t longest_relative = std::int64_t{30} * 24 * 60 * 60;
 
 std::int64_t nanoseconds(clockid_t clock) {
   timespec time{};
@@ -19,7 +18,7 @@ std::int64_t nanoseconds(clockid_t clock) {
 
 Time Clock::after(std::int64_t exptime, Time now) const {
   if (exptime < 0) return long_ago;
-  const std::int64_t time = exptime <= longest_relative ? now + exptime : exptime - unix_offset();
+  const std::int64_t time = is_absolute(exptime) ? exptime - unix_offset() : now + exptime;
   return static_cast<Time>(std::clamp<std::int64_t>(time, long_ago, end_of_time));
 }
 
@@ -29,6 +28,9 @@ SystemClock::SystemClock()
 }
 
 Time SystemClock::now() const { return static_cast<Time>((nanoseconds(CLOCK_MONOTONIC_COARSE) - origin_) / second); }
+
+// The coarse clock lags by up to a tick, so a deadline that was counted from it could fall early.
+Milliseconds SystemClock::milliseconds() const { return (nanoseconds(CLOCK_MONOTONIC) - origin_) / (second / 1000); }
 
 std::int64_t SystemClock::unix_offset() const {
   const std::int64_t elapsed = nanoseconds(CLOCK_MONOTONIC_COARSE) - origin_;

@@ -6,6 +6,8 @@
 namespace skerry::storage {
 
 using Time = std::uint32_t;
+// Milliseconds on the same clock, for the deadlines of queues. They are negative for a time before the Store started.
+using Milliseconds = std::int64_t;
 
 inline constexpr Time never = 0;
 inline constexpr Time long_ago = 1;
@@ -22,11 +24,13 @@ class Clock {
   virtual ~Clock() = default;
 
   [[nodiscard]] virtual Time now() const = 0;
+  [[nodiscard]] virtual Milliseconds milliseconds() const { return Milliseconds{now()} * 1000; }
   // Added to a Time, gives Unix time as the wall clock has it at present.
   [[nodiscard]] virtual std::int64_t unix_offset() const = 0;
 
   // Reads memcached's exptime: 0 is never, a negative is past, up to 30 days is relative, the rest is Unix time.
   [[nodiscard]] Time expiry(std::int64_t exptime, Time now) const { return exptime == 0 ? never : after(exptime, now); }
+  static constexpr bool is_absolute(std::int64_t exptime) { return exptime > std::int64_t{30} * 24 * 60 * 60; }
 
  private:
   [[nodiscard]] Time after(std::int64_t exptime, Time now) const;
@@ -37,6 +41,7 @@ class SystemClock final : public Clock {
   SystemClock();
 
   [[nodiscard]] Time now() const override;
+  [[nodiscard]] Milliseconds milliseconds() const override;
   [[nodiscard]] std::int64_t unix_offset() const override;
 
  private:

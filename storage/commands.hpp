@@ -19,10 +19,25 @@ enum class Outcome : std::uint8_t {
   unordered,   // The command needs an ordered index.
   needs_room,  // Nothing has changed. Unpin, call make_room(), and ask again.
   unfinished,  // It has done a slice of cleaning up or copying and nothing else. Ask again.
+  refused,     // Nothing has changed, and Result::refusal says why. Only queues and durable namespaces answer so.
+};
+
+enum class Refusal : std::uint8_t {
+  none,
+  // A command answers needs_room for these two.
+  not_yet,  // A save or the journal has to catch up first.
+  no_heap,
+
+  journal_failing,
+  ticket_used,   // The job that was taken with this ticket is done, or has been returned.
+  reserved_key,  // Nothing may be stored under a queue's `take` or `about` keys.
+  long_job_key,
+  too_many_queues,
 };
 
 struct Result {
   Outcome outcome = Outcome::done;
+  Refusal refusal = Refusal::none;
   const Item* item = nullptr;   // What was read or written. Valid until the pin ends.
   Time expiry = never;          // Its expiry after the command...
   Time earlier_expiry = never;  // ...and before it.
@@ -46,6 +61,9 @@ struct Fetch {
   Time refresh_before = never;
   bool refresh_sees_touch = false;  // Judge by the new expiry.
   bool counts_as_use = true;        // For eviction, and for `fetched`.
+  bool takes = false;               // If the key is a queue's ticket that has no job, take the next one.
+  bool counts_miss = true;          // Not if the client is going to ask again.
+  bool absolute = false;            // As in Write.
 };
 
 enum class WriteMode : std::uint8_t { set, add, replace, append, prepend };
@@ -58,6 +76,8 @@ struct Write {
   CasRule cas = {};
   bool vivify = false;      // An append or prepend to nothing stores the value.
   bool invalidate = false;  // An older CAS value than the item's stores the value as stale.
+  // The expiry was given as a Unix time. Otherwise a queue counts its seconds from this very moment.
+  bool absolute = false;
 };
 
 struct Adjustment {
@@ -81,6 +101,7 @@ struct Move {
   bool replace = false;
   std::optional<std::uint64_t> expected_cas = std::nullopt;
   std::optional<Time> expiry = std::nullopt;
+  bool absolute = false;  // As in Write.
 };
 
 enum class Room : std::uint8_t {

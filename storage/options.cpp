@@ -21,6 +21,16 @@ void check_index(const std::string& field, IndexKind kind) {
   if (describe(kind).kind != kind) throw std::invalid_argument(field + " is not an IndexKind");
 }
 
+void check_queue(const std::string& subject, const NamespaceOptions& space, const QueueOptions& queue) {
+  if (space.evict || space.index != IndexKind::bst) {
+    throw std::invalid_argument(subject + " is a queue, so it needs evict = false and IndexKind::bst");
+  }
+  const auto count = [](auto duration) { return static_cast<std::size_t>(duration.count()); };
+  check_between("the lease of " + subject, count(queue.lease), 1, count(max_lease));
+  check_between("the backoff of " + subject, count(queue.backoff), 0, count(max_backoff));
+  check_between("the wait of " + subject, count(queue.wait), 0, count(std::chrono::milliseconds(max_wait)));
+}
+
 void check_namespace(const Options& options, const NamespaceOptions& space) {
   if (!is_valid_namespace_name(space.name)) {
     throw std::invalid_argument("a namespace's name must have 1 to " + std::to_string(max_namespace_name) +
@@ -34,6 +44,10 @@ void check_namespace(const Options& options, const NamespaceOptions& space) {
   check_index("the index of " + subject, space.index);
   if (space.quota) check_between("the quota of " + subject, *space.quota, least_budget, max_memory);
   if (!space.evict && !space.quota) throw std::invalid_argument(subject + " does not evict, so it needs a quota");
+  if (space.evict && space.durable.value_or(Durability::none) != Durability::none) {
+    throw std::invalid_argument(subject + " evicts, so it cannot be durable");
+  }
+  if (space.queue) check_queue(subject, space, *space.queue);
 }
 
 }  // namespace

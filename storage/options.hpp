@@ -1,6 +1,7 @@
 // What a Store is told when it is made.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -8,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "storage/durability.hpp"
 #include "storage/index/kinds.hpp"
 
 namespace skerry::storage {
@@ -27,11 +29,31 @@ inline bool is_valid_key(std::string_view key) { return !key.empty() && key.size
 // Of 1 to max_namespace_name letters, digits, dots, dashes and underscores.
 bool is_valid_namespace_name(std::string_view name);
 
+inline constexpr std::chrono::seconds max_lease = std::chrono::days(30);
+inline constexpr std::chrono::seconds max_backoff = std::chrono::hours(1);
+inline constexpr std::chrono::seconds max_wait = std::chrono::hours(1);
+
+struct QueueOptions {
+  std::chrono::seconds lease{30};
+  std::uint32_t tries = 0;            // A job that has been taken so often is dead when it returns. 0 is no limit.
+  std::chrono::seconds backoff{0};    // How long a job is delayed when it first returns. It doubles each time.
+  std::chrono::milliseconds wait{0};  // How long the server holds a take that finds no job.
+
+  bool operator==(const QueueOptions&) const = default;
+};
+
 struct NamespaceOptions {
+  // What a Journal gives it, if the Store has one.
+  [[nodiscard]] Durability durability() const {
+    return evict ? Durability::none : durable.value_or(Durability::written);
+  }
+
   std::string name;
   IndexKind index = IndexKind::clht_lf;
-  std::optional<std::size_t> quota = std::nullopt;  // Bytes out of Options::memory: both a cap and a guarantee.
-  bool evict = true;                                // False makes it kept, and needs a quota.
+  std::optional<std::size_t> quota = std::nullopt;   // Bytes out of Options::memory: both a cap and a guarantee.
+  bool evict = true;                                 // False makes it kept, and needs a quota.
+  std::optional<Durability> durable = std::nullopt;  // Only for a kept one.
+  std::optional<QueueOptions> queue = std::nullopt;  // It must be kept, and on IndexKind::bst.
 };
 
 struct Options {

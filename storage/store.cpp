@@ -22,7 +22,7 @@ Store::Store(Options options, const Clock& clock)
     : options_(checked_options(std::move(options))),
       clock_(clock),
       arena_(options_.memory, std::min(options_.memory_ceiling, max_memory)),
-      epochs_(options_.threads + 1),
+      epochs_(options_.threads + static_cast<std::size_t>(Reader::count)),
       keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
       memory_(options_.memory),
       baselines_(namespaces().size()) {
@@ -33,7 +33,8 @@ Store::Store(Options options, const Clock& clock)
                                 .pools = pools(),
                                 .keyspace = keyspace_,
                                 .cas_values = cas_values_,
-                                .dirty_keys = dirty_keys_};
+                                .queues = queues_,
+                                .waiters = waiters_};
   for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
 }
 

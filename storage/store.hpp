@@ -36,6 +36,13 @@ class Store {
   // By number. The first is the default one.
   [[nodiscard]] const std::vector<Namespace>& namespaces() const { return keyspace_.namespaces(); }
   [[nodiscard]] const Keyspace& keyspace() const { return keyspace_; }
+  [[nodiscard]] ChangeStream& changes() { return keyspace_.changes(); }
+  [[nodiscard]] Waiters& waiters() { return waiters_; }
+  // A pin for a thread that only reads, and so needs no Accessor. There is one for each of these at a time.
+  enum class Reader : std::uint8_t { saver, checkpointer, count };
+  [[nodiscard]] sync::Participant participant_for(Reader reader) {
+    return {epochs_, static_cast<std::uint32_t>(options_.threads + static_cast<std::size_t>(reader))};
+  }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
   [[nodiscard]] std::size_t highest_memory() const { return highest_memory_.load(); }
@@ -69,10 +76,12 @@ class Store {
   const Options options_;
   const Clock& clock_;
   Arena arena_;
-  sync::Epochs epochs_;                       // With a pin for each Accessor, and then one for a Saver.
+  sync::Epochs epochs_;                       // With a pin for each Accessor, and then for each Reader.
   std::vector<std::unique_ptr<Pool>> pools_;  // The first is the shared one.
   Keyspace keyspace_;
-  DirtyKeys dirty_keys_{epochs_};
+  DirtyKeys dirty_keys_{keyspace_, epochs_};
+  Queues queues_{keyspace_};
+  Waiters waiters_{keyspace_, epochs_};
   CasValues cas_values_;
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};

@@ -48,6 +48,7 @@ enum class Code : std::uint16_t {  // NOLINT(performance-enum-size): as on the w
   auth_failure = 0x20,
   unknown_command = 0x81,
   no_memory = 0x82,
+  internal_error = 0x84,
 };
 
 // Reads a packet up to the end of its key, which `head` holds unless that is too long. True if a value follows.

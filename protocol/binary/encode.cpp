@@ -36,9 +36,20 @@ inline void append(const ReplyOptions& options, const Packet& packet, Buffer& ou
   out.commit(put(put(put(at, packet.extras), packet.key), packet.value));
 }
 
-Packet failure(const Request& request, Status status) {
+// memcached has one message for every invalid request. These are for the errors that it does not have.
+Packet invalid(Error error) {
+  if (error == Error::journal_failing) return {.code = Code::internal_error, .value = "Cannot write the journal"};
+  if (error == Error::too_many_queues) return {.code = Code::internal_error, .value = "Too many queues"};
+  if (error == Error::ticket_used) return {.code = Code::invalid, .value = "Ticket already used: use a new ticket"};
+  if (error == Error::reserved_key) return {.code = Code::invalid, .value = "Cannot store under take or about"};
+  if (error == Error::long_job_key) return {.code = Code::invalid, .value = "A new job's key may have 240 bytes"};
+  if (error == Error::bad_move_by_store) return {.code = Code::invalid, .value = "A move needs two valid keys"};
+  return {.code = Code::invalid, .value = "Invalid arguments"};
+}
+
+Packet failure(const Request& request, const Reply& reply) {
   const Packet not_stored{.code = Code::not_stored, .value = "Not stored."};
-  switch (status) {
+  switch (reply.status) {
     case Status::absent:
       if (request.options.with_key) return {.code = Code::not_found, .key = request.key};
       if (request.command == Command::store &&
@@ -56,7 +67,7 @@ Packet failure(const Request& request, Status status) {
     case Status::unknown_command:
       if (request.command == Command::stats) return {.code = Code::not_found, .value = "Not found"};
       return {.code = Code::unknown_command, .value = "Unknown command"};
-    case Status::invalid: return {.code = Code::invalid, .value = "Invalid arguments"};
+    case Status::invalid: return invalid(reply.error);
     case Status::forbidden: return {.code = Code::auth_failure, .value = "Auth failure."};
     case Status::ok: break;
   }
@@ -77,7 +88,7 @@ bool encode(const Request& request, const Reply& reply, Buffer& out) {
   const bool reads = request.command == Command::get || request.command == Command::fetch;
   if (options.quiet && reply.status == (reads ? Status::absent : Status::ok)) return false;
   if (reply.status != Status::ok) {
-    append(options, failure(request, reply.status), out);
+    append(options, failure(request, reply), out);
   } else if (reads) {
     const boost::endian::big_uint32_buf_t flags(reply.flags);
     append(options,

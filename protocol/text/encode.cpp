@@ -28,8 +28,9 @@ void encode_line(const Request& request, const Reply& reply, Buffer& out) {
   const ReplyOptions& options = request.options;
   if (options.quiet) return;
   if (request.command == Command::store && reply.status == Status::ok) return out.append("STORED\r\n");
-  // An error in the middle of a key list would leave the client out of step, so a key that fails is a miss.
-  if (options.with_value && (reply.status == Status::absent || request.command == Command::fetch)) {
+  // A key of a gat line that finds no memory is a miss, so that the other keys are still answered.
+  const bool lacks_memory = request.command == Command::fetch && reply.status == Status::no_memory;
+  if (options.with_value && (reply.status == Status::absent || lacks_memory)) {
     if (options.ends_list) out.append("END\r\n");
     return;
   }

@@ -69,6 +69,16 @@ std::string_view error_line(const Request& request, const Reply& reply) {
     case Error::login_failed: return "CLIENT_ERROR authentication failure";
     case Error::not_allowed: return not_allowed_line(request);
 
+    case Error::ticket_used: return "CLIENT_ERROR this ticket's job is done or has returned: use a new ticket";
+    case Error::reserved_key:
+      return "CLIENT_ERROR a queue's take and about keys cannot be stored: get one to take a job";
+    case Error::long_job_key: return "CLIENT_ERROR a new job's key may have at most 240 bytes";
+    case Error::bad_wait: return "CLIENT_ERROR wait must be 0 to 3600 seconds";
+    case Error::bad_move_by_store:
+      return "CLIENT_ERROR a move needs a set or an add, a source key after the prefix, and a plain key as its value";
+
+    case Error::journal_failing: return "SERVER_ERROR cannot write the journal: {}";
+    case Error::too_many_queues: return "SERVER_ERROR this namespace has 65536 queues with jobs, which is the limit";
     case Error::heap_exhausted: return "SERVER_ERROR out of memory";
     case Error::unordered_source: return "CLIENT_ERROR claim needs a source on an ordered index: {}";
     case Error::bad_claimed_key: return "CLIENT_ERROR the new key must have 1 to 250 bytes";

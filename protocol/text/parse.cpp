@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/seconds.hpp"
 #include "protocol/base64.hpp"
 #include "protocol/text/administration.hpp"
 #include "protocol/text/text.hpp"
@@ -94,9 +95,16 @@ void parse_claim(Words& words, Request& request) {
   if (!source || !target) return reject(request, Error::bad_format);
   request.key = *source;
   request.arguments.target = *target;
-  if (words.empty()) return;
-  request.arguments.exptime = exptime_in(words.next());
-  if (!request.arguments.exptime) return reject(request, Error::bad_exptime);
+  constexpr std::string_view wait_word = "wait=";
+  if (!words.empty() && !words.rest().starts_with(wait_word)) {
+    request.arguments.exptime = exptime_in(words.next());
+    if (!request.arguments.exptime) return reject(request, Error::bad_exptime);
+  }
+  if (words.rest().starts_with(wait_word)) {
+    const auto wait = read_seconds(words.next().substr(wait_word.size()));
+    if (!wait || *wait > max_wait) return reject(request, Error::bad_wait);
+    request.arguments.number = static_cast<std::uint64_t>(wait->count());
+  }
   if (!words.empty()) reject(request, Error::bad_format);
 }
 

@@ -23,7 +23,7 @@ Dispatcher::Step Dispatcher::delete_prefix(const Request& request) {
   // Not the prefix: keys may hold secrets.
   spdlog::info("delete_prefix in {}{} from {}", shared_store_.namespaces()[range.space].options.name,
                range.others.empty() ? "" : " and other namespaces", peer_address(socket_));
-  return start(make_deletion(std::move(range), request.options));
+  return start(make_deletion(std::move(range), request.options, controls_.journal));
 }
 
 Dispatcher::Step Dispatcher::save_snapshot(const Request& request, Output& output) {
@@ -84,7 +84,7 @@ Dispatcher::Step Dispatcher::flush_namespace(const Request& request, Output& out
   const std::string sender = peer_address(socket_);
   const auto space = shared_store_.keyspace().number_of(request.key);
   if (!space) return answer(request, Reply{.status = Status::absent}, output);
-  std::unique_ptr<Task> task = make_flush(*space, request.options);
+  std::unique_ptr<Task> task = make_flush(*space, request.options, controls_.journal);
   traffic_[Traffic::flush_namespace].add();
   spdlog::info("flush_namespace {} from {}", request.key, sender);
   return start(std::move(task));

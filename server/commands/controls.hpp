@@ -7,6 +7,7 @@
 #include "protocol/command.hpp"
 #include "server/auth/credentials.hpp"
 #include "server/auth/tls_context.hpp"
+#include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
 
 namespace skerry::server {
@@ -16,6 +17,7 @@ struct Controls {
   Credentials* credentials = nullptr;
   TlsContext* tls = nullptr;
   Snapshots* snapshots = nullptr;
+  Journaling* journal = nullptr;
   std::function<void()> stop = [] {};
 
   // Logins are the Parser's concern: it makes no Request that needs one until the client has logged in.

@@ -43,6 +43,7 @@ Status status_of(Outcome outcome) {
     case Outcome::not_a_number: return Status::not_a_number;
     case Outcome::too_large: return Status::not_stored;
     case Outcome::unordered:
+    case Outcome::refused:
     case Outcome::needs_room:
     case Outcome::unfinished: break;
   }
@@ -51,14 +52,6 @@ Status status_of(Outcome outcome) {
 
 storage::CasRule cas_rule_of(const Arguments& arguments) {
   return {.expected = arguments.expected_cas, .chosen = arguments.chosen_cas};
-}
-
-std::string ordered_index_names() {
-  std::string names;
-  for (const auto& kind : storage::index_kinds) {
-    if (kind.ordered) names.append(names.empty() ? "" : " ").append(kind.name);
-  }
-  return names;
 }
 
 }  // namespace
@@ -110,10 +103,12 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
     return answer(request, error_reply(Error::not_allowed, traits.name), output);
   }
   switch (request.command) {
-    case Command::get: get(request, key, output); return Step::done;
+    case Command::get: return read_in_queue(request, key, output);  // execute() answers any other.
     case Command::store:
       return write(request, key, upload != nullptr ? *upload : storage::Value{.first = arguments.value}, output);
-    case Command::fetch: return answer(request, store_.fetch(key, fetch_of(request)), output);
+    case Command::fetch:
+      if (key.in_queue) return read_in_queue(request, key, output);
+      return answer(request, store_.fetch(key, fetch_of(request)), output);
     case Command::inspect: return answer(request, store_.inspect(key), output);
     case Command::adjust:
       return answer(request,
@@ -137,7 +132,8 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
                     store_.move(key, store_.locate(arguments.target),
                                 {.replace = arguments.mode == Mode::set,
                                  .expected_cas = arguments.expected_cas,
-                                 .expiry = expiry_of(arguments.exptime)}),
+                                 .expiry = expiry_of(arguments.exptime),
+                                 .absolute = is_absolute(arguments.exptime)}),
                     output);
     case Command::claim: return claim(request, output);
     case Command::scan: return scan(request, output);
@@ -172,7 +168,8 @@ storage::Fetch Dispatcher::fetch_of(const Request& request) const {
           .contends = arguments.contends,
           .refresh_before = expiry_of(arguments.refresh),
           .refresh_sees_touch = arguments.refresh_sees_touch,
-          .counts_as_use = !arguments.leave_unused};
+          .counts_as_use = !arguments.leave_unused,
+          .absolute = is_absolute(arguments.exptime)};
 }
 
 Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& key, const storage::Value& value,
@@ -181,13 +178,16 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
   // The Parser skips the bytes of a value that is too large for any key. The Store judges all others.
   if (value.size() != arguments.value_size) [[unlikely]]
     return refuse_for_size(request, key, output);
+  if (is_move_by_store(key.text)) [[unlikely]]
+    return move_by_store(request, value, output);
   const storage::Result result = store_.write(key, {.mode = write_mode_of(arguments.mode),
                                                     .value = value,
                                                     .flags = arguments.flags,
                                                     .expiry = expiry_of(arguments.exptime.value_or(0)),
                                                     .cas = cas_rule_of(arguments),
                                                     .vivify = arguments.vivify.has_value(),
-                                                    .invalidate = arguments.invalidate});
+                                                    .invalidate = arguments.invalidate,
+                                                    .absolute = is_absolute(arguments.exptime)});
   if (result.outcome != Outcome::done) {
     return result.outcome == Outcome::too_large ? refuse_for_size(request, key, output)
                                                 : answer(request, result, output);
@@ -196,16 +196,6 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
   bytes_stored_ += size;
   encode(request, {.size = size, .cas = result.item->cas()}, output);
   return Step::done;
-}
-
-Dispatcher::Step Dispatcher::claim(const Request& request, Output& output) {
-  const storage::Result result =
-      store_.claim(request.key, request.arguments.target, expiry_of(request.arguments.exptime));
-  if (result.outcome == Outcome::unordered) {
-    return answer(request, error_reply(Error::unordered_source, ordered_index_names()), output);
-  }
-  if (result.outcome == Outcome::too_large) return answer(request, error_reply(Error::bad_claimed_key), output);
-  return answer(request, result, output);
 }
 
 // Since the access before this one.
@@ -219,6 +209,7 @@ std::uint32_t Dispatcher::idle_seconds(const Request& request, const storage::It
 Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Result& result, Output& output) {
   if (result.outcome == Outcome::needs_room) return Step::needs_room;
   if (result.outcome == Outcome::unfinished) return Step::unfinished;
+  if (result.outcome == Outcome::refused) return pass_on_refusal(request, result.refusal, output);
   const storage::Item* item = result.item;
   if (item == nullptr) return answer(request, Reply{.status = status_of(result.outcome)}, output);
 

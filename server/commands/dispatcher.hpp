@@ -4,10 +4,12 @@
 // Invariant: a command allocates only before it takes effect, given an Output from WorkerContext::make_output().
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <string>
 
 #include "protocol/request.hpp"
 #include "server/commands/controls.hpp"
@@ -23,9 +25,16 @@ class Dispatcher {
     done,
     needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
     unfinished,  // Likewise, but it only needs another turn.
+    waits,       // Likewise, but it found nothing to take or claim, and may wait for what awaited_by() gives.
+    ends_line,   // It was answered with an error, which stands for the rest of its key list too.
     started,     // It goes on as the Task from take_task().
     admitted,    // It is done, and the client has logged in as login().
     hangs_up,    // It was refused, and the connection must close so that the client notices.
+  };
+
+  struct Awaited {
+    std::string prefix;
+    std::chrono::milliseconds longest;
   };
 
   Dispatcher(storage::Store& store, Statistics& statistics, const Controls& controls, std::size_t worker);
@@ -37,7 +46,7 @@ class Dispatcher {
   // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
   Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
                const storage::Value* upload = nullptr) {
-    if (request.command != protocol::Command::get) return execute_other(request, key, output, upload);
+    if (request.command != protocol::Command::get || key.in_queue) return execute_other(request, key, output, upload);
     get(request, key, output);
     return Step::done;
   }
@@ -45,6 +54,12 @@ class Dispatcher {
   [[nodiscard]] Step refuse(const protocol::Request& request, const storage::Key& key, Output& output);
   // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
   [[nodiscard]] Step refuse_for_heap(const protocol::Request& request, Output& output);
+
+  // These two are for a request that answered `waits`, and need no pin.
+  [[nodiscard]] Awaited awaited_by(const protocol::Request& request, const storage::Key& key) const;
+  [[nodiscard]] Step miss(const protocol::Request& request, Output& output);
+  // How many takes and claims have succeeded.
+  [[nodiscard]] std::size_t items_taken() const { return items_taken_; }
 
   std::unique_ptr<Task> take_task() { return std::move(task_); }
   [[nodiscard]] Login login() const { return login_; }
@@ -60,11 +75,13 @@ class Dispatcher {
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
   std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
-  Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
   [[nodiscard]] storage::Time expiry_of(std::int64_t exptime) const { return clock_.expiry(exptime, store_.now()); }
   [[nodiscard]] std::optional<storage::Time> expiry_of(std::optional<std::int64_t> exptime) const {
     return exptime ? std::optional(expiry_of(*exptime)) : std::nullopt;
+  }
+  static bool is_absolute(std::optional<std::int64_t> exptime) {
+    return storage::Clock::is_absolute(exptime.value_or(0));
   }
   Step answer(const protocol::Request& request, const storage::Result& result, Output& output);
   Step answer(const protocol::Request& request, const protocol::Reply& reply, Output& output);
@@ -72,9 +89,22 @@ class Dispatcher {
   // True if the item's value must follow.
   bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
+  // moves.cpp
+  Step read_in_queue(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step claim(const protocol::Request& request, Output& output);
+  [[nodiscard]] const storage::QueueOptions& queue_of(const storage::Key& key) const;
+  [[nodiscard]] bool is_move_by_store(std::string_view key) const {
+    return !controls_.settings.move_prefix.empty() && key.starts_with(controls_.settings.move_prefix);
+  }
+  Step move_by_store(const protocol::Request& request, const storage::Value& value, Output& output);
+
   // refusals.cpp
+  Step pass_on_refusal(const protocol::Request& request, storage::Refusal refusal, Output& output);
   Step refuse_for_size(const protocol::Request& request, const storage::Key& key, Output& output);
   Step refuse_malformed(const protocol::Request& request, Output& output);
+  // Null if the request is about no kept namespace.
+  [[nodiscard]] const storage::NamespaceOptions* kept_namespace_of(const protocol::Request& request,
+                                                                   const protocol::Reply& reply) const;
   Step turn_down(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
   // administration.cpp
@@ -97,6 +127,7 @@ class Dispatcher {
   std::unique_ptr<Task> task_;
   Login login_ = Login::none;
   std::size_t bytes_stored_ = 0;
+  std::size_t items_taken_ = 0;
   int socket_ = -1;
 };
 

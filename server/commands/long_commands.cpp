@@ -33,7 +33,13 @@ class LongCommand : public Task {
  protected:
   static constexpr Wait more{.what = Wait::For::turn};
 
-  [[nodiscard]] bool is_silent() const { return options_.quiet; }
+  // A client that gets no reply would think that the command had been carried out.
+  Wait fail(const protocol::Reply& reply, Output& output) const {
+    return options_.quiet ? Wait{.what = Wait::For::closed} : finish(reply, output);
+  }
+  Wait fail_for(const Journaling& journal, Output& output) const {
+    return fail(error_reply(protocol::Error::journal_failing, journal.cause_of_refusal()), output);
+  }
   Wait finish(const protocol::Reply& reply, Output& output) const {
     protocol::encode({.command = command_, .options = options_}, reply, output.buffer());
     return {};
@@ -116,19 +122,16 @@ class Dump final : public LongCommand {
 
 class Deletion final : public LongCommand {
  public:
-  Deletion(storage::Range range, const protocol::ReplyOptions& options)
-      : LongCommand(Command::delete_prefix, options), range_(std::move(range)) {}
+  Deletion(storage::Range range, const protocol::ReplyOptions& options, const Journaling* journal)
+      : LongCommand(Command::delete_prefix, options), range_(std::move(range)), journal_(journal) {}
 
  private:
   Wait advance(const TaskContext& context) override {
-    if (remove_some(context.store) == storage::Outcome::needs_room) {
-      if (const std::optional<Wait> wait = context.make_room()) return wait->what == Wait::For::nothing ? more : *wait;
-      if (is_silent()) return {.what = Wait::For::closed};  // Or the client would think that the items were gone.
-      reply_.status = protocol::Status::no_memory;
-    } else if (range_.cursor) {
-      return more;
-    }
-    return finish(reply_, context.output);
+    const storage::Outcome outcome = remove_some(context.store);
+    if (outcome == storage::Outcome::refused) return fail_for(*journal_, context.output);
+    if (outcome != storage::Outcome::needs_room) return range_.cursor ? more : finish(reply_, context.output);
+    if (const std::optional<Wait> wait = context.make_room()) return wait->what == Wait::For::nothing ? more : *wait;
+    return fail({.status = protocol::Status::no_memory}, context.output);
   }
   [[nodiscard]] bool has_changed_anything() const override { return reply_.number > 0; }
 
@@ -140,21 +143,27 @@ class Deletion final : public LongCommand {
   }
 
   storage::Range range_;
+  const Journaling* journal_;
   protocol::Reply reply_;
 };
 
 class Flush final : public LongCommand {
  public:
-  Flush(std::uint32_t space, const protocol::ReplyOptions& options)
-      : LongCommand(Command::flush_namespace, options), space_(space) {}
+  Flush(std::uint32_t space, const protocol::ReplyOptions& options, const Journaling* journal)
+      : LongCommand(Command::flush_namespace, options), space_(space), journal_(journal) {}
 
  private:
   Wait advance(const TaskContext& context) override {
-    const auto pin = context.store.pin();
-    return context.store.flush(space_) ? finish({}, context.output) : wait_for_other_threads;
+    if (const auto pin = context.store.pin(); context.store.flush(space_)) return finish({}, context.output);
+    const storage::Shortage& shortage = context.store.shortage();
+    if (shortage.refusal == storage::Refusal::journal_failing) return fail_for(*journal_, context.output);
+    if (shortage.refusal != storage::Refusal::not_yet) return wait_for_other_threads;
+    const Wait wait = context.put_off.wait_after(shortage, context.waker);
+    return wait.what == Wait::For::nothing ? more : wait;
   }
 
   std::uint32_t space_;
+  const Journaling* journal_;
 };
 
 class SaveReply final : public DeferredReply {
@@ -206,12 +215,14 @@ std::unique_ptr<Task> make_dump(Statistics& statistics, storage::Range range, pr
   return std::make_unique<Dump>(statistics, std::move(range), format, limit);
 }
 
-std::unique_ptr<Task> make_deletion(storage::Range range, const protocol::ReplyOptions& options) {
-  return std::make_unique<Deletion>(std::move(range), options);
+std::unique_ptr<Task> make_deletion(storage::Range range, const protocol::ReplyOptions& options,
+                                    const Journaling* journal) {
+  return std::make_unique<Deletion>(std::move(range), options, journal);
 }
 
-std::unique_ptr<Task> make_flush(std::uint32_t space, const protocol::ReplyOptions& options) {
-  return std::make_unique<Flush>(space, options);
+std::unique_ptr<Task> make_flush(std::uint32_t space, const protocol::ReplyOptions& options,
+                                 const Journaling* journal) {
+  return std::make_unique<Flush>(space, options, journal);
 }
 
 std::unique_ptr<Task> make_save(Snapshots& snapshots) { return std::make_unique<Save>(snapshots); }

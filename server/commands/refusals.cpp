@@ -2,6 +2,8 @@
 
 #include <spdlog/spdlog.h>
 
+#include <cstdlib>
+
 #include "base/heap.hpp"
 #include "server/commands/dispatcher.hpp"
 #include "server/os/socket_address.hpp"
@@ -18,6 +20,7 @@ namespace {
 
 // Whether it was to change one item. A malformed request may have been.
 bool is_item_write(const Request& request) {
+  if (request.command == Command::get) return false;
   if (request.command == Command::fetch) return request.arguments.exptime || request.arguments.vivify;
   const protocol::CommandTraits& traits = traits_of(request.command);
   return (traits.keyed && traits.mutates) || request.command == Command::reject;
@@ -25,15 +28,37 @@ bool is_item_write(const Request& request) {
 
 std::string_view cause_of_refusal(const Request& request, const Reply& reply) {
   if (request.command == Command::reject) return "the request is malformed";
+  if (reply.error == protocol::Error::journal_failing) return "the journal cannot be written";
+  if (reply.status == Status::invalid) return "it breaks a rule of queues, or of --move-prefix";
   return reply.status == Status::no_memory ? "out of memory" : "the item is too large";
+}
+
+protocol::Error error_of(storage::Refusal refusal) {
+  switch (refusal) {
+    case storage::Refusal::journal_failing: return protocol::Error::journal_failing;
+    case storage::Refusal::ticket_used: return protocol::Error::ticket_used;
+    case storage::Refusal::reserved_key: return protocol::Error::reserved_key;
+    case storage::Refusal::long_job_key: return protocol::Error::long_job_key;
+    case storage::Refusal::too_many_queues: return protocol::Error::too_many_queues;
+    case storage::Refusal::none:
+    case storage::Refusal::not_yet:
+    case storage::Refusal::no_heap: break;
+  }
+  std::abort();  // A command answers needs_room for those.
 }
 
 }  // namespace
 
+Dispatcher::Step Dispatcher::pass_on_refusal(const Request& request, storage::Refusal refusal, Output& output) {
+  const bool by_journal = refusal == storage::Refusal::journal_failing;
+  const std::string cause = by_journal ? controls_.journal->cause_of_refusal() : std::string();
+  return turn_down(request, error_reply(error_of(refusal), cause), output);
+}
+
 Dispatcher::Step Dispatcher::refuse(const Request& request, const storage::Key& key, Output& output) {
   // As in memcached, a value stays if there is no room to make it longer.
   const bool joins = request.arguments.mode == Mode::append || request.arguments.mode == Mode::prepend;
-  store_.refuse(key, Event::no_memory, request.arguments.outdates && !joins);
+  store_.refuse(key, Event::no_memory, request.command == Command::store && request.arguments.outdates && !joins);
   return turn_down(request, Reply{.status = Status::no_memory}, output);
 }
 
@@ -57,13 +82,34 @@ Dispatcher::Step Dispatcher::refuse_malformed(const Request& request, Output& ou
   return turn_down(request, error_reply(request.options.error, request.options.text), output);
 }
 
+// Memory is refused by the namespace that an item would go to. The journal may refuse either end of a move.
+const storage::NamespaceOptions* Dispatcher::kept_namespace_of(const Request& request, const Reply& reply) const {
+  std::string_view source = request.key;
+  std::string_view target = request.command == Command::move ? request.arguments.target : source;
+  if (request.command == Command::store && is_move_by_store(source)) {
+    source.remove_prefix(controls_.settings.move_prefix.size());
+    target = request.arguments.value;
+  }
+  for (const std::string_view key : {target, reply.status == Status::no_memory ? target : source}) {
+    const storage::Namespace& space = shared_store_.namespaces()[store_.locate(key).space];
+    if (space.is_kept()) return &space.options;
+  }
+  return nullptr;
+}
+
 // A client that sees no error would go on as if its write had been kept. A cache may lose a write, but a kept namespace
 // must not do so in silence.
 Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& reply, Output& output) {
-  if (!may_miss_error(request) || !is_item_write(request)) return answer(request, reply, output);
-  const std::string_view key = request.command == Command::move ? request.arguments.target : request.key;
-  const storage::NamespaceOptions& space = shared_store_.namespaces()[store_.locate(key).space].options;
-  if (space.evict) return answer(request, reply, output);
+  // The line of an error takes the place of a key list's END. Only a gat takes a lack of memory for a miss.
+  const bool is_listed = request.options.dialect == protocol::Dialect::text && request.options.with_value;
+  if (is_listed &&
+      (request.command == Command::get || (request.command == Command::fetch && reply.status != Status::no_memory))) {
+    answer(request, reply, output);
+    return Step::ends_line;
+  }
+  const storage::NamespaceOptions* space =
+      may_miss_error(request) && is_item_write(request) ? kept_namespace_of(request, reply) : nullptr;
+  if (space == nullptr) return answer(request, reply, output);
 
   // A key list is left without its end, or the client would take the key for a miss.
   Request last = request;
@@ -72,7 +118,7 @@ Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& repl
   traffic_[Traffic::refusal_drop].add();
   heap_allows([&] {
     spdlog::warn("closed the connection from {}: the kept namespace {} refused its silent write: {}",
-                 peer_address(socket_), space.name, cause_of_refusal(request, reply));
+                 peer_address(socket_), space->name, cause_of_refusal(request, reply));
   });
   return Step::hangs_up;
 }

@@ -15,6 +15,7 @@ std::optional<Wait> wait_after(storage::Room room, const storage::Budget& budget
 }  // namespace
 
 std::optional<Wait> TaskContext::make_room() const {
+  if (store.shortage().refusal == storage::Refusal::not_yet) return put_off.wait_after(store.shortage(), waker);
   const storage::Budget* budget = store.short_budget();
   return budget == nullptr ? std::nullopt : wait_after(store.make_room(), *budget, *this);
 }

@@ -10,6 +10,7 @@
 
 #include "server/commands/output.hpp"
 #include "server/limits/connection_account.hpp"
+#include "server/wait/put_off_changes.hpp"
 #include "server/wait/wait.hpp"
 #include "storage/engine/accessor.hpp"
 
@@ -28,10 +29,12 @@ struct TaskContext {
 
   storage::Accessor& store;
   HeldPages& held_pages;
+  PutOffChanges& put_off;
   ConnectionAccount& account;
   Waker& waker;
   Output& output;
   std::string_view& input;  // A Task removes what it consumes from the front.
+  int socket;
 };
 
 class Task {

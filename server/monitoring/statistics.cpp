@@ -16,8 +16,9 @@ Statistics::Statistics(const config::Settings& settings, storage::Store& store, 
       traffic_(workers() + 1),
       events_of_load_(store.namespaces().size()) {}
 
-void Statistics::note_restored(const Snapshots& snapshots) {
-  snapshots_ = &snapshots;
+void Statistics::note_restored(const Snapshots* snapshots, const Journaling* journal) {
+  snapshots_ = snapshots;
+  journal_ = journal;
   store_.reset_totals();
   for (std::size_t space = 0; space < events_of_load_.size(); ++space)
     events_of_load_[space] = store_.totals_ever(space);

@@ -21,6 +21,7 @@
 #include "server/monitoring/last_reads.hpp"
 #include "server/monitoring/prefix_stats.hpp"
 #include "server/monitoring/samples.hpp"
+#include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
 #include "storage/store.hpp"
 
@@ -33,7 +34,7 @@ class Statistics {
              const TlsContext* tls);
 
   // Call it before the workers start. What restoring the Store has counted is left out from then on.
-  void note_restored(const Snapshots& snapshots);
+  void note_restored(const Snapshots* snapshots, const Journaling* journal);
 
   // The parts that it reports on. A pointer is null if that feature is off.
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
@@ -42,6 +43,7 @@ class Statistics {
   [[nodiscard]] const ConnectionBudget& connection_budget() const { return connection_budget_; }
   [[nodiscard]] const TlsContext* tls() const { return tls_; }
   [[nodiscard]] const Snapshots* snapshots() const { return snapshots_; }
+  [[nodiscard]] const Journaling* journal() const { return journal_; }
 
   // What each thread writes. The thread that accepts connections counts as the one after the last worker.
   Counters<Traffic>& traffic(std::size_t thread) { return traffic_.at(thread).counters; }
@@ -77,6 +79,7 @@ class Statistics {
   const ConnectionBudget& connection_budget_;
   const TlsContext* tls_;
   const Snapshots* snapshots_ = nullptr;
+  const Journaling* journal_ = nullptr;
   std::vector<ConnectionRegistry> registries_;
   std::vector<ThreadTraffic> traffic_;
   Baseline<Traffic> traffic_baseline_;

@@ -148,6 +148,7 @@ inline Wait Connection::next_wait() const {
 // Writes once, so that a client with much to take lets others have a turn. It waits for nothing once all is sent.
 Wait Connection::send(Output& output) {
   if (output.empty()) return {};
+  if (session_.holds_replies()) return {.what = hung_up_ ? For::closed : For::disk};
   std::array<iovec, 32> room;  // NOLINT(cppcoreguidelines-pro-type-member-init): gather() fills what is used
   const std::span<iovec> pieces = output.gather(room);
   if (pieces.empty()) [[unlikely]] {

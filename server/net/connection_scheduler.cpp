@@ -78,6 +78,12 @@ void ConnectionScheduler::serve() {
   Clients ready;
   ready.swap(ready_);
   while (!ready.empty()) serve_group(ready);
+  submit_changes();
+}
+
+// Once for all the connections of a round, so that their changes share one write.
+inline void ConnectionScheduler::submit_changes() const {
+  if (Journaling* journal = context_.controls.journal) journal->submit();
 }
 
 inline void ConnectionScheduler::note(const Poller::Event& event) {
@@ -159,7 +165,7 @@ void ConnectionScheduler::schedule(Client& client, Wait wait) {
     forget();
     delete &client;
   } else {
-    if (wait.what != Wait::For::disk) context_.traffic[Traffic::memory_wait].add();
+    if (wait.what != Wait::For::disk && wait.what != Wait::For::item) context_.traffic[Traffic::memory_wait].add();
     waiting_.push_back(client);
     if (wait.timeout.count() == 0) return;
     client.at = std::chrono::steady_clock::now() + wait.timeout;
@@ -172,6 +178,7 @@ void ConnectionScheduler::review() { wants_review_ = reaper_.review(std::chrono:
 bool ConnectionScheduler::keep_house() {
   context_.sampler.keep_house();
   const bool more = context_.dispatcher.store().keep_house();
+  submit_changes();
   heap_allows([&] { kick_idle_clients(); });
   kick_revoked_clients();
   if (!wants_review_) review();

@@ -66,6 +66,7 @@ class ConnectionScheduler {
     Instant at;
   };
 
+  void submit_changes() const;
   void note(const Poller::Event& event);
   void wake(Client& client);
   void serve_group(Clients& ready);

@@ -41,6 +41,8 @@ std::size_t send_room(int socket) {
 
 bool is_readable(int socket) { return is_ready_for(socket, POLLIN); }
 
+bool has_stopped_sending(int socket) { return is_ready_for(socket, POLLRDHUP); }
+
 bool is_writable(int socket) { return is_ready_for(socket, POLLOUT); }
 
 }  // namespace skerry::server

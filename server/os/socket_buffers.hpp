@@ -14,5 +14,7 @@ std::size_t send_room(int socket);
 // If not, the socket will report an edge once it is. A socket whose client has gone counts as both.
 bool is_readable(int socket);
 bool is_writable(int socket);
+// Whether the peer has closed its side, even if some of its input is still unread.
+bool has_stopped_sending(int socket);
 
 }  // namespace skerry::server

@@ -12,17 +12,16 @@ namespace skerry::server {
 
 using storage::SnapshotFile;
 using storage::snapshot::AfterCrash;
-using storage::snapshot::Scope;
 
-Snapshots::Snapshots(const config::Settings& settings, storage::Store& store)
-    : name_(config::quote(settings.snapshot_file)), kept_only_(settings.snapshot_kept_only), store_(store) {
+Snapshots::Snapshots(const config::Settings& settings, storage::Store& store,
+                     std::optional<SnapshotFile::Partner> partner)
+    : name_(config::quote(settings.snapshot_file)), store_(store) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
   try {
     file_ = std::make_unique<SnapshotFile>(
         store, settings.snapshot_file, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
-        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred,
-        kept_only_ ? Scope::kept_only : Scope::everything);
+        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred, std::move(partner));
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
   }
@@ -54,8 +53,8 @@ void Snapshots::log_load() const {
   spdlog::info("restored {} items from {} in {:.3f} s", restored.items, name_, load_time_.count());
   if (restored.expired > 0) spdlog::info("left out {} items that have expired or been flushed", restored.expired);
   if (restored.distrusted > 0) {
-    spdlog::warn("left out {} evictable items, which may be out of date: --snapshot-restore-all{} restores such items",
-                 restored.distrusted, kept_only_ ? ", in place of --snapshot-kept-only," : "");
+    spdlog::warn("left out {} evictable items, which may be out of date: --snapshot-restore-all restores such items",
+                 restored.distrusted);
   }
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
   if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);

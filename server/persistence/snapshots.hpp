@@ -10,6 +10,7 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 
@@ -39,7 +40,8 @@ class Snapshots {
   };
 
   // Loads the file. It starts no thread, so the process may still fork. Throws std::runtime_error.
-  Snapshots(const config::Settings& settings, storage::Store& store);
+  Snapshots(const config::Settings& settings, storage::Store& store,
+            std::optional<storage::SnapshotFile::Partner> partner);
 
   // Starts the thread. `stop_server` is for when writes are about to be refused for want of CAS values.
   void start(std::function<void()> stop_server);
@@ -66,7 +68,6 @@ class Snapshots {
   void note_saved(std::uint64_t bytes, Stopwatch::time_point began);
 
   const std::string name_;  // As messages give it.
-  const bool kept_only_;
   const storage::Store& store_;
   std::unique_ptr<storage::SnapshotFile> file_;
   std::chrono::duration<double> load_time_{0};

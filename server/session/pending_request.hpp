@@ -2,9 +2,11 @@
 //
 // Either it is a store whose value is too large to wait in a buffer. That is an upload: its bytes go straight into the
 // Store's pages as they arrive, so that they count against the memory limit and are copied only once. Or its command
-// answered that it was unfinished, as one does that copies a very large value a slice at a time.
+// answered that it was unfinished, as one does that copies a very large value a slice at a time. Or it waits for
+// a job to take, or for a key to claim.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -30,6 +32,9 @@ class PendingRequest final : public Task {
   std::optional<Wait> receive_value(const TaskContext& context);
   std::optional<Wait> execute(const TaskContext& context);
   Wait refuse(const TaskContext& context);
+  // For a request that has found nothing to take or claim.
+  Wait wait_for_item(const TaskContext& context, bool hears_all);
+  Wait conclude(Dispatcher::Step step);
 
   WorkerContext& worker_;
   protocol::Parser& parser_;
@@ -44,6 +49,8 @@ class PendingRequest final : public Task {
   std::size_t missing_value_ = 0;
   std::size_t missing_terminator_ = 0;
   storage::SlicedCopy copy_;
+  std::optional<storage::Waiter> waiter_;
+  std::chrono::steady_clock::time_point waits_until_;
 };
 
 }  // namespace skerry::server

@@ -32,8 +32,6 @@ storage::Key key_of(const protocol::Request& request, const storage::Accessor& s
   return key;
 }
 
-Wait wait_after(Step step) { return {.what = step == Step::hangs_up ? Wait::For::closed : Wait::For::nothing}; }
-
 }  // namespace
 
 Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLimit limit) {
@@ -49,6 +47,9 @@ Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLi
       wait.what = Wait::For::turn;
     }
   }
+  // The hold outlasts a turn that has no reply, so a silent change is covered by the next reply.
+  if (Journaling* journal = context_.controls.journal)
+    journal->extend(hold_, context_.dispatcher.store().take_durability());
   // Replies may have to wait for the client.
   if (task_) task_->end_turn(wait.what == Wait::For::turn && output.empty());
   return {.consumed = pass.offset, .wait = wait};
@@ -84,10 +85,12 @@ bool Session::is_out_of_time(Pass& pass) const {
 TaskContext Session::task_context(Pass& pass, std::string_view& input) {
   return {.store = context_.dispatcher.store(),
           .held_pages = context_.held_pages,
+          .put_off = context_.put_off,
           .account = account_,
           .waker = waker_,
           .output = pass.output,
-          .input = input};
+          .input = input,
+          .socket = socket_};
 }
 
 // Leaves the entry after the last one marking where the batch ends.
@@ -168,13 +171,13 @@ Wait Session::after(Step step, std::size_t index, Pass& pass) {
   dispatcher.store().replenish();
   // If the entry before was done, this one has not been tried.
   resume_at(step == Step::done ? index : index + 1, pass);
-  if (step == Step::unfinished) return start_pending(context_.entries[index].request, pass);
+  if (step == Step::unfinished || step == Step::waits) return start_pending(context_.entries[index].request, pass);
   if (step == Step::started) task_ = dispatcher.take_task();
   if (step == Step::admitted) {
     parser_.admit();
     login_ = dispatcher.login();
   }
-  return wait_after(step);
+  return conclude(step);
 }
 
 // The request stays in the input and is parsed again. That needs no heap, and a full cache comes this way often.
@@ -187,7 +190,12 @@ Wait Session::make_room_for(std::size_t index, Pass& pass) {
   }
   resume_at(index + 1, pass);
   const auto pin = context_.dispatcher.store().pin();
-  return wait_after(context_.dispatcher.refuse(context_.entries[index].request, context_.keys[index], pass.output));
+  return conclude(context_.dispatcher.refuse(context_.entries[index].request, context_.keys[index], pass.output));
+}
+
+Wait Session::conclude(Step step) {
+  if (step == Step::ends_line) parser_.skip_line();
+  return {.what = step == Step::hangs_up ? Wait::For::closed : Wait::For::nothing};
 }
 
 void Session::resume_at(std::size_t index, Pass& pass) {
@@ -198,9 +206,9 @@ void Session::resume_at(std::size_t index, Pass& pass) {
 Wait Session::start_pending(const protocol::Request& request, Pass& pass) {
   if (heap_allows([&] { task_ = std::make_unique<PendingRequest>(request, context_, parser_); })) return {};
   context_.copy.finish();
-  if (request.arguments.value_follows)
+  if (request.command == Command::store && request.arguments.value_follows)
     parser_.skip(request.arguments.value_size + protocol::Parser::terminator_size(request));
-  return wait_after(context_.dispatcher.refuse_for_heap(request, pass.output));
+  return conclude(context_.dispatcher.refuse_for_heap(request, pass.output));
 }
 
 Wait Session::run_task(Pass& pass) {

@@ -49,6 +49,9 @@ class Session {
   // Lets go of all that it holds. It must take no more turns.
   void abandon();
 
+  // Whether its replies must wait for the journal. Its Waker is then called when it is worth asking again.
+  [[nodiscard]] bool holds_replies() { return !hold_.is_empty() && !context_.controls.journal->release(hold_, waker_); }
+
   [[nodiscard]] Waker& waker() { return waker_; }
   [[nodiscard]] ConnectionAccount& account() { return account_; }
   [[nodiscard]] Login login() const { return login_; }
@@ -86,15 +89,18 @@ class Session {
   Wait make_room_for(std::size_t index, Pass& pass);
   Wait start_pending(const protocol::Request& request, Pass& pass);
   Wait run_task(Pass& pass);
+  // For a request that has been answered, once the parser stands behind it.
+  Wait conclude(Dispatcher::Step step);
   void resume_at(std::size_t index, Pass& pass);
 
   WorkerContext& context_;
   int socket_;
   protocol::Parser parser_;
   Login login_ = Login::none;
-  std::unique_ptr<Task> task_;
+  Journaling::Hold hold_;
   Waker waker_;
   ConnectionAccount account_;
+  std::unique_ptr<Task> task_;  // Last, as another thread may call the Waker for as long as this lives.
 };
 
 }  // namespace skerry::server

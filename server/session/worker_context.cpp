@@ -3,12 +3,14 @@
 namespace skerry::server {
 
 WorkerContext::WorkerContext(storage::Store& store, Statistics& shared_statistics, const Controls& shared_controls,
-                             ConnectionBudget& budget, HeldPages& held, std::size_t number)
+                             ConnectionBudget& budget, HeldPages& held, PutOffChanges& put_off_changes,
+                             std::size_t number)
     : worker(number),
       statistics(shared_statistics),
       controls(shared_controls),
       connection_budget(budget),
       held_pages(held),
+      put_off(put_off_changes),
       traffic(statistics.traffic(worker)),
       dispatcher(store, statistics, controls, worker),
       sampler(statistics, worker),

@@ -26,7 +26,7 @@ struct WorkerContext {
   };
 
   WorkerContext(storage::Store& store, Statistics& shared_statistics, const Controls& shared_controls,
-                ConnectionBudget& budget, HeldPages& held, std::size_t number);
+                ConnectionBudget& budget, HeldPages& held, PutOffChanges& put_off_changes, std::size_t number);
   WorkerContext(const WorkerContext&) = delete;
   WorkerContext& operator=(const WorkerContext&) = delete;
   ~WorkerContext() { dispatcher.store().copy_with(nullptr); }
@@ -39,6 +39,7 @@ struct WorkerContext {
   const Controls& controls;
   ConnectionBudget& connection_budget;
   HeldPages& held_pages;
+  PutOffChanges& put_off;
   Counters<Traffic>& traffic;
   WakeQueue wake_queue;
   Dispatcher dispatcher;

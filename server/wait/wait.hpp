@@ -21,6 +21,7 @@ struct Wait {
     store_memory,
     connection_memory,
     disk,
+    item,    // A job to take, or a key to claim.
     closed,  // The connection is over.
   };
   using Timeout = std::chrono::duration<std::uint32_t, std::micro>;

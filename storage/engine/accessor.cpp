@@ -8,42 +8,56 @@ Accessor::Pin::Pin(Accessor& accessor) : accessor_(accessor) {
   accessor_.mutator_.pin();
   accessor_.cas_.catch_up();
   accessor_.root_at_insert_ = nullptr;
-  accessor_.rules_ = accessor_.dirty_keys_.rules();
 }
 
 Accessor::Accessor(const Shared& shared, std::uint32_t id)
     : options_(shared.options),
+      clock_(shared.clock),
       arena_(shared.arena),
       cas_values_(shared.cas_values),
       mutator_(shared.keyspace, shared.epochs, shared.cas_values, shared.clock, id),
       reclaimer_(mutator_, shared.pools),
       cas_(shared.cas_values),
-      dirty_keys_(shared.dirty_keys) {}
+      queues_(shared.queues),
+      waiters_(shared.waiters) {}
 
-std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) {
+Result Accessor::not_done() const {
+  const Refusal refusal = shortage().refusal;
+  if (refusal == Refusal::none || refusal == Refusal::not_yet || refusal == Refusal::no_heap) {
+    return {.outcome = Outcome::needs_room};
+  }
+  return {.outcome = Outcome::refused, .refusal = refusal};
+}
+
+std::optional<Result> Accessor::result_of(Stored stored, Time expiry, Time earlier_expiry) const {
   if (stored.attempt == Attempt::lost) return std::nullopt;
-  if (stored.attempt == Attempt::no_memory) return Result{.outcome = Outcome::needs_room};
+  if (stored.attempt == Attempt::no_memory) return not_done();
   return Result{.item = stored.item, .expiry = expiry, .earlier_expiry = earlier_expiry};
 }
 
-std::optional<Result> Accessor::drop(const Found& found) {
+std::optional<Result> Accessor::drop(const Found& found, Cause cause) {
   cas_values_.note_removal(found.key, *found.item);
-  const Attempt attempt = found.freeze_expiry() ? mutator_.drop(found) : Attempt::lost;
-  if (attempt == Attempt::done) note_write(found);
-  if (attempt == Attempt::no_memory) {
-    mutator_.note_shortage({.pool = &found.space.pool, .priority = Priority::reclaiming});
-  }
+  const Attempt attempt = found.freeze_expiry() ? mutator_.drop(found, cause) : Attempt::lost;
   return result_of({.attempt = attempt}, never, found.expiry);
 }
 
-[[gnu::noinline]] std::optional<Result> Accessor::replace(const Found& found, const Draft& draft, Priority priority) {
-  if (waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
+[[gnu::noinline]] std::optional<Result> Accessor::put(const Found& found, const Draft& draft, Priority priority) {
   if (!found.freeze_expiry()) return std::nullopt;
   auto result =
       result_of(mutator_.put(found, draft, priority), draft.expiry, found.item == nullptr ? never : found.expiry);
-  if (result && result->outcome == Outcome::done) note_write(found);
   if (result) result->created = found.item == nullptr;
   return result;
+}
+
+// A full namespace must fit again, though it was into its headroom, or its index comes out larger this time.
+Result Accessor::restore(const Key& key, Draft draft) {
+  adapt_to_restore(draft, key);
+  const std::optional<std::uint64_t> cas = draft.cas != 0 ? std::optional(draft.cas) : std::nullopt;
+  return update(key, [&](const Found& found) {
+    draft.cas_floor = nullptr;
+    assign_cas(draft, found, cas);
+    return put(found, draft, found.space.pool.budget.evicts() ? Priority::ordinary : Priority::restoring);
+  });
 }
 
 void Accessor::assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
@@ -81,7 +95,17 @@ bool Accessor::flush_all(Time at) {
   return true;
 }
 
-bool Accessor::flush(std::uint32_t space) { return mutator_.keyspace().flush_one(mutator_.thread(), space); }
+bool Accessor::flush(std::uint32_t space) {
+  rely_on({.text = {}, .durability = mutator_.keyspace().namespaces().at(space).options.durability()});
+  return mutator_.flush(space);
+}
+
+bool Accessor::keep_house() {
+  if (mutator_.thread().is_pinned()) return false;
+  bool more = false;
+  for (const std::uint32_t space : queues_.spaces()) more = end_due_deadlines(space) || more;
+  return reclaimer_.keep_house() || more;
+}
 
 Contents Accessor::contents(std::uint32_t space) const {
   return mutator_.keyspace().root().spaces.at(space)->contents();

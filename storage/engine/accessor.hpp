@@ -15,6 +15,7 @@
 // A command may throw std::bad_alloc, and has then changed nothing. Pinning and the unpinned calls never throw.
 //
 // Every single-key command and move() is linearizable. Progress is that of the namespace's index, while memory is free.
+// In a durable or queue namespace, changes take a short lock: see ChangeStream.
 #pragma once
 
 #include <algorithm>
@@ -31,15 +32,12 @@
 #include "storage/commands.hpp"
 #include "storage/engine/sliced_copy.hpp"
 #include "storage/keyspace/cas_values.hpp"
-#include "storage/keyspace/dirty_keys.hpp"
 #include "storage/keyspace/mutator.hpp"
+#include "storage/queue/queues.hpp"
+#include "storage/queue/waiters.hpp"
 #include "storage/reclaim/reclaimer.hpp"
 
 namespace skerry::storage {
-
-namespace snapshot {
-class Loader;
-}
 
 // A scan or a deletion by prefix, which goes a slice at a time and holds nothing between slices.
 struct Range {
@@ -76,7 +74,8 @@ class alignas(sync::cache_line) Accessor {
     std::vector<Pool*> pools;
     Keyspace& keyspace;
     CasValues& cas_values;
-    DirtyKeys& dirty_keys;
+    Queues& queues;
+    Waiters& waiters;
   };
 
   Accessor(const Shared& shared, std::uint32_t id);
@@ -95,6 +94,7 @@ class alignas(sync::cache_line) Accessor {
   // Overlaps the cache misses of up to max_batch keys.
   void prefetch(std::span<Key> keys) { mutator_.prefetch(keys.first(std::min<std::size_t>(keys.size(), max_batch))); }
 
+  // It knows nothing of queues. For a key that is `in_queue`, use fetch().
   const Item* get(const Key& key) {
     const Found found = mutator_.peek(mutator_.space_of(key), key);
     if (is_past(found.expiry, now())) return fetch(key, {}).item;
@@ -117,7 +117,8 @@ class alignas(sync::cache_line) Accessor {
 
   Result move(const Key& from, const Key& to, const Move& move = {});
   // Moves the smallest key with the source prefix to the target prefix plus the rest of that key.
-  Result claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry);
+  Result claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry,
+               bool absolute = false);
 
   // Each does one slice of bounded work, which may find nothing though the range goes on.
   void scan(Range& range, std::size_t limit, std::vector<Item*>& items);
@@ -128,19 +129,28 @@ class alignas(sync::cache_line) Accessor {
   // due, the first pin after that move carries it out.
   // Each is false, and nothing has changed, if a move into or out of what it empties would not end. Ask again later.
   [[nodiscard]] bool flush_all(Time at = never);
-  [[nodiscard]] bool flush(std::uint32_t space);
+  [[nodiscard]] bool flush(std::uint32_t space);  // It is also false if shortage() has a refusal.
 
   [[nodiscard]] Contents contents(std::uint32_t space) const;
+  // Up to so many of the queues that have jobs or waiters, in the order of their names. It walks no jobs.
+  [[nodiscard]] std::vector<QueueStatus> queues(std::size_t most);
+
+  // For loading a file. It stores the item as it was, whatever its key has now. A CAS value of 0 gets a new one.
+  Result restore(const Key& key, Draft draft);
 
   // Unpinned.
 
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
   // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
-  // `soon` may be waiting for another thread's pin to end, for the segment that it is cleaning, or for a save to catch
-  // up with changes, but never for a thread that is idle or gone. Under a Pin the answer is `none`, as memory cannot
-  // come back until that ends.
+  // `soon` may be waiting for another thread's pin to end, for the segment that it is cleaning, or for a save or the
+  // journal to catch up with changes, but never for a thread that is idle or gone. Under a Pin the answer is `none`, as
+  // memory cannot come back until that ends.
   Room make_room() { return make_room(mutator_.shortage()); }
+  Room make_room(const Shortage& shortage) {
+    return mutator_.thread().is_pinned() ? Room::none : reclaimer_.make_room(shortage);
+  }
+  [[nodiscard]] const Shortage& shortage() const { return mutator_.shortage(); }
   // Null if it was the heap that was short.
   [[nodiscard]] const Budget* short_budget() const {
     const Pool* pool = mutator_.shortage().pool;
@@ -151,16 +161,19 @@ class alignas(sync::cache_line) Accessor {
   void replenish() { reclaimer_.replenish(); }
   // Call it a few times a second, and again soon while it answers true. One Accessor's calls serve the whole Store.
   // Under a Pin it does nothing.
-  bool keep_house() { return !mutator_.thread().is_pinned() && reclaimer_.keep_house(); }
+  bool keep_house();
+  // For loading a journal, in which a later touch may extend an item. While it is true, nothing expires in this
+  // Accessor.
+  void suspend_expiry(bool suspended) { mutator_.suspend_expiry(suspended); }
+
+  // The most that the commands since the last call need of a Journal before they are answered. Even one that changed
+  // nothing may have seen another thread's change.
+  Durability take_durability() { return std::exchange(durability_, Durability::none); }
 
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return mutator_.counters(space); }
 
  private:
-  friend class snapshot::Loader;
-
-  Room make_room(const Shortage& shortage) {
-    return mutator_.thread().is_pinned() ? Room::none : reclaimer_.make_room(shortage);
-  }
+  void rely_on(const Key& key) { durability_ = std::max(durability_, key.durability); }
   // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
   template <class Step>
   Result update(const Key& key, Step step) {
@@ -179,19 +192,14 @@ class alignas(sync::cache_line) Accessor {
     if (result && result->outcome == Outcome::done) copy_->finish();
     return result;
   }
-  // True if a save needs a write to this key to be put off. It is then to answer needs_room.
-  bool waits_for_save(const Found& found) {
-    if (rules_.writes != DirtyKeys::Rule::wait || found.space.pool.budget.evicts()) return false;
-    mutator_.note_shortage({.pool = &found.space.pool, .for_save = true});
-    return true;
+  std::optional<Result> drop(const Found& found, Cause cause = Cause::command);
+  std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority) {
+    return found.key.in_queue ? replace_in_queue(found, draft, priority) : put(found, draft, priority);
   }
-  // Every write calls this once it has taken effect.
-  void note_write(const Found& found) {
-    if (rules_.writes != DirtyKeys::Rule::free && !found.space.pool.budget.evicts()) dirty_keys_.note(found.key.text);
-  }
-  std::optional<Result> drop(const Found& found);
-  std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority);
-  static std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry);
+  std::optional<Result> put(const Found& found, const Draft& draft, Priority priority);
+  [[nodiscard]] std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry) const;
+  // For a step of the Mutator that answered no_memory.
+  [[nodiscard]] Result not_done() const;
   // Gives the Draft the chosen CAS value, or else a new one that is at least `least` and above every earlier value of
   // the key that was found.
   void assign_cas(Draft& draft, const Found& found, const std::optional<std::uint64_t>& chosen,
@@ -205,19 +213,49 @@ class alignas(sync::cache_line) Accessor {
   std::optional<Result> try_join(const Found& found, const Write& write);
   std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);
   std::optional<Result> try_remove(const Found& found, const Removal& removal);
-  std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move);
+  Result move(const Key& from, const Key& to, const Move& move, Priority priority);
+  std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move,
+                                 Priority priority);
+
+  // jobs.cpp
+  static std::optional<JobKey> job_key_of(const Key& key);
+  // Whether it is a queue's `take` or `about` key.
+  static bool is_reserved(const Key& key);
+  static const Item* first_job(const Space& space, const JobKey& queue);
+  [[nodiscard]] const QueueOptions& queue_options(const Key& key) const;
+  [[nodiscard]] Milliseconds deadline_at(Time expiry, bool absolute) const;
+  [[nodiscard]] Result with_deadline(Result result) const;
+  void make_job(Draft& draft, const Key& key, JobState state, JobAnnex annex);
+  std::optional<Result> replace_in_queue(const Found& found, Draft draft, Priority priority);
+  Refusal adapt_to_move(Draft& draft, const Found& from, const Key& to, const Move& move);
+  void adapt_to_restore(Draft& draft, const Key& key);
+  Result fetch_in_queue(const Key& key, const Fetch& fetch);
+  Result fetch_ticket(const Key& key, const JobKey& ticket, const Fetch& fetch);
+  std::optional<Result> try_take(const Key& key, const JobKey& ticket, const Fetch& fetch);
+  std::optional<Result> try_set_deadline(const Found& found, JobState state, const Fetch& fetch);
+  Result describe_job(const Key& key, const JobKey& ticket);
+
+  // deadlines.cpp
+  Result end_deadline(const Item& item);
+  // True if more are due.
+  bool end_due_deadlines(std::uint32_t space);
+  void count_waiters(std::vector<QueueStatus>& queues, std::size_t most) const;
 
   const Options& options_;
+  const Clock& clock_;
   Arena& arena_;
   CasValues& cas_values_;
   Mutator mutator_;
   Reclaimer reclaimer_;
   CasSource cas_;
   const Root* root_at_insert_ = nullptr;  // At the last insert of this pin.
-  DirtyKeys& dirty_keys_;
-  DirtyKeys::Rules rules_;  // For this pin.
+  Durability durability_ = Durability::none;
   SlicedCopy* copy_ = nullptr;
   std::atomic<unsigned> copies_{0};
+  Queues& queues_;
+  Waiters& waiters_;
+  JobAnnex::Bytes annex_{};        // That of the Draft in hand.
+  std::vector<char> description_;  // The Item that the last read of an `about` key gave.
 };
 
 }  // namespace skerry::storage

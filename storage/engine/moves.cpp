@@ -10,18 +10,29 @@ namespace {
 // A queue may begin with any number of expired jobs.
 constexpr unsigned tries_per_claim = 256;
 
+Priority priority_of_move(const Key& from, const Key& to) {
+  return from.space == to.space ? Priority::rearranging : Priority::ordinary;
+}
+
 }  // namespace
 
 Result Accessor::move(const Key& from, const Key& to, const Move& move) {
   if (!is_valid_key(to.text)) return {.outcome = Outcome::too_large};
+  rely_on(from);
+  rely_on(to);
+  return this->move(from, to, move, priority_of_move(from, to));
+}
+
+Result Accessor::move(const Key& from, const Key& to, const Move& move, Priority priority) {
   for (;;) {
     // Both indexes come from one Root, so that nothing moves into an index that a flush has already replaced.
     const Root& root = mutator_.keyspace().root();
-    if (auto result = try_move(root, mutator_.look(*root.spaces[from.space], from), to, move)) return *result;
+    if (auto result = try_move(root, mutator_.look(*root.spaces[from.space], from), to, move, priority)) return *result;
   }
 }
 
-std::optional<Result> Accessor::try_move(const Root& root, const Found& from, const Key& to, const Move& move) {
+std::optional<Result> Accessor::try_move(const Root& root, const Found& from, const Key& to, const Move& move,
+                                         Priority priority) {
   if (from.item == nullptr) return Result{.outcome = Outcome::absent};
   if (move.expected_cas && *move.expected_cas != from.item->cas()) return Result{.outcome = Outcome::cas_mismatch};
   if (from.key.text == to.text) {
@@ -31,16 +42,12 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
 
   sync::checkpoint("move: source found");
   const Found target = mutator_.look(*root.spaces[to.space], to);
-  if (target.item != nullptr && !move.replace) {
+  // A job that is being worked on is never replaced.
+  if (target.item != nullptr && (!move.replace || is_reserved(to))) {
     // Without a second look, the two might never have been there together.
     const Found again = mutator_.peek(from.space, from.key);
     if (again.item != from.item || again.expiry != from.expiry) return std::nullopt;
     return Result{.outcome = Outcome::present};
-  }
-
-  if (rules_.moves == DirtyKeys::Rule::wait) {
-    mutator_.note_shortage({.pool = &target.space.pool, .for_save = true});
-    return Result{.outcome = Outcome::needs_room};
   }
 
   FlushBarrier* const kept_barrier = mutator_.keyspace().kept_barrier(from.key.space, to.space);
@@ -58,24 +65,25 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   sync::checkpoint("move: expiry frozen");
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
+  draft.absolute = move.absolute;
+  if (from.key.in_queue || to.in_queue) {
+    const Refusal refusal = adapt_to_move(draft, from, to, move);
+    if (refusal != Refusal::none) return Result{.outcome = Outcome::refused, .refusal = refusal};
+  }
   assign_cas(draft, target, {}, from.item->cas() + 1);
-  const Priority priority = from.key.space == to.space ? Priority::rearranging : Priority::ordinary;
   return after_copying(target.space.pool, draft, [&] {
     cas_values_.note_removal(from.key, *from.item);
     const Stored stored = mutator_.transfer(from, target, draft, priority);
-    if (stored.attempt == Attempt::done) {
-      mutator_.count(from.key, Event::move);
-      if (rules_.moves == DirtyKeys::Rule::note) {
-        dirty_keys_.note(from.key.text);
-        dirty_keys_.note(to.text);
-      }
-    }
+    if (stored.attempt == Attempt::done) mutator_.count(from.key, Event::move);
     return result_of(stored, draft.expiry, from.expiry);
   });
 }
 
-Result Accessor::claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry) {
-  const std::uint32_t source_space = locate(source_prefix).space;
+Result Accessor::claim(std::string_view source_prefix, std::string_view target_prefix, std::optional<Time> expiry,
+                       bool absolute) {
+  const Key sources = locate(source_prefix);
+  const std::uint32_t source_space = sources.space;
+  rely_on(sources);
   for (unsigned tries = 0; tries < tries_per_claim; ++tries) {
     const Root& root = mutator_.keyspace().root();
     Space& space = *root.spaces[source_space];
@@ -95,7 +103,10 @@ Result Accessor::claim(std::string_view source_prefix, std::string_view target_p
     }
     std::array<char, max_key_size> text{};
     const char* end = std::ranges::copy(rest, std::ranges::copy(target_prefix, text.begin()).out).out;
-    if (auto result = try_move(root, found, locate({text.data(), end}), {.expiry = expiry})) return *result;
+    const Key target = locate({text.data(), end});
+    rely_on(target);
+    const Move move{.expiry = expiry, .absolute = absolute};
+    if (auto result = try_move(root, found, target, move, priority_of_move(source, target))) return *result;
   }
   return {.outcome = Outcome::unfinished};
 }

@@ -70,19 +70,19 @@ Result Accessor::remove_range(Range& range) {
     go_to_next_space(range);
     return {};
   }
+  rely_on(locate(range.prefix));
   std::optional<std::string> start = range.cursor;
   std::vector<Item*> items;
   scan(range, items_per_slice, items);
   Result total;
   for (const Item* item : items) {
-    const Outcome outcome =
-        update(locate(item->key()), [&](const Found& found) { return try_remove(found, {}); }).outcome;
-    if (outcome == Outcome::done) ++total.number;
-    if (outcome == Outcome::needs_room) {
+    const Key key = locate(item->key());
+    const Result result = update(key, [&](const Found& found) { return try_remove(found, {}); });
+    if (result.outcome == Outcome::done) ++total.number;
+    if (result.outcome == Outcome::needs_room || result.outcome == Outcome::refused) {
       range.space = space;
       range.cursor = std::move(start);
-      total.outcome = outcome;
-      break;
+      return {.outcome = result.outcome, .refusal = result.refusal, .number = total.number};
     }
   }
   return total;

@@ -6,10 +6,13 @@ namespace skerry::storage {
 
 [[gnu::flatten]] Result Accessor::fetch(const Key& key, const Fetch& fetch) {
   const std::uint64_t expired_before = counters(key.space)[Event::expiry].value();
-  const Result result = update(key, [&](const Found& found) { return try_fetch(found, fetch); });
+  if (fetch.touch || fetch.vivify) rely_on(key);
+  const Result result = key.in_queue ? fetch_in_queue(key, fetch)
+                                     : update(key, [&](const Found& found) { return try_fetch(found, fetch); });
   if (counters(key.space)[Event::expiry].value() != expired_before) mutator_.count(key, Event::get_expired);
   if (result.outcome == Outcome::done) mutator_.count(key, fetch.touch ? Event::touch_hit : Event::get_hit);
-  if (result.outcome == Outcome::absent) mutator_.count(key, fetch.touch ? Event::touch_miss : Event::get_miss);
+  if (result.outcome == Outcome::absent && fetch.counts_miss)
+    mutator_.count(key, fetch.touch ? Event::touch_miss : Event::get_miss);
   return result;
 }
 
@@ -21,13 +24,9 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
   const Time judged = fetch.refresh_sees_touch ? expiry : found.expiry;
   const bool ageing = judged != never && judged < fetch.refresh_before;
   const bool wins = fetch.contends && !item->won() && (item->stale() || ageing);
-  const bool retimes = expiry != found.expiry;
-  if (retimes && waits_for_save(found)) return Result{.outcome = Outcome::needs_room};
-  if (!wins && (!retimes || item->retime(found.expiry, expiry))) {
-    if (retimes) {
-      found.space.pool.allocator.note_expiry(*item, expiry);
-      note_write(found);
-    }
+  const Attempt retimed = wins || expiry == found.expiry ? Attempt::done : mutator_.retime(found, expiry);
+  if (retimed == Attempt::no_memory) return not_done();
+  if (!wins && retimed == Attempt::done) {
     const Result result{
         .item = item, .expiry = expiry, .earlier_expiry = found.expiry, .fetched_before = item->fetched()};
     if (fetch.counts_as_use) item->note_hit();
@@ -36,6 +35,7 @@ std::optional<Result> Accessor::try_fetch(const Found& found, const Fetch& fetch
   if (!wins && !item->expiry_frozen()) return std::nullopt;
 
   // Winning, and changing a frozen expiry, both take a copy with the same CAS value.
+  rely_on(found.key);
   Draft draft = item->draft(expiry);
   draft.won = draft.won || wins;
   draft.fetched = draft.fetched || fetch.counts_as_use;
@@ -64,10 +64,11 @@ std::optional<Result> Accessor::try_vivify(const Found& found, const Fetch& fetc
 Result Accessor::inspect(const Key& key) {
   const Found found = mutator_.look(key);
   if (found.item == nullptr) return {.outcome = Outcome::absent};
-  return {.item = found.item, .expiry = found.expiry, .fetched_before = found.item->fetched()};
+  return with_deadline({.item = found.item, .expiry = found.expiry, .fetched_before = found.item->fetched()});
 }
 
 Time Accessor::written_at(const Item& item) const {
+  if (static_cast<const void*>(&item) == description_.data()) return now();
   return arena_.segment_of(&item).written.load(std::memory_order_relaxed);
 }
 

@@ -28,6 +28,8 @@ bool differs(const std::optional<std::uint64_t>& expected, const Item& item) {
   return expected && (*expected != item.cas() || *expected == 0);
 }
 
+constexpr Result reserved_key_result{.outcome = Outcome::refused, .refusal = Refusal::reserved_key};
+
 bool is_join(WriteMode mode) { return mode == WriteMode::append || mode == WriteMode::prepend; }
 
 }  // namespace
@@ -36,7 +38,9 @@ Result Accessor::write(const Key& key, const Write& write) {
   if (!is_valid_key(key.text) || !options_.fits(key.text.size(), write.flags, write.value.size())) [[unlikely]] {
     return {.outcome = Outcome::too_large};
   }
-  if (write.mode == WriteMode::set && !write.cas.expected) return overwrite(key, write);
+  rely_on(key);
+  if (write.mode == WriteMode::set && !write.cas.expected && !key.in_queue) return overwrite(key, write);
+  if (is_reserved(key)) return reserved_key_result;
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
   if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) return result;
   mutator_.count(key, Event::store_request);
@@ -53,13 +57,11 @@ Result Accessor::write(const Key& key, const Write& write) {
 [[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
   for (;;) {
     const Found found = mutator_.look(key);
-    if (waits_for_save(found)) return {.outcome = Outcome::needs_room};
     Draft draft{.key = key.text, .value = write.value, .flags = write.flags, .expiry = write.expiry};
     assign_cas(draft, found, write.cas.chosen);
     const Stored stored = mutator_.put(found, draft, Priority::ordinary);
-    if (stored.attempt == Attempt::no_memory) return {.outcome = Outcome::needs_room};
+    if (stored.attempt == Attempt::no_memory) return not_done();
     if (stored.attempt == Attempt::lost) continue;
-    note_write(found);
     mutator_.count(key, Event::store_request);
     mutator_.count(key, Event::item_stored);
     return {.item = stored.item, .expiry = write.expiry};
@@ -69,7 +71,8 @@ Result Accessor::write(const Key& key, const Write& write) {
 std::optional<Result> Accessor::try_write(const Found& found, const Write& write) {
   const Item* old = found.item;
   if (old == nullptr) {
-    const bool creates = write.mode == WriteMode::add || (is_join(write.mode) && write.vivify);
+    const bool creates = write.mode == WriteMode::add || (write.mode == WriteMode::set && !write.cas.expected) ||
+                         (is_join(write.mode) && write.vivify);
     if (!creates) return Result{.outcome = Outcome::absent};
   } else if (write.mode == WriteMode::add) {
     found.item->note_use();  // It may be a lock that others are waiting for.
@@ -86,6 +89,8 @@ std::optional<Result> Accessor::try_write(const Found& found, const Write& write
   draft.value = write.value;
   draft.flags = write.flags;
   draft.expiry = outdated ? found.expiry : write.expiry;
+  draft.absolute = write.absolute;
+  if (outdated) draft.annex = old->annex();
   draft.stale = outdated;
   draft.won = outdated && old->won();
   return replace(found, draft, Priority::ordinary);
@@ -100,6 +105,7 @@ std::optional<Result> Accessor::try_join(const Found& found, const Write& write)
   Draft draft = new_draft(found, write.cas.chosen);
   draft.value = write.mode == WriteMode::append ? old.value() : write.value;
   draft.suffix = write.mode == WriteMode::append ? write.value : old.value();
+  draft.annex = old.annex();
   draft.flags = old.flags();
   draft.expiry = found.expiry;
   return after_copying(found.space.pool, draft, [&] { return replace(found, draft, Priority::ordinary); });
@@ -108,11 +114,12 @@ std::optional<Result> Accessor::try_join(const Found& found, const Write& write)
 void Accessor::refuse(const Key& key, Event why, bool outdates) {
   mutator_.count(key, why);
   if (!outdates || !mutator_.keyspace().namespaces()[key.space].options.evict) return;
-  // This cannot be asked again, so it does not wait for a save. A removal only makes the saved state smaller.
-  update(key, [&](const Found& found) { return found.item == nullptr ? Result() : drop(found); });
+  update(key, [&](const Found& found) { return found.item == nullptr ? Result() : drop(found, Cause::refusal); });
 }
 
 Result Accessor::adjust(const Key& key, const Adjustment& adjustment) {
+  rely_on(key);
+  if (is_reserved(key)) return reserved_key_result;
   const Result result = update(key, [&](const Found& found) { return try_adjust(found, adjustment); });
   if (result.outcome == Outcome::absent)
     mutator_.count(key, adjustment.increment ? Event::incr_miss : Event::decr_miss);
@@ -136,6 +143,7 @@ std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment&
   std::array<char, 20> digits{};
   Draft draft = new_draft(found, adjustment.cas.chosen);
   draft.value.first = {digits.begin(), std::to_chars(digits.begin(), digits.end(), number).ptr};
+  if (old != nullptr) draft.annex = old->annex();
   draft.flags = old == nullptr ? 0 : old->flags();
   draft.expiry = old == nullptr ? *adjustment.vivify : adjustment.touch.value_or(found.expiry);
   std::optional<Result> result = replace(found, draft, old == nullptr ? Priority::ordinary : Priority::rearranging);
@@ -148,6 +156,7 @@ std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment&
 }
 
 Result Accessor::remove(const Key& key, const Removal& removal) {
+  rely_on(key);
   const Result result = update(key, [&](const Found& found) { return try_remove(found, removal); });
   if (result.outcome == Outcome::absent || result.outcome == Outcome::cas_mismatch) {
     mutator_.count(key, Event::delete_miss);
@@ -161,12 +170,12 @@ std::optional<Result> Accessor::try_remove(const Found& found, const Removal& re
   const Item* old = found.item;
   if (old == nullptr) return Result{.outcome = Outcome::absent};
   if (differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
-  if (!removal.invalidate && !removal.keep_key) {
-    return waits_for_save(found) ? Result{.outcome = Outcome::needs_room} : drop(found);
-  }
+  if (!removal.invalidate && !removal.keep_key) return drop(found);
 
   Draft draft = old->draft(removal.expiry.value_or(found.expiry));
-  if (removal.keep_key) draft = {.key = old->key(), .flags = removal.flags, .expiry = removal.expiry.value_or(never)};
+  if (removal.keep_key)
+    draft = {
+        .key = old->key(), .annex = old->annex(), .flags = removal.flags, .expiry = removal.expiry.value_or(never)};
   // As in memcached, only emptying the value keeps the CAS value.
   draft.cas = old->cas();
   if (removal.invalidate || removal.cas.chosen) assign_cas(draft, found, removal.cas.chosen);

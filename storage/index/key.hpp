@@ -6,6 +6,8 @@
 #include <cstring>
 #include <string_view>
 
+#include "storage/durability.hpp"
+
 namespace skerry::storage {
 
 struct Key {
@@ -14,6 +16,9 @@ struct Key {
   std::uint32_t space = 0;  // The number of its namespace.
   bool changes = false;     // The command may displace its Item, so prefetching should prepare for that too.
   std::uint8_t hint_number = UINT8_MAX;  // Its number in the last batch that it was prefetched in.
+  // These two are its namespace's.
+  bool in_queue = false;
+  Durability durability = Durability::none;
 };
 
 // Keys are short enough for the call to memcmp to cost more than the comparing.

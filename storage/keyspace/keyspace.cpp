@@ -112,7 +112,7 @@ void Keyspace::flush_all_at(sync::Participant& thread, Time time) {
   }
 }
 
-bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number) {
+bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number, Refusal& refusal) {
   for (;;) {
     const Root& old = root();
     const auto next = prepare(old, {&number, 1});
@@ -125,7 +125,13 @@ bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number) {
     }
     const ClosedBarrier closed(old.spaces[number]->barrier);
     if (!closed.wait_for_moves()) return false;
-    if (replace(thread, old, *next)) return true;
+    Announcement announcement(*this, {.kind = Mutation::Kind::flush, .space = number}, changes_.roles(number), false);
+    refusal = announcement.refusal();
+    if (refusal != Refusal::none) return false;
+    if (replace(thread, old, *next)) {
+      announcement.commit();
+      return true;
+    }
   }
 }
 

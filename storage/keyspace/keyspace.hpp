@@ -20,6 +20,7 @@
 #include <string_view>
 #include <vector>
 
+#include "storage/keyspace/change_stream.hpp"
 #include "storage/keyspace/space.hpp"
 
 namespace skerry::storage {
@@ -52,15 +53,23 @@ class Keyspace {
   [[nodiscard]] const std::vector<Namespace>& namespaces() const { return namespaces_; }
   [[nodiscard]] std::optional<std::uint32_t> number_of(std::string_view name) const;
   [[nodiscard]] Key locate(std::string_view text) const {
-    return {.text = text, .hash = hash_of(text, seed_), .space = namespaces_.size() == 1 ? 0 : space_of(text)};
+    Key key{.text = text, .hash = hash_of(text, seed_)};
+    if (namespaces_.size() == 1) return key;
+    key.space = space_of(text);
+    const NamespaceOptions& options = namespaces_[key.space].options;
+    key.in_queue = options.queue.has_value();
+    key.durability = options.durability();
+    return key;
   }
 
   [[nodiscard]] const Root& root() const { return *root_.load(); }
+  [[nodiscard]] ChangeStream& changes() { return changes_; }
 
   // Each cancels or replaces a flush_all that is waiting, but for flush_one(). They may throw std::bad_alloc.
-  // False, and nothing has changed, if a move would not end.
+  // False, and nothing has changed, if a move would not end, or if an observer gives a `refusal`. The observers are
+  // not told of flush_all, as it passes kept namespaces by.
   [[nodiscard]] bool flush_all(sync::Participant& thread);
-  [[nodiscard]] bool flush_one(sync::Participant& thread, std::uint32_t number);
+  [[nodiscard]] bool flush_one(sync::Participant& thread, std::uint32_t number, Refusal& refusal);
   void flush_all_at(sync::Participant& thread, Time time);
   // Never allocates or waits. False if a move is in the way, which leaves the flush to a later call.
   bool flush_if_due(sync::Participant& thread, Time now);
@@ -100,6 +109,7 @@ class Keyspace {
   // By number: the first count of its Pool's flushes whose sweep is sure to have found all its flushed items.
   std::vector<std::atomic<std::uint32_t>> flushed_until_;
 
+  ChangeStream changes_{namespaces_.size()};
   alignas(sync::cache_line) FlushBarrier kept_barrier_;  // Between the kept namespaces and the rest.
   alignas(sync::cache_line) std::mutex mutex_;
   std::list<RetiredIndex> retired_;

@@ -4,6 +4,35 @@
 #include <array>
 
 namespace skerry::storage {
+namespace {
+
+using Kind = Mutation::Kind;
+
+bool has_value_of(const Draft& draft, const Item* item) {
+  if (item == nullptr || draft.suffix.size() != 0) return false;
+  const Value value = item->value();
+  return draft.value.first.data() == value.first.data() && draft.value.size() == value.size();
+}
+
+}  // namespace
+
+template <class Describe, class Try>
+Attempt Mutator::change(ChangeStream::Roles roles, Describe describe, Try attempt) {
+  if (roles == 0) [[likely]]
+    return attempt();
+  return [&] [[gnu::noinline]] () {
+    const std::uint64_t resumptions = keyspace_.changes().resumptions();
+    Announcement announcement(keyspace_, describe(), roles, is_exclusive_);
+    refused_ = announcement.refusal() != Refusal::none;
+    if (refused_) {
+      shortage_ = {.refusal = announcement.refusal(), .resumptions = resumptions};
+      return Attempt::no_memory;
+    }
+    const Attempt result = attempt();
+    if (result == Attempt::done) announcement.commit();
+    return result;
+  }();
+}
 
 Mutator::Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id)
     : keyspace_(keyspace),
@@ -17,7 +46,7 @@ Mutator::Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values
 
 void Mutator::pin() {
   thread_.pin();
-  now_ = clock_.now();
+  now_ = expiry_suspended_ ? 0 : clock_.now();
   keyspace_.flush_if_due(thread_, now_);
 }
 
@@ -59,7 +88,7 @@ void Mutator::prefetch(std::span<Key> keys) {
 Attempt Mutator::drop_expired(const Found& found) {
   if (!found.freeze_expiry()) return Attempt::lost;
   cas_values_.note_removal(found.key, *found.item);
-  const Attempt attempt = drop(found);
+  const Attempt attempt = drop(found, Cause::expiry);
   if (attempt == Attempt::done) {
     count(found.key, Event::expiry);
     if (!found.item->fetched()) count(found.key, Event::unfetched_expiry);
@@ -88,6 +117,7 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
 [[gnu::noinline]] Stored Mutator::give_up(Pool& pool, const Draft& draft, const Placement& placement,
                                           std::size_t credit, Stored failed) {
   if (failed.item != nullptr) pool.allocator.discard(*failed.item);
+  if (std::exchange(refused_, false)) return {.attempt = Attempt::no_memory};
   if (failed.attempt == Attempt::no_heap) {
     shortage_ = {};
     return {.attempt = Attempt::no_memory};
@@ -124,9 +154,19 @@ Stored Mutator::put(const Found& found, const Draft& draft, const Placement& pla
   NewItem fresh = pool.make(draft, placement, credit);
   Stored stored{.attempt = Attempt::no_memory, .item = fresh.item};
   if (fresh.item != nullptr) {
-    stored.attempt = found.space.index->update(
-        {.thread = thread_, .priority = placement.priority},
-        {.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor});
+    const auto describe = [&] {
+      return Mutation{.kind = Kind::store,
+                      .cause = placement.relocation != nullptr ? Cause::relocation : Cause::command,
+                      .priority = placement.priority,
+                      .target = &found,
+                      .item = fresh.item,
+                      .keeps_value = has_value_of(draft, found.position.item)};
+    };
+    stored.attempt = change(roles_of(found), describe, [&] {
+      return found.space.index->update(
+          {.thread = thread_, .priority = placement.priority},
+          {.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor});
+    });
   }
   if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
   const std::size_t removed = account(found, fresh.item);
@@ -134,11 +174,35 @@ Stored Mutator::put(const Found& found, const Draft& draft, const Placement& pla
   return stored;
 }
 
-Attempt Mutator::drop(const Found& found) {
-  const Attempt attempt = found.space.index->update({.thread = thread_, .priority = Priority::reclaiming},
-                                                    {.key = found.key, .found = found.position, .fresh = nullptr});
+Attempt Mutator::drop(const Found& found, Cause cause) {
+  const auto describe = [&] { return Mutation{.kind = Kind::remove, .cause = cause, .source = &found}; };
+  const Attempt attempt = change(roles_of(found), describe, [&] {
+    return found.space.index->update({.thread = thread_, .priority = Priority::reclaiming},
+                                     {.key = found.key, .found = found.position, .fresh = nullptr});
+  });
   if (attempt == Attempt::done) found.space.pool.budget.discharge(account(found, nullptr));
+  // What reclaiming runs short of must not hide what a command is waiting for.
+  if (attempt == Attempt::no_memory && !std::exchange(refused_, false) && cause == Cause::command) {
+    shortage_ = {.pool = &found.space.pool, .priority = Priority::reclaiming};
+  }
   return attempt;
+}
+
+Attempt Mutator::retime(const Found& found, Time expiry) {
+  const auto describe = [&] {
+    return Mutation{.kind = Kind::retime, .target = &found, .item = found.item, .expiry = expiry};
+  };
+  const Attempt attempt = change(roles_of(found), describe, [&] {
+    return found.item->retime(found.expiry, expiry) ? Attempt::done : Attempt::lost;
+  });
+  refused_ = false;
+  if (attempt == Attempt::done) found.space.pool.allocator.note_expiry(*found.item, expiry);
+  return attempt;
+}
+
+bool Mutator::flush(std::uint32_t space) {
+  shortage_ = {.resumptions = keyspace_.changes().resumptions()};
+  return keyspace_.flush_one(thread_, space, shortage_.refusal);
 }
 
 Stored Mutator::transfer(const Found& from, const Found& to, const Draft& draft, Priority priority) {
@@ -151,8 +215,18 @@ Stored Mutator::transfer(const Found& from, const Found& to, const Draft& draft,
   if (fresh.item != nullptr) {
     const Change removal{.key = from.key, .found = from.position, .fresh = nullptr};
     const Change insertion{.key = to.key, .found = to.position, .fresh = fresh.item, .cas_floor = draft.cas_floor};
-    stored.attempt = storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal,
-                                       *to.space.index, insertion);
+    const auto describe = [&] {
+      return Mutation{.kind = Kind::move,
+                      .priority = priority,
+                      .source = &from,
+                      .target = &to,
+                      .item = fresh.item,
+                      .keeps_value = true};
+    };
+    stored.attempt = change(roles_of(from) | roles_of(to), describe, [&] {
+      return storage::transfer({.thread = thread_, .priority = priority}, *from.space.index, removal, *to.space.index,
+                               insertion);
+    });
   }
   if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
   const std::size_t replaced = account(to, fresh.item);

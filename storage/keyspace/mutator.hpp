@@ -2,6 +2,7 @@
 //
 // Threads: one Mutator a thread, used under its pin.
 // Invariants:
+//   announced           Every change goes through change(), which announces it to the ChangeStream.
 //   expired-means-gone  A key is reported absent for having expired only once its Item has been unlinked, so a
 //                       racing touch cannot bring it back.
 //   freeze-first        A swap that copies or relies on an expiry freezes it, and is lost if it has changed.
@@ -9,6 +10,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
@@ -19,18 +21,6 @@
 #include "storage/keyspace/keyspace.hpp"
 
 namespace skerry::storage {
-
-// What a look-up saw.
-struct Found {
-  Space& space;
-  const Key& key;
-  Position position;
-  Item* item;  // Null if there is none, or it has expired.
-  Time expiry;
-
-  // False if a touch has come since.
-  [[nodiscard]] bool freeze_expiry() const { return item == nullptr || item->freeze_expiry() == expiry; }
-};
 
 // The memory that the last refused command was short of.
 struct Shortage {
@@ -43,7 +33,9 @@ struct Shortage {
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
   std::optional<std::size_t> recycled_nodes = std::nullopt;
-  bool for_save = false;  // No memory was short: DirtyKeys could not take the change.
+  Refusal refusal =
+      Refusal::none;              // Unless this is `none`, no memory was short: an observer would not have the change.
+  std::uint64_t resumptions = 0;  // The ChangeStream's count from before that.
 };
 
 struct Stored {
@@ -53,10 +45,27 @@ struct Stored {
 
 class Mutator {
  public:
+  // Holds the order lock across several steps, so that no other thread changes a queue in between.
+  class [[nodiscard]] Exclusive {
+   public:
+    explicit Exclusive(Mutator& mutator) : mutator_(mutator), lock_(mutator.keyspace_.changes().order_lock()) {
+      mutator_.is_exclusive_ = true;
+    }
+    Exclusive(const Exclusive&) = delete;
+    Exclusive& operator=(const Exclusive&) = delete;
+    ~Exclusive() { mutator_.is_exclusive_ = false; }
+
+   private:
+    Mutator& mutator_;
+    std::lock_guard<sync::Mutex> lock_;
+  };
+
   Mutator(Keyspace& keyspace, sync::Epochs& epochs, CasValues& cas_values, const Clock& clock, std::uint32_t id);
 
   // Pins, reads the clock, and carries out a delayed flush that has fallen due.
   void pin();
+  // Until it is called again with false, no item seems to have expired.
+  void suspend_expiry(bool suspended) { expiry_suspended_ = suspended; }
   void unpin() {
     hints_.clear();
     thread_.unpin();
@@ -94,9 +103,13 @@ class Mutator {
   Stored put(const Found& found, const Draft& draft, Priority priority);
   // Puts a copy of the Item, whose expiry must be frozen, in its place.
   Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
-  Attempt drop(const Found& found);
+  Attempt drop(const Found& found, Cause cause);
   Attempt drop_expired(const Found& found);
   Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
+  // Changes the expiry in place. It is lost if that is frozen.
+  Attempt retime(const Found& found, Time expiry);
+  // False if a move is in its way, or if an observer would not have it: shortage() tells which.
+  bool flush(std::uint32_t space);
 
   // Tells the index how many keys it has. True if it wants more steps of maintenance.
   bool maintain(Space& space);
@@ -108,6 +121,13 @@ class Mutator {
   std::vector<Pool*>& written_pools() { return written_pools_; }
 
  private:
+  // Runs `attempt`, which makes the change that `describe` gives the Mutation for. If an observer will not have it, the
+  // answer is no_memory and `refused_` is set.
+  template <class Describe, class Try>
+  Attempt change(ChangeStream::Roles roles, Describe describe, Try attempt);
+  [[nodiscard]] ChangeStream::Roles roles_of(const Found& found) const {
+    return keyspace_.changes().roles(found.key.space);
+  }
   void look_past_expired(Found& found);
   static bool is_miss(Event event) {
     return event == Event::get_miss || event == Event::touch_miss || event == Event::incr_miss ||
@@ -125,6 +145,9 @@ class Mutator {
   const Clock& clock_;
   sync::Participant thread_;
   Time now_ = start_time;
+  bool expiry_suspended_ = false;
+  bool is_exclusive_ = false;
+  bool refused_ = false;  // By an observer, since give_up() last looked.
   PrefetchHints hints_;
   Shortage shortage_;
   std::vector<Pool*> written_pools_;

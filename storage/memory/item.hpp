@@ -1,13 +1,16 @@
 // An Item: a key and its value, as one record in a segment.
 //
 //   0      3 4     5          6    7 8   15
-//   [ state | marks | key size | size | CAS ] key [client flags] [Extension] value bytes, padded to 4
+//   [ state | marks | key size | size | CAS ] key [client flags] [Extension [annex]] value bytes, padded to 4
 //
 //   state  expiry: 30, frozen: 1, dead: 1
 //   marks  frequency: 3, fetched: 1; and fixed at birth: has flags, extended, stale, won
 //
 // A value that does not fit has an Extension, which names its whole pages and the record that continues it. That
 // continuation has no key, and names its head where the CAS would be.
+//
+// An annex is a few bytes that the Store keeps about the Item, such as a job's deadline. It needs an Extension too, so
+// an ordinary Item pays nothing for it. It counts in `size`, and always lies in the first record.
 //
 // Threads: everything is immutable once published, but for `state` and the first four bits of `marks`.
 // Invariants:
@@ -35,6 +38,7 @@ struct Draft {
   std::string_view key;
   Value value = {};
   Value suffix = {};  // Follows the value.
+  std::string_view annex = {};
   std::uint32_t flags = 0;
   Time expiry = never;
   std::uint64_t cas = 0;
@@ -42,6 +46,7 @@ struct Draft {
   bool fetched = false;
   bool stale = false;                                      // The meta protocol's: invalidated, but still served.
   bool won = false;                                        // The meta protocol's: a client has been told to refresh it.
+  bool absolute = false;                                   // As in Write.
   const sync::Atomic<std::uint64_t>* cas_floor = nullptr;  // For an insert, which is lost if this rises above `cas`.
 };
 
@@ -49,10 +54,11 @@ class Item {
  public:
   static constexpr std::uint8_t max_frequency = 7;
 
-  // With no value and in no segment, for an index that runs by itself. `memory` has room for an Item and the key.
-  static Item* bare(void* memory, std::string_view key) {
-    key.copy(static_cast<char*>(memory) + sizeof(Item), key.size());
-    return new (memory) Item(never, 0, key.size(), 0, 0);
+  // One that lies in no segment. `memory` has room for an Item, the key and the value.
+  static Item* bare(void* memory, std::string_view key, std::string_view value = {}, std::uint64_t cas = 0) {
+    char* body = static_cast<char*>(memory) + sizeof(Item);
+    value.copy(body + key.copy(body, key.size()), value.size());
+    return new (memory) Item(never, 0, key.size(), value.size(), cas);
   }
 
   [[nodiscard]] std::string_view key() const { return {body(), key_size_}; }
@@ -63,11 +69,17 @@ class Item {
 
   [[nodiscard]] Value value() const {
     const std::uint8_t bits = marks();
-    const std::string_view own(body() + prefix_size(key_size_, bits), stored_);
+    std::string_view own(body() + prefix_size(key_size_, bits), stored_);
     if ((bits & extended) == 0) return {.first = own};
     const Extension more = extension();
-    if (more.continuation == nullptr) return {.pages = more.pages, .first = own};
-    return {.pages = more.pages, .first = own, .second = {more.continuation->body(), more.continuation->stored_}};
+    own.remove_prefix(more.annex_size());
+    const Item* rest = more.continuation();
+    if (rest == nullptr) return {.pages = more.pages, .first = own};
+    return {.pages = more.pages, .first = own, .second = {rest->body(), rest->stored_}};
+  }
+  [[nodiscard]] std::string_view annex() const {
+    if (!has(extended)) return {};
+    return {body() + prefix_size(key_size_, marks()), extension().annex_size()};
   }
 
   // Bytes of this record alone, and of all that the Item takes.
@@ -81,8 +93,10 @@ class Item {
   [[nodiscard]] std::size_t unsplit_size() const {
     if (!has(extended)) return record_size();
     const Value all = value();
-    const auto bits = static_cast<std::uint8_t>(all.pages != nullptr ? marks() : marks() & ~extended);
-    return record_size(key_size_, bits, all.first.size() + all.second.size());
+    const std::size_t annex_size = annex().size();
+    const auto bits =
+        static_cast<std::uint8_t>(all.pages != nullptr || annex_size != 0 ? marks() : marks() & ~extended);
+    return record_size(key_size_, bits, annex_size + all.first.size() + all.second.size());
   }
 
   [[nodiscard]] Time expiry() const { return state_.load() & end_of_time; }
@@ -116,6 +130,7 @@ class Item {
   [[nodiscard]] Draft draft(Time expiry) const {
     return {.key = key(),
             .value = value(),
+            .annex = annex(),
             .flags = flags(),
             .expiry = expiry,
             .cas = cas(),
@@ -126,7 +141,7 @@ class Item {
   }
 
   // The record that holds the rest of its value, if it was split.
-  [[nodiscard]] const Item* continuation() const { return has(extended) ? extension().continuation : nullptr; }
+  [[nodiscard]] const Item* continuation() const { return has(extended) ? extension().continuation() : nullptr; }
   [[nodiscard]] bool dead() const { return (state_.load() & is_dead) != 0; }
   // The Item that this record belongs to.
   [[nodiscard]] Item* head() { return key_size_ != 0 ? this : load<Item*>(cas_.data()); }
@@ -135,8 +150,18 @@ class Item {
   friend class SegmentAllocator;
 
   struct Extension {
+    static constexpr unsigned address_bits = 48;
+
+    static Extension of(const Draft& draft, const Item* continuation) {
+      return {
+          .pages = draft.value.pages,
+          .rest = reinterpret_cast<std::uint64_t>(continuation) | std::uint64_t{draft.annex.size()} << address_bits};
+    }
+    [[nodiscard]] Item* continuation() const { return reinterpret_cast<Item*>(rest % (1ULL << address_bits)); }
+    [[nodiscard]] std::size_t annex_size() const { return rest >> address_bits; }
+
     Page* pages;
-    Item* continuation;
+    std::uint64_t rest;  // [annex size: 16][continuation: 48]
   };
 
   static constexpr std::uint32_t is_frozen = 1U << 30;

@@ -21,6 +21,8 @@ std::size_t total_of(const std::atomic<std::int64_t>& total) {
   return static_cast<std::size_t>(std::max<std::int64_t>(total.load(std::memory_order_relaxed), 0));
 }
 
+bool needs_extension(const Draft& draft) { return draft.value.pages != nullptr || !draft.annex.empty(); }
+
 }  // namespace
 
 // The bytes of a Draft that lie in no whole page, read from the front.
@@ -48,37 +50,39 @@ class SegmentAllocator::Source {
 std::uint8_t SegmentAllocator::marks_of(const Draft& draft) {
   return static_cast<std::uint8_t>((draft.fetched ? Item::was_fetched : 0) | (draft.flags != 0 ? Item::has_flags : 0) |
                                    (draft.stale ? Item::is_stale : 0) | (draft.won ? Item::is_won : 0) |
-                                   (draft.value.pages != nullptr ? Item::extended : 0));
+                                   (needs_extension(draft) ? Item::extended : 0));
 }
 
 std::size_t SegmentAllocator::record_size(const Draft& draft, std::size_t stored, bool paged) {
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | (paged ? Item::extended : 0));
-  return Item::record_size(draft.key.size(), marks, stored);
+  return Item::record_size(draft.key.size(), marks, draft.annex.size() + stored);
 }
 
-// Returns where the value's bytes go. The Extension, if any, goes just before them.
-char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored) {
-  new (record) Item(draft.expiry, marks, draft.key.size(), stored, draft.cas);
+// Returns where the value's bytes go, of which this record has so many.
+char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored,
+                                   const Item* continuation) {
+  new (record) Item(draft.expiry, marks, draft.key.size(), draft.annex.size() + stored, draft.cas);
   char* body = record + sizeof(Item);
   std::memcpy(body, draft.key.data(), draft.key.size());
   if (draft.flags != 0) std::memcpy(body + draft.key.size(), &draft.flags, sizeof draft.flags);
-  return body + Item::prefix_size(draft.key.size(), marks);
+  char* end = body + Item::prefix_size(draft.key.size(), marks);
+  if ((marks & Item::extended) == 0) return end;
+  const auto extension = Item::Extension::of(draft, continuation);
+  std::memcpy(end - sizeof extension, &extension, sizeof extension);
+  return end + draft.annex.copy(end, draft.annex.size());
 }
 
 Item* SegmentAllocator::append(const Draft& draft, const Placement& placement) {
   Source source(draft);
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | placement.frequency);
   const std::size_t stored = source.size();
-  const std::size_t size = Item::record_size(draft.key.size(), marks, stored);
+  const std::size_t size = Item::record_size(draft.key.size(), marks, draft.annex.size() + stored);
 
   Spot spot = refill(draft, size, placement);
   if (spot.head.empty()) spot = extend(draft, size, placement);
   if (spot.head.empty()) return nullptr;
   if (spot.tail.empty()) {
-    char* bytes = write_head(spot.head.data(), draft, marks, stored);
-    const Item::Extension extension{.pages = draft.value.pages, .continuation = nullptr};
-    if (extension.pages != nullptr) std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
-    source.move_to(bytes, stored);
+    source.move_to(write_head(spot.head.data(), draft, marks, stored, nullptr), stored);
   } else {
     write_split(draft, marks, source, spot);
   }
@@ -114,7 +118,7 @@ std::size_t SegmentAllocator::most_chained_pages() const {
 }
 
 SegmentAllocator::Spot SegmentAllocator::extend(const Draft& draft, std::size_t size, const Placement& placement) {
-  const std::span<char> head = reserve(size, draft.key.size(), placement);
+  const std::span<char> head = reserve(size, draft.key.size() + draft.annex.size(), placement);
   if (head.empty() || head.size() == size) return {.head = head};
   const std::span<char> tail = reserve(tail_size(draft, size, head.size()), 0, placement);
   if (!tail.empty()) return {.head = head, .tail = tail};
@@ -128,20 +132,18 @@ Item& SegmentAllocator::fill_dead(std::span<char> bytes) {
 
 // Splitting adds the continuation's header, and an Extension if there was none.
 std::size_t SegmentAllocator::tail_size(const Draft& draft, std::size_t size, std::size_t head_size) {
-  return size + sizeof(Item) + (draft.value.pages == nullptr ? sizeof(Item::Extension) : 0) - head_size;
+  return size + sizeof(Item) + (needs_extension(draft) ? 0 : sizeof(Item::Extension)) - head_size;
 }
 
 [[gnu::noinline]] void SegmentAllocator::write_split(const Draft& draft, std::uint8_t marks, Source& source,
                                                      const Spot& spot) {
   marks |= Item::extended;
-  const std::size_t in_head = spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks);
+  const std::size_t in_head =
+      spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks) - draft.annex.size();
   const std::size_t in_tail = source.size() - in_head;
-  const Item::Extension extension{.pages = draft.value.pages,
-                                  .continuation = new (spot.tail.data())
-                                      Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(spot.head.data()))};
-  char* bytes = write_head(spot.head.data(), draft, marks, in_head);
-  std::memcpy(bytes - sizeof extension, &extension, sizeof extension);
-  source.move_to(bytes, in_head);
+  const Item* continuation =
+      new (spot.tail.data()) Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(spot.head.data()));
+  source.move_to(write_head(spot.head.data(), draft, marks, in_head, continuation), in_head);
   source.move_to(spot.tail.data() + sizeof(Item), in_tail);
 }
 
@@ -149,7 +151,8 @@ bool SegmentAllocator::discard(Item& item) {
   if (!item.mark_dead()) return false;
   count_dead(item);
   if (!item.has(Item::extended)) return true;
-  const auto [pages, continuation] = item.extension();
+  Page* pages = item.extension().pages;
+  Item* continuation = item.extension().continuation();
   if (continuation != nullptr && continuation->mark_dead()) count_dead(*continuation);
   if (pages != nullptr) {
     add_chained(segment_of(item), -std::int64_t{pages->depth});

@@ -115,10 +115,12 @@ class SegmentAllocator {
   static Item& fill_dead(std::span<char> bytes);
 
   // A head's header, key, flags and Extension, and enough of its value for the continuation to fit in one segment.
+  // Here and in reserve(), an annex counts as part of the key.
   static std::size_t least_head(std::size_t key_size) { return 52 + key_size; }
   static std::size_t tail_size(const Draft& draft, std::size_t size, std::size_t head_size);
   static void write_split(const Draft& draft, std::uint8_t marks, Source& source, const Spot& spot);
-  static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored);
+  static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored,
+                          const Item* continuation);
   static std::uint8_t marks_of(const Draft& draft);
   void chain(const Item& item, Page& pages, const Placement& placement);
 

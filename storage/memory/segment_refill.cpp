@@ -42,8 +42,8 @@ SegmentAllocator::Spot SegmentAllocator::refill(const Draft& draft, std::size_t 
     const std::size_t head_size = head->record_size();
     if (fits_hole(size, head_size)) return {.head = reuse_hole(*head, size, placement.now)};
 
-    Item* tail = head->has(Item::extended) ? head->extension().continuation : nullptr;
-    if (tail == nullptr || size < head_size || head_size < least_head(draft.key.size())) continue;
+    Item* tail = head->has(Item::extended) ? head->extension().continuation() : nullptr;
+    if (tail == nullptr || size < head_size || head_size < least_head(draft.key.size() + draft.annex.size())) continue;
     const std::size_t rest = tail_size(draft, size, head_size);
     if (!arena_.gate_of(tail).enter(hole->stamp, now) || !fits_hole(rest, tail->record_size())) continue;
     return {.head = reuse_hole(*head, head_size, placement.now), .tail = reuse_hole(*tail, rest, placement.now)};

@@ -43,7 +43,7 @@ std::ptrdiff_t Reclaimer::low_watermark(const Budget& budget) {
 }
 
 Room Reclaimer::make_room(const Shortage& shortage) {
-  if (shortage.for_save) return Room::soon;
+  if (shortage.refusal == Refusal::not_yet) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
   Pool& pool = *shortage.pool;
   const Budget& budget = pool.budget;

@@ -164,7 +164,7 @@ Attempt SegmentCleaner::relocate(const Found& found, std::uint8_t frequency, Rel
 }
 
 Attempt SegmentCleaner::evict(const Found& found, Fifo fifo, Cleaning& cleaning) {
-  const Attempt attempt = mutator_.drop(found);
+  const Attempt attempt = mutator_.drop(found, Cause::eviction);
   if (attempt != Attempt::done) return attempt;
   mutator_.count(found.key, Event::eviction);
   if (!found.item->fetched()) mutator_.count(found.key, Event::unfetched_eviction);

@@ -55,7 +55,7 @@ LockFile::LockFile(const std::string& path) {
                          "cannot open its .lock file, in a folder that must exist and be this user's to write"));
     const int result = flock(file_.get(), LOCK_EX | LOCK_NB);
     if (result < 0 && errno == EWOULDBLOCK) {
-      throw std::runtime_error("another server is using it: stop that one, or give each a file of its own");
+      throw std::runtime_error("another server is using it: stop that one, or give each its own");
     }
     checked(result, "cannot lock it");
   } while (!leads_to(path, file_));

@@ -54,9 +54,11 @@ struct [[gnu::packed]] RecordHead {
   std::uint64_t expiry;
   // Version 1 ends here.
   std::uint16_t space;
+  // Version 2 ends here.
+  std::uint16_t annex_size;
 };
 
-static_assert(sizeof(FileHead) == 64 && sizeof(BlockHead) == 12 && sizeof(RecordHead) == 28);
+static_assert(sizeof(FileHead) == 64 && sizeof(BlockHead) == 12 && sizeof(RecordHead) == 30);
 static_assert(max_namespaces < UINT16_MAX);
 
 constexpr std::size_t file_head_size(std::uint32_t version) {
@@ -66,7 +68,8 @@ constexpr std::size_t file_head_size(std::uint32_t version) {
 constexpr std::size_t header_size(std::uint32_t version) { return file_head_size(version) + sizeof(std::uint64_t); }
 
 constexpr std::size_t record_head_size(std::uint32_t version) {
-  return version == 1 ? offsetof(RecordHead, space) : sizeof(RecordHead);
+  if (version == 1) return offsetof(RecordHead, space);
+  return version == 2 ? offsetof(RecordHead, annex_size) : sizeof(RecordHead);
 }
 
 constexpr unsigned frequency_marks = 3;
@@ -113,15 +116,6 @@ void write_all(int file, std::span<const char> bytes, std::uint64_t offset) {
     if (count < 0 && errno != EINTR) throw std::system_error(errno, std::generic_category(), "cannot write");
     if (count > 0) done += static_cast<std::size_t>(count);
   }
-}
-
-// The checksum that ends a file depends on every block before it. None if it cannot be read.
-std::optional<std::uint64_t> last_checksum(int file) {
-  struct stat status{};
-  std::uint64_t checksum = 0;
-  constexpr off_t size = sizeof checksum;
-  if (fstat(file, &status) != 0 || pread(file, &checksum, size, status.st_size - size) != size) return std::nullopt;
-  return checksum;
 }
 
 bool is_well_formed(const RecordHead& head, std::uint32_t version) {
@@ -172,9 +166,18 @@ void write_header(int file, const Header& header) {
   write_all(file, bytes.append(span_of(checksum).data(), sizeof checksum), 0);
 }
 
+// The checksum that ends a file depends on every block before it.
+std::optional<std::uint64_t> identity_of(int file) {
+  struct stat status{};
+  std::uint64_t checksum = 0;
+  constexpr off_t size = sizeof checksum;
+  if (fstat(file, &status) != 0 || pread(file, &checksum, size, status.st_size - size) != size) return std::nullopt;
+  return checksum;
+}
+
 bool is_same_save(int one, int other) {
-  const std::optional<std::uint64_t> checksum = last_checksum(one);
-  return checksum && checksum == last_checksum(other);
+  const std::optional<std::uint64_t> checksum = identity_of(one);
+  return checksum && checksum == identity_of(other);
 }
 
 Writer::Writer(int file) : file_(file), offset_(header_size(newest_version)), block_(sizeof(BlockHead), '\0') {
@@ -192,8 +195,9 @@ void Writer::add(const Record& record) {
                   .flags = record.flags,
                   .cas = record.cas,
                   .expiry = record.expiry,
-                  .space = static_cast<std::uint16_t>(record.space)};
-  block_.append(span_of(head).data(), sizeof head).append(record.key).append(record.value);
+                  .space = static_cast<std::uint16_t>(record.space),
+                  .annex_size = static_cast<std::uint16_t>(record.annex.size())};
+  block_.append(span_of(head).data(), sizeof head).append(record.key).append(record.annex).append(record.value);
   if (record.reread || record.is_flush()) ++revisions_;
 }
 
@@ -242,10 +246,11 @@ std::optional<Record> Reader::next_record() {
   RecordHead head{};
   const std::size_t key_start = record_head_size(version_);
   rest_.copy(span_of(head).data(), key_start);
-  const std::size_t value_start = key_start + head.key_size;
+  const std::size_t value_start = key_start + head.key_size + head.annex_size;
   if (!is_well_formed(head, version_) || value_start > rest_.size()) refuse_damaged("a record is malformed");
   const Record record{.key = rest_.substr(key_start, head.key_size),
                       .value = rest_.substr(value_start, head.value_size),
+                      .annex = rest_.substr(key_start + head.key_size, head.annex_size),
                       .value_size = head.value_size,
                       .flags = head.flags,
                       .cas = head.cas,

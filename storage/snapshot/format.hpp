@@ -11,10 +11,7 @@
 
 namespace skerry::storage::snapshot {
 
-inline constexpr std::uint32_t newest_version = 2;
-
-// Which namespaces a file is for.
-enum class Scope : std::uint8_t { everything, kept_only };
+inline constexpr std::uint32_t newest_version = 3;
 
 // Times are Unix times, and 0 is never.
 struct Header {
@@ -34,6 +31,7 @@ struct Header {
 struct Record {
   std::string_view key = {};
   std::string_view value = {};  // As much of it as is in this block.
+  std::string_view annex = {};  // A job's, with a Unix time. There is none before version 3.
   std::uint32_t value_size = 0;
   std::uint32_t flags = 0;
   std::uint64_t cas = 0;
@@ -54,6 +52,8 @@ struct Record {
 Header read_header(int file);
 // One write within one sector, so that a header can be replaced in place.
 void write_header(int file, const Header& header);
+// Tells one save from another, whatever their headers say. None if the file cannot be read.
+std::optional<std::uint64_t> identity_of(int file);
 // Whether two files hold the same records, whatever their headers say. False if either cannot be read.
 bool is_same_save(int one, int other);
 

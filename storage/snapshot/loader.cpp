@@ -26,7 +26,7 @@ namespace {
 
 }  // namespace
 
-Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash, Scope scope)
+Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_crash, std::vector<bool> skipped)
     : store_(store),
       accessor_(store.accessor(0)),
       header_(header),
@@ -37,8 +37,10 @@ Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_cr
       unix_now_(std::max(static_cast<std::uint64_t>(now_ + store.clock().unix_offset()), header.saved_at)),
       flush_at_(time_of(header.flush_at)),
       trusted_(header.closed || after_crash == AfterCrash::everything),
-      scope_(scope),
-      restored_{.crashed = !header.closed} {}
+      skipped_(std::move(skipped)),
+      restored_{.crashed = !header.closed} {
+  skipped_.resize(store.namespaces().size());
+}
 
 Restored Loader::run() {
   const std::uint64_t evictions = store_.totals()[Event::eviction];
@@ -51,7 +53,7 @@ Restored Loader::run() {
   restored_.without_room += store_.totals()[Event::eviction] - evictions;
   const auto pin = accessor_.pin();
   for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
-    restored_.items += accessor_.contents(space).items;
+    if (!skipped_[space]) restored_.items += accessor_.contents(space).items;
   }
   if (flush_at_ > now_) std::ignore = accessor_.flush_all(flush_at_);  // Only a move could be in its way.
   return restored_;
@@ -121,7 +123,9 @@ void Loader::load_batch(std::span<const Record> records) {
 // Its value goes straight into the Store's pages, a block at a time.
 void Loader::load_long(Record record) {
   const std::string text(record.key);
+  const std::string annex(record.annex);
   record.key = text;
+  record.annex = annex;
   const Key key = accessor_.locate(text);
   Pool* pool = store_.namespaces()[key.space].pool;
   const Shortage page{.pool = pool, .bytes = page_size, .priority = priority_of(key)};
@@ -136,7 +140,7 @@ void Loader::load_long(Record record) {
     missing -= piece.size();
     while (fate == Fate::restored && !piece.empty()) {
       piece.remove_prefix(value.add(piece));
-      if (!piece.empty() && accessor_.reclaimer_.make_room(page) == Room::none) fate = give_up(key);
+      if (!piece.empty() && accessor_.make_room(page) == Room::none) fate = give_up(key);
     }
     if (missing == 0) break;
   }
@@ -155,20 +159,23 @@ void Loader::settle(const Record& record, const Key& key, const Value& value, Fa
 
 // Whatever is not restored still overrides an earlier record of its key.
 bool Loader::apply(const Record& record, const Key& key, const Value& value, Fate fate) {
-  const Result result = accessor_.update(key, [&](const Found& found) {
-    if (fate != Fate::restored) return accessor_.try_remove(found, {});
-    Draft draft{.key = key.text,
-                .value = value,
-                .flags = record.flags,
-                .expiry = time_of(record.expiry),
-                .frequency = record.frequency,
-                .fetched = record.fetched,
-                .stale = record.stale,
-                .won = record.placeholder};
-    // 0 is what a Store without CAS values saves, and would match no request.
-    accessor_.assign_cas(draft, found, record.cas != 0 ? std::optional(record.cas) : std::nullopt);
-    return accessor_.replace(found, draft, priority_of(key));
-  });
+  if (fate == Fate::superseded) return true;
+  JobAnnex::Bytes bytes;
+  const std::optional<JobAnnex> annex = JobAnnex::parse(record.annex);
+  const std::int64_t unix_offset = static_cast<std::int64_t>(unix_now_) - now_;
+  const Result result =
+      fate != Fate::restored
+          ? accessor_.remove(key)
+          : accessor_.restore(key, {.key = key.text,
+                                    .value = value,
+                                    .annex = annex ? annex->shifted(-unix_offset).write_to(bytes) : std::string_view(),
+                                    .flags = record.flags,
+                                    .expiry = time_of(record.expiry),
+                                    .cas = record.cas,
+                                    .frequency = record.frequency,
+                                    .fetched = record.fetched,
+                                    .stale = record.stale,
+                                    .won = record.placeholder});
   if (result.outcome == Outcome::needs_room) return false;
   if (fate == Fate::expired) ++restored_.expired;
   if (fate == Fate::distrusted) ++restored_.distrusted;
@@ -178,13 +185,14 @@ bool Loader::apply(const Record& record, const Key& key, const Value& value, Fat
 
 Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
   const NamespaceOptions& space = store_.namespaces()[key.space].options;
+  // A kept item must not be dropped unnoticed, even where nothing is loaded.
+  if (skipped_[key.space] && !(record.kept && space.evict)) return Fate::superseded;
   if (record.absent) return Fate::absent;
   const bool flushed = !record.kept && is_past(flush_at_, now_);
   if (flushed || is_past(time_of(record.expiry), now_)) return Fate::expired;
   if (record.kept && space.evict) refuse_no_longer_kept(record.key);
   // What counts is whether the item was kept when it was saved. Keeping its namespace now does not make it up to date.
   if (!trusted_ && !record.kept) return Fate::distrusted;
-  if (scope_ == Scope::kept_only && space.evict) return Fate::distrusted;
   // A move may lengthen a key past what a store would accept, so the key does not count.
   if (store_.options().fits(1, record.flags, record.value_size)) return Fate::restored;
   if (space.evict) return Fate::without_room;
@@ -207,7 +215,7 @@ bool Loader::may_raise_memory(const Namespace& space) const {
          store_.memory() < header_.highest_memory;
 }
 
-// A full namespace must fit again, though it was into its headroom, or its index comes out larger this time.
+// As in Accessor::restore().
 Priority Loader::priority_of(const Key& key) const {
   return store_.namespaces()[key.space].pool->budget.evicts() ? Priority::ordinary : Priority::restoring;
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <map>
 #include <span>
+#include <vector>
 
 #include "storage/snapshot/format.hpp"
 #include "storage/snapshot/revisions.hpp"
@@ -18,7 +19,7 @@ enum class AfterCrash : std::uint8_t { kept_only, everything };
 
 struct Restored {
   bool crashed = false;
-  std::uint64_t items = 0;  // In the Store at the end.
+  std::uint64_t items = 0;  // At the end, in the namespaces that were not skipped.
   // These count records, of which a live save in version 1 may have several for a key.
   std::uint64_t expired = 0;     // Or flushed.
   std::uint64_t distrusted = 0;  // They were not kept, and may be out of date.
@@ -31,7 +32,8 @@ struct Restored {
 
 class Loader {
  public:
-  Loader(Store& store, int file, const Header& header, AfterCrash after_crash, Scope scope = Scope::everything);
+  // It passes over the records of the `skipped` namespaces, which are given by number, and leaves their items alone.
+  Loader(Store& store, int file, const Header& header, AfterCrash after_crash, std::vector<bool> skipped = {});
 
   // Throws std::runtime_error if the file is damaged, an item that may not be evicted does not fit, or a kept item's
   // namespace is no longer kept. The Store is then empty again.
@@ -70,7 +72,7 @@ class Loader {
   const std::uint64_t unix_now_;
   const Time flush_at_;
   const bool trusted_;
-  const Scope scope_;
+  std::vector<bool> skipped_;
   Restored restored_;
 };
 

@@ -17,13 +17,12 @@ constexpr unsigned most_rounds_to_catch_up = 4;
 
 }  // namespace
 
-Saver::Saver(Store& store, int file, std::function<void()> between_slices, Scope scope)
+Saver::Saver(Store& store, int file, std::function<void()> between_slices)
     : store_(store),
       dirty_keys_(store.dirty_keys_),
-      thread_(store.epochs_, static_cast<std::uint32_t>(store.options().threads)),
+      thread_(store.participant_for(Store::Reader::saver)),
       out_(file),
       between_slices_(std::move(between_slices)),
-      scope_(scope),
       began_(store.clock().now()),
       unix_offset_(store.clock().unix_offset()),
       generations_(store.namespaces().size()) {}
@@ -32,8 +31,7 @@ Header Saver::run() {
   for (const bool evicting : {true, false}) {
     dirty_keys_.enter(evicting ? Phase::noting_moves : Phase::noting_all);
     for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) {
-      const bool in_scope = scope_ == Scope::everything || !store_.namespaces()[space].options.evict;
-      if (in_scope && evicts(space) == evicting) scan(space);
+      if (evicts(space) == evicting) scan(space);
     }
   }
   return finish();
@@ -153,14 +151,16 @@ const Index& Saver::index_of(std::uint32_t space) {
   return *contents.index;
 }
 
-std::optional<Record> Saver::record_of(const Item* item, std::uint32_t space) const {
+std::optional<Record> Saver::record_of(const Item* item, std::uint32_t space) {
   if (item == nullptr) return std::nullopt;
   const Time expiry = item->expiry();
   if (is_past(expiry, began_)) return std::nullopt;
   const std::size_t size = item->value().size();
+  const std::optional<JobAnnex> annex = JobAnnex::parse(item->annex());
   // An item with a value forgets that a client was told to refresh it. That client loses its connection when the server
   // stops, so the next one to ask should be told.
   return Record{.key = item->key(),
+                .annex = annex ? annex->shifted(unix_offset_).write_to(annex_) : std::string_view(),
                 .value_size = static_cast<std::uint32_t>(size),
                 .flags = item->flags(),
                 .cas = item->cas(),

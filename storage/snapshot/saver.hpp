@@ -26,7 +26,7 @@ namespace skerry::storage::snapshot {
 class Saver {
  public:
   // `between_slices` may throw, to give up.
-  Saver(Store& store, int file, std::function<void()> between_slices, Scope scope = Scope::everything);
+  Saver(Store& store, int file, std::function<void()> between_slices);
   Saver(const Saver&) = delete;
   Saver& operator=(const Saver&) = delete;
   ~Saver() { dirty_keys_.close(); }
@@ -49,7 +49,7 @@ class Saver {
   // Pinned.
   const Index& index_of(std::uint32_t space);
   // None if there is no item, or it has expired.
-  [[nodiscard]] std::optional<Record> record_of(const Item* item, std::uint32_t space) const;
+  [[nodiscard]] std::optional<Record> record_of(const Item* item, std::uint32_t space);
   [[nodiscard]] bool evicts(std::uint32_t space) const { return store_.namespaces()[space].pool->budget.evicts(); }
   [[nodiscard]] std::uint64_t scanned_bytes() const { return bytes() - changed_bytes_; }
   [[nodiscard]] std::uint64_t unix_time(Time time) const;
@@ -59,13 +59,13 @@ class Saver {
   sync::Participant thread_;
   Writer out_;
   std::function<void()> between_slices_;
-  const Scope scope_;
   const Time began_;
   const std::int64_t unix_offset_;
   std::uint64_t changed_bytes_ = 0;
   // By namespace: the generation of the Space that was last read, or none until its scan begins.
   std::vector<std::optional<std::uint64_t>> generations_;
   std::vector<Item*> items_;
+  JobAnnex::Bytes annex_{};  // That of the last Record that was made.
 };
 
 }  // namespace skerry::storage::snapshot

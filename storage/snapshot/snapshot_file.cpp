@@ -31,8 +31,8 @@ std::filesystem::path resolve_file(const std::filesystem::path& path) {
 }  // namespace
 
 SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash,
-                           Begin when, snapshot::Scope scope)
-    : store_(store), path_(resolve_file(path)), scope_(scope) {
+                           Begin when, std::optional<Partner> partner)
+    : store_(store), path_(resolve_file(path)), partner_(std::move(partner)) {
   // Better to learn these now than on the way out.
   checked(faccessat(AT_FDCWD, path_.parent_path().c_str(), R_OK | W_OK, AT_EACCESS), "cannot save in its folder");
   folder_ = File(checked(open(path_.parent_path().c_str(), O_RDONLY | O_CLOEXEC), "cannot open its folder"));
@@ -50,7 +50,8 @@ SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snap
     header_ = snapshot::read_header(file_.get());
     store_.skip_cas_values_below(header_.cas_ceiling);
     std::ignore = next_ceiling();  // It throws for a file that begin() could not mark.
-    restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash, scope_).run();
+    const std::vector<bool> skipped = partner_ ? partner_->choose_skipped(identities().at(0)) : std::vector<bool>();
+    restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash, skipped).run();
     if (when == Begin::never && restored_.left_out() > 0) snapshot::check_previous_replaceable(path_);
   }
   if (when == Begin::now) begin();
@@ -71,11 +72,15 @@ void SnapshotFile::check_in_use() const {
   const File file(checked(descriptor, "cannot open it"));
   try {
     // That server will close the file, so its next start is not one after a crash.
-    snapshot::Loader(store_, file.get(), snapshot::read_header(file.get()), snapshot::AfterCrash::everything, scope_)
-        .check();
+    snapshot::Loader(store_, file.get(), snapshot::read_header(file.get()), snapshot::AfterCrash::everything).check();
   } catch (const std::runtime_error& error) {
     throw std::runtime_error(std::string("as last saved by the server that is using it, ") + error.what());
   }
+}
+
+std::vector<std::uint64_t> SnapshotFile::identities() const {
+  if (file_.get() < 0) return {};
+  return {snapshot::identity_of(file_.get()).value_or(0)};
 }
 
 std::vector<std::string> SnapshotFile::kept_namespaces() const {
@@ -137,12 +142,19 @@ std::uint64_t SnapshotFile::replace(bool closing, const std::stop_token& stop) {
     if (stop.stop_requested()) throw std::runtime_error("the save was called off");
     if (file_.get() >= 0 && !closing) reserve_cas_values();
   };
-  snapshot::Saver saver(store_, fresh.get(), between_slices, scope_);
+  snapshot::Saver saver(store_, fresh.get(), between_slices);
   snapshot::Header header = saver.run();
   // The items are synced first, so that the lock is held only for a short write.
   checked(fsync(fresh.get()), "cannot write");
 
-  const std::lock_guard lock(mutex_);
+  const std::vector<std::uint64_t> new_identity{snapshot::identity_of(fresh.get()).value_or(0)};
+  if (partner_) {
+    std::vector<std::uint64_t> either = identities();
+    either.push_back(new_identity.front());
+    partner_->record(std::move(either));
+  }
+
+  std::unique_lock lock(mutex_);
   header.closed = closing;
   header.cas_ceiling = closing ? store_.unissued_cas() : next_ceiling();
   snapshot::write_header(fresh.get(), header);
@@ -152,6 +164,9 @@ std::uint64_t SnapshotFile::replace(bool closing, const std::stop_token& stop) {
   std::swap(file_, fresh);  // Closing the old file frees its blocks, which can wait until the lock is released.
   header_ = header;
   adopt_ceiling();
+  lock.unlock();
+  // From now on, a copy of the earlier file in its place is one that somebody has put there.
+  if (partner_) partner_->record(new_identity);
   return saver.bytes();
 }
 

@@ -17,6 +17,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <mutex>
 #include <new>
 #include <optional>
@@ -47,11 +48,19 @@ class SnapshotFile {
   // through, as loading it could take the memory that its user needs.
   enum class Begin : std::uint8_t { now, deferred, never };
 
+  // What a journal that holds some of the namespaces needs of the snapshot beside it.
+  struct Partner {
+    // Is told the identity of the file that was found, and gives the namespaces that are not to be loaded from it.
+    std::function<std::vector<bool>(std::uint64_t)> choose_skipped;
+    // Is told the identities that the file may have from now on. It must have made them durable when it returns.
+    std::function<void(std::vector<std::uint64_t>)> record;
+  };
+
   // Locks the file and fills the empty Store from it, if there is one.
   // A file that cannot be loaded is left as it is, and the Store empty.
   SnapshotFile(Store& store, const std::filesystem::path& path,
                snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only, Begin when = Begin::now,
-               snapshot::Scope scope = snapshot::Scope::everything);
+               std::optional<Partner> partner = std::nullopt);
   SnapshotFile(const SnapshotFile&) = delete;
   SnapshotFile& operator=(const SnapshotFile&) = delete;
   ~SnapshotFile() { store_.cas_values_.set_ceiling_handler(nullptr); }
@@ -75,6 +84,8 @@ class SnapshotFile {
 
  private:
   void check_in_use() const;
+  // Of the file that the path leads to, if there is one.
+  [[nodiscard]] std::vector<std::uint64_t> identities() const;
   [[nodiscard]] std::vector<std::string> kept_namespaces() const;
   std::uint64_t make_room_and_replace(bool closing, const std::stop_token& stop);
   std::uint64_t replace(bool closing, const std::stop_token& stop);
@@ -86,7 +97,7 @@ class SnapshotFile {
 
   Store& store_;
   const std::filesystem::path path_;
-  const snapshot::Scope scope_;
+  const std::optional<Partner> partner_;
   File folder_;
   std::optional<snapshot::LockFile> lock_;
   mutable std::mutex mutex_;  // For the next three. Writers take it while pinned, so its holder never waits for a pin.

@@ -93,8 +93,6 @@ TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by n
       {{"-e", "f"}, "-e/--memory-file: Skerry cannot"},
       {{"-e", "f"}, "use --snapshot FILE"},
       {{"--snapshot-restore-all"}, "needs --snapshot FILE"},
-      {{"--snapshot-kept-only"}, "needs --snapshot FILE"},
-      {{"--snapshot=f", "--snapshot-kept-only", "--snapshot-restore-all"}, "cannot go with"},
       {{"-o", "modern,ext_path=f:1g"}, "ext_path: Skerry has no"},
       {{"-o", "proxy_config=f"}, "proxy_config: Skerry has no"},
       {{"-o", "drop_privileges"}, "drop_privileges: Skerry has no"},

@@ -14,7 +14,7 @@ storage::Options declared(const std::vector<std::string>& declarations) {
   for (const std::string& declaration : declarations)
     sources.layers[0].push_back({.flag = flag_named("namespace"), .value = declaration, .origin = "test"});
   storage::Options store = sources.merge().store;
-  check_namespaces(store, sources);
+  check_namespaces(store, false, sources);
   return store;
 }
 

@@ -23,7 +23,7 @@ auto fields(const Settings& s) {
                     s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
                     s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
                     s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file,
-                    s.restore_all, s.snapshot_kept_only, s.prefix_delimiter, spaces);
+                    s.restore_all, s.data_dir, s.move_prefix, s.prefix_delimiter, spaces);
 }
 
 TEST_CASE("the report has every setting, reads back to the same, and holds no secret", "[config]") {
@@ -38,7 +38,7 @@ TEST_CASE("the report has every setting, reads back to the same, and holds no se
       {"--metrics=*:9150"},
       {"--metrics", "[::1]:0"},
       {"--snapshot", "f", "--snapshot-restore-all"},
-      {"--snapshot", "f", "--snapshot-kept-only"},
+      {"--data-dir", "d", "--move-prefix", "mv:", "--namespace", "q,queue,memory=2m,wait=0.25,durable=always"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
        "--logfile=l", "-D/", "-AFXMCdkrvv", "-Y", secret.path()},

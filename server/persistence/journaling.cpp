@@ -1,0 +1,175 @@
+#include "server/persistence/journaling.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <csignal>
+#include <filesystem>
+#include <stdexcept>
+
+#include "base/heap.hpp"
+#include "config/error.hpp"
+#include "server/persistence/other_files.hpp"
+
+namespace skerry::server {
+
+using storage::Durability;
+
+template <class Work>
+void Journaling::naming_folder(Work work) const {
+  try {
+    work();
+  } catch (const std::runtime_error& error) {
+    throw std::runtime_error(fmt::format("the journal in {}: {}", config::quote(folder_), error.what()));
+  }
+}
+
+Journaling::Journaling(const config::Settings& settings, storage::Store& store)
+    : settings_(settings), store_(store), folder_(settings.journal_folder()) {
+  for (const storage::NamespaceOptions& space : settings.store.namespaces) {
+    if (space.durability() != Durability::none) names_.push_back(space.name);
+  }
+  check_unused_journals(settings, store.clock());
+  naming_folder([&] { recover(); });
+}
+
+void Journaling::recover() {
+  if (!is_on()) {
+    // A folder that is another user's or another server's holds nothing that this start could drop.
+    if (!is_free_to_read(folder_, lock_path_)) return;
+  } else if (!settings_.dry_run) {
+    make_folder(folder_, !settings_.data_dir.empty());
+    lock_.emplace(lock_path_);
+  } else {
+    check_folder(folder_, !settings_.data_dir.empty());
+    is_held_by_other_ = storage::snapshot::is_locked(lock_path_);
+  }
+  if (is_held_by_other_) return check_against_holder();
+
+  const auto began = std::chrono::steady_clock::now();
+  recovered_ = storage::journal::recover(store_, *disk_);
+  recovery_time_ = std::chrono::steady_clock::now() - began;
+  if (recovered_.orphaned.empty()) return;
+  throw std::runtime_error(fmt::format(
+      "it has items of namespace {0}, which was durable and now is not: declare it as before. To retire the "
+      "namespace, then send flush_namespace {0} and stop the server",
+      recovered_.orphaned));
+}
+
+void Journaling::check_against_holder() const {
+  for (const std::string& name : storage::snapshot::kept_by_holder(lock_path_)) {
+    if (std::ranges::count(names_, name) != 0) continue;
+    throw std::runtime_error(
+        fmt::format("namespace {} is durable in the server that is using it, and not in these settings, so any item "
+                    "there would stop their start. To retire the namespace, send it flush_namespace, stop that server, "
+                    "and check again",
+                    name));
+  }
+}
+
+std::optional<storage::SnapshotFile::Partner> Journaling::partner() {
+  if (!is_on()) return std::nullopt;
+  return storage::SnapshotFile::Partner{
+      .choose_skipped = [this](std::uint64_t snapshot) { return choose_skipped(snapshot); },
+      .record =
+          [this](std::vector<std::uint64_t> snapshots) {
+            threads_.value().wait_for_sync(journal_->record_snapshots(std::move(snapshots)));
+          }};
+}
+
+// The journal is newer than any snapshot that the server has saved beside it.
+std::vector<bool> Journaling::choose_skipped(std::uint64_t snapshot) {
+  snapshots_ = {snapshot};
+  if (!recovered_.catalog.knows(snapshot)) {
+    if (recovered_.items > 0) {
+      throw std::runtime_error(
+          fmt::format("it was not saved by the server whose journal is in {}, and that has items "
+                      "too. To use the file, move both aside and use --restore. To use the "
+                      "journal, move the file aside",
+                      config::quote(folder_)));
+    }
+    forget_namespaces();
+  }
+  std::vector<bool> skipped;
+  for (const storage::Namespace& space : store_.namespaces()) {
+    skipped.push_back(space.options.durability() != Durability::none && recovered_.catalog.lists(space.options.name));
+  }
+  return skipped;
+}
+
+void Journaling::adopt_earlier_snapshot() {
+  if (is_held_by_other_) return;
+  load_earlier_snapshot(folder_, store_, [&](std::uint64_t snapshot) -> std::optional<std::vector<bool>> {
+    const bool is_known = recovered_.catalog.knows(snapshot);
+    std::vector<bool> skipped = choose_skipped(snapshot);
+    // A start that stopped while it was copying the items in has listed the file, and no namespace.
+    return is_known && !recovered_.catalog.namespaces.empty() ? std::nullopt : std::optional(std::move(skipped));
+  });
+}
+
+storage::journal::Listener Journaling::make_listener() {
+  return {.written = [this] { written_.wake_all(); },
+          .synced = [this] { synced_.wake_all(); },
+          .failing =
+              [this](std::error_code cause) {
+                heap_allows([&] {
+                  if (cause) {
+                    spdlog::error("cannot write the journal in {}, so changes will be refused: {}",
+                                  config::quote(folder_), cause.message());
+                  } else {
+                    spdlog::info("the journal in {} has room again", config::quote(folder_));
+                  }
+                });
+              }};
+}
+
+void Journaling::begin(std::function<void()> stop_server) {
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then acts as a full disk.
+  if (recovered_.tail.is_torn) {
+    spdlog::warn("the journal in {} has a torn end, which is cut off: the last server stopped while it was writing",
+                 config::quote(folder_));
+  }
+  naming_folder([&] {
+    journal_ = std::make_unique<storage::journal::Journal>(store_, *disk_, recovered_, snapshots_, make_listener());
+  });
+  lock_.value().list_kept(names_);
+  lock_.value().keep();
+  spdlog::info("recovered {} items from the journal in {} in {:.3f} s", recovered_.items, config::quote(folder_),
+               recovery_time_.count());
+  threads_.emplace(*journal_, [this, stop_server = std::move(stop_server)](const std::exception& error) {
+    heap_allows([&] { fatal_error_ = error.what(); });
+    stop_server();
+  });
+}
+
+void Journaling::finish() {
+  const bool has_failed = threads_.value().has_failed();
+  threads_.reset();
+  naming_folder([&] {
+    if (has_failed || !fatal_error_.empty()) {
+      throw std::runtime_error(fatal_error_ + ". The server has stopped, as it cannot know what reached the disk");
+    }
+    journal_->close();
+  });
+  lock_.value().list_kept({});
+}
+
+void Journaling::extend(Hold& hold, Durability durability) {
+  if (durability == Durability::none) return;
+  (durability == Durability::synced ? hold.synced : hold.written) = journal_->position_for(durability);
+}
+
+bool Journaling::release(Hold& hold, Waker& waker) {
+  const auto has_reached = [&](storage::journal::Position position, Durability durability, WaitList& list) {
+    if (journal_->has_reached(position, durability)) return true;
+    waker.wait_on(list);
+    return journal_->has_reached(position, durability);
+  };
+  if (!has_reached(hold.synced, Durability::synced, synced_)) return false;
+  if (!has_reached(hold.written, Durability::written, written_)) return false;
+  hold = {};
+  return true;
+}
+
+}  // namespace skerry::server

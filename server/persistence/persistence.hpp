@@ -1,0 +1,42 @@
+// The journal and the snapshot together: the order in which they are loaded, begun and finished.
+//
+// Threads: the main thread's. What fails throws std::runtime_error, with a line for the user.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "server/persistence/journaling.hpp"
+#include "server/persistence/snapshots.hpp"
+
+namespace skerry::server {
+
+class Persistence {
+ public:
+  // Fills the Store. It starts no thread, so the process may still fork, and it changes no file that holds items.
+  Persistence(const config::Settings& settings, storage::Store& store);
+
+  // Each is null if it is off.
+  [[nodiscard]] Journaling* journal() const {
+    return journaling_ && journaling_->is_on() ? journaling_.get() : nullptr;
+  }
+  [[nodiscard]] Snapshots* snapshots() const { return snapshots_.get(); }
+
+  // Starts the threads. It must come before the workers start.
+  void start(const std::function<void()>& stop_server);
+  // The last step of a start that can fail. The snapshot has not changed before this.
+  void begin();
+  // Once the workers have stopped.
+  void finish();
+
+  // In place of those three, for --restore.
+  void restore_backup();
+
+ private:
+  const config::Settings& settings_;
+  storage::Store& store_;
+  std::unique_ptr<Journaling> journaling_;
+  std::unique_ptr<Snapshots> snapshots_;
+};
+
+}  // namespace skerry::server

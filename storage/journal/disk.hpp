@@ -1,0 +1,52 @@
+// The file calls that a journal makes. They are behind an interface so that tests can cut the power at any of them.
+//
+// What fails throws std::system_error. Threads: any, at once.
+// The journal relies on two things that disks provide: a write of one 512-byte sector is whole or absent, and a write
+// that is cut short damages no byte outside it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <span>
+#include <string>
+
+namespace skerry::storage::journal {
+
+class DiskFile {
+ public:
+  DiskFile() = default;
+  DiskFile(const DiskFile&) = delete;
+  DiskFile& operator=(const DiskFile&) = delete;
+  virtual ~DiskFile() = default;
+
+  [[nodiscard]] virtual std::uint64_t size() = 0;
+  // Fewer bytes only at the end of the file.
+  virtual std::size_t read(std::span<char> bytes, std::uint64_t offset) = 0;
+  virtual void write(std::span<const char> bytes, std::uint64_t offset) = 0;
+  // Lengthens it with zeros that take room on the disk, so that a write there cannot find the disk full.
+  virtual void allocate(std::uint64_t size) = 0;
+  virtual void truncate(std::uint64_t size) = 0;
+  virtual void sync() = 0;
+};
+
+// One folder.
+class Disk {
+ public:
+  enum class Mode : std::uint8_t { read, write };
+
+  Disk() = default;
+  Disk(const Disk&) = delete;
+  Disk& operator=(const Disk&) = delete;
+  virtual ~Disk() = default;
+
+  // To read, it gives null if there is no such file. To write, it creates one.
+  virtual std::unique_ptr<DiskFile> open(const std::string& name, Mode mode) = 0;
+  // Makes the folder, and the names in it, outlive a power cut.
+  virtual void sync_folder() = 0;
+};
+
+std::unique_ptr<Disk> folder_at(std::filesystem::path path);
+
+}  // namespace skerry::storage::journal

@@ -1,0 +1,254 @@
+// The journal: a record of every change to the durable namespaces, in the order in which they took effect.
+//
+// A change adds its record to a batch in memory, under the order lock. Three steps do the rest, each on a thread of its
+// own (see Threads), so that no worker waits for the disk, and no write waits for a sync:
+//   write()     hands the batch to the kernel.
+//   sync()      puts what has been written on the disk.
+//   maintain()  keeps room on the disk ahead of the writer, and makes checkpoints.
+//
+// The two files take turns. A checkpoint goes on to the other file, and copies every item into the journal again, in
+// among the changes. Every record is then true at its place, so any part of a journal that starts at a generation's
+// beginning leads to a state that the namespaces were in. Once the copies are synced, the older file is free.
+//
+// Threads: any may change the Store, and call the rest but for the steps. Each step is for one thread at a time.
+// What fails throws std::runtime_error. After a step has thrown, nothing more may be answered as written or synced.
+// Invariants:
+//   room-first     A change takes effect only once its record has room in memory and on the disk.
+//   can-drain      A change that adds data leaves room for those that add none, and for the next checkpoint.
+//   self-contained While a checkpoint is copying, every record has its whole value, as its source may not be copied
+//   yet. cas-reserved   A durable item gets no CAS value above the ceiling of the last batch that was synced.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <system_error>
+#include <vector>
+
+#include "storage/journal/batch.hpp"
+#include "storage/journal/recovery.hpp"
+#include "storage/journal/signal.hpp"
+#include "storage/store.hpp"
+
+namespace skerry::storage::journal {
+
+// In bytes. Tests make them small, so that a few changes fill a file.
+struct Tuning {
+  // Changes wait while the batch is larger than this.
+  std::uint64_t batch = 2 * mebibyte;
+  // Each file is kept under this plus one and a half times the live data.
+  std::uint64_t file = 56 * mebibyte;
+  // How much more room than is needed it takes at a time.
+  std::uint64_t ahead = 8 * mebibyte;
+  // With a 16th of the live data, what is kept for the changes that add none.
+  std::uint64_t reserve = mebibyte / 4;
+  // The most that a checkpoint copies under one hold of the lock, but for one large item.
+  std::uint64_t slice = mebibyte / 8;
+  // How many CAS values are reserved at a time, and so skipped by a crash.
+  std::uint64_t cas_values = std::uint64_t{1} << 25;
+};
+
+// Each is called on a step's thread, with no lock held.
+struct Listener {
+  std::function<void()> written = [] {};
+  std::function<void()> synced = [] {};
+  // The disk has begun to refuse writes for this cause or, if there is none, has room again.
+  std::function<void(std::error_code)> failing = [](std::error_code /*cause*/) {};
+};
+
+class Journal final : public Observer {
+ public:
+  // These only inform, so they may be read in any order.
+  struct Figures {
+    std::atomic<std::uint64_t> disk_bytes{0};
+    std::atomic<std::uint64_t> written_bytes{0};
+    std::atomic<std::uint64_t> syncs{0};
+    std::atomic<std::uint64_t> checkpoints{0};
+    std::atomic<std::uint64_t> refusals{0};
+  };
+
+  // Goes on from what recover() found, and creates the files if there were none. The items of a durable namespace that
+  // the Catalog does not list are copied in before this returns. `snapshots` replace the Catalog's, if there are any.
+  // No other thread may be using the Store, now or when the Journal is destroyed.
+  Journal(Store& store, Disk& disk, const Recovered& recovered, const std::vector<std::uint64_t>& snapshots = {},
+          Listener listener = {}, const Tuning& tuning = {});
+  ~Journal() override { store_.changes().stop_observing(ChangeStream::Role::journal); }
+
+  // The position that must be reached before a command that has ended is answered. It asks for a sync if one is needed.
+  [[nodiscard]] Position position_for(Durability durability);
+  [[nodiscard]] bool has_reached(Position position, Durability durability) const {
+    return (durability == Durability::synced ? synced_ : written_).load() >= position;
+  }
+  // Has the writer take the batch. Call it after a round of commands, so that they share one write.
+  void submit() {
+    if (has_unsubmitted_.load() && has_unsubmitted_.exchange(false)) to_write.raise();
+  }
+  // Lists these in the Catalog. Returns the position to wait for, with a sync asked for.
+  Position record_snapshots(std::vector<std::uint64_t> identities);
+  // Why the last change that was refused could not be written.
+  [[nodiscard]] std::error_code last_failure() const { return {last_failure_.load(), std::generic_category()}; }
+  // Why changes are being refused, if they are.
+  [[nodiscard]] std::error_code failure() const;
+  // Likewise, but only if even the records that had room cannot be written.
+  [[nodiscard]] std::error_code write_failure() const { return {write_failure_.load(), std::generic_category()}; }
+  [[nodiscard]] const Figures& figures() const { return figures_; }
+
+  // The steps. Each is true if it did something, and should then be called again.
+  bool write();
+  // Unless `is_due`, it syncs only if that has been asked for.
+  bool sync(bool is_due);
+  bool maintain();
+  // Each is raised when its step may have work. maintain() and write() must also be called a few times a second.
+  Signal to_write;
+  Signal to_sync;
+  Signal to_maintain;
+
+  // Writes and syncs all that is left, once no other thread uses the Store or calls a step.
+  void close();
+
+  Refusal reserve(const Mutation& mutation) override;
+  void commit(const Mutation& mutation) override;
+
+ private:
+  using Lock = std::lock_guard<sync::Mutex>;
+
+  // A checkpoint goes through these in turn.
+  enum class Phase : std::uint8_t {
+    idle,
+    switching,  // The writer is to go on to the other file.
+    copying,
+    syncing,   // The copies are on their way to the disk.
+    retiring,  // So is the header that says so.
+  };
+
+  // What a checkpoint has left to copy. It belongs to maintain().
+  struct Scan {
+    std::size_t space = 0;  // In `spaces_`.
+    std::optional<std::string> cursor = "";
+    std::vector<std::string> put_off = {};  // Keys that the last slice had no room for.
+  };
+
+  // journal.cpp. All under the lock.
+  [[nodiscard]] Record record_of(const Mutation& mutation);
+  [[nodiscard]] Record record_of(const Item& item);
+  [[nodiscard]] std::uint32_t unix_time(Time time) const;
+  Refusal admit(std::uint64_t size, bool adds_data);
+  Refusal put_off(Signal& step);
+  void count_live(const Mutation& mutation);
+  void append(const Record& record);
+  void append_catalog();
+  void change_catalog();
+  void ask_for_sync();
+  [[nodiscard]] Position end() const { return batch_start_ + batch_.size(); }
+  // With no lock held.
+  void resume_changes();
+  static bool is_out_of_room(const std::system_error& error);
+
+  // writer.cpp
+  void open_files(Disk& disk, const Tail& tail);
+  void adopt_namespaces(bool has_unlisted_items);
+  void run_steps_until(const std::function<bool()>& is_done);
+  void take_batch();
+  void switch_files();
+  void note_failure(std::atomic<int>& cause, int now);
+
+  // space.cpp
+  // These are called under the lock.
+  [[nodiscard]] std::uint64_t used_size() const { return header_.offset_of(end()); }
+  [[nodiscard]] std::uint64_t reserve_size() const { return tuning_.reserve + live_ / 16; }
+  [[nodiscard]] std::uint64_t largest_size() const { return tuning_.file + live_ + live_ / 2; }
+  // The size that keeps the invariant can-drain after so many more bytes. It is 0 for an older file that is still
+  // needed.
+  [[nodiscard]] std::uint64_t needed_size(std::size_t file, std::uint64_t more) const;
+  [[nodiscard]] bool has_room_to_grow(std::uint64_t bytes) const;
+  [[nodiscard]] bool has_room_to_drain(std::uint64_t bytes) const;
+  [[nodiscard]] bool has_room_to_copy() const { return used_size() + uncopied_ <= sizes_[active_]; }
+  // And these with none.
+  bool fit_files();
+  // Gives each file so much more than it needs. Returns an errno if the disk has no room, or else 0.
+  int grow_files(std::uint64_t more, std::uint64_t unless_it_has);
+  int grow(std::size_t file, std::uint64_t size);
+  void shrink(std::size_t file, std::uint64_t wanted, bool is_full);
+
+  // checkpoint.cpp
+  [[nodiscard]] bool wants_checkpoint() const;
+  void begin_copying(bool copies_all);
+  bool advance_checkpoint();
+  void copy_slice();
+  // Returns how many of them it dealt with.
+  std::size_t copy_items(std::uint32_t space, const Space& scanned);
+  void mark_whole();
+
+  Store& store_;
+  sync::Mutex& lock_;
+  const Listener listener_;
+  const Tuning tuning_;
+  std::vector<std::uint32_t> spaces_;  // The durable namespaces.
+  std::array<std::unique_ptr<DiskFile>, 2> files_;
+
+  // Under the lock.
+  Batch batch_{2 * tuning_.batch};
+  Position batch_start_ = 0;
+  std::size_t active_ = 0;                // The file that the batch belongs to.
+  FileHeader header_;                     // That file's.
+  std::array<std::uint64_t, 2> sizes_{};  // Only maintain() changes them, so it may read them freely.
+  Catalog catalog_;
+  std::string catalog_bytes_;  // Kept ready, as the writer must not need the heap.
+  std::int64_t unix_offset_;
+  std::optional<Record> reserved_;  // For the change in hand.
+  JobAnnex::Bytes annex_{};         // That of the last Record that was made.
+  std::vector<std::uint64_t> live_by_space_;
+  std::uint64_t live_ = 0;            // At least what a checkpoint would write.
+  std::uint64_t largest_wanted_ = 0;  // The largest record that has lately found no room.
+  // A record of this size found no room though smaller ones may. That is believed for a moment.
+  std::uint64_t unmet_size_ = 0;
+  Time unmet_until_ = long_ago;
+  std::uint64_t highest_cas_;  // Of any durable item so far.
+  Phase phase_ = Phase::idle;
+  Position phase_ends_at_ = 0;       // While it is syncing or retiring.
+  std::uint64_t uncopied_ = 0;       // At least what the checkpoint has yet to write.
+  std::uint64_t changed_bytes_ = 0;  // Of other records, since it began.
+  std::uint64_t scanned_bytes_ = 0;
+  std::uint64_t newest_to_copy_ = 0;  // An item with a higher CAS value has had a whole record since it began.
+  bool copies_all_ = false;           // The next checkpoint is to copy items that have no record at all.
+  bool has_put_off_ = false;
+  bool is_closing_ = false;
+
+  // The writer's.
+  struct Outgoing {
+    Batch batch;
+    BatchHead head = {};
+    std::size_t file = 0;
+    std::uint64_t offset = 0;
+    std::optional<FileHeader> next_header = std::nullopt;  // For the other file, once the batch is written.
+  };
+  Outgoing outgoing_{.batch = Batch(2 * tuning_.batch)};
+
+  // maintain()'s.
+  sync::Participant checkpointer_;
+  Scan scan_;
+  std::vector<Item*> items_;
+
+  alignas(sync::cache_line) std::atomic<bool> has_unsubmitted_{false};
+  alignas(sync::cache_line) std::atomic<Position> written_{0};
+  std::atomic<Position> synced_{0};
+  std::atomic<Position> sync_wanted_{0};
+  std::atomic<Position> records_end_{0};  // Of the last batch written that had any.
+  std::atomic<Position> vouched_for_{0};  // The highest position that a written batch says is synced.
+  std::array<std::atomic<bool>, 2> is_dirty_{};
+  std::atomic<std::uint64_t> written_ceiling_{0};
+  // Each is an errno, or 0.
+  alignas(sync::cache_line) std::atomic<int> write_failure_{0};
+  std::atomic<int> allocation_failure_{0};
+  std::atomic<int> last_failure_{0};  // This one never goes back to 0.
+  std::atomic<std::uint64_t> synced_ceiling_{0};
+  alignas(sync::cache_line) Figures figures_;
+};
+
+}  // namespace skerry::storage::journal

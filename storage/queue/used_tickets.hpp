@@ -1,0 +1,55 @@
+// The latest tickets whose jobs are done or returned, by the hashes of their keys.
+//
+// There are two tables. When the newer has its share of tickets, the older is emptied and takes its place.
+// Threads: one at a time.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+namespace skerry::storage {
+
+class UsedTickets {
+ public:
+  static constexpr std::size_t least_remembered = 65'536;
+
+  // It must come before add(), which cannot fail. Throws std::bad_alloc.
+  void reserve() {
+    for (Table& table : tables_) table.resize(slots);
+  }
+
+  void add(std::uint64_t hash) {
+    if (added_++ == least_remembered) {
+      std::swap(tables_[0], tables_[1]);
+      std::ranges::fill(tables_[0], empty);
+      added_ = 1;
+    }
+    tables_[0][slot_for(tables_[0], hash)] = hash | 1;
+  }
+
+  [[nodiscard]] bool contains(std::uint64_t hash) const {
+    return std::ranges::any_of(
+        tables_, [&](const Table& table) { return !table.empty() && table[slot_for(table, hash)] != empty; });
+  }
+
+ private:
+  using Table = std::vector<std::uint64_t>;
+  static constexpr std::size_t slots = 2 * least_remembered;
+  static constexpr std::uint64_t empty = 0;  // A hash is stored with its lowest bit set.
+
+  // The slot that has the hash, or else the empty one where it belongs.
+  static std::size_t slot_for(const Table& table, std::uint64_t hash) {
+    std::size_t slot = (hash >> 1) % slots;
+    while (table[slot] != empty && table[slot] != (hash | 1)) slot = (slot + 1) % slots;
+    return slot;
+  }
+
+  std::array<Table, 2> tables_;  // The newer first.
+  std::size_t added_ = 0;
+};
+
+}  // namespace skerry::storage
