@@ -44,6 +44,12 @@ enum class ServerValue : std::uint8_t {
   snapshot_microseconds,
   snapshot_restored_items,
   snapshot_left_out_items,
+  journal_failing,
+  journal_disk_bytes,
+  journal_written_bytes,
+  journal_syncs,
+  journal_checkpoints,
+  journal_refusals,
 };
 
 // The same, for one namespace. Those without a quota share the memory of the default one, so they have no value for
@@ -56,6 +62,11 @@ enum class NamespaceValue : std::uint8_t {
   own_memory_limit,
   own_memory_used,
   fill_ratio,
+  durability,
+  lease_seconds,
+  tries,
+  backoff_seconds,
+  wait_seconds,
 };
 
 // The sum of two counters, such as the hits and the misses of a command.

@@ -192,6 +192,13 @@ inline constexpr auto figures = std::to_array<Figure>({
      .namespace_stat = "fill_ratio",
      .metric = {"skerry_fill_ratio", "How full memory that never evicts is. At 1 it refuses stores."}},
 
+    // What a kept namespace and a queue namespace are set to. Settings are not metrics.
+    {.source = NamespaceValue::durability, .namespace_stat = "durable"},
+    {.source = NamespaceValue::lease_seconds, .namespace_stat = "lease"},
+    {.source = NamespaceValue::tries, .namespace_stat = "tries"},
+    {.source = NamespaceValue::backoff_seconds, .namespace_stat = "backoff"},
+    {.source = NamespaceValue::wait_seconds, .namespace_stat = "wait"},
+
     // The outcomes of requests.
     {.source = Event::get_hit,
      .stat = "get_hits",
@@ -302,6 +309,31 @@ inline constexpr auto figures = std::to_array<Figure>({
     {.source = ServerValue::snapshot_left_out_items,
      .stat = "snapshot_left_out_items",
      .metric = {"skerry_snapshot_left_out_items", "Items that the start left out, for any reason but expiry."},
+     .summable = true},
+
+    // The journal. These have a value only if a namespace is durable.
+    {.source = ServerValue::journal_failing,
+     .stat = "journal_failing",
+     .metric = {"skerry_journal_failing", "1 while the journal's disk is full or refuses writes."}},
+    {.source = ServerValue::journal_disk_bytes,
+     .stat = "journal_disk_bytes",
+     .metric = {"skerry_journal_disk_bytes", "The size of the journal's files."},
+     .summable = true},
+    {.source = ServerValue::journal_written_bytes,
+     .stat = "journal_written_bytes",
+     .metric = {"skerry_journal_written_bytes_total", "Bytes written to the journal."},
+     .summable = true},
+    {.source = ServerValue::journal_syncs,
+     .stat = "journal_syncs",
+     .metric = {"skerry_journal_syncs_total", "Times that the journal was synced."},
+     .summable = true},
+    {.source = ServerValue::journal_checkpoints,
+     .stat = "journal_checkpoints",
+     .metric = {"skerry_journal_checkpoints_total", "Checkpoints that were completed."},
+     .summable = true},
+    {.source = ServerValue::journal_refusals,
+     .stat = "journal_refusals",
+     .metric = {"skerry_journal_refusals_total", "Changes refused because the journal could not take them."},
      .summable = true},
 });
 

@@ -45,6 +45,43 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has been at one save for 30 minutes. Has its disk stalled?"
 
+      - alert: SkerryJournalFailing
+        expr: skerry_journal_failing > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its journal, and refuses new data. Is its disk full?"
+
+      # A disk that is nearly full may have room for small changes and none for large ones.
+      - alert: SkerryJournalRefusingWrites
+        expr: rate(skerry_journal_refusals_total[5m]) > 0 unless skerry_journal_failing > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lately refused changes that its journal had no room for."
+
+      - alert: SkerryQueueBehind
+        expr: skerry_queue_oldest_seconds > 600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            The first job of {{ $labels.ns }}:{{ $labels.queue }} on {{ $labels.instance }} has been in line for
+            {{ $value | humanizeDuration }}. Is anything taking jobs?
+
+      - alert: SkerryDeadJobs
+        expr: skerry_queue_jobs{state="dead"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.ns }}:{{ $labels.queue }} on {{ $labels.instance }} has given up on {{ $value }} of its jobs.
+            Move them back to todo, or delete them.
+
+      - alert: SkerryQueuesNotListed
+        expr: skerry_queues_truncated > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has more queues than its metrics list, and no alert covers the rest."
+
       - alert: SkerryReloadFailing
         expr: skerry_reload_failing > 0
         labels: {severity: warning}

@@ -163,3 +163,67 @@ tests:
           - exp_labels: {severity: warning, instance: bad}
             exp_annotations:
               summary: bad has been at one save for 30 minutes. Has its disk stalled?
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_journal_failing{instance="bad"}', values: '0 1x19'}
+      - {series: 'skerry_journal_failing{instance="good"}', values: '1 1 0x18'}
+    alert_rule_test:
+      - alertname: SkerryJournalFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: bad}
+            exp_annotations:
+              summary: bad cannot write its journal, and refuses new data. Is its disk full?
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_journal_refusals_total{instance="bad"}', values: '0+1x20'}
+      - {series: 'skerry_journal_failing{instance="bad"}', values: '0x20'}
+      - {series: 'skerry_journal_refusals_total{instance="good"}', values: '7x20'}
+      - {series: 'skerry_journal_refusals_total{instance="failing"}', values: '0+1x20'}
+      - {series: 'skerry_journal_failing{instance="failing"}', values: '1x20'}
+    alert_rule_test:
+      - alertname: SkerryJournalRefusingWrites
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has lately refused changes that its journal had no room for.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_queue_oldest_seconds{instance="bad", ns="jobs", queue="mail"}', values: '0+60x20'}
+      - {series: 'skerry_queue_oldest_seconds{instance="good", ns="jobs", queue="mail"}', values: '30x17 700x2'}
+    alert_rule_test:
+      - alertname: SkerryQueueBehind
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, ns: jobs, queue: mail}
+            exp_annotations:
+              summary: The first job of jobs:mail on bad has been in line for 20m 0s. Is anything taking jobs?
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_queue_jobs{instance="bad", ns="jobs", queue="mail", state="dead"}', values: '0 3x19'}
+      - {series: 'skerry_queue_jobs{instance="good", ns="jobs", queue="mail", state="dead"}', values: '2 0x19'}
+      - {series: 'skerry_queue_jobs{instance="good", ns="jobs", queue="mail", state="todo"}', values: '9x20'}
+    alert_rule_test:
+      - alertname: SkerryDeadJobs
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, ns: jobs, queue: mail, state: dead}
+            exp_annotations:
+              summary: jobs:mail on bad has given up on 3 of its jobs. Move them back to todo, or delete them.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_queues_truncated{instance="bad"}', values: '1x20'}
+      - {series: 'skerry_queues_truncated{instance="good"}', values: '0x15 1x4'}
+    alert_rule_test:
+      - alertname: SkerryQueuesNotListed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has more queues than its metrics list, and no alert covers the rest.

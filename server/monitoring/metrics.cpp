@@ -11,7 +11,7 @@
 namespace skerry::server {
 namespace {
 
-// No label needs escaping: the only text of a user's is a namespace's name, which is plain.
+// It escapes no label. A namespace's name is plain, and a QueueList has escaped a queue's already.
 class Exposition {
  public:
   // Begins a metric, to which add() then adds series. It does nothing if that is the current metric already.
@@ -102,6 +102,30 @@ void expose_service_times(Exposition& out, const Samples& samples) {
   out.add(requests, {}, "_count");
 }
 
+std::string labels_of(const storage::QueueStatus& queue) {
+  const std::string_view name = queue.name;
+  const std::size_t colon = name.find(':');
+  return fmt::format(R"(ns="{}",queue="{}")", name.substr(0, colon), name.substr(colon + 1));
+}
+
+// These are not in the table of figures either, since queues come and go.
+void expose_queues(Exposition& out, const QueueList& list) {
+  out.begin({.name = "skerry_queues_truncated", .help = "1 if there are more queues than are listed."}, "gauge");
+  out.add(list.is_truncated ? 1 : 0);
+  if (list.queues.empty()) return;
+
+  out.begin({.name = "skerry_queue_jobs", .help = "Jobs in each state."}, "gauge");
+  for (const storage::QueueStatus& queue : list.queues) {
+    const std::string labels = labels_of(queue);
+    for (std::size_t state = 0; state < queue.jobs.size(); ++state)
+      out.add(queue.jobs[state], fmt::format(R"({},state="{}")", labels, storage::job_state_names[state]));
+  }
+  out.begin({.name = "skerry_queue_waiting_clients", .help = "Clients that are waiting for a job."}, "gauge");
+  for (const storage::QueueStatus& queue : list.queues) out.add(queue.waiting, labels_of(queue));
+  out.begin({.name = "skerry_queue_oldest_seconds", .help = "How long the first job in line has been there."}, "gauge");
+  for (const storage::QueueStatus& queue : list.queues) out.add(queue.oldest_seconds, labels_of(queue));
+}
+
 }  // namespace
 
 std::string render_metrics(Statistics& statistics) {
@@ -109,6 +133,7 @@ std::string render_metrics(Statistics& statistics) {
   expose_release(out);
   expose_figures(out, statistics);
   expose_service_times(out, statistics.samples);
+  if (statistics.has_queues()) expose_queues(out, statistics.queue_list.read());
   return out.take();
 }
 

@@ -1,6 +1,6 @@
 // The server's figures in Prometheus's text format. Its counters run from the start, whatever `stats reset` does.
 //
-// Threads: any. It takes no pin and no lock, so it neither delays a worker nor waits for one.
+// Threads: one at a time. It takes no pin and no lock, so it neither delays a worker nor waits for one.
 #pragma once
 
 #include <string>

@@ -3,11 +3,13 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <chrono>
 #include <climits>
 #include <cstdlib>
 #include <ctime>
 #include <fstream>
 
+#include "config/namespaces.hpp"
 #include "config/version.hpp"
 
 namespace skerry::server {
@@ -82,6 +84,11 @@ Reading Readings::look_up(protocol::ServerValue value) const {
   const auto of_saves = [&](auto field) {
     return if_enabled(snapshots, [&](const Snapshots& part) { return (part.figures().*field).load(); });
   };
+  using storage::journal::Journal;
+  const Journal* const journal = statistics_.journal() == nullptr ? nullptr : statistics_.journal()->journal();
+  const auto of_journal = [&](auto field) {
+    return if_enabled(journal, [&](const Journal& part) { return (part.figures().*field).load(); });
+  };
   switch (value) {
     case Value::zero: return std::uint64_t{0};
     case Value::pid: return static_cast<std::uint64_t>(getpid());
@@ -116,6 +123,13 @@ Reading Readings::look_up(protocol::ServerValue value) const {
       return if_enabled(snapshots, [](const Snapshots& part) { return part.restored().items; });
     case Value::snapshot_left_out_items:
       return if_enabled(snapshots, [](const Snapshots& part) { return part.restored().left_out(); });
+    case Value::journal_failing:
+      return if_enabled(journal, [](const Journal& part) { return part.failure().value() != 0; });
+    case Value::journal_disk_bytes: return of_journal(&Journal::Figures::disk_bytes);
+    case Value::journal_written_bytes: return of_journal(&Journal::Figures::written_bytes);
+    case Value::journal_syncs: return of_journal(&Journal::Figures::syncs);
+    case Value::journal_checkpoints: return of_journal(&Journal::Figures::checkpoints);
+    case Value::journal_refusals: return of_journal(&Journal::Figures::refusals);
   }
   std::abort();  // Not a valid ServerValue.
 }
@@ -125,6 +139,8 @@ Reading Readings::look_up(protocol::NamespaceValue value, std::size_t space) con
   const storage::Namespace& name = statistics_.store().namespaces()[space];
   const storage::Budget& budget = name.pool->budget;
   const bool owns_memory = space == 0 || name.options.quota.has_value();
+  using storage::QueueOptions;
+  const QueueOptions* const queue = name.options.queue ? &*name.options.queue : nullptr;
   switch (value) {
     case Value::index: return storage::describe(name.options.index).name;
     case Value::items: return namespaces_[space].contents.items;
@@ -135,6 +151,13 @@ Reading Readings::look_up(protocol::NamespaceValue value, std::size_t space) con
     case Value::fill_ratio:
       if (!owns_memory || budget.evicts()) return {};
       return static_cast<double>(budget.held()) / static_cast<double>(budget.capacity(storage::Priority::ordinary));
+    case Value::durability:
+      if (!name.is_kept()) return {};
+      return config::name_of(statistics_.journal() == nullptr ? storage::Durability::none : name.options.durability());
+    case Value::lease_seconds: return if_enabled(queue, [](const QueueOptions& set) { return set.lease.count(); });
+    case Value::tries: return if_enabled(queue, [](const QueueOptions& set) { return set.tries; });
+    case Value::backoff_seconds: return if_enabled(queue, [](const QueueOptions& set) { return set.backoff.count(); });
+    case Value::wait_seconds: return queue == nullptr ? Reading() : std::chrono::duration<double>(queue->wait).count();
   }
   std::abort();  // Not a valid NamespaceValue.
 }

@@ -2,12 +2,17 @@
 
 #include <algorithm>
 
+#include "base/heap.hpp"
+
 namespace skerry::server {
 namespace {
 
 constexpr std::chrono::microseconds sampling_interval{1000};  // Aimed at, to within a factor of two.
 constexpr std::chrono::milliseconds least_housekeeping_interval{100};
 constexpr std::chrono::milliseconds quiet_after{100};  // With no sample for this long, the load has fallen.
+// After listing the queues, a worker lets so many times as long pass, so that many queues cost an idle server little.
+constexpr int queue_pause_factor = 1000;
+constexpr std::chrono::nanoseconds longest_queue_pause = std::chrono::seconds(5);
 
 }  // namespace
 
@@ -26,7 +31,10 @@ void Sampler::keep_house() {
   if (now - last_housekeeping_ < least_housekeeping_interval) return;
   last_housekeeping_ = now;
   statistics_.heartbeats.record(worker_, statistics_.store().clock().now());
-  if (statistics_.settings().metrics) count_items();
+  if (statistics_.settings().metrics) {
+    count_items();
+    if (worker_ == 0 && statistics_.has_queues() && now >= next_queue_listing_) list_queues(now);
+  }
   // After a burst, go back to short strides. Otherwise the few requests that follow would have no sample for a long
   // time, and then one of their keys would be credited with the rest of the burst.
   if (mean_stride_ > least_mean_stride && now - sampled_at_ > quiet_after) {
@@ -61,6 +69,17 @@ void Sampler::count_items() {
   const auto pin = store.pin();
   for (std::size_t space = worker_; space < statistics_.store().namespaces().size(); space += statistics_.workers())
     statistics_.item_counts.record(space, store.contents(static_cast<std::uint32_t>(space)));
+}
+
+// If the heap is exhausted, the last list stands.
+void Sampler::list_queues(HotKeys::Instant now) {
+  storage::Accessor& store = statistics_.store().accessor(worker_);
+  heap_allows([&] {
+    const auto pin = store.pin();
+    statistics_.queue_list.publish(QueueList::read_from(store));
+  });
+  const std::chrono::nanoseconds taken = std::chrono::steady_clock::now() - now;
+  next_queue_listing_ = now + std::min(taken * queue_pause_factor, longest_queue_pause);
 }
 
 }  // namespace skerry::server

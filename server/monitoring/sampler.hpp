@@ -1,12 +1,12 @@
 // What one worker does for monitoring. It samples requests for their keys and service times, and at intervals it
-// records the worker's heartbeat and counts items.
+// records the worker's heartbeat, counts items and lists the queues.
 //
 // A countdown picks the samples, so a batch without one costs two comparisons and a subtraction. A stride is the
 // number of requests from one sample to the next, and the sample stands for all of them. Each stride is random, so that
 // no rhythm in the traffic can hide a key. The mean stride follows the load: a quiet worker still has enough samples,
 // and a busy one spends little on them.
 //
-// Threads: one Sampler a worker. It never waits or allocates.
+// Threads: one Sampler a worker. It waits and allocates only to list the queues, which takes the order lock.
 #pragma once
 
 #include <chrono>
@@ -60,6 +60,7 @@ class Sampler {
   void sample(std::span<const storage::Key> keys);
   void draw_stride();
   void count_items();
+  void list_queues(HotKeys::Instant now);
 
   std::size_t countdown_ = 0;  // 1 if the next request is a sample.
   std::size_t stride_ = 0;
@@ -68,6 +69,7 @@ class Sampler {
   HotKeys::Instant started_;
   HotKeys::Instant sampled_at_;
   HotKeys::Instant last_housekeeping_;
+  HotKeys::Instant next_queue_listing_;
   std::minstd_rand random_;
   Statistics& statistics_;
   const std::size_t worker_;

@@ -1,5 +1,7 @@
 #include "server/monitoring/statistics.hpp"
 
+#include <algorithm>
+
 namespace skerry::server {
 
 Statistics::Statistics(const config::Settings& settings, storage::Store& store, const ConnectionBudget& budget,
@@ -10,6 +12,8 @@ Statistics::Statistics(const config::Settings& settings, storage::Store& store, 
       prefix_stats(settings.prefix_delimiter),
       settings_(settings),
       store_(store),
+      has_queues_(std::ranges::any_of(store.namespaces(),
+                                      [](const storage::Namespace& space) { return space.options.queue.has_value(); })),
       connection_budget_(budget),
       tls_(tls),
       registries_(workers()),

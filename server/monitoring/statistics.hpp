@@ -20,6 +20,7 @@
 #include "server/monitoring/item_counts.hpp"
 #include "server/monitoring/last_reads.hpp"
 #include "server/monitoring/prefix_stats.hpp"
+#include "server/monitoring/queue_list.hpp"
 #include "server/monitoring/samples.hpp"
 #include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
@@ -40,6 +41,7 @@ class Statistics {
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
   [[nodiscard]] std::size_t workers() const { return settings_.store.threads; }
   [[nodiscard]] storage::Store& store() { return store_; }
+  [[nodiscard]] bool has_queues() const { return has_queues_; }
   [[nodiscard]] const ConnectionBudget& connection_budget() const { return connection_budget_; }
   [[nodiscard]] const TlsContext* tls() const { return tls_; }
   [[nodiscard]] const Snapshots* snapshots() const { return snapshots_; }
@@ -60,6 +62,7 @@ class Statistics {
   // Records with no rule between them. The header of each says which threads may use it.
   Heartbeats heartbeats;
   ItemCounts item_counts;
+  LatestQueueList queue_list;
   Samples samples;
   PrefixStats prefix_stats;
   LastReads last_reads;
@@ -76,6 +79,7 @@ class Statistics {
 
   const config::Settings& settings_;
   storage::Store& store_;
+  const bool has_queues_;  // Whether any namespace is a queue namespace.
   const ConnectionBudget& connection_budget_;
   const TlsContext* tls_;
   const Snapshots* snapshots_ = nullptr;

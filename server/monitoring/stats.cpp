@@ -23,6 +23,7 @@ constexpr auto stats_groups = std::to_array<StatsGroup>({
     {.name = "namespaces", .write = report_namespaces},
     {.name = "settings", .write = report_settings},
     {.name = "hotkeys", .write = report_hot_keys},
+    {.name = "queues", .write = report_queues},
     {.name = "conns", .write = report_connections},
     {.name = "items", .write = report_items},
     {.name = "slabs", .write = report_slabs},
@@ -55,7 +56,7 @@ std::optional<Reply> handle_detail(const Report& report, std::string_view action
 
 }  // namespace
 
-void report_stats(Statistics& statistics, const storage::Accessor& store, const protocol::Request& request,
+void report_stats(Statistics& statistics, storage::Accessor& store, const protocol::Request& request,
                   protocol::Buffer& out) {
   const Report report{.statistics = statistics, .store = store, .options = request.options, .out = out};
   protocol::Words words(request.key);

@@ -8,7 +8,7 @@
 namespace skerry::server {
 
 // Needs the Accessor's pin.
-void report_stats(Statistics& statistics, const storage::Accessor& store, const protocol::Request& request,
+void report_stats(Statistics& statistics, storage::Accessor& store, const protocol::Request& request,
                   protocol::Buffer& out);
 
 }  // namespace skerry::server

@@ -67,6 +67,8 @@ void report_settings(const Report& report) {
   report.add("index", storage::describe(settings.store.index).name);
   report.add("snapshot_file", settings.snapshot_file);
   report.add_switch("snapshot_restore_all", settings.restore_all);
+  report.add("data_dir", settings.journal_folder());
+  report.add("move_prefix", settings.move_prefix);
 }
 
 }  // namespace skerry::server

@@ -61,8 +61,12 @@ def with_every_figure(start, file, pems):  # noqa: F811
     """A connection to a server that has each feature which adds a figure, and that server's HTTP port."""
     with reserved_port() as port:
         server = start("-t", 2, "--metrics", f"{LOOPBACK}:{port}", *JOBS, "--snapshot", file, "-Z", "-l",
-                       f"notls:{LOOPBACK}", "-o", f"ssl_chain_cert={pems}/server,ssl_session_cache")
-        yield server.connect(), Port(port)
+                       f"notls:{LOOPBACK}", "-o", f"ssl_chain_cert={pems}/server,ssl_session_cache",
+                       "--namespace", "work,queue,memory=2m")
+        connection = server.connect()
+        assert connection.set(b"work:mail:todo:1", b"job") == b"STORED"
+        eventually(lambda: "skerry_queue_jobs" in Port(port).get("/metrics")[1], "the queue is listed")
+        yield connection, Port(port)
 
 
 def test_every_flush_is_counted_and_logged_with_its_sender(watch):
@@ -242,7 +246,7 @@ def test_stats_and_metrics_agree_where_the_manual_pairs_them(with_every_figure):
         return sum(value for series, value in metrics.items() if series.partition("{")[0] == metric and label in series)
 
     # These are not plain sums of their fields, or may change between the two readings.
-    skipped = re.compile("operations|cpu|bytes|waits|yields")
+    skipped = re.compile("operations|cpu|bytes|waits|yields|syncs|checkpoints")
     counters = [row.split("|") for row in MANUAL.read_text().splitlines() if re.match(r"\| `\w+_total`", row)]
     assert len(counters) > 25
     for _, metric, *_, fields, _, _ in counters:

@@ -56,6 +56,7 @@ def test_each_namespace_has_its_own_figures(connection):
     assert column("misses") == [0, 0, 2, 0]
     assert column("evictions") == [0, 0, 0, 0]
     assert sum(column("bytes")) == connection.stats()["bytes"] > 0
+    assert stats.pop("jobs:durable") == "no"
     assert stats.keys() == {"jobs:fill_ratio"} and 0 < float(stats["jobs:fill_ratio"]) < 0.5
 
 
