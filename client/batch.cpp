@@ -83,11 +83,13 @@ Batch& Batch::move(std::string_view from, std::string_view to, IfTaken if_taken)
                .arguments = {.mode = if_taken == IfTaken::replace ? Mode::set : Mode::add}});
 }
 
-Batch& Batch::claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry) {
+Batch& Batch::claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry,
+                    std::chrono::milliseconds wait) {
   return push({.command = Command::claim,
                .key = std::string(from_prefix),
                .target = std::string(to_prefix),
-               .arguments = {.exptime = expiry ? std::optional(expiry->exptime()) : std::nullopt},
+               .arguments = {.exptime = expiry ? std::optional(expiry->exptime()) : std::nullopt,
+                             .number = static_cast<std::uint64_t>(wait.count())},
                .reads = true});
 }
 

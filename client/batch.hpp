@@ -3,6 +3,7 @@
 // Each means what Client's function of the same name does. A Batch copies its arguments, and may be run many times.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -35,7 +36,8 @@ class Batch {
   Batch& touch(std::string_view key, Expiry expiry);
   Batch& remove(std::string_view key);
   Batch& move(std::string_view from, std::string_view to, IfTaken if_taken = IfTaken::fail);
-  Batch& claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry = std::nullopt);
+  Batch& claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry = std::nullopt,
+               std::chrono::milliseconds wait = {});
 
   [[nodiscard]] std::size_t size() const;
 

@@ -27,7 +27,7 @@ std::vector<Answer> Channel::run(const EncodedBatch& batch) {
   // Held here, so that whatever is thrown closes it.
   std::unique_ptr<Socket> socket = std::move(socket_);
   if (!socket || socket->is_stale()) socket = connect(deadline);
-  std::vector<Answer> answers = exchange(*socket, batch, deadline);
+  std::vector<Answer> answers = exchange(*socket, batch, deadline + std::min(batch.wait, longest_timeout));
   check_admitted(!lacks_login(answers.front().result));
   socket_ = std::move(socket);
   return answers;

@@ -3,6 +3,7 @@
 // Invariant: between calls, the connection is in step or closed. So a late reply is never taken for another's.
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <string_view>
 #include <vector>
@@ -17,11 +18,13 @@ namespace skerry::client {
 struct EncodedBatch {
   std::vector<const Operation*> operations;
   protocol::Buffer bytes;
+  std::chrono::milliseconds wait{0};  // The server waits for them one after another, so this is their sum.
 
   // Throws if the protocol cannot carry it.
   EncodedBatch& add(const Operation& operation, Protocol protocol) {
     encode(operation, protocol, bytes);
     operations.push_back(&operation);
+    wait += operation.wait();
     return *this;
   }
 };

@@ -116,8 +116,9 @@ Outcome Client::move(std::string_view from, std::string_view to, IfTaken if_take
   return run_one(Batch().move(from, to, if_taken)).outcome;
 }
 
-Result Client::claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry) {
-  return run_one(Batch().claim(from_prefix, to_prefix, expiry));
+Result Client::claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry,
+                     std::chrono::milliseconds wait) {
+  return run_one(Batch().claim(from_prefix, to_prefix, expiry, wait));
 }
 
 Page Client::scan(std::string_view prefix, std::string_view cursor, std::uint32_t limit) {

@@ -1,13 +1,14 @@
 // A client for Skerry, and for memcached as far as its commands go. Programs need include only this.
 //
 // Threads: one at a time may use a Client. Give each its own.
-// Calls block, for Options::timeout at most. The first call connects, and so does any that finds the connection gone.
-// No request is ever sent twice. Every failure is an Error.
+// Calls block, for Options::timeout at most, plus the waits of their claims. The first call connects, and so does any
+// that finds the connection gone. No request is ever sent twice. Every failure is an Error.
 //
 // With several nodes, a key goes to the one that the Pool names, even while that is down. A call that has no key goes
 // to all at once. If some fail, the others still carry it out, and then it throws.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -37,6 +38,7 @@ class Client {
 
   [[nodiscard]] const Pool& pool() const;
 
+  // On a queue's `take` key, these take a job. Options::timeout must be longer than the namespace's wait=.
   std::optional<Item> get(std::string_view key);
   std::optional<Item> get_and_touch(std::string_view key, Expiry expiry);
   // One entry a key, in their order. A key that cannot be read is never taken for a miss: see PartialError.
@@ -62,7 +64,9 @@ class Client {
   // The outcome of a move or a claim is done, not_found or exists. With several nodes, both its keys or prefixes must
   // have the same {tag}. A scan takes the nodes one after another.
   Outcome move(std::string_view from, std::string_view to, IfTaken if_taken = IfTaken::fail);
-  Result claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry = std::nullopt);
+  // If there is nothing to claim, the server waits so long for something, up to an hour. The timeout allows for that.
+  Result claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry = std::nullopt,
+               std::chrono::milliseconds wait = {});
   Page scan(std::string_view prefix, std::string_view cursor = {}, std::uint32_t limit = 1000);
   std::uint64_t delete_prefix(std::string_view prefix);
   bool flush_namespace(std::string_view name);

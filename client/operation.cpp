@@ -95,6 +95,9 @@ void encode(const Operation& operation, Protocol protocol, protocol::Buffer& out
   }
   // The binary protocol would take it for a set with no condition.
   if (operation.arguments.expected_cas == 0U) throw Error(Failure::invalid_argument, "a CAS value is never 0");
+  if (operation.wait().count() < 0 || operation.wait() > protocol::max_wait) {
+    throw Error(Failure::invalid_argument, "a wait must be 0 to 3600 seconds");
+  }
 
   protocol::Request request{
       .command = operation.command,

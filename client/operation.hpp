@@ -1,6 +1,7 @@
 // Internal: one request that owns its bytes, and the reading of its reply.
 #pragma once
 
+#include <chrono>
 #include <string>
 
 #include "client/options.hpp"
@@ -12,6 +13,11 @@
 namespace skerry::client {
 
 struct Operation {
+  // How long it asks the server to wait for an item.
+  [[nodiscard]] std::chrono::milliseconds wait() const {
+    return std::chrono::milliseconds(command == protocol::Command::claim ? arguments.number : 0);
+  }
+
   protocol::Command command;
   std::string key = {};
   std::string target = {};

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <boost/endian/conversion.hpp>
+#include <chrono>
 #include <cstdlib>
 
 #include "protocol/base64.hpp"
@@ -53,6 +54,13 @@ class Line {
   }
   // The server drops one star, so a prefix that is empty or ends in a star survives.
   Line& prefix(std::string_view prefix) { return (prefix.empty() ? raw(" ") : key(prefix)).raw("*"); }
+  // In seconds, with three decimals. A wait of 0 is left out, so that a server which cannot wait takes the request.
+  Line& wait(std::uint64_t milliseconds) {
+    if (milliseconds == 0) return *this;
+    require(milliseconds <= std::uint64_t{std::chrono::milliseconds(max_wait).count()});
+    raw(" wait=").digits(milliseconds / 1000).raw(".");
+    return digits(milliseconds / 100 % 10).digits(milliseconds / 10 % 10).digits(milliseconds % 10);
+  }
   Line& noreply(bool quiet) { return raw(quiet ? " noreply" : ""); }
   Line& block(std::string_view value) { return raw("\r\n").raw(value); }
 
@@ -107,7 +115,8 @@ Line& write_text(const Request& request, Line& line) {
     case Syntax::move:
       line.require(!arguments.expected_cas && !arguments.exptime).raw(name).key(key).key(arguments.target);
       return line.raw(arguments.mode == Mode::set ? " replace" : "").noreply(quiet);
-    case Syntax::claim: return line.raw(name).prefix(key).prefix(arguments.target).exptime(arguments.exptime);
+    case Syntax::claim:
+      return line.raw(name).prefix(key).prefix(arguments.target).exptime(arguments.exptime).wait(arguments.number);
     case Syntax::scan:
       line.raw(name).prefix(key).number(arguments.number);
       return arguments.target.empty() ? line : line.base64(arguments.target);

@@ -11,6 +11,8 @@
 #include <set>
 #include <system_error>
 
+#include "base/seconds.hpp"
+#include "client/cli/queues.hpp"
 #include "client/cli/text.hpp"
 #include "client/cli/top.hpp"
 
@@ -137,8 +139,16 @@ Exit move(const Call& call) {
 }
 
 Exit claim(const Call& call) {
-  const auto expiry = call.has(2) ? std::optional(call.expiry(2)) : std::nullopt;
-  const client::Result result = call.client.claim(call.prefix(0), call.prefix(1), expiry);
+  constexpr std::string_view wait_word = "wait=";
+  const bool has_ttl = call.has(2) && !call.words[2].starts_with(wait_word);
+  const auto expiry = has_ttl ? std::optional(call.expiry(2)) : std::nullopt;
+  const std::size_t wait_at = has_ttl ? 3 : 2;
+  const std::string_view word = call.has(wait_at) ? std::string_view(call.words[wait_at]) : "wait=0";
+  if (!word.starts_with(wait_word) || call.has(wait_at + 1)) throw UsageError("the last word must be wait=SECONDS");
+  const std::optional<std::chrono::milliseconds> wait = read_seconds(word.substr(wait_word.size()));
+  if (!wait) throw UsageError("a wait must be 0 to 3600 seconds");
+
+  const client::Result result = call.client.claim(call.prefix(0), call.prefix(1), expiry, *wait);
   if (!result.item) return call.show(result.outcome);
   fmt::print("{}\n", escape(result.item->key));
   return call.show(result.item);
@@ -161,6 +171,14 @@ Exit flush_all(const Call& call) {
   return call.show(Outcome::done);
 }
 
+Exit report_failures(std::span<const client::NodeStats> nodes) {
+  Exit exit = Exit::done;
+  for (const client::NodeStats& node : nodes) {
+    if (node.error) exit = std::max(exit, report(*node.error));
+  }
+  return exit;
+}
+
 Exit stats(const Call& call) {
   std::string group;
   for (const std::string& word : call.words) group.append(group.empty() ? "" : " ").append(word);
@@ -171,11 +189,17 @@ Exit stats(const Call& call) {
   std::ranges::stable_sort(
       lines, [](const auto& one, const auto& other) { return strverscmp(one.first.c_str(), other.first.c_str()) < 0; });
   for (const auto& [name, value] : lines) fmt::print("{} {}\n", escape(name), escape(value));
-  Exit exit = Exit::done;
+  return report_failures(nodes);
+}
+
+Exit queues(const Call& call) {
+  const std::vector<client::NodeStats> nodes = call.client.stats_by_node("queues");
+  fmt::print("{}", table_of_queues(nodes));
   for (const client::NodeStats& node : nodes) {
-    if (node.error) exit = std::max(exit, report(*node.error));
+    if (node.stats.contains("truncated"))
+      fmt::print(stderr, "skerry-cli: {} has more queues than it lists\n", escape(node.node));
   }
-  return exit;
+  return report_failures(nodes);
 }
 
 Exit watch(const Call& call) {
@@ -221,7 +245,11 @@ struct Command {
     return count >= least && (count <= split(arguments).size() || arguments.find("...") != std::string_view::npos);
   }
   [[nodiscard]] std::string usage() const { return fmt::format("{} {}", name, arguments); }
-  [[nodiscard]] std::string help_line() const { return fmt::format("  {:<36}{}\n", usage(), summary); }
+  [[nodiscard]] std::string help_line() const {
+    constexpr std::size_t width = 36;
+    if (usage().size() < width) return fmt::format("  {:<{}}{}\n", usage(), width, summary);
+    return fmt::format("  {}\n  {:<{}}{}\n", usage(), "", width, summary);
+  }
 };
 
 constexpr std::string_view store_arguments = "KEY [VALUE [TTL [FLAGS]]]";
@@ -249,7 +277,7 @@ constexpr auto commands = std::to_array<Command>({
      [](const Call& c) { return c.found(c.client.touch(c.words[0], c.expiry(1))); }},
     {"delete", "KEY", "remove", [](const Call& c) { return c.found(c.client.remove(c.words[0])); }},
     {"move", "SRC DST [replace]", "give an item another key, atomically", move},
-    {"claim", "SRC-PREFIX DST-PREFIX [TTL]", "move the smallest key, and print it", claim},
+    {"claim", "SRC-PREFIX DST-PREFIX [TTL] [wait=SECONDS]", "move the smallest key, and print it", claim},
     {"locate", "KEY...", "print the node that each belongs on", locate},
     {"scan", "[PREFIX [LIMIT]]", "list keys", scan},
     {"delete_prefix", "PREFIX", "remove keys, and print how many",
@@ -259,6 +287,7 @@ constexpr auto commands = std::to_array<Command>({
     {"flush_all", "[DELAY]", "empty all but evict=no namespaces", flush_all},
     {"snapshot", "", "save the server's items to its file", snapshot},
     {"stats", "[GROUP...]", "print the server's figures", stats},
+    {"queues", "", "list queues and count their jobs", queues},
     {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},
     {"version", "", "print the server's version", version},
     {"verbosity", "LEVEL", "set how much the server logs", verbosity},

@@ -1,4 +1,4 @@
-skerry_test(client_test SOURCES client_test.cpp pool_test.cpp LIBRARIES skerry_client)
+skerry_test(client_test SOURCES client_test.cpp pool_test.cpp queue_test.cpp LIBRARIES skerry_client)
 target_compile_definitions(client_test PRIVATE SKERRYD="$<TARGET_FILE_DIR:skerryd>/skerryd")
 
 # The manual's example, as it is printed. A black-box test runs it.
