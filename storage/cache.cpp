@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdlib>
 #include <mutex>
 #include <new>
 #include <thread>
 #include <utility>
 
 #include "storage/embedded/accessor_pool.hpp"
+#include "storage/embedded/blocking_waiter.hpp"
 #include "storage/embedded/housekeeper.hpp"
 #include "storage/snapshot/snapshot_file.hpp"
 #include "storage/store.hpp"
@@ -32,9 +34,18 @@ class Backoff {
   std::size_t waits_ = 0;
 };
 
+void check_for_cache(const Options& options) {
+  check(options);
+  for (const NamespaceOptions& space : options.namespaces) {
+    if (space.durable.value_or(Durability::none) == Durability::none) continue;
+    throw std::invalid_argument("namespace " + space.name +
+                                " cannot be durable, as a Cache has no journal: use a snapshot file, or the server");
+  }
+}
+
 // With two Accessors for each CPU, a thread that is descheduled during a call seldom keeps another waiting.
 Options with_enough_accessors(Options options) {
-  check(options);
+  check_for_cache(options);
   const std::size_t for_calls = std::max(options.threads, std::size_t{2} * std::thread::hardware_concurrency());
   options.threads = std::min(for_calls + 1, max_threads);  // The last is the Housekeeper's.
   return options;
@@ -60,15 +71,35 @@ Time expiry_after(const Cache::Ttl& ttl, Time now) {
   return static_cast<Time>(std::min<double>(now + std::ceil(ttl->count()), end_of_time));
 }
 
-Cache::Entry entry_of(const Item& item, Time now) {
+// A job's lease or delay is not in its Item, so the expiry comes separately.
+Cache::Entry entry_of(const Item& item, Time expiry, Time now) {
   Cache::Entry entry{.value = item.value().to_string(), .flags = item.flags(), .cas = item.cas()};
-  if (const Time expiry = item.expiry(); expiry != never) entry.ttl.emplace(expiry - std::min(expiry, now));
+  if (expiry != never) entry.ttl.emplace(expiry - std::min(expiry, now));
   return entry;
 }
 
 Cache::Status status_of(Outcome outcome) {
   if (outcome == Outcome::done) return Cache::Status::done;
   return outcome == Outcome::absent ? Cache::Status::not_found : Cache::Status::exists;
+}
+
+[[noreturn]] void throw_refusal(Refusal refusal) {
+  switch (refusal) {
+    case Refusal::ticket_used:
+      throw std::invalid_argument("this ticket's job is done or has returned: use a new ticket");
+    case Refusal::reserved_key:
+      throw std::invalid_argument("a queue's take and about keys cannot be stored: get one to take a job");
+    case Refusal::long_job_key:
+      throw std::invalid_argument("a new job's key may have at most " + std::to_string(max_new_job_key_size) +
+                                  " bytes");
+    case Refusal::too_many_queues:
+      throw Cache::Full("this namespace has " + std::to_string(max_queues) + " queues with jobs, which is the limit");
+    case Refusal::none:
+    case Refusal::not_yet:
+    case Refusal::no_heap:
+    case Refusal::journal_failing: break;
+  }
+  std::abort();  // A Cache has no journal, and a command answers needs_room for the others.
 }
 
 // SnapshotFile's errors leave out the file's name.
@@ -115,7 +146,7 @@ class Cache::Parts {
   }
 
   // Calls `command` under a pin, again and again, until it neither needs room nor is unfinished. The item in the Result
-  // is no longer safe to read.
+  // is no longer safe to read. A refusal is thrown.
   template <class Command>
   Result change(Command command) {
     const AccessorPool::Borrowed borrowed = accessors_.borrow();
@@ -132,9 +163,29 @@ class Cache::Parts {
         backoff.wait();
       } else {
         accessor.replenish();
+        if (result.outcome == Outcome::refused) throw_refusal(result.refusal);
         return result;
       }
     }
+  }
+
+  // It holds no Accessor while it waits, so that waiting threads never keep out the one that would bring a job.
+  std::optional<Entry> get_in_queue(const Key& key) {
+    const std::optional<JobKey> job = JobKey::parse(key.text);
+    const bool takes = job && job->state == JobState::take;
+    const std::optional<QueueOptions>& queue = store_.namespaces()[key.space].options.queue;
+    if (takes && queue && queue->wait.count() > 0) {
+      const Fetch quiet_take{.takes = true, .counts_miss = false};
+      std::optional<Entry> entry = fetch(key, quiet_take);
+      if (!entry) {
+        BlockingWaiter(store_.waiters(), job->in_state(JobState::todo).view()).look_for(queue->wait, [&] {
+          entry = fetch(key, quiet_take);
+          return entry.has_value();
+        });
+      }
+      if (entry) return entry;
+    }
+    return fetch(key, {.takes = takes});
   }
 
   Outcome write(std::string_view key, std::string_view value, const Ttl& ttl, Write write) {
@@ -193,6 +244,16 @@ class Cache::Parts {
   }
 
  private:
+  std::optional<Entry> fetch(const Key& key, const Fetch& how) {
+    std::optional<Entry> entry;
+    change([&](Accessor& accessor) {
+      const Result result = accessor.fetch(key, how);
+      if (result.outcome == Outcome::done) entry = entry_of(*result.item, result.expiry, accessor.now());
+      return result;
+    });
+    return entry;
+  }
+
   void make_room(Accessor& accessor, Backoff& backoff) const {
     const Room room = accessor.make_room();
     if (room == Room::soon) backoff.wait();
@@ -226,9 +287,12 @@ Cache::Cache(const Options& options, const Clock& clock, const std::string& snap
 Cache::~Cache() = default;
 
 std::optional<Cache::Entry> Cache::get(std::string_view key) const {
+  check_size("a key", key, 1);
+  const Key located = parts_->store().keyspace().locate(key);
+  if (located.in_queue) return parts_->get_in_queue(located);
   return parts_->read([&](Accessor& accessor) {
-    const Item* item = accessor.get(checked_key(accessor, key));
-    return item == nullptr ? std::nullopt : std::optional(entry_of(*item, accessor.now()));
+    const Item* item = accessor.get(located);
+    return item == nullptr ? std::nullopt : std::optional(entry_of(*item, item->expiry(), accessor.now()));
   });
 }
 
@@ -297,7 +361,8 @@ Cache::Claim Cache::claim(std::string_view from_prefix, std::string_view to_pref
         accessor.claim(from_prefix, to_prefix, ttl ? std::optional(expiry_after(ttl, now)) : std::nullopt);
     if (moved.outcome == Outcome::done) {
       claimed.key = moved.item->key();
-      claimed.entry = entry_of(*moved.item, now);
+      const Key key = accessor.locate(claimed.key);
+      claimed.entry = entry_of(*moved.item, key.in_queue ? accessor.inspect(key).expiry : moved.expiry, now);
     }
     return moved;
   });

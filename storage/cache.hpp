@@ -8,9 +8,11 @@
 //          It runs one thread of its own, which frees expired items, so the child of a fork() must not use it.
 // Calls block until they are done. Each call on one key, and each move and claim, takes effect at one instant.
 // Errors: a miss or a lost race is a value. These are thrown, and a call on one key has then changed nothing:
-//   std::invalid_argument  A key does not have 1 to max_key_size bytes, or another argument cannot work.
+//   std::invalid_argument  A key does not have 1 to max_key_size bytes, or another argument cannot work, as when
+//                          it breaks a rule of queues.
 //   std::length_error      The item would be larger than Options::max_item_size.
-//   Cache::Full            There is no room for the item, and nothing may be evicted to make any.
+//   Cache::Full            There is no room for the item, and nothing may be evicted to make any. Or a job would
+//                          need a new queue, and its namespace has as many as it may.
 //   std::bad_alloc         The process's heap is exhausted.
 #pragma once
 
@@ -79,7 +81,7 @@ class Cache {
   // Options::threads is how many calls may run at once before others wait. It is raised to two for each CPU.
   // With a snapshot file, it starts with that file's items, if there is one, and saves there when it is destroyed.
   // Throws std::invalid_argument for Options that cannot work, and std::runtime_error if it cannot have the memory or
-  // use the file.
+  // use the file. A Cache has no journal, so a namespace may not ask to be durable.
   explicit Cache(const Options& options = {}, const std::string& snapshot_file = {});
   // For tests that move time themselves. The Clock, of storage/clock.hpp, must outlive the Cache.
   Cache(const Options& options, const Clock& clock, const std::string& snapshot_file = {});
@@ -88,6 +90,7 @@ class Cache {
   // It cannot report that its save has failed. A program that must know calls save() first.
   ~Cache();
 
+  // On a queue's `take` key, it takes a job. If there is none, it waits for up to QueueOptions::wait.
   [[nodiscard]] std::optional<Entry> get(std::string_view key) const;
 
   // An item that is stored with no TTL never expires, though it may be evicted.

@@ -8,6 +8,7 @@
 #include <csignal>
 #include <filesystem>
 #include <fstream>
+#include <future>
 #include <thread>
 
 #include "tests/storage/store/fixture.hpp"
@@ -23,6 +24,11 @@ using Keys = std::vector<std::string>;
 
 storage::Options with_jobs() {
   return {.memory = 4 * mebibyte, .namespaces = {{.name = "jobs", .index = bst, .quota = mebibyte, .evict = false}}};
+}
+
+storage::Options with_queue(const storage::QueueOptions& queue) {
+  return {.memory = 32 * mebibyte,
+          .namespaces = {{.name = "jobs", .index = bst, .quota = 24 * mebibyte, .evict = false, .queue = queue}}};
 }
 
 struct Embedded {
@@ -327,6 +333,81 @@ TEST_CASE("threads may each make a Cache at the same moment", "[cache][concurren
     return all;
   });
   CHECK(served.size() == 8);
+}
+
+TEST_CASE("a Cache's get takes a job, which returns when its lease ends", "[cache][queue]") {
+  using std::chrono::seconds;
+  FakeClock clock;
+  Cache cache(with_queue({.lease = seconds(30), .tries = 2}), clock);
+  CHECK_FALSE(cache.get("jobs:mail:take:a"));
+  cache.set("jobs:mail:todo:1", "job", {}, 7);
+  const Cache::Entry job = cache.get("jobs:mail:take:a").value();
+  CHECK((job.value == "job" && job.flags == 7 && job.ttl == seconds(30)));
+  CHECK(cache.get("jobs:mail:take:a").value().cas == job.cas);
+  CHECK_FALSE(cache.get("jobs:mail:todo:1"));
+
+  clock.tick(31);
+  REQUIRE(comes_true([&] { return cache.get("jobs:mail:take:b").has_value(); }));
+  CHECK(cache.get("jobs:mail:about:b").value().value == "1 2");
+  CHECK(cache.touch("jobs:mail:take:b", seconds(0)));
+  CHECK(cache.move("jobs:mail:dead:1", "jobs:mail:todo:1") == Cache::Status::done);
+  const Cache::Claim claimed = cache.claim("jobs:mail:todo:", "jobs:mail:take:", seconds(90));
+  CHECK(claimed.entry.ttl == seconds(90));
+  CHECK(cache.remove(claimed.key));
+  CHECK(cache.stats().items == 0);
+}
+
+TEST_CASE("a Cache throws what a queue refuses, and changes nothing", "[cache][queue]") {
+  Cache cache(with_queue({.lease = storage::max_lease}));
+  cache.set("jobs:mail:todo:1", "1");
+  cache.set("jobs:mail:todo:2", "2");
+  REQUIRE((cache.get("jobs:mail:take:used") && cache.remove("jobs:mail:take:used")));
+  check_error<std::invalid_argument>("use a new ticket", [&] { return cache.get("jobs:mail:take:used"); });
+  check_error<std::invalid_argument>("take and about", [&] { cache.set("jobs:mail:take:new", "x"); });
+  check_error<std::invalid_argument>("take and about", [&] { cache.add("jobs:mail:about:new", "x"); });
+  check_error<std::invalid_argument>("take and about", [&] { cache.move("jobs:mail:todo:2", "jobs:sms:take:new"); });
+  check_error<std::invalid_argument>("take and about", [&] { cache.claim("jobs:mail:todo:", "jobs:sms:take:"); });
+  check_error<std::invalid_argument>("240 bytes", [&] { cache.set("jobs:mail:todo:" + std::string(230, 'k'), "x"); });
+  CHECK(cache.scan("jobs:").keys == Keys{"jobs:mail:todo:2"});
+
+  for (std::size_t queue = 1; queue < storage::max_queues; ++queue)
+    cache.set(fmt::format("jobs:{}:todo:1", queue * 7919 % storage::max_queues), "");
+  check_error<Cache::Full>("65536 queues", [&] { cache.set("jobs:another:todo:1", "x"); });
+}
+
+TEST_CASE("threads that wait for jobs keep no other from calling, and each gets one", "[cache][queue][concurrent]") {
+  Cache cache(with_queue({.lease = storage::max_lease, .wait = std::chrono::minutes(2)}));
+  const std::size_t takers = 2 * std::size_t{std::thread::hardware_concurrency()} + 2;  // More than its Accessors.
+  std::vector<std::future<std::optional<Cache::Entry>>> taken(takers);
+  for (std::size_t taker = 0; taker < takers; ++taker) {
+    taken[taker] =
+        std::async(std::launch::async, [&, taker] { return cache.get(fmt::format("jobs:q:take:{}", taker)); });
+  }
+  CHECK(taken.back().wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout);
+  for (std::size_t job = 0; job < takers; ++job) cache.set(fmt::format("jobs:q:todo:{}", job), "job");
+  for (auto& entry : taken) {
+    CHECK(entry.wait_for(std::chrono::minutes(1)) == std::future_status::ready);
+    CHECK(entry.get().has_value());
+  }
+  CHECK(cache.scan("jobs:q:take:").keys.size() == takers);
+  CHECK(cache.stats().misses == 0);
+}
+
+TEST_CASE("a take that finds no job misses once, after the queue's wait", "[cache][queue]") {
+  constexpr std::chrono::milliseconds wait{30};
+  const Cache cache(with_queue({.wait = wait}));
+  const auto start = std::chrono::steady_clock::now();
+  CHECK_FALSE(cache.get("jobs:q:take:a"));
+  CHECK(std::chrono::steady_clock::now() - start >= wait);
+  CHECK(cache.stats().misses == 1);
+}
+
+TEST_CASE("a Cache refuses a namespace that asks to be durable", "[cache]") {
+  storage::Options options = with_jobs();
+  options.namespaces.front().durable = GENERATE(storage::Durability::written, storage::Durability::synced);
+  check_error<std::invalid_argument>("namespace jobs cannot be durable", [&] { return Cache(options).stats(); });
+  options.namespaces.front().durable = storage::Durability::none;
+  CHECK_NOTHROW(Cache(options));
 }
 
 }  // namespace skerry::test
