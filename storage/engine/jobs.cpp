@@ -143,8 +143,10 @@ std::optional<Result> Accessor::try_take(const Key& key, const JobKey& ticket, c
   const Item* first = first_job(space, ticket);
   if (first == nullptr) return Result{.outcome = Outcome::absent};
   const Key source = locate(first->key());
-  return try_move(root, mutator_.look(space, source), key, {.expiry = fetch.touch, .absolute = fetch.absolute},
-                  Priority::rearranging);
+  std::optional<Result> result = try_move(root, mutator_.look(space, source), key,
+                                          {.expiry = fetch.touch, .absolute = fetch.absolute}, Priority::rearranging);
+  if (result) result->created = result->outcome == Outcome::done;
+  return result;
 }
 
 // The prefix itself is an ordinary key, and would sort before every job.
