@@ -20,7 +20,7 @@ Result Accessor::move(const Key& from, const Key& to, const Move& move) {
   if (!is_valid_key(to.text)) return {.outcome = Outcome::too_large};
   rely_on(from);
   rely_on(to);
-  return this->move(from, to, move, priority_of_move(from, to));
+  return with_deadline(this->move(from, to, move, priority_of_move(from, to)));
 }
 
 Result Accessor::move(const Key& from, const Key& to, const Move& move, Priority priority) {

@@ -123,7 +123,7 @@ Result Accessor::adjust(const Key& key, const Adjustment& adjustment) {
   const Result result = update(key, [&](const Found& found) { return try_adjust(found, adjustment); });
   if (result.outcome == Outcome::absent)
     mutator_.count(key, adjustment.increment ? Event::incr_miss : Event::decr_miss);
-  return result;
+  return key.in_queue ? with_deadline(result) : result;
 }
 
 std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment& adjustment) {
