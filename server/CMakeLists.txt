@@ -13,7 +13,7 @@ add_library(skerry_server STATIC
   net/probe.cpp net/slow_client_reaper.cpp net/tls_transport.cpp net/transport.cpp
   os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
   persistence/journaling.cpp persistence/other_files.cpp persistence/persistence.cpp persistence/snapshots.cpp
-  session/pending_request.cpp session/session.cpp session/worker_context.cpp
+  session/item_wait.cpp session/pending_request.cpp session/session.cpp session/worker_context.cpp
   wait/waker.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt

@@ -108,7 +108,7 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
       return write(request, key, upload != nullptr ? *upload : storage::Value{.first = arguments.value}, output);
     case Command::fetch:
       if (key.in_queue) return read_in_queue(request, key, output);
-      return answer(request, store_.fetch(key, fetch_of(request)), output);
+      return answer(request, store_.fetch(key, fetch_of(request, key)), output);
     case Command::inspect: return answer(request, store_.inspect(key), output);
     case Command::adjust:
       return answer(request,
@@ -160,16 +160,17 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
   std::abort();  // Not a valid Command.
 }
 
-storage::Fetch Dispatcher::fetch_of(const Request& request) const {
+storage::Fetch Dispatcher::fetch_of(const Request& request, const storage::Key& key) const {
   const Arguments& arguments = request.arguments;
-  return {.touch = expiry_of(arguments.exptime),
+  const std::optional<std::int64_t> exptime = exptime_of(request, key);
+  return {.touch = expiry_of(exptime),
           .vivify = expiry_of(arguments.vivify),
           .vivify_cas = arguments.chosen_cas,
           .contends = arguments.contends,
           .refresh_before = expiry_of(arguments.refresh),
           .refresh_sees_touch = arguments.refresh_sees_touch,
           .counts_as_use = !arguments.leave_unused,
-          .absolute = is_absolute(arguments.exptime)};
+          .absolute = is_absolute(exptime)};
 }
 
 Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& key, const storage::Value& value,
@@ -180,14 +181,15 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
     return refuse_for_size(request, key, output);
   if (is_move_by_store(key.text)) [[unlikely]]
     return move_by_store(request, value, output);
+  const std::optional<std::int64_t> exptime = exptime_of(request, key);
   const storage::Result result = store_.write(key, {.mode = write_mode_of(arguments.mode),
                                                     .value = value,
                                                     .flags = arguments.flags,
-                                                    .expiry = expiry_of(arguments.exptime.value_or(0)),
+                                                    .expiry = expiry_of(exptime.value_or(0)),
                                                     .cas = cas_rule_of(arguments),
                                                     .vivify = arguments.vivify.has_value(),
                                                     .invalidate = arguments.invalidate,
-                                                    .absolute = is_absolute(arguments.exptime)});
+                                                    .absolute = is_absolute(exptime)});
   if (result.outcome != Outcome::done) {
     return result.outcome == Outcome::too_large ? refuse_for_size(request, key, output)
                                                 : answer(request, result, output);

@@ -58,7 +58,7 @@ class Dispatcher {
   // These two are for a request that answered `waits`, and need no pin.
   [[nodiscard]] Awaited awaited_by(const protocol::Request& request, const storage::Key& key) const;
   [[nodiscard]] Step miss(const protocol::Request& request, Output& output);
-  // How many takes and claims have succeeded.
+  // How many items takes and claims have moved. Reading a ticket again moves none.
   [[nodiscard]] std::size_t items_taken() const { return items_taken_; }
 
   std::unique_ptr<Task> take_task() { return std::move(task_); }
@@ -75,7 +75,11 @@ class Dispatcher {
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
   std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
-  [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request) const;
+  [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request, const storage::Key& key) const;
+  // The one that the request gives to the item under this key.
+  static std::optional<std::int64_t> exptime_of(const protocol::Request& request, const storage::Key& key) {
+    return key.in_queue ? exptime_in_queue(key, request.arguments.exptime) : request.arguments.exptime;
+  }
   [[nodiscard]] storage::Time expiry_of(std::int64_t exptime) const { return clock_.expiry(exptime, store_.now()); }
   [[nodiscard]] std::optional<storage::Time> expiry_of(std::optional<std::int64_t> exptime) const {
     return exptime ? std::optional(expiry_of(*exptime)) : std::nullopt;
@@ -90,6 +94,7 @@ class Dispatcher {
   bool encode(const protocol::Request& request, const protocol::Reply& reply, Output& output);
 
   // moves.cpp
+  static std::optional<std::int64_t> exptime_in_queue(const storage::Key& key, std::optional<std::int64_t> exptime);
   Step read_in_queue(const protocol::Request& request, const storage::Key& key, Output& output);
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] const storage::QueueOptions& queue_of(const storage::Key& key) const;

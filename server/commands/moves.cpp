@@ -28,14 +28,23 @@ bool may_wait(const protocol::Request& request) { return !request.options.quiet 
 
 }  // namespace
 
+// The binary protocol's times have no sign, so a client's -1 arrives as a Unix time in 2106. As a lease or a delay,
+// that would put the job out of reach for good.
+std::optional<std::int64_t> Dispatcher::exptime_in_queue(const storage::Key& key, std::optional<std::int64_t> exptime) {
+  constexpr std::int64_t wrap = std::int64_t{1} << 32;
+  if (!exptime || *exptime < 0 || storage::Clock::is_absolute(wrap - *exptime)) return exptime;
+  const std::optional<storage::JobKey> job = storage::JobKey::parse(key.text);
+  return job && has_deadline(job->state) ? *exptime - wrap : *exptime;
+}
+
 Dispatcher::Step Dispatcher::read_in_queue(const protocol::Request& request, const storage::Key& key, Output& output) {
   const std::optional<storage::JobKey> job = storage::JobKey::parse(key.text);
-  storage::Fetch fetch = request.command == protocol::Command::get ? storage::Fetch() : fetch_of(request);
+  storage::Fetch fetch = request.command == protocol::Command::get ? storage::Fetch() : fetch_of(request, key);
   fetch.takes = job && job->state == storage::JobState::take && request.options.with_value;
   fetch.counts_miss = !fetch.takes || !may_wait(request) || queue_of(key).wait.count() == 0;
   const storage::Result result = store_.fetch(key, fetch);
   if (result.outcome == storage::Outcome::absent && !fetch.counts_miss) return Step::waits;
-  if (result.outcome == storage::Outcome::done && fetch.takes) ++items_taken_;
+  if (fetch.takes && result.created) ++items_taken_;
   return answer(request, result, output);
 }
 
@@ -79,9 +88,10 @@ Dispatcher::Step Dispatcher::move_by_store(const protocol::Request& request, con
   if (!is_plain_store || source.empty() || value.size() != value.first.size() || !is_plain_key(value.first)) {
     return turn_down(request, error_reply(protocol::Error::bad_move_by_store), output);
   }
-  const std::optional<std::int64_t> exptime = arguments.exptime == 0 ? std::nullopt : arguments.exptime;
+  const storage::Key target = store_.locate(value.first);
+  const std::optional<std::int64_t> exptime = arguments.exptime == 0 ? std::nullopt : exptime_of(request, target);
   const storage::Result result =
-      store_.move(store_.locate(source), store_.locate(value.first),
+      store_.move(store_.locate(source), target,
                   {.replace = replaces, .expiry = expiry_of(exptime), .absolute = is_absolute(exptime)});
   if (result.outcome == storage::Outcome::absent || result.outcome == storage::Outcome::present) {
     return answer(request, protocol::Reply{.status = protocol::Status::not_stored}, output);

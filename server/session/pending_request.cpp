@@ -1,6 +1,5 @@
 #include "server/session/pending_request.hpp"
 
-#include <algorithm>
 #include <utility>
 
 #include "base/heap.hpp"
@@ -59,8 +58,7 @@ void PendingRequest::add_usage_to(ConnectionUsage& usage) const {
 }
 
 std::optional<Wait> PendingRequest::receive_value(const TaskContext& context) {
-  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): only an upload misses input
-  storage::ValueBuilder& upload = *upload_;
+  storage::ValueBuilder& upload = *upload_;  // Only an upload misses input.
   const std::size_t size = request_.arguments.value_size;
   if (missing_value_ == size) {
     if (size > upload.budget().capacity(storage::Priority::ordinary)) return std::nullopt;
@@ -84,41 +82,41 @@ std::optional<Wait> PendingRequest::receive_value(const TaskContext& context) {
 
 std::optional<Wait> PendingRequest::execute(const TaskContext& context) {
   using Step = Dispatcher::Step;
-  // A job that went to a client which has gone would lie idle until its lease ran out.
-  if (waiter_ && has_stopped_sending(context.socket))
-    return conclude(worker_.dispatcher.miss(request_, context.output));
-  if (waiter_ && std::chrono::steady_clock::now() >= waits_until_) request_.options.never_waits = true;
-  const bool hears_all = waiter_ && waiter_->prepare();
-  const std::size_t taken_before = worker_.dispatcher.items_taken();
-  const storage::Value value = upload_ ? upload_->value() : storage::Value();
-  Step step = Step::done;
-  {
-    Sampler::BatchTimer timer(worker_.sampler, {&key_, 1});
-    const auto pin = context.store.pin();
-    context.store.copy_with(&copy_);
-    step = worker_.dispatcher.execute(request_, key_, context.output, upload_ ? &value : nullptr);
-    context.store.copy_with(&worker_.copy);
-    timer.served_first(step == Step::done ? 1 : 0);
+  if (item_wait_) {
+    // A job that went to a client which has gone would lie idle until its lease ran out.
+    if (has_stopped_sending(context.socket)) return conclude(worker_.dispatcher.miss(request_, context.output));
+    if (item_wait_->has_run_out()) request_.options.never_waits = true;
+    item_wait_->before_look();
   }
-  if (step == Step::needs_room) return or_another_step(context.make_room());
-  if (step == Step::unfinished) return another_step;
-  if (step == Step::waits) return wait_for_item(context, hears_all);
-  if (waiter_ && worker_.dispatcher.items_taken() != taken_before) waiter_->note_served();
+  const std::size_t taken_before = worker_.dispatcher.items_taken();
+  const Step step = dispatch(context);
+  if (step == Step::waits) return item_wait_ ? item_wait_->after_finding_nothing() : start_waiting(context);
+  if (step == Step::needs_room || step == Step::unfinished) {
+    if (item_wait_) item_wait_->after_delay();
+    return step == Step::needs_room ? or_another_step(context.make_room()) : another_step;
+  }
+  if (item_wait_ && worker_.dispatcher.items_taken() != taken_before) item_wait_->after_taking();
   return conclude(step);
 }
 
-Wait PendingRequest::wait_for_item(const TaskContext& context, bool hears_all) {
-  const auto now = std::chrono::steady_clock::now();
-  if (waiter_) {
-    const auto left =
-        std::chrono::ceil<Wait::Timeout>(std::max(waits_until_ - now, std::chrono::steady_clock::duration(1)));
-    return {.what = Wait::For::item, .timeout = hears_all ? left : wait_for_other_threads.timeout};
-  }
-  // It looks once more now that it is in line, or an item that came in between would be missed.
+Dispatcher::Step PendingRequest::dispatch(const TaskContext& context) {
+  const storage::Value value = upload_ ? upload_->value() : storage::Value();
+  Sampler::BatchTimer timer(worker_.sampler, {&key_, 1});
+  const auto pin = context.store.pin();
+  context.store.copy_with(&copy_);
+  const Dispatcher::Step step = worker_.dispatcher.execute(request_, key_, context.output, upload_ ? &value : nullptr);
+  context.store.copy_with(&worker_.copy);
+  timer.served_first(step == Dispatcher::Step::done ? 1 : 0);
+  return step;
+}
+
+Wait PendingRequest::start_waiting(const TaskContext& context) {
+  // A connection carries out nothing while replies are unsent. So it joins the line only once they have gone, or a
+  // client that had stopped reading would be woken for a job, and leave it lying while others waited.
+  if (!context.output.empty()) return another_step;
   const bool has_joined = heap_allows([&] {
-    const Dispatcher::Awaited awaited = worker_.dispatcher.awaited_by(request_, key_);
-    waits_until_ = now + awaited.longest;
-    waiter_.emplace(worker_.statistics.store().waiters(), awaited.prefix, [&waker = context.waker] { waker.wake(); });
+    item_wait_.emplace(worker_.statistics.store().waiters(), worker_.dispatcher.awaited_by(request_, key_),
+                       context.waker);
   });
   if (!has_joined) request_.options.never_waits = true;
   return another_step;

@@ -6,13 +6,13 @@
 // a job to take, or for a key to claim.
 #pragma once
 
-#include <chrono>
 #include <cstddef>
 #include <optional>
 #include <string>
 
 #include "protocol/parser.hpp"
 #include "server/commands/task.hpp"
+#include "server/session/item_wait.hpp"
 #include "server/session/worker_context.hpp"
 
 namespace skerry::server {
@@ -32,8 +32,9 @@ class PendingRequest final : public Task {
   std::optional<Wait> receive_value(const TaskContext& context);
   std::optional<Wait> execute(const TaskContext& context);
   Wait refuse(const TaskContext& context);
+  Dispatcher::Step dispatch(const TaskContext& context);
   // For a request that has found nothing to take or claim.
-  Wait wait_for_item(const TaskContext& context, bool hears_all);
+  Wait start_waiting(const TaskContext& context);
   Wait conclude(Dispatcher::Step step);
 
   WorkerContext& worker_;
@@ -49,8 +50,7 @@ class PendingRequest final : public Task {
   std::size_t missing_value_ = 0;
   std::size_t missing_terminator_ = 0;
   storage::SlicedCopy copy_;
-  std::optional<storage::Waiter> waiter_;
-  std::chrono::steady_clock::time_point waits_until_;
+  std::optional<ItemWait> item_wait_;
 };
 
 }  // namespace skerry::server

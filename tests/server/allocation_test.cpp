@@ -85,7 +85,7 @@ bool is_refusal(const Line& line, std::string_view reply) {
 // One worker, whose every turn is taken under the shortage.
 class Stage {
  public:
-  Stage(IndexKind index, test::HeapShortage& shortage) : shortage_(shortage), rig_(options_for(index)) {}
+  Stage(IndexKind index, test::HeapShortage& shortage) : shortage_(shortage), rig_(settings_for(index)) {}
 
   Record play(const Script& script, const std::set<std::size_t>& skipped) {
     test::Client(rig_).say(script.setting);
@@ -116,7 +116,7 @@ class Stage {
     clients_.serve();
     expect(rig_.server.statistics().connections.load() == 0, "a connection is still counted");
     expect(rig_.server.connection_budget().held() == 0, "a connection is still charged");
-    test::Client(rig_).say("flush_all\r\nflush_namespace kept\r\n");
+    test::Client(rig_).say("flush_all\r\nflush_namespace kept\r\nflush_namespace jobs\r\n");
     for (int round = 0; round < 20 && rig_.server.store().memory_in_use() > 0; ++round) keep_house();
     expect(rig_.server.store().memory_in_use() == 0, "a page is still held");
   }
@@ -127,15 +127,21 @@ class Stage {
     bool closed = false;
   };
 
-  static storage::Options options_for(IndexKind index) {
+  static config::Settings settings_for(IndexKind index) {
     const IndexKind other = index == IndexKind::bst ? IndexKind::clht_lb : IndexKind::bst;
-    return {.memory = 16 * storage::mebibyte,
-            .memory_ceiling = 32 * storage::mebibyte,
-            .max_item_size = 4 * storage::mebibyte,
-            .index = index,
-            .namespaces = {{.name = "other", .index = other},
-                           {.name = "cache", .index = index, .quota = storage::mebibyte},
-                           {.name = "kept", .index = index, .quota = storage::mebibyte, .evict = false}}};
+    const storage::QueueOptions queue{.tries = 2, .wait = std::chrono::milliseconds(1)};
+    config::Settings settings = test::Rig::settings_for(
+        {.memory = 17 * storage::mebibyte,
+         .memory_ceiling = 32 * storage::mebibyte,
+         .max_item_size = 4 * storage::mebibyte,
+         .index = index,
+         .namespaces = {
+             {.name = "other", .index = other},
+             {.name = "cache", .index = index, .quota = storage::mebibyte},
+             {.name = "kept", .index = index, .quota = storage::mebibyte, .evict = false},
+             {.name = "jobs", .index = IndexKind::bst, .quota = storage::mebibyte, .evict = false, .queue = queue}}});
+    settings.move_prefix = "move:";
+    return settings;
   }
 
   Peer connect(bool in_shortage) {
@@ -367,6 +373,32 @@ TEST_CASE("a claimed job is never lost to the failure of an allocation", "[alloc
       .setting = storing("set todo/1 0 0", 60'000) + storing("set todo/2 0 0", 1) + storing("set todo/3 0 0", 1),
       .lines = {with_figures("claim todo/ doing/"), with_figures("claim todo/ other:")}};
   CHECK(fail_each_allocation(script, GENERATE(IndexKind::bst, IndexKind::skip_list))[Event::move] == 2);
+}
+
+TEST_CASE("a queue loses no job, whichever allocation fails", "[allocation]") {
+  const Script script{
+      .lines = {storing("set jobs:a-queue-with-a-long-name:todo:a-job-with-a-long-id 0 0", 60'000),
+                "set jobs:a-queue-with-a-long-name:later:2 0 60 1\r\nv", "get jobs:a-queue-with-a-long-name:take:x",
+                "get jobs:a-queue-with-a-long-name:about:x", "touch jobs:a-queue-with-a-long-name:take:x 60",
+                "set jobs:a-queue-with-a-long-name:todo:a-job-with-a-long-id 0 0 1\r\nw",
+                "mg jobs:a-queue-with-a-long-name:take:y v T5",
+                in_binary(Command::get, "jobs:a-queue-with-a-long-name:take:z"),
+                "delete jobs:a-queue-with-a-long-name:take:y", "touch jobs:a-queue-with-a-long-name:take:x -1",
+                "gat 5 jobs:a-queue-with-a-long-name:take:w"}};
+  CHECK(fail_each_allocation(script, IndexKind::clht_lf)[Event::move] == 4);
+}
+
+TEST_CASE("a wait ends in a miss or an error, whichever allocation fails", "[allocation]") {
+  const Script script{.lines = {"get jobs:a-queue-with-a-long-name:take:x", in_binary(Command::get, "jobs:q:take:y"),
+                                "claim other:a-prefix-that-is-rather-long: out: wait=0.001"}};
+  CHECK(fail_each_allocation(script, IndexKind::clht_lf)[Event::get_miss] == 3);
+}
+
+TEST_CASE("a move by a store happens whole or not at all, whichever allocation fails", "[allocation]") {
+  const Script script{.setting = storing("set draft 0 0", 60'000),
+                      .lines = {"set move:draft 0 0 14\r\njobs:q:later:1", "ms move:jobs:q:later:1 7 ME T9\r\nother:a",
+                                in_binary(Command::store, "move:other:a", {.value = "kept:a"})}};
+  CHECK(fail_each_allocation(script, IndexKind::clht_lf)[Event::move] == 3);
 }
 
 TEST_CASE("a report is whole or refused, whichever allocation fails", "[allocation]") {

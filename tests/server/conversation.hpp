@@ -28,6 +28,12 @@ struct Rig {
   // While this lives, another worker seems to have stalled in mid-batch.
   storage::Accessor::Pin stall_another_worker() { return server.store().accessor(1).pin(); }
 
+  // Lets so many seconds pass, and does the chores that are then due.
+  void pass(storage::Time seconds) {
+    clock.tick(seconds);
+    while (context.dispatcher.store().keep_house()) continue;
+  }
+
   static config::Settings settings_for(storage::Options options) {
     config::Settings settings;
     settings.store = std::move(options);
@@ -47,7 +53,7 @@ class Client {
  public:
   using Next = server::Wait::For;
 
-  explicit Client(Rig& rig) : session_(rig.context) {}
+  explicit Client(Rig& rig) : session_(rig.context) { session_.waker().owner = this; }
 
   // Sends the bytes in pieces, lets the Session finish with each, and returns all that it has replied.
   std::string say(std::string_view bytes, std::size_t piece_size = server::Connection::read_size) {
@@ -80,6 +86,12 @@ class Client {
   std::string take_replies() { return std::exchange(replies_, {}); }
 
   [[nodiscard]] bool closed() const { return next_ == Next::closed; }
+  [[nodiscard]] bool waits_for_item() const { return next_ == Next::item; }
+  // What it has replied after a wake-up, once it has done all that it can.
+  std::string resume() {
+    next_ = Next::turn;
+    return say("");
+  }
 
  private:
   void finish() {
@@ -103,6 +115,13 @@ class Client {
   std::string unconsumed_;
   std::string replies_;
 };
+
+// Those who have been woken since the last call.
+inline std::vector<const Client*> woken_in(Rig& rig) {
+  std::vector<const Client*> woken;
+  rig.context.wake_queue.drain([&](void* owner) { woken.push_back(static_cast<const Client*>(owner)); });
+  return woken;
+}
 
 // Bytes that show where they belong, so that a piece which is lost or out of place is seen.
 inline std::string patterned(std::size_t size, std::uint64_t seed = 0) {

@@ -1,14 +1,8 @@
 // Meta, binary and login conversations, which must go the same wherever the network cuts them.
 
-#include <fmt/format.h>
-
-#include <cstdint>
 #include <string>
-#include <utility>
-#include <vector>
 
-#include "protocol/binary/opcode.hpp"
-#include "tests/server/conversation.hpp"
+#include "tests/server/exchanges.hpp"
 #include "tests/server/password_file.hpp"
 #include "tests/support/catch.hpp"
 
@@ -16,60 +10,14 @@ namespace skerry::server {
 namespace {
 
 using namespace std::string_literals;
-using protocol::binary::Opcode;
+using test::big_endian;
+using test::check_at_every_split;
+using test::exchange;
+using test::Opcode;
 using test::PasswordFile;
+using test::quiet;
+using test::request;
 using test::Rig;
-
-// Requests with their replies. The last one closes the connection.
-using Conversation = std::vector<std::pair<std::string, std::string>>;
-
-void check_at_every_split(const Conversation& conversation, const config::Settings& settings) {
-  std::string input;
-  std::string expected;
-  for (const auto& [request, reply] : conversation) {
-    input += request;
-    expected += reply;
-  }
-  for (std::size_t split = 0; split < input.size(); ++split) {
-    CAPTURE(split);
-    Rig rig(settings);
-    test::Client client(rig);
-    std::string replies = client.say(input.substr(0, split));
-    replies += client.say(input.substr(split));
-    REQUIRE(replies == expected);
-    REQUIRE(client.closed());
-  }
-}
-
-template <std::size_t Size>
-std::string big_endian(std::uint64_t number) {
-  std::string bytes;
-  for (std::size_t left = Size; left > 0; --left) bytes += static_cast<char>(number >> (8 * (left - 1)));
-  return bytes;
-}
-
-Opcode quiet(Opcode opcode) { return Opcode{protocol::binary::quiet_form(opcode)}; }
-
-struct Fields {
-  std::uint16_t status = 0;
-  std::uint64_t cas = 0;
-  std::string extras = {};
-  std::string key = {};
-  std::string value = {};
-};
-
-std::string packet(char magic, Opcode opcode, const Fields& fields) {
-  const std::string body = fields.extras + fields.key + fields.value;
-  return fmt::format("{}{}{}{}{}{}{}OPAQ{}{}", magic, static_cast<char>(opcode), big_endian<2>(fields.key.size()),
-                     big_endian<1>(fields.extras.size()), '\0', big_endian<2>(fields.status),
-                     big_endian<4>(body.size()), big_endian<8>(fields.cas), body);
-}
-
-std::string request(Opcode opcode, const Fields& fields) { return packet('\x80', opcode, fields); }
-
-Conversation::value_type exchange(Opcode opcode, const Fields& asked, const Fields& answered) {
-  return {request(opcode, asked), packet('\x81', opcode, answered)};
-}
 
 TEST_CASE("a meta conversation goes the same at every split", "[session]") {
   check_at_every_split({{"ms a 2 F5 T90 E70 c\r\n10\r\n", "HD c70\r\n"},
@@ -123,7 +71,7 @@ TEST_CASE("a SASL login admits what follows it only if it succeeds, at every spl
   config::Settings settings = Rig::settings_for({});
   settings.sasl_password_file = passwords.path();
   settings.protocols = config::Protocols::binary;
-  const Fields refusal{.status = 0x20, .value = "Auth failure."};
+  const test::Fields refusal{.status = 0x20, .value = "Auth failure."};
   const auto failure = exchange(Opcode::authenticate, {.key = "PLAIN", .value = "\0ann\0wrong"s}, refusal);
 
   check_at_every_split({failure, exchange(Opcode::get, {.key = "a"}, refusal)}, settings);

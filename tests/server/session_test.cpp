@@ -364,8 +364,9 @@ TEST_CASE("a move that a save puts off waits, and is not refused", "[session]") 
   };
   const File file(memfd_create("snapshot", MFD_CLOEXEC));
   storage::snapshot::Saver(rig.server.store(), file.get(), move_until_put_off).run();
-  CHECK(next == Next::store_memory);
-  CHECK(client.say("") == "MOVED\r\n");
+  CHECK(next == Next::disk);
+  CHECK(woken_in(rig) == std::vector<const Client*>{&client});
+  CHECK(client.resume() == "MOVED\r\n");
 }
 
 TEST_CASE("a turn ends when its replies pile up, even within a key list", "[session]") {

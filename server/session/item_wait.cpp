@@ -1,0 +1,25 @@
+#include "server/session/item_wait.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace skerry::server {
+
+ItemWait::ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker)
+    : ends_at_(Clock::now() + awaited.longest), waiter_(waiters, awaited.prefix, [&waker] { waker.wake(); }) {}
+
+// Preparing uses up a wake-up. A request that is still busy with one item must leave the next item's wake-up unused, so
+// that it passes to the next in line.
+void ItemWait::before_look() {
+  if (!is_delayed_) hears_all_ = waiter_.prepare();
+}
+
+Wait ItemWait::after_finding_nothing() {
+  // Another client has taken the item. This look was not prepared for, so no wake-up is sure to follow it.
+  if (std::exchange(is_delayed_, false)) return {.what = Wait::For::turn};
+  if (!hears_all_) return {.what = Wait::For::item, .timeout = wait_for_other_threads.timeout};
+  const Clock::duration left = std::max(ends_at_ - Clock::now(), Clock::duration(1));  // 0 would mean for ever.
+  return {.what = Wait::For::item, .timeout = std::chrono::ceil<Wait::Timeout>(left)};
+}
+
+}  // namespace skerry::server
