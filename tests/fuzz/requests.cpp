@@ -14,6 +14,7 @@
 
 #include <algorithm>
 #include <array>
+#include <chrono>
 #include <optional>
 #include <string>
 #include <utility>
@@ -62,17 +63,21 @@ std::vector<Cue> cues_in(std::string_view input) {
   return cues;
 }
 
-// Keys that begin with `t:` are in a tree, and those with `q:` in a small one that never evicts.
+// Keys that begin with `t:` are in a tree, and those with `q:` in a small one that never evicts. `jobs:`
+// and `move:` mean what they do in the manual, whose transcripts are seeds.
 config::Settings settings_for(Dialect dialect, unsigned char choice) {
   static const test::PasswordFile passwords;
+  const storage::QueueOptions queue{.lease = std::chrono::seconds(3), .tries = 3, .backoff = std::chrono::seconds(1)};
   config::Settings settings = test::Rig::settings_for(
-      {.memory = 4 * mebibyte,
+      {.memory = 5 * mebibyte,
        .memory_ceiling = 8 * mebibyte,  // The least that cache_memlimit takes, so the limit never falls.
        .max_item_size = 200'000,
        .evict = (choice & 4) == 0,
        .index = storage::index_kinds[(choice & 3U) == 3 ? 4 + (choice >> 5U) % 5 : 1 + (choice & 3U)].kind,
        .namespaces = {{.name = "t", .index = IndexKind::bst},
+                      {.name = "jobs", .index = IndexKind::bst, .quota = mebibyte, .evict = false, .queue = queue},
                       {.name = "q", .index = IndexKind::bst, .quota = mebibyte, .evict = false}}});
+  settings.move_prefix = "move:";
   const bool binary = dialect == Dialect::binary;
   settings.protocols = binary ? config::Protocols::binary : config::Protocols::text;
   if ((choice & 8) != 0) (binary ? settings.sasl_password_file : settings.auth_file) = passwords.path();
@@ -97,12 +102,12 @@ void check_form(Dialect dialect, std::string_view replies) {
   }
 }
 
-// Hot keys are sampled by the batch. A long key list is answered as it arrives, so a bad key late in it is refused
-// sooner or later.
+// Hot keys are sampled by the batch. A wait ends by the real clock. A long key list is answered as it arrives, so a bad
+// key late in it is refused sooner or later.
 bool may_depend_on_cuts(const std::vector<Cue>& cues) {
   std::string all;
   for (const Cue& cue : cues) all += cue.bytes;
-  if (all.find("hotkeys") != std::string::npos) return true;
+  if (all.find("hotkeys") != std::string::npos || all.find("wait=") != std::string::npos) return true;
   for (std::string_view rest = all; !rest.empty();) {
     const std::string_view line = rest.substr(0, rest.find('\n'));
     const std::size_t start = std::min({line.find("get"), line.find("gat"), line.size()});

@@ -95,7 +95,10 @@ def binary():
         return replay.packet(f"set flags=0 ttl=0 key={key} value={{{size * 1000}*1}}")[:-size * 1000] + cue("v", size)
 
     login = b"".join(map(replay.packet, ["0x20", r"0x21 key=PLAIN value=\x00ann\x00secret", "get key=k"]))
-    return requests("binary", under_pressure(store, lambda key: replay.packet(f"getk key={key}")), login)
+    queue = b"".join(map(replay.packet, [
+        "set flags=0 ttl=0 key=k value=v", "set flags=0 ttl=0 key=move:k value=jobs:q:todo:1", "get key=jobs:q:take:a",
+        "touch ttl=1 key=jobs:q:take:a", "getk key=jobs:q:about:a", "delete key=jobs:q:take:a"]))
+    return requests("binary", [queue, *under_pressure(store, lambda key: replay.packet(f"getk key={key}"))], login)
 
 
 def replies():
