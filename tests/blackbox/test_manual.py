@@ -13,7 +13,8 @@ def without_cas(line):
 
 @pytest.mark.parametrize("transcript", [
     pytest.param(block, id=page.name) for page in PAGES for block in blocks(page, "console")])
-def test_transcript(start, transcript):
+def test_transcript(start, transcript, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # A transcript may name a folder for its data.
     connection = start(*flags_of(transcript)).connect()
     for line in transcript.encode().splitlines()[1:]:
         if line.startswith(b">"):

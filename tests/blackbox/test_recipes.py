@@ -1,10 +1,11 @@
-"""The code in docs/recipes.md runs as it is printed, with real clients."""
+"""The code in docs/recipes.md runs as it is printed, with real clients. So does the queue in claim_queue.py."""
 import contextlib
 import types
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import claim_queue
 from manual import DOCS, blocks, flags_of
 from skerryd import LOOPBACK
 from wire import PATIENCE
@@ -29,7 +30,7 @@ class CompressingClient(pylibmc.Client):
 
 @pytest.fixture
 def server(start):
-    return start(*flags_of(blocks(PAGE, "sh")[0]))
+    return start(*flags_of(blocks(PAGE, "sh")[0]), *claim_queue.FLAGS)
 
 
 @pytest.fixture
@@ -46,7 +47,7 @@ def keys_under(prefix, connection):
 def test_the_queue_keeps_the_job_of_a_worker_that_crashed(connect, connection):
     cache, skerry = connect()
     for job in "first", "fatal", "last":
-        recipes.submit(cache, job)
+        claim_queue.submit(cache, job)
     done = []
 
     def crash_on_fatal(job):
@@ -55,12 +56,12 @@ def test_the_queue_keeps_the_job_of_a_worker_that_crashed(connect, connection):
         done.append(job)
 
     with pytest.raises(ZeroDivisionError):
-        recipes.work(*connect(), "w1", crash_on_fatal)
-    recipes.work(cache, skerry, "w2", done.append)
+        claim_queue.work(*connect(), "w1", crash_on_fatal)
+    claim_queue.work(cache, skerry, "w2", done.append)
     assert done == ["first", "last"]
 
-    recipes.recover(skerry, "w1")
-    recipes.work(cache, skerry, "w2", done.append)
+    claim_queue.recover(skerry, "w1")
+    claim_queue.work(cache, skerry, "w2", done.append)
     assert done == ["first", "last", "fatal"]
     assert not keys_under(b"jobs:", connection)
 
@@ -72,28 +73,28 @@ def test_large_jobs_come_back_as_they_were_submitted(server, connect, connection
     if compresses:
         cache = CompressingClient(server.port)
     for job in jobs:
-        recipes.submit(cache, job)
+        claim_queue.submit(cache, job)
     _, size, flags = skerry.command(f"mg {keys_under(b'jobs:', connection)[0].decode()} s f")
     assert flags != "f0" and (int(size[1:]) < 6000) == compresses
 
     done = []
-    recipes.work(cache, skerry, "w1", done.append)
+    claim_queue.work(cache, skerry, "w1", done.append)
     assert done == jobs
 
 
 def test_racing_workers_do_each_job_once(connect):
     workers = [connect() for _ in range(4)]
     for job in range(200):
-        recipes.submit(workers[0][0], job)
+        claim_queue.submit(workers[0][0], job)
     done = []
     with ThreadPoolExecutor(len(workers)) as pool:
-        list(pool.map(lambda number: recipes.work(*workers[number], number, done.append), range(len(workers))))
+        list(pool.map(lambda number: claim_queue.work(*workers[number], number, done.append), range(len(workers))))
     assert sorted(done) == list(range(200))
 
 
 def test_a_refused_claim_raises_the_server_s_error(connect):
     with pytest.raises(RuntimeError, match="ordered index"):
-        recipes.claim(connect()[1], "unordered:", "jobs:")
+        claim_queue.claim(connect()[1], "unordered:", "jobs:")
 
 
 def test_a_value_is_published_whole_and_with_its_ttl(connect, connection):
