@@ -1,12 +1,12 @@
 find_package(nlohmann_json 3.9 REQUIRED)
 
 # What needs no socket and no command line, so that tests can link it.
-add_library(skerry_load STATIC pipeline.cpp trace.cpp workload.cpp)
+add_library(skerry_load STATIC job_pipeline.cpp pipeline.cpp trace.cpp workload.cpp)
 target_link_libraries(skerry_load PUBLIC skerry_base skerry_client skerry_protocol fmt::fmt PRIVATE xxHash::xxhash)
 
 add_executable(skerry-bench
   clean_up.cpp driver.cpp eviction_guard.cpp foreign_items.cpp html.cpp interruption.cpp json.cpp main.cpp options.cpp
-  round.cpp summary.cpp)
+  own_queue.cpp round.cpp summary.cpp)
 target_link_libraries(skerry-bench PRIVATE
   skerry_load Boost::headers CLI11::CLI11 nlohmann_json::nlohmann_json Threads::Threads)
 # These run once, and their libraries are slow to optimise.

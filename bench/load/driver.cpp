@@ -10,6 +10,7 @@
 #include <cstring>
 #include <ctime>
 
+#include "bench/load/job_pipeline.hpp"
 #include "bench/load/pipeline.hpp"
 #include "bench/load/schedule.hpp"
 #include "client/address.hpp"
@@ -50,7 +51,7 @@ struct Link {
 
 // What --connections counts: a client, with a Link and an output for each node.
 struct LoadClient {
-  Pipeline pipeline;
+  std::unique_ptr<Conversation> conversation;
   std::vector<protocol::Buffer> outputs;  // One is not empty only while its socket is full.
   std::vector<Link> links = {};
 
@@ -67,8 +68,7 @@ class AsioDriver final : public Driver {
              std::uint32_t thread)
       : options_(options), pool_(server.pool), thread_(thread) {
     for (std::uint32_t i = thread; i < options.connections; i += options.threads) {
-      clients_.push_back(
-          {Pipeline(options, workload, pool_, script, share_.tally), std::vector<protocol::Buffer>(pool_.size())});
+      clients_.push_back({converse(workload, script), std::vector<protocol::Buffer>(pool_.size())});
     }
     for (std::size_t node = 0; node < pool_.size(); ++node) {
       const client::Address address = client::address_of(pool_.nodes()[node].server);
@@ -111,6 +111,11 @@ class AsioDriver final : public Driver {
   [[nodiscard]] std::uint64_t operations() const override { return operations_.load(std::memory_order_relaxed); }
 
  private:
+  std::unique_ptr<Conversation> converse(const Workload& workload, Script& script) {
+    if (options_.has_jobs()) return std::make_unique<JobPipeline>(options_, workload, script, share_.tally);
+    return std::make_unique<Pipeline>(options_, workload, pool_, script, share_.tally);
+  }
+
   [[noreturn]] void blame(std::size_t node, const std::string& problem) const {
     throw Failure(pool_.size() == 1 ? problem : fmt::format("node {}: {}", pool_.nodes()[node].server, problem));
   }
@@ -139,17 +144,17 @@ class AsioDriver final : public Driver {
   }
 
   [[nodiscard]] bool has_room(const LoadClient& client) const {
-    return client.pipeline.in_flight() < options_.pipeline;
+    return client.conversation->in_flight() < options_.pipeline;
   }
 
   // Each batch takes one write to each node.
   void send(LoadClient& client, Clock::time_point now) {
     while (client.unwritten() == 0 && has_room(client) && schedule_.has_due(now)) {
       for (std::size_t node = 0; node < pool_.size(); ++node) {
-        if (!client.pipeline.waits_for(node)) client.links[node].last_activity = now;
+        if (!client.conversation->waits_for(node)) client.links[node].last_activity = now;
       }
       do {
-        client.pipeline.ask(schedule_.take(now, share_.tally), client.outputs);
+        client.conversation->ask(schedule_.take(now, share_.tally), client.outputs);
         ++in_flight_;
       } while (has_room(client) && client.unwritten() < full_batch && schedule_.has_due(now));
       for (std::size_t node = 0; node < pool_.size(); ++node) {
@@ -199,10 +204,10 @@ class AsioDriver final : public Driver {
                                 });
   }
 
-  std::size_t listen(Pipeline& pipeline, std::size_t node, std::string_view input, Clock::time_point now) try {
-    in_flight_ -= pipeline.in_flight();
-    const std::size_t used = pipeline.listen(node, input, now);
-    in_flight_ += pipeline.in_flight();
+  std::size_t listen(LoadClient& client, std::size_t node, std::string_view input, Clock::time_point now) try {
+    in_flight_ -= client.conversation->in_flight();
+    const std::size_t used = client.conversation->listen(node, input, now, client.outputs[node]);
+    in_flight_ += client.conversation->in_flight();
     return used;
   } catch (const Failure& failure) {
     blame(node, failure.what());
@@ -212,7 +217,9 @@ class AsioDriver final : public Driver {
     Link& link = client.links[node];
     const bool was_full = link.filled + size == link.input.size();
     const std::string_view input(link.input.data(), link.filled + size);
-    const std::size_t used = listen(client.pipeline, node, input, now);
+    const bool is_writing = client.outputs[node].size() > 0;
+    const std::size_t used = listen(client, node, input, now);
+    if (!is_writing && client.outputs[node].size() > 0) write(client, node);
     link.filled = input.size() - used;
     if (used > 0) std::memmove(link.input.data(), input.data() + used, link.filled);
     if (link.filled == max_input_size) blame(node, fmt::format("it sent a value of over {} bytes", max_input_size));
@@ -247,7 +254,8 @@ class AsioDriver final : public Driver {
       const auto now = Clock::now();
       for (const LoadClient& client : clients_) {
         for (std::size_t node = 0; node < pool_.size(); ++node) {
-          if (client.pipeline.waits_for(node) && now - client.links[node].last_activity > Seconds(options_.timeout)) {
+          if (client.conversation->waits_for(node) &&
+              now - client.links[node].last_activity > Seconds(options_.timeout)) {
             blame(node, fmt::format("it has not answered for {} s", options_.timeout));
           }
         }

@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "bench/load/admin_client.hpp"
-#include "bench/load/pipeline.hpp"
+#include "bench/load/conversation.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::bench {

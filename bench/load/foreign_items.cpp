@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "bench/load/admin_client.hpp"
-#include "bench/load/pipeline.hpp"
+#include "bench/load/conversation.hpp"
 
 namespace skerry::bench {
 namespace {

@@ -22,6 +22,7 @@ Json figures(const Server& server, const Result& result) {
   json["server"] = server.label;
   json["ops_per_second"] = result.ops_per_second();
   json["operations"] = tally.operations();
+  json["jobs"] = tally.jobs;
   json["seconds"] = result.seconds;
   json["errors"] = tally.errors;
   json["wrong_values"] = tally.wrong_values;

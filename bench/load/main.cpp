@@ -4,13 +4,14 @@
 #include <sysexits.h>
 
 #include <cstdio>
+#include <memory>
 
 #include "base/printable.hpp"
 #include "bench/load/clean_up.hpp"
 #include "bench/load/eviction_guard.hpp"
 #include "bench/load/foreign_items.hpp"
 #include "bench/load/interruption.hpp"
-#include "bench/load/pipeline.hpp"
+#include "bench/load/own_queue.hpp"
 #include "bench/load/report.hpp"
 #include "bench/load/round.hpp"
 #include "bench/load/save.hpp"
@@ -65,13 +66,14 @@ int complain(const std::exception& problem) {
   return complain(problem.what(), dynamic_cast<const UsageError*>(&problem) != nullptr ? EX_USAGE : exit_failure);
 }
 
-int load_and_report(const Options& options, const Workload& workload, EvictionGuard& guard) try {
-  const Check check = [&guard] {
+int load_and_report(const Options& options, const Workload& workload, const Check& spare_others) try {
+  const Check check = [&spare_others] {
     if (is_interrupted()) throw std::runtime_error("interrupted");
-    guard.check();
+    spare_others();
   };
   const auto warnings = options.preload ? preload_all(options, workload, check) : std::vector<std::string>{};
   const std::vector<Result> results = measure(options, workload, check);
+  check_for_foreign_jobs(options, workload);  // One may have come since the last check.
   Summary summary = summarise(options, results);
   summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
   fmt::print("{}", terminal_report(summary));
@@ -83,21 +85,33 @@ int load_and_report(const Options& options, const Workload& workload, EvictionGu
   return complain(problem);
 }
 
+// Refuses a run that would harm other programs' items. Returns what must be checked again while it runs.
+Check admit(const Options& options, const Workload& workload) {
+  if (options.has_jobs()) {
+    // A queue namespace has memory of its own, and evicts nothing.
+    check_for_queue_namespace(options, workload);
+    return [&] { check_for_foreign_jobs(options, workload); };
+  }
+  const auto guard = std::make_shared<EvictionGuard>(options, workload);
+  check_for_foreign_items(options, workload);
+  return [guard] { guard->check(); };
+}
+
 int run(const Options& options) {
   const Workload workload(options);
   // A bad path should not come to light only after a long run.
   save(options.json, "");
   save(options.html, "");
   allow_all_descriptors();
-  EvictionGuard guard(options, workload);
-  check_for_foreign_items(options, workload);
+  const Check spare_others = admit(options, workload);
 
   defer_interruptions();
-  int status = load_and_report(options, workload, guard);
+  int status = load_and_report(options, workload, spare_others);
   std::fflush(stdout);
   if (!options.keep) {
+    const auto clean = options.has_jobs() ? clean_up_jobs : clean_up;
     for (const Server& server : options.servers) {
-      for (const std::string& problem : clean_up(options, workload, server)) status = complain(problem, exit_failure);
+      for (const std::string& problem : clean(options, workload, server)) status = complain(problem, exit_failure);
     }
   }
   honour_interruption();

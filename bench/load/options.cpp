@@ -6,6 +6,7 @@
 #include <functional>
 #include <limits>
 #include <numeric>
+#include <random>
 
 #include "bench/load/parse.hpp"
 #include "client/error.hpp"
@@ -17,7 +18,8 @@ constexpr std::size_t max_servers = 8;
 constexpr std::uint32_t max_connections = 10'000;
 constexpr std::size_t max_label_size = 64;
 constexpr std::uint64_t max_keys_in_flight = 1 << 22;
-constexpr std::array<std::string_view, 3> workload_names{"ycsb-a", "ycsb-b", "ycsb-c"};
+constexpr std::array<std::string_view, 4> workload_names{"ycsb-a", "ycsb-b", "ycsb-c", "queue"};
+constexpr std::size_t max_queue_prefix_size = 128;
 
 Server parse_server(std::string_view text) try {
   std::string_view address = text;
@@ -45,7 +47,23 @@ ByOperation<std::uint32_t> parse_mix(std::string_view text) {
   return mix;
 }
 
+// A run makes up a queue of its own, so that it meets neither an application's jobs nor another run's.
+std::string new_queue(const std::string& prefix) {
+  if (prefix.size() < 2 || prefix.size() > max_queue_prefix_size || prefix.find(':') != prefix.size() - 1) {
+    throw UsageError(
+        fmt::format("for --workload queue, --prefix must be a namespace's name and a colon, in at most {} bytes",
+                    max_queue_prefix_size));
+  }
+  std::random_device entropy;
+  return fmt::format("{}bench-{:08x}{:08x}", prefix, entropy(), entropy());
+}
+
 void apply_workload(std::string_view name, Options& options) {
+  if (name == "queue") {
+    options.queue = new_queue(options.prefix);
+    options.preload = false;
+    return;
+  }
   constexpr std::array<std::uint32_t, 3> reads{50, 95, 100};
   const std::uint32_t gets = reads.at(parse_name<std::size_t>("--workload", name, workload_names));
   options.mix = {{gets, 100 - gets}};
@@ -103,18 +121,20 @@ void declare(CLI::App& app, Options& options) {
   flags.number("--multiget", "Keys in each get (1)", options.multiget, 1, 1000);
   flags.number("--rate", "Requests a second in all, instead of a closed loop", options.rate, 1, 100'000'000);
   flags.number("--timeout", "Seconds of silence after which a server is dead (5)", options.timeout, 0.1, 3600);
-  // Before the flags that it sets, so that those override it.
-  flags.text("--workload", "NAME", "ycsb-a, ycsb-b or ycsb-c: sets the mix, distribution and value size",
-             [&](const std::string& name) { apply_workload(name, options); });
+  flags.text("--prefix", "TEXT", "What keys begin with, a trace's too (bench:)", [&](const std::string& text) {
+    if (!fits_in_key(text)) throw UsageError("--prefix must be at most 250 bytes, with no space or control code");
+    options.prefix = text;
+  });
+  // After --prefix, which it reads, and before the flags that it sets, so that those override it.
+  flags.text(
+      "--workload", "NAME",
+      "ycsb-a, ycsb-b or ycsb-c set the mix, distribution and value size; queue submits, takes and finishes jobs",
+      [&](const std::string& name) { apply_workload(name, options); });
   flags.text("--mix", "OP=WEIGHT,...", fmt::format("Of {} (get=9,set=1)", fmt::join(operation_names, ", ")),
              [&](const std::string& text) { options.mix = parse_mix(text); });
   flags.choice("--distribution", "uniform, zipf or sequential (uniform)", options.distribution, distribution_names);
   flags.number("--zipf-exponent", "The skew of zipf (0.99)", options.zipf_exponent, 0.01, 5);
   flags.number("--keys", "Distinct keys (100000)", options.keys, 1, 1'000'000'000);
-  flags.text("--prefix", "TEXT", "What keys begin with, a trace's too (bench:)", [&](const std::string& text) {
-    if (!fits_in_key(text)) throw UsageError("--prefix must be at most 250 bytes, with no space or control code");
-    options.prefix = text;
-  });
   flags.range("--key-size", "Bytes in a key (20, or as many as it needs)", options.key_size, 3, protocol::max_key_size);
   flags.range("--value-size", "Bytes in a value (100)", options.value_size, 0, max_value_size);
   flags.range("--ttl", "Seconds that an item lives (0: for ever)", options.ttl, 0, max_ttl);
@@ -166,6 +186,19 @@ void check_together(const Options& options) {
          fmt::format("--key-size must be at most {} for claim", protocol::max_key_size - claim_tag_size));
 }
 
+void check_queue_workload(const CLI::App& app, const Options& options) {
+  for (const char* flag : {"--mix", "--multiget", "--distribution", "--zipf-exponent", "--keys", "--key-size", "--ttl",
+                           "--trace", "--preload", "--keep", "--evict"}) {
+    if (app.count(flag) > 0) throw UsageError(fmt::format("--workload queue rules out {}", flag));
+  }
+  if (options.value_size.least < job_id_size) {
+    throw UsageError(fmt::format("--value-size must be at least {} for --workload queue", job_id_size));
+  }
+  if (std::ranges::any_of(options.servers, [](const Server& server) { return server.pool.size() > 1; })) {
+    throw UsageError("a queue lives on one server, so --workload queue takes no pool");
+  }
+}
+
 }  // namespace
 
 std::variant<Options, std::string> parse_options(int argc, const char* const* argv) {
@@ -190,6 +223,7 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
   }
   for (const std::string& server : servers) options.servers.push_back(parse_server(server));
   fill_in_defaults(app, options);
+  if (options.has_jobs()) check_queue_workload(app, options);
   check_together(options);
   return options;
 }

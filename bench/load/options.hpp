@@ -32,6 +32,7 @@ inline constexpr std::array<std::string_view, 3> dialect_names{"text", "meta", "
 inline constexpr std::uint32_t max_value_size = 16 << 20;
 inline constexpr std::uint32_t max_ttl = 30 * 24 * 3600;  // A larger one would be read as a date.
 inline constexpr std::size_t claim_tag_size = 16;         // By which a claimed key is longer.
+inline constexpr std::uint32_t job_id_size = 16;          // A job's value begins with its ID.
 
 template <class T>
 struct ByOperation : std::array<T, operation_names.size()> {
@@ -45,6 +46,8 @@ struct Server {
 };
 
 struct Options {
+  [[nodiscard]] bool has_jobs() const { return !queue.empty(); }
+
   std::vector<Server> servers;
   protocol::Dialect dialect = protocol::Dialect::text;
   double seconds = 10;         // For each server, over all rounds.
@@ -66,6 +69,7 @@ struct Options {
   Range value_size{100, 100};
   Range ttl{0, 0};
   std::string trace;
+  std::string queue;  // NAME:QUEUE, for the queue workload only.
   bool preload = true;
   bool keep = false;
   bool evict = false;

@@ -7,7 +7,6 @@
 #include "protocol/request_encoder.hpp"
 
 namespace skerry::bench {
-namespace {
 
 using protocol::Command;
 using protocol::Dialect;
@@ -15,20 +14,6 @@ using protocol::Mode;
 using protocol::ReplyPart;
 using protocol::Request;
 using Kind = ReplyPart::Kind;
-
-constexpr std::string_view read_flags = "f";  // For meta, which leaves out an item's flags unless asked.
-
-void insist(bool encoded) {
-  if (!encoded) throw UsageError("the protocol cannot carry one of the keys");
-}
-
-std::string_view excerpt(std::string_view text) { return text.substr(0, std::min<std::size_t>(text.find('\r'), 200)); }
-
-[[noreturn]] void unexpected(const ReplyPart& part) {
-  throw Failure(fmt::format("it sent a reply that fits no request: {}", excerpt(part.text)));
-}
-
-}  // namespace
 
 Pipeline::Pipeline(const Options& options, const Workload& workload, const client::Pool& pool, Script& script,
                    Tally& tally)
@@ -144,21 +129,14 @@ void Pipeline::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs
   expect_reply(node);
 }
 
-std::size_t Pipeline::listen(std::size_t node, std::string_view input, Clock::time_point now) {
-  using Outcome = protocol::ParsedReply::Outcome;
+std::size_t Pipeline::listen(std::size_t node, std::string_view input, Clock::time_point now,
+                             protocol::Buffer& /*output*/) {
   Lane& lane = lanes_[node];
-  ReplyPart part;
-  for (std::size_t used = 0;;) {
-    const auto [outcome, consumed] = protocol::parse_reply(options_.dialect, input.substr(used), part);
-    if (outcome == Outcome::incomplete) return used;
-    if (outcome == Outcome::malformed) {
-      throw Failure(fmt::format("it sent what is not a reply in this protocol: {}", excerpt(input.substr(used))));
-    }
+  return for_each_part(options_.dialect, input, [&](const ReplyPart& part) {
     if (lane.count == 0) unexpected(part);
     slot_ = lane.slots[lane.oldest];
     if (check(part, node)) end_reply(lane, now);
-    used += consumed;
-  }
+  });
 }
 
 bool Pipeline::check(const ReplyPart& part, std::size_t node) {
@@ -227,8 +205,7 @@ void Pipeline::check_value(std::string_view key, const ReplyPart& part) {
 
 void Pipeline::fail(std::string_view problem, std::string_view detail) {
   current().failed = true;
-  ++tally_.errors;
-  if (tally_.first_error.empty()) tally_.first_error = fmt::format("{}{}", problem, detail);
+  tally_.count_error(problem, detail);
 }
 
 void Pipeline::end_reply(Lane& lane, Clock::time_point now) {

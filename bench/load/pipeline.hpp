@@ -1,13 +1,13 @@
-// One client's requests and the checking of their replies. It has no socket, and allocates nothing per request.
+// The Conversation of a mix or a trace. It allocates nothing per request.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <span>
-#include <stdexcept>
 #include <string_view>
 #include <vector>
 
+#include "bench/load/conversation.hpp"
 #include "bench/load/options.hpp"
 #include "bench/load/tally.hpp"
 #include "bench/load/workload.hpp"
@@ -16,23 +16,17 @@
 
 namespace skerry::bench {
 
-// The server is gone, or cannot be followed.
-struct Failure : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
-
-class Pipeline {
+class Pipeline final : public Conversation {
  public:
   Pipeline(const Options& options, const Workload& workload, const client::Pool& pool, Script& script, Tally& tally);
 
-  [[nodiscard]] std::size_t in_flight() const { return pending_.size() - free_slots_.size(); }
-  [[nodiscard]] bool waits_for(std::size_t node) const { return lanes_[node].count > 0; }
+  [[nodiscard]] std::size_t in_flight() const override { return pending_.size() - free_slots_.size(); }
+  [[nodiscard]] bool waits_for(std::size_t node) const override { return lanes_[node].count > 0; }
 
-  // Encodes the script's next request, whose latency counts from `due`. Fewer than --pipeline must be in flight.
-  // There is one output for each node. A get of many keys is split among them, and ends with its last reply.
-  void ask(Clock::time_point due, std::span<protocol::Buffer> outputs);
-  // Returns how much of the node's input it used. Throws a Failure.
-  std::size_t listen(std::size_t node, std::string_view input, Clock::time_point now);
+  // A get of many keys is split among the nodes, and ends with its last reply.
+  void ask(Clock::time_point due, std::span<protocol::Buffer> outputs) override;
+  std::size_t listen(std::size_t node, std::string_view input, Clock::time_point now,
+                     protocol::Buffer& output) override;
 
  private:
   // A request. It reaches the Tally only when all its replies have ended.

@@ -6,8 +6,8 @@
 #include <future>
 
 #include "base/printable.hpp"
+#include "bench/load/conversation.hpp"
 #include "bench/load/driver.hpp"
-#include "bench/load/pipeline.hpp"
 
 namespace skerry::bench {
 namespace {

@@ -13,7 +13,11 @@ std::string describe(Range range) {
   return range.least == range.most ? std::to_string(range.least) : fmt::format("{}-{}", range.least, range.most);
 }
 
-std::vector<std::string> describe(const Options& options) {
+std::string describe_requests(const Options& options) {
+  if (options.has_jobs()) {
+    return fmt::format("submit, take and finish in the queue {}, jobs of {} bytes, seed {}", options.queue,
+                       describe(options.value_size), options.seed);
+  }
   std::vector<std::string> mix;
   for (std::size_t i = 0; i < options.mix.size(); ++i) {
     if (options.mix[i] > 0) mix.push_back(fmt::format("{}={}", operation_names[i], options.mix[i]));
@@ -23,13 +27,17 @@ std::vector<std::string> describe(const Options& options) {
                   distribution_names[static_cast<std::size_t>(options.distribution)], describe(options.key_size));
   if (options.distribution == Distribution::zipf) keys += fmt::format(" (exponent {})", options.zipf_exponent);
   if (!options.trace.empty()) keys = "trace " + options.trace;
+  return fmt::format("{}, {}, values of {} bytes, TTL {}, seed {}, {}", fmt::join(mix, ","), keys,
+                     describe(options.value_size), describe(options.ttl), options.seed,
+                     options.preload ? "preloaded" : "not preloaded");
+}
+
+std::vector<std::string> describe(const Options& options) {
   return {fmt::format("{} protocol, {}, {} s, rounds {}, threads {}, connections {}, pipeline {}, multiget {}",
                       dialect_names[static_cast<std::size_t>(options.dialect)],
                       options.rate > 0 ? fmt::format("{} requests/s", options.rate) : "closed loop", options.seconds,
                       options.rounds, options.threads, options.connections, options.pipeline, options.multiget),
-          fmt::format("{}, {}, values of {} bytes, TTL {}, seed {}, {}", fmt::join(mix, ","), keys,
-                      describe(options.value_size), describe(options.ttl), options.seed,
-                      options.preload ? "preloaded" : "not preloaded")};
+          describe_requests(options)};
 }
 
 std::vector<std::string> row(const Server& server, const Result& result) {
@@ -75,7 +83,8 @@ std::size_t width_of(std::string_view text) {
 
 Summary summarise(const Options& options, std::span<const Result> results) {
   Summary summary{describe(options), {}, {}};
-  summary.table.push_back({"server", "ops/s", "p50 us", "p99 us", "p99.9 us", "max us", "hits", "errors", "bench CPU"});
+  summary.table.push_back({"server", options.has_jobs() ? "jobs/s" : "ops/s", "p50 us", "p99 us", "p99.9 us", "max us",
+                           "hits", "errors", "bench CPU"});
   for (std::size_t i = 0; i < results.size(); ++i) {
     summary.table.push_back(row(options.servers[i], results[i]));
     add_warnings(options.servers[i], results[i], summary.warnings);

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <numeric>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "bench/load/histogram.hpp"
@@ -22,6 +23,7 @@ inline constexpr std::chrono::milliseconds lateness{1};
 
 struct Tally {
   ByOperation<std::uint64_t> done{};  // Each key of a get counts. An error is never among them.
+  std::uint64_t jobs = 0;             // Finished without an error. Each is one operation.
   std::uint64_t hits = 0;
   std::uint64_t misses = 0;
   std::uint64_t unchecked = 0;  // Hits on items that others stored.
@@ -37,10 +39,16 @@ struct Tally {
   double cpu_seconds = 0;
   double busiest_thread = 0;  // Its share of a core.
 
-  [[nodiscard]] std::uint64_t operations() const { return std::reduce(done.begin(), done.end()); }
+  [[nodiscard]] std::uint64_t operations() const { return std::reduce(done.begin(), done.end(), jobs); }
+
+  void count_error(std::string_view problem, std::string_view detail) {
+    ++errors;
+    if (first_error.empty()) first_error.append(problem).append(detail);
+  }
 
   void add(const Tally& other) {
     for (std::size_t i = 0; i < done.size(); ++i) done[i] += other.done[i];
+    jobs += other.jobs;
     hits += other.hits;
     misses += other.misses;
     unchecked += other.unchecked;

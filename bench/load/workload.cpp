@@ -1,6 +1,7 @@
 #include "bench/load/workload.hpp"
 
 #define XXH_INLINE_ALL
+#include <fmt/format.h>
 #include <xxhash.h>
 
 #include <cstring>
@@ -39,6 +40,10 @@ std::string_view Workload::key(std::uint64_t number, KeyRoom& room, Side side) c
   std::fill(digits, at, '0');
   for (; number > 0; number /= 10) *--at = static_cast<char>('0' + number % 10);
   return {room.data(), size};
+}
+
+std::string_view Workload::job_key(std::string_view state, std::uint64_t number, KeyRoom& room) const {
+  return {room.data(), fmt::format_to(room.data(), "{}:{}:{:0{}x}", options_.queue, state, number, job_id_size)};
 }
 
 std::string_view Workload::value(std::string_view key, std::size_t size) const {

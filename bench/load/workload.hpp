@@ -1,6 +1,7 @@
 // What is asked of a server: the keys, their values, and the order of operations.
 //
-// Threads: a Workload is shared, and immutable but for its StoredKeys. Each thread draws from a Script of its own.
+// Threads: a Workload is shared, and immutable but for its StoredKeys and its JobLedger. Each thread draws from a
+// Script of its own.
 #pragma once
 
 #include <array>
@@ -9,6 +10,7 @@
 #include <string_view>
 
 #include "bench/load/distributions.hpp"
+#include "bench/load/job_ledger.hpp"
 #include "bench/load/options.hpp"
 #include "bench/load/stored_keys.hpp"
 #include "bench/load/trace.hpp"
@@ -30,8 +32,11 @@ class Workload {
 
   [[nodiscard]] const Trace& trace() const { return trace_; }
   [[nodiscard]] StoredKeys& stored() const { return stored_; }
+  [[nodiscard]] JobLedger& jobs() const { return jobs_; }
   [[nodiscard]] std::uint64_t key_count() const { return trace_.keys.empty() ? options_.keys : trace_.keys.size(); }
   std::string_view key(std::uint64_t number, KeyRoom& room, Side side = Side::home) const;
+  // The key of a job or a ticket in the run's queue.
+  std::string_view job_key(std::string_view state, std::uint64_t number, KeyRoom& room) const;
 
   // A slice of fixed noise, placed by the size and by what follows the key's last '#', which no move changes.
   // So making a value costs a hash, checking it a comparison, and no setting of a run affects either.
@@ -44,6 +49,7 @@ class Workload {
   const Options& options_;
   Trace trace_;
   mutable StoredKeys stored_;
+  mutable JobLedger jobs_;
   std::string noise_;
 };
 

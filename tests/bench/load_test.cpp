@@ -94,7 +94,7 @@ TEST_CASE("a value is intact only whole and under its own key, wherever that has
 }
 
 TEST_CASE("a reply to some other request is never a hit", "[bench]") {
-  const Options options{.servers = {}, .mix = {{1}}, .keys = 1, .trace = {}, .json = {}, .html = {}};
+  const Options options{.servers = {}, .mix = {{1}}, .keys = 1, .trace = {}, .queue = {}, .json = {}, .html = {}};
   const Workload workload(options);
   Script script(options, workload, 0);
   Tally tally;
@@ -103,15 +103,15 @@ TEST_CASE("a reply to some other request is never a hit", "[bench]") {
   std::vector<protocol::Buffer> out(1);
 
   pipeline.ask({}, out);
-  pipeline.listen(0, "VALUE stranger 0 1\r\nx\r\nEND\r\n", {});
+  pipeline.listen(0, "VALUE stranger 0 1\r\nx\r\nEND\r\n", {}, out[0]);
   CHECK(tally.wrong_values == 1);
   CHECK(tally.operations() == 0);
   pipeline.ask({}, out);
-  CHECK_THROWS_AS(pipeline.listen(0, "STORED\r\n", {}), Failure);
+  CHECK_THROWS_AS(pipeline.listen(0, "STORED\r\n", {}, out[0]), Failure);
 }
 
 TEST_CASE("a get that spans nodes ends with its last reply, and a key counts only from its own node", "[bench]") {
-  const Options options{.servers = {}, .multiget = 100, .mix = {{1}}, .trace = {}, .json = {}, .html = {}};
+  const Options options{.servers = {}, .multiget = 100, .mix = {{1}}, .trace = {}, .queue = {}, .json = {}, .html = {}};
   const Workload workload(options);
   Script script(options, workload, 0);
   Tally tally;
@@ -120,18 +120,18 @@ TEST_CASE("a get that spans nodes ends with its last reply, and a key counts onl
   std::vector<protocol::Buffer> out(2);
 
   pipeline.ask({}, out);
-  pipeline.listen(1, "END\r\n", {});
+  pipeline.listen(1, "END\r\n", {}, out[1]);
   CHECK((tally.operations() == 0 && pipeline.waits_for(0) && !pipeline.waits_for(1)));
-  pipeline.listen(0, "END\r\n", Clock::time_point(milliseconds(7)));
+  pipeline.listen(0, "END\r\n", Clock::time_point(milliseconds(7)), out[0]);
   CHECK((tally.misses == 100 && pipeline.in_flight() == 0));
   CHECK(tally.latency.microseconds_at(0.5) >= 7000);
 
   out[0].clear();
   pipeline.ask({}, out);
   const std::string key(out[0].view().substr(std::string_view("get ").size(), options.key_size.least));
-  pipeline.listen(0, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  pipeline.listen(0, "VALUE " + key + " 0 1\r\nx\r\n", {}, out[0]);
   CHECK(tally.wrong_values == 0);
-  pipeline.listen(1, "VALUE " + key + " 0 1\r\nx\r\n", {});
+  pipeline.listen(1, "VALUE " + key + " 0 1\r\nx\r\n", {}, out[1]);
   CHECK(tally.wrong_values == 1);
 }
 

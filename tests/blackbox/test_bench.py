@@ -316,3 +316,63 @@ def test_a_trace_in_another_layout_is_explained(bench, tmp_path, text, message):
     (tmp_path / "trace").write_bytes(text)
     with reserved_port() as port:
         assert message in bench(port, "--trace", tmp_path / "trace").finish(64)
+
+
+@pytest.fixture
+def queue_server(start, tmp_path):
+    return start("-t", 2, "--data-dir", tmp_path / "data", "--namespace", "bench,queue,memory=16m,lease=3600")
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_the_queue_workload_does_its_own_jobs_and_no_others(bench, queue_server, protocol):
+    connection = queue_server.connect()
+    connection.set(b"bench:mail:todo:1", b"real")
+    run = bench(queue_server.port, f"--workload queue --protocol {protocol} --requests 600 --seconds 600 --threads 2 "
+                "--pipeline 4 --value-size 16-40000")
+    result = run.finish()
+    assert result["jobs"] == result["operations"] == connection.stats()["delete_hits"] == 600
+    assert result["latency_us"]["p50"] > 0 and "jobs/s" in run.output
+    assert connection.scan(b"bench:") == [b"bench:mail:todo:1"]
+
+
+def test_a_stranger_s_job_in_the_run_s_queue_stops_the_run_and_is_given_back(bench, queue_server):
+    connection = queue_server.connect()
+    run = bench(queue_server.port, "--workload queue --seconds 600 --pipeline 16")
+    keys = []
+    eventually(lambda: keys.extend(connection.scan(b"bench:")) or keys, "the run has a job")
+    key = b"bench:%b:todo:!" % keys[0].split(b":")[1]
+    connection.set(key, b"real")
+    assert "a job that skerry-bench did not submit" in run.finish(64)
+    assert connection.scan(b"bench:") == [key] and connection.get(key) == b"real"
+
+
+def test_an_interrupted_run_leaves_no_jobs(bench, queue_server):
+    connection = queue_server.connect()
+    run = bench(queue_server.port, "--workload queue --seconds 600 --pipeline 16")
+    wait_for_load(connection)
+    run.process.terminate()
+    run.finish(-signal.SIGTERM)
+    assert connection.scan(b"bench:") == []
+
+
+def test_a_refused_job_is_an_error(bench, queue_server):
+    result = bench(queue_server.port, "--workload queue --requests 2 --value-size 2000000").finish(1)
+    assert (result["jobs"], result["errors"]) == (0, 2) and "a job was refused" in result["first_error"]
+
+
+@pytest.mark.parametrize("protocol", ["text", "binary"])
+def test_the_queue_workload_stores_nothing_outside_a_queue(bench, server, connection, protocol):
+    assert "has no queue namespace 'bench'" in bench(server.port, f"--workload queue --protocol {protocol}").finish(64)
+    assert connection.stats()["total_items"] == 0
+
+
+@pytest.mark.parametrize("flags, message", [
+    ("--keep", "rules out --keep"),
+    ("--no-preload", "rules out --preload"),
+    ("--value-size 15", "at least 16"),
+    ("--prefix jobs:mail:", "a namespace's name and a colon"),
+    ("--server 127.0.0.1:{port},localhost:{port}", "takes no pool"),
+])
+def test_a_flag_that_does_not_suit_a_queue_is_explained(bench, flags, message):
+    with reserved_port() as port:
+        assert message in bench(port, f"--workload queue {flags.format(port=port)}").finish(64)
