@@ -9,16 +9,13 @@ Rounds are interleaved and medians printed. The ratio is the second server's CPU
 """
 
 import argparse
-import os
 import shlex
-import socket
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
+
+from programs import built, free_port, on_load_core, serving
 
 
 class Workload(NamedTuple):
@@ -39,48 +36,15 @@ WORKLOADS = {
 }
 
 
-def built(name: str) -> str:
-    source = Path(__file__).with_name(f"{name}.cpp")
-    program = Path(tempfile.gettempdir()) / f"skerry-speed-{name}"
-    if not program.exists() or program.stat().st_mtime < source.stat().st_mtime:
-        subprocess.run(["c++", "-std=c++20", "-O2", "-o", program, source], check=True)
-    return str(program)
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
-
-
-def wait_for(port: int) -> None:
-    for _ in range(200):
-        try:
-            socket.create_connection(("127.0.0.1", port)).close()
-            return
-        except OSError:
-            time.sleep(0.025)
-    sys.exit("the server did not start")
-
-
 def measure(command: str, workload: Workload, seconds: float, prefix: str) -> tuple[float, float]:
     """Operations a second and server CPU nanoseconds an operation, on a fresh server."""
     port = free_port()
     if "{port}" not in command:
         command += " -l 127.0.0.1 -p {port} -m 2048 -t 1"
-    cores = [str(core) for core in sorted(os.sched_getaffinity(0))]
     argv = shlex.split(command.format(port=port, value=workload.value_bytes))
-    server = subprocess.Popen(["taskset", "-c", cores[0], *argv], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        wait_for(port)
-        load = ["taskset", "-c", cores[-1], built("load"), *map(str, (port, server.pid, *workload, seconds)), prefix]
-        done = subprocess.run(load, capture_output=True, text=True, check=False)
-        if done.returncode:
-            sys.exit(f"{argv[0]}: {done.stderr.strip()}")
-        rate, nanoseconds = map(float, done.stdout.split())
+    with serving(argv, port) as pid:
+        rate, nanoseconds = on_load_core(argv[0], built("load"), port, pid, *workload, seconds, prefix)
         return rate, nanoseconds
-    finally:
-        server.kill()
-        server.wait()
 
 
 def main() -> int:

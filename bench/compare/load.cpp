@@ -1,28 +1,21 @@
 // Closed-loop text-protocol load on 127.0.0.1 that checks every reply byte.
 // Usage: load PORT SERVER_PID KEYS VALUE_BYTES CONNECTIONS DEPTH MULTIGET SET_PERCENT SECONDS [KEY_PREFIX]
 // Prints: operations a second, then server CPU nanoseconds an operation. A key of a multi-get is one operation.
-#include <arpa/inet.h>
-#include <netinet/tcp.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include <chrono>
 #include <cstdint>
 #include <cstdio>
-#include <cstdlib>
 #include <cstring>
 #include <ctime>
 #include <string>
 #include <vector>
 
+#include "bench/compare/loopback.hpp"
+
 namespace {
 
 constexpr int key_digits = 10;
-
-[[noreturn]] void die(const char* why) {
-  std::fprintf(stderr, "load: %s\n", why);
-  std::_Exit(1);
-}
 
 // A text with fixed-width holes that take a key's digits.
 struct Template {
@@ -89,30 +82,11 @@ class Workload {
   uint64_t state_ = 1;
 };
 
-int connect_to(int port) {
-  const int fd = socket(AF_INET, SOCK_STREAM, 0), on = 1;
-  sockaddr_in to{AF_INET, htons(static_cast<uint16_t>(port)), {htonl(INADDR_LOOPBACK)}, {}};
-  if (fd < 0 || connect(fd, reinterpret_cast<sockaddr*>(&to), sizeof to) != 0) die("cannot connect");
-  const timeval patience{10, 0};
-  setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-  setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-  return fd;
-}
-
-void send_request(Connection& c) {
-  if (send(c.fd, c.request.data(), c.request.size(), MSG_NOSIGNAL) != static_cast<ssize_t>(c.request.size()))
-    die("send failed");
-}
-
 // Reads once; true when the whole expected reply has arrived.
 bool receive(Connection& c) {
-  static char buffer[1 << 18];
-  const ssize_t got = recv(c.fd, buffer, sizeof buffer, 0);
-  if (got <= 0) die("the server closed the connection or fell silent");
-  const auto n = static_cast<size_t>(got);
-  if (c.received + n > c.expected.size() || std::memcmp(buffer, &c.expected[c.received], n) != 0) die("wrong reply");
-  c.received += n;
+  const std::string_view got = receive_some(c.fd);
+  if (!std::string_view(c.expected).substr(c.received).starts_with(got)) die("wrong reply");
+  c.received += got.size();
   if (c.received < c.expected.size()) return false;
   c.request.clear(), c.expected.clear(), c.received = 0;
   return true;
@@ -121,7 +95,7 @@ bool receive(Connection& c) {
 void preload(Workload& workload, Connection& c, uint32_t keys) {
   for (uint32_t key = 0; key < keys;) {
     while (key < keys && c.request.size() < 60000) workload.add_set(c, key++);
-    send_request(c);
+    send_all(c.fd, c.request);
     while (!receive(c)) {
     }
   }
@@ -132,15 +106,6 @@ double cpu_seconds(pid_t pid) {
   timespec t;
   if (clock_getcpuclockid(pid, &clock) != 0 || clock_gettime(clock, &t) != 0) die("no such server process");
   return static_cast<double>(t.tv_sec) + static_cast<double>(t.tv_nsec) / 1e9;
-}
-
-double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
-
-double number_in(const char* text) {
-  char* end = nullptr;
-  const double number = std::strtod(text, &end);
-  if (end == text || *end != '\0') die("an argument is not a number");
-  return number;
 }
 
 }  // namespace
@@ -169,7 +134,7 @@ int main(int argc, char** argv) {
       set ? workload.add_set(c, workload.random(keys)) : workload.add_get(c, keys, multiget);
       operations += set ? 1 : multiget;
     }
-    send_request(c);
+    send_all(c.fd, c.request);
   };
   const double cpu_before = cpu_seconds(server), start = now(), end = start + number_in(argv[9]);
   for (Connection& c : connections) next_batch(c);
