@@ -158,7 +158,7 @@ class Jobs {
 
   void check(std::string_view job) {
     uint64_t id = 0;
-    std::from_chars(job.data(), job.data() + std::min(job.size(), id_size), id);
+    std::from_chars(job.begin(), job.begin() + std::min(job.size(), id_size), id);
     if (id - first_ >= count() || job.substr(id_size) != body_of(id)) die("a job has the wrong bytes");
     if (is_taken_[id - first_]) die("a job was taken twice");
     is_taken_[id - first_] = true;

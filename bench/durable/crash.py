@@ -97,10 +97,16 @@ class Trial:
     def check_last_round(self) -> None:
         with self._start() as server:
             self._check(server)
+            with server.connect() as connection:
+                deadline = time.monotonic() + 30
+                while (reply := connection.ask("ms tree:last 1", b"x")[0]) != "HD":
+                    if time.monotonic() > deadline:
+                        raise Wrong(f"a store still gets '{reply}', though nothing else fills the disk")
+                    time.sleep(0.1)
 
     def summary(self) -> str:
         tally = sum((writer.tally for writer in self._writers), self._tally)
-        names = ("answered", "refused", "unanswered changes kept", "checkpoints", "kills in a checkpoint",
+        names = ("answered", "refused", "refused takes and deletes", "unanswered changes kept", "checkpoints", "kills in a checkpoint",
                  "kills just after a start")
         return ", ".join(f"{name} {tally[name]}" for name in names)
 
@@ -109,7 +115,7 @@ def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("program", help="the path of skerryd")
     parser.add_argument("--rounds", type=int, default=200)
-    parser.add_argument("--durable", choices=("1s", "always", "no"), help="for all namespaces (1s or always, at random)")
+    parser.add_argument("--durable", choices=("1s", "always", "no"), help="for all namespaces (else 1s or always)")
     parser.add_argument("--folder", type=Path, default="/var/tmp", help="where to make the data folder (/var/tmp)")
     parser.add_argument("--fill", action="store_true", help="fill and free the file system of --folder at random")
     parser.add_argument("--seed", type=int, default=1)
@@ -134,7 +140,7 @@ def main() -> int:
                 trial.play_round()
                 if number % 20 == 0 and number < options.rounds:
                     print(f"{number} rounds: {trial.summary()}", flush=True)
-            trial.check_last_round()
+        trial.check_last_round()
     except (Wrong, OSError) as failure:
         print(f"FAILED in round {number}: {failure}\nThe journal is in {data}, and the server's log is {log}")
         return 1

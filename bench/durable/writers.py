@@ -143,6 +143,7 @@ class Writer:
         self._unanswered = {}
         if reply[0].startswith(NO_ROOM):
             self.tally["refused"] += 1
+            self.tally["refused takes and deletes"] += request.startswith(("mg", "touch", "delete"))
             return None
         expect(reply[0], answer, request)
         self._apply(changes)

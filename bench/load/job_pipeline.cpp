@@ -77,8 +77,8 @@ void JobPipeline::check_job(const ReplyPart& part) {
     return;
   }
   const std::string_view id = part.value.substr(0, job_id_size);
-  const char* const end = id.data() + id.size();
-  const bool has_id = id.size() == job_id_size && std::from_chars(id.data(), end, request.job, 16).ptr == end;
+  const bool has_id =
+      id.size() == job_id_size && std::from_chars(id.begin(), id.end(), request.job, 16).ptr == id.end();
   const bool is_sized = part.value.size() >= options_.value_size.least && part.value.size() <= options_.value_size.most;
   if (!has_id || !is_sized || !workload_.is_intact(id, part.value.substr(job_id_size))) {
     ++tally_.wrong_values;
