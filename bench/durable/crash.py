@@ -106,8 +106,8 @@ class Trial:
 
     def summary(self) -> str:
         tally = sum((writer.tally for writer in self._writers), self._tally)
-        names = ("answered", "refused", "refused takes and deletes", "unanswered changes kept", "checkpoints", "kills in a checkpoint",
-                 "kills just after a start")
+        names = ("answered", "refused", "refused takes and deletes", "unanswered changes kept", "checkpoints",
+                 "kills in a checkpoint", "kills just after a start")
         return ", ".join(f"{name} {tally[name]}" for name in names)
 
 
