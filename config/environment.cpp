@@ -88,6 +88,8 @@ Variables read_environment(std::span<const char* const> environment) {
     const bool is_default = name.starts_with(default_prefix);
     const Flag& flag = flag_of_variable(name, is_default ? default_prefix : variable_prefix);
     if (value.empty() && flag.protects) throw empty_variable(name);
+    // A container cannot unset its image's variable, so this is how it does without the image's folder.
+    if (value.empty() && is_default && flag.name == "data-dir") continue;
     Layer& of_its_kind = is_default ? variables.defaults : variables.given;
     Layer& layer = value.empty() ? variables.empty : of_its_kind;
     layer.push_back({.flag = &flag, .value = std::string(value), .origin = std::string(name)});

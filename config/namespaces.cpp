@@ -46,7 +46,9 @@ std::vector<std::string_view> declarations_in(std::string_view value) { return s
 constexpr std::array<std::string_view, 3> durability_names{"no", "1s", "always"};
 
 storage::Durability parse_durability(std::string_view value) {
-  const auto* name = std::ranges::find(durability_names, value == "false" ? "no" : value);
+  const std::string word = lower_case(value);
+  // A TOML table gives `durable = false` as that word.
+  const auto* name = std::ranges::find(durability_names, word == "false" ? "no" : word);
   if (name == durability_names.end())
     throw ConfigError(fmt::format("durable={} is not always, 1s or no", quote(value)));
   return static_cast<storage::Durability>(name - durability_names.begin());
@@ -62,7 +64,10 @@ std::chrono::milliseconds parse_wait(std::string_view value) {
 }
 
 void set_queue(storage::NamespaceOptions& space, bool is_queue) {
-  if (!is_queue) return space.queue.reset();
+  if (!is_queue) {
+    space.queue.reset();
+    return;
+  }
   if (!space.queue) space.queue.emplace();
   space.index = storage::IndexKind::bst;
   space.evict = false;

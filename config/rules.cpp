@@ -66,25 +66,39 @@ void settle_tls(Settings& settings, const Sources& sources) {
 void settle_files(Settings& settings, const Sources& sources) {
   if (settings.restore_all && settings.snapshot_file.empty())
     throw fault(sources, "snapshot-restore-all", "needs --snapshot FILE");
-  // Whoever names a snapshot has chosen where the data goes, and an image's or a package's folder must not overrule
-  // that.
+  // Whoever names a snapshot has chosen where the data goes, so it overrules an image's or a package's folder.
   const std::size_t defaults = sources.layers.size() - 1;
   if (sources.rank("data-dir") == defaults && sources.rank("snapshot") < defaults) {
     settings.unused_data_dir = std::exchange(settings.data_dir, {});
   }
 }
 
+std::filesystem::path resolved(const std::string& path) {
+  std::error_code error;  // A path that cannot be followed stops the start later, with its own message.
+  const auto whole = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
+  return error ? std::filesystem::path(path) : whole;
+}
+
 // The server writes over these other files and removes some, which would destroy the saved items.
 void check_snapshot_is_apart(const Settings& settings, const Sources& sources) {
   if (settings.snapshot_file.empty()) return;
-  const auto resolved = [](const std::string& path) {
-    std::error_code error;  // A path that cannot be followed stops the start later, with its own message.
-    const auto whole = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
-    return error ? std::filesystem::path(path) : whole;
-  };
-  for (const auto* other : {&settings.pid_file, &settings.log_file, &settings.address_file, &settings.unix_socket}) {
+  for (const auto* other :
+       {&settings.pid_file, &settings.log_file, &settings.address_file, &settings.unix_socket, &settings.data_dir}) {
     if (!other->empty() && resolved(*other) == resolved(settings.snapshot_file)) {
       throw fault(sources, "snapshot", fmt::format("needs a file of its own, but {} has another use", quote(*other)));
+    }
+  }
+}
+
+void check_journal_is_apart(const Settings& settings, const Sources& sources) {
+  const std::string folder = settings.journal_folder();
+  if (folder.empty()) return;
+  for (const auto* other : {&settings.pid_file, &settings.log_file, &settings.address_file, &settings.unix_socket,
+                            &settings.snapshot_file}) {
+    for (const char* own : {"/journal-a", "/journal-b", "/journal.lock"}) {
+      if (other->empty() || resolved(*other) != resolved(folder + own)) continue;
+      throw fault(sources, settings.data_dir.empty() ? "snapshot" : "data-dir",
+                  fmt::format("the journal needs files of its own, but {} has another use", quote(*other)));
     }
   }
 }
@@ -97,6 +111,7 @@ void reconcile(Settings& settings, const Sources& sources, std::span<const char*
   settle_tls(settings, sources);
   settle_files(settings, sources);
   check_snapshot_is_apart(settings, sources);
+  check_journal_is_apart(settings, sources);
   check_namespaces(settings.store, !settings.journal_folder().empty(), sources);
   if (const auto* given = sources.last(redirection.name)) settings.redirection = given->value;
 }

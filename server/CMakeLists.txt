@@ -12,7 +12,8 @@ add_library(skerry_server STATIC
   net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
   net/probe.cpp net/slow_client_reaper.cpp net/tls_transport.cpp net/transport.cpp
   os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
-  persistence/journaling.cpp persistence/other_files.cpp persistence/persistence.cpp persistence/snapshots.cpp
+  persistence/imports.cpp persistence/journal_folder.cpp persistence/journaling.cpp persistence/persistence.cpp
+  persistence/snapshots.cpp
   session/pending_request.cpp session/session.cpp session/worker_context.cpp
   wait/waker.cpp)
 target_link_libraries(skerry_server

@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <exception>
+#include <stdexcept>
 
 #include "config/error.hpp"
 #include "config/load.hpp"
@@ -27,6 +28,7 @@ namespace {
 
 // Its event loop has three, its Poller one, and its WakeQueue one.
 constexpr std::size_t descriptors_per_worker = 5;
+// For the standard three, the log, the loop that accepts, the files of the journal and the snapshot, and a reload.
 constexpr std::size_t spare_descriptors = 32;
 
 void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned) {
@@ -62,7 +64,18 @@ void warn_of_unused_authorities(const config::Settings& settings) {
   spdlog::warn("ssl_ca_cert keeps nobody out, as no client is asked for a certificate: add -o ssl_verify_mode=2");
 }
 
-// Whatever can fail comes before Persistence::begin(), so that a start that fails leaves the snapshot as it was.
+void warn_of_settings(const config::Settings& settings) {
+  if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
+  warn_of_unsaved_namespaces(settings);
+  warn_of_unused_authorities(settings);
+  if (!settings.redirection.empty()) {
+    spdlog::warn("the redirection {} has no effect, as no shell read it: --logfile FILE sends the log to a file",
+                 config::quote(settings.redirection));
+  }
+}
+
+// Whatever can fail comes before Persistence::begin(), so that a start that fails leaves the snapshot as it was. The
+// journal must begin before the workers exist, so what they need is checked ahead of it.
 // --check-config takes the same steps, as far as the first that needs a thread.
 void serve(config::Settings given, Log& log) {
   if (!given.dry_run) hold_signals();
@@ -77,9 +90,9 @@ void serve(config::Settings given, Log& log) {
 
   std::vector<Listener> listeners = listen_on_tcp(settings);
   std::vector<Listener> metrics_listeners = listen_for_metrics(settings);
-  const std::size_t descriptors = settings.max_connections + descriptors_per_worker * places.size() + listeners.size() +
-                                  spare_descriptors +
-                                  (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
+  const std::size_t own_descriptors = descriptors_per_worker * places.size() + listeners.size() + spare_descriptors +
+                                      (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
+  const std::size_t descriptors = own_descriptors + settings.max_connections;
   const std::size_t allowed = raise_limits(settings, descriptors);
   Daemon daemon(settings, log);
   become_user(settings.user);
@@ -89,17 +102,16 @@ void serve(config::Settings given, Log& log) {
     server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
   Persistence& files = server.open_files();
+  if (files.journal() != nullptr && allowed < own_descriptors) {
+    throw std::runtime_error(fmt::format(
+        "the server needs {} open files before any connection, but the limit is {}: raise it with ulimit -n",
+        own_descriptors, allowed));
+  }
   server.store().randomize_first_cas();
   if (!settings.dry_run) daemon.settle();
   if (allowed < descriptors)
     spdlog::warn("-c needs {} open files, but the limit is {}: raise it with ulimit -n", descriptors, allowed);
-  if (const auto warning = memory_warning(settings.store, cgroup_memory())) spdlog::warn("{}", *warning);
-  warn_of_unsaved_namespaces(settings);
-  warn_of_unused_authorities(settings);
-  if (!settings.redirection.empty()) {
-    spdlog::warn("the redirection {} has no effect, as no shell read it: --logfile FILE sends the log to a file",
-                 config::quote(settings.redirection));
-  }
+  warn_of_settings(settings);
   if (settings.dry_run) {
     log.flush();
     fmt::print("{}\n", config::report(settings));
@@ -141,7 +153,7 @@ void restore(config::Settings given) {
   become_user(given.user);
   const storage::SystemClock clock;
   storage::Store store(given.store, clock);
-  Persistence(given, store).restore_backup();
+  Persistence::restore_backup(given, store);
 }
 
 int run(std::span<const char* const> arguments, std::span<const char* const> environment, Log& log) try {

@@ -1,51 +1,39 @@
 #include "server/persistence/journaling.hpp"
 
 #include <spdlog/spdlog.h>
-#include <sys/stat.h>
 
 #include <algorithm>
 #include <csignal>
-#include <filesystem>
 #include <stdexcept>
 
 #include "base/heap.hpp"
 #include "config/error.hpp"
-#include "server/persistence/other_files.hpp"
+#include "server/persistence/naming.hpp"
 
 namespace skerry::server {
 
 using storage::Durability;
 
-template <class Work>
-void Journaling::naming_folder(Work work) const {
-  try {
-    work();
-  } catch (const std::runtime_error& error) {
-    throw std::runtime_error(fmt::format("the journal in {}: {}", config::quote(folder_), error.what()));
-  }
-}
-
-Journaling::Journaling(const config::Settings& settings, storage::Store& store)
-    : settings_(settings), store_(store), folder_(settings.journal_folder()) {
+Journaling::Journaling(const config::Settings& settings, storage::Store& store) : store_(store), folder_(settings) {
   for (const storage::NamespaceOptions& space : settings.store.namespaces) {
     if (space.durability() != Durability::none) names_.push_back(space.name);
   }
-  check_unused_journals(settings, store.clock());
-  naming_folder([&] { recover(); });
+  check_unused_journals(settings, folder_, store.clock());
+  naming("the journal in", folder(), [&] { recover(settings.dry_run); });
 }
 
-void Journaling::recover() {
+void Journaling::recover(bool dry_run) {
+  if (dry_run) check_against_holder();
   if (!is_on()) {
     // A folder that is another user's or another server's holds nothing that this start could drop.
-    if (!is_free_to_read(folder_, lock_path_)) return;
-  } else if (!settings_.dry_run) {
-    make_folder(folder_, !settings_.data_dir.empty());
-    lock_.emplace(lock_path_);
+    if (!folder_.is_free_to_read()) return;
+  } else if (dry_run) {
+    folder_.check_writable();
+    is_held_by_other_ = folder_.is_in_use();
+    if (is_held_by_other_) return;
   } else {
-    check_folder(folder_, !settings_.data_dir.empty());
-    is_held_by_other_ = storage::snapshot::is_locked(lock_path_);
+    folder_.take();
   }
-  if (is_held_by_other_) return check_against_holder();
 
   const auto began = std::chrono::steady_clock::now();
   recovered_ = storage::journal::recover(store_, *disk_);
@@ -58,7 +46,7 @@ void Journaling::recover() {
 }
 
 void Journaling::check_against_holder() const {
-  for (const std::string& name : storage::snapshot::kept_by_holder(lock_path_)) {
+  for (const std::string& name : folder_.namespaces_in_use()) {
     if (std::ranges::count(names_, name) != 0) continue;
     throw std::runtime_error(
         fmt::format("namespace {} is durable in the server that is using it, and not in these settings, so any item "
@@ -87,7 +75,7 @@ std::vector<bool> Journaling::choose_skipped(std::uint64_t snapshot) {
           fmt::format("it was not saved by the server whose journal is in {}, and that has items "
                       "too. To use the file, move both aside and use --restore. To use the "
                       "journal, move the file aside",
-                      config::quote(folder_)));
+                      config::quote(folder())));
     }
     forget_namespaces();
   }
@@ -98,14 +86,9 @@ std::vector<bool> Journaling::choose_skipped(std::uint64_t snapshot) {
   return skipped;
 }
 
-void Journaling::adopt_earlier_snapshot() {
-  if (is_held_by_other_) return;
-  load_earlier_snapshot(folder_, store_, [&](std::uint64_t snapshot) -> std::optional<std::vector<bool>> {
-    const bool is_known = recovered_.catalog.knows(snapshot);
-    std::vector<bool> skipped = choose_skipped(snapshot);
-    // A start that stopped while it was copying the items in has listed the file, and no namespace.
-    return is_known && !recovered_.catalog.namespaces.empty() ? std::nullopt : std::optional(std::move(skipped));
-  });
+// A start that stopped while it was copying the items in has listed the file, and no namespace.
+bool Journaling::has_imported(std::uint64_t snapshot) const {
+  return recovered_.catalog.knows(snapshot) && !recovered_.catalog.namespaces.empty();
 }
 
 storage::journal::Listener Journaling::make_listener() {
@@ -116,9 +99,9 @@ storage::journal::Listener Journaling::make_listener() {
                 heap_allows([&] {
                   if (cause) {
                     spdlog::error("cannot write the journal in {}, so changes will be refused: {}",
-                                  config::quote(folder_), cause.message());
+                                  config::quote(folder()), cause.message());
                   } else {
-                    spdlog::info("the journal in {} has room again", config::quote(folder_));
+                    spdlog::info("the journal in {} has room again", config::quote(folder()));
                   }
                 });
               }};
@@ -126,33 +109,41 @@ storage::journal::Listener Journaling::make_listener() {
 
 void Journaling::begin(std::function<void()> stop_server) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then acts as a full disk.
-  if (recovered_.tail.is_torn) {
-    spdlog::warn("the journal in {} has a torn end, which is cut off: the last server stopped while it was writing",
-                 config::quote(folder_));
-  }
-  naming_folder([&] {
+  naming("the journal in", folder(), [&] {
     journal_ = std::make_unique<storage::journal::Journal>(store_, *disk_, recovered_, snapshots_, make_listener());
   });
-  lock_.value().list_kept(names_);
-  lock_.value().keep();
-  spdlog::info("recovered {} items from the journal in {} in {:.3f} s", recovered_.items, config::quote(folder_),
-               recovery_time_.count());
+  folder_.keep(names_);
+  log_recovery();
   threads_.emplace(*journal_, [this, stop_server = std::move(stop_server)](const std::exception& error) {
     heap_allows([&] { fatal_error_ = error.what(); });
     stop_server();
   });
 }
 
+void Journaling::log_recovery() const {
+  if (recovered_.tail.is_torn) {
+    spdlog::warn("the journal in {} had a torn end, which is cut off: the last server stopped while it was writing",
+                 config::quote(folder()));
+  }
+  spdlog::info("recovered {} items from the journal in {} in {:.3f} s", recovered_.items, config::quote(folder()),
+               recovery_time_.count());
+  for (std::size_t space = 0; space < store_.namespaces().size(); ++space) {
+    const storage::NamespaceOptions& options = store_.namespaces()[space].options;
+    if (store_.keyspace().root().spaces[space]->contents().bytes <= options.quota.value_or(SIZE_MAX)) continue;
+    spdlog::warn("namespace {} holds more than its memory=, so it takes no new data until some is deleted",
+                 options.name);
+  }
+}
+
 void Journaling::finish() {
   const bool has_failed = threads_.value().has_failed();
   threads_.reset();
-  naming_folder([&] {
+  naming("the journal in", folder(), [&] {
     if (has_failed || !fatal_error_.empty()) {
       throw std::runtime_error(fatal_error_ + ". The server has stopped, as it cannot know what reached the disk");
     }
     journal_->close();
   });
-  lock_.value().list_kept({});
 }
 
 void Journaling::extend(Hold& hold, Durability durability) {

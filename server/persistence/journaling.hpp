@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "config/settings.hpp"
+#include "server/persistence/journal_folder.hpp"
 #include "server/wait/waker.hpp"
 #include "storage/journal/threads.hpp"
 #include "storage/snapshot/snapshot_file.hpp"
@@ -34,13 +35,19 @@ class Journaling {
   // With no durable namespace it only checks that the folder has no items.
   Journaling(const config::Settings& settings, storage::Store& store);
 
-  // Whether any namespace is durable. If none is, only partner() may be called.
+  // Whether any namespace is durable. If none is, it may not begin.
   [[nodiscard]] bool is_on() const { return !names_.empty(); }
-  // For the snapshot beside it, which must be loaded before begin().
+  // Only --check-config gets this far beside the server that has the folder. It has then recovered nothing.
+  [[nodiscard]] bool is_held_by_other() const { return is_held_by_other_; }
+  [[nodiscard]] const std::string& folder() const { return folder_.path(); }
+
+  // These are for the snapshot beside it, which is known by its identity, and must be loaded before begin().
   [[nodiscard]] std::optional<storage::SnapshotFile::Partner> partner();
-  // Takes the kept items of a snapshot that an earlier release left in the folder, unless it has had them already.
-  void adopt_earlier_snapshot();
-  // For --restore: every namespace is to be written afresh.
+  // The namespaces that are not to be loaded from it, by number. Throws if somebody has put it there by hand.
+  std::vector<bool> choose_skipped(std::uint64_t snapshot);
+  // Whether an earlier start has finished taking its items.
+  [[nodiscard]] bool has_imported(std::uint64_t snapshot) const;
+  // Has every namespace taken from a snapshot, and written afresh. The folder must have no items.
   void forget_namespaces() { recovered_.catalog.namespaces.clear(); }
 
   // It must come before any other thread uses the Store. `stop_server` is for when the journal has failed for good.
@@ -59,22 +66,16 @@ class Journaling {
   [[nodiscard]] const storage::journal::Journal* journal() const { return journal_.get(); }
 
  private:
-  // Gives any error the folder's name.
-  template <class Work>
-  void naming_folder(Work work) const;
-  void recover();
+  void recover(bool dry_run);
   void check_against_holder() const;
-  std::vector<bool> choose_skipped(std::uint64_t snapshot);
+  void log_recovery() const;
   [[nodiscard]] storage::journal::Listener make_listener();
 
-  const config::Settings& settings_;
   storage::Store& store_;
-  const std::string folder_;
-  const std::string lock_path_ = folder_ + "/journal.lock";
+  JournalFolder folder_;
   std::vector<std::string> names_;  // Of the durable namespaces.
   bool is_held_by_other_ = false;
-  std::optional<storage::snapshot::LockFile> lock_;
-  std::unique_ptr<storage::journal::Disk> disk_ = storage::journal::folder_at(folder_);
+  std::unique_ptr<storage::journal::Disk> disk_ = storage::journal::folder_at(folder_.path());
   storage::journal::Recovered recovered_;
   std::chrono::duration<double> recovery_time_{0};
   std::vector<std::uint64_t> snapshots_;  // The identity of the one that was found.

@@ -3,25 +3,49 @@
 #include <spdlog/spdlog.h>
 
 #include <exception>
+#include <filesystem>
 #include <stdexcept>
+#include <string>
 
 #include "config/error.hpp"
-#include "server/persistence/other_files.hpp"
+#include "server/persistence/imports.hpp"
 
 namespace skerry::server {
 namespace {
 
-std::uint64_t items_in(const storage::Store& store, std::size_t space) {
-  return store.keyspace().root().spaces[space]->contents().items;
+std::uint64_t volatile_items(const storage::Store& store) {
+  std::uint64_t items = 0;
+  for (std::size_t space = 0; space < store.namespaces().size(); ++space) {
+    if (store.namespaces()[space].options.durability() == storage::Durability::none) items += items_in(store, space);
+  }
+  return items;
+}
+
+// `place` is what the Store was last filled from.
+void refuse_unless_empty(const storage::Store& store, const std::string& place, std::uint64_t left_out = 0) {
+  std::uint64_t items = left_out;
+  for (std::size_t space = 0; space < store.namespaces().size(); ++space) items += items_in(store, space);
+  if (items == 0) return;
+  throw std::runtime_error(fmt::format("--restore: {} has items already: move it aside first", config::quote(place)));
+}
+
+void check_backup_is_apart(const config::Settings& settings) {
+  if (settings.snapshot_file.empty()) return;
+  for (const char* suffix : {"", ".tmp", ".lock"}) {
+    std::error_code error;
+    if (!std::filesystem::equivalent(settings.backup_file, settings.snapshot_file + suffix, error)) continue;
+    throw std::runtime_error(fmt::format("--restore {}: --snapshot would write over it: move it elsewhere first",
+                                         config::quote(settings.backup_file)));
+  }
 }
 
 }  // namespace
 
-Persistence::Persistence(const config::Settings& settings, storage::Store& store) : settings_(settings), store_(store) {
+Persistence::Persistence(const config::Settings& settings, storage::Store& store) {
   if (settings.journal_folder().empty()) return;
   journaling_ = std::make_unique<Journaling>(settings, store);
   if (settings.snapshot_file.empty()) {
-    journaling_->adopt_earlier_snapshot();
+    import_earlier_snapshot(settings, store, *journaling_);
   } else {
     snapshots_ = std::make_unique<Snapshots>(settings, store, journaling_->partner());
   }
@@ -48,27 +72,29 @@ void Persistence::finish() {
   if (unsaved) std::rethrow_exception(unsaved);
 }
 
-void Persistence::restore_backup() {
-  bool has_items = snapshots_ && snapshots_->restored().left_out() > 0;
-  for (std::size_t space = 0; space < store_.namespaces().size(); ++space)
-    has_items = has_items || items_in(store_, space) > 0;
-  if (has_items) {
-    throw std::runtime_error(fmt::format("--restore: there are items in {}{} already: move them aside first",
-                                         config::quote(settings_.journal_folder()),
-                                         snapshots_ ? " or " + config::quote(settings_.snapshot_file) : ""));
+// It loads what is there as a start would, to see that nothing is.
+void Persistence::restore_backup(const config::Settings& settings, storage::Store& store) {
+  check_backup_is_apart(settings);
+  Persistence files;
+  files.journaling_ = std::make_unique<Journaling>(settings, store);
+  Journaling& journaling = *files.journaling_;
+  refuse_unless_empty(store, journaling.folder());
+  if (settings.snapshot_file.empty()) {
+    import_earlier_snapshot(settings, store, journaling);
+    refuse_unless_empty(store, settings.data_dir + "/snapshot");
+  }
+  journaling.forget_namespaces();
+  if (!settings.snapshot_file.empty()) {
+    files.snapshots_ = std::make_unique<Snapshots>(settings, store, journaling.partner());
+    refuse_unless_empty(store, settings.snapshot_file, files.snapshots_->restored().left_out());
   }
 
-  const storage::snapshot::Restored restored = load_backup(settings_, store_);
-  std::uint64_t unwritten = 0;
-  for (std::size_t space = 0; space < store_.namespaces().size() && !snapshots_; ++space) {
-    if (store_.namespaces()[space].options.durability() == storage::Durability::none)
-      unwritten += items_in(store_, space);
-  }
-  journaling_->forget_namespaces();
-  start([] {});
-  begin();
-  finish();
-  spdlog::info("restored {} items from {}", restored.items - unwritten, config::quote(settings_.backup_file));
+  const storage::snapshot::Restored restored = import_backup(settings, store);
+  const std::uint64_t unwritten = files.snapshots_ ? 0 : volatile_items(store);
+  files.start([] {});
+  files.begin();
+  files.finish();
+  spdlog::info("restored {} items from {}", restored.items - unwritten, config::quote(settings.backup_file));
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
   if (unwritten > 0) spdlog::warn("left out {} items that are not durable: only --snapshot can hold those", unwritten);
 }

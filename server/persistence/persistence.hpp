@@ -29,12 +29,12 @@ class Persistence {
   // Once the workers have stopped.
   void finish();
 
-  // In place of those three, for --restore.
-  void restore_backup();
+  // All that --restore does with the files. The Store must be empty.
+  static void restore_backup(const config::Settings& settings, storage::Store& store);
 
  private:
-  const config::Settings& settings_;
-  storage::Store& store_;
+  Persistence() = default;
+
   std::unique_ptr<Journaling> journaling_;
   std::unique_ptr<Snapshots> snapshots_;
 };

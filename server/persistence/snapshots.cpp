@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "config/error.hpp"
+#include "server/persistence/naming.hpp"
 
 namespace skerry::server {
 
@@ -15,16 +16,14 @@ using storage::snapshot::AfterCrash;
 
 Snapshots::Snapshots(const config::Settings& settings, storage::Store& store,
                      std::optional<SnapshotFile::Partner> partner)
-    : name_(config::quote(settings.snapshot_file)), store_(store) {
+    : path_(settings.snapshot_file), store_(store), is_beside_journal_(partner.has_value()) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
-  try {
+  naming("--snapshot", path_, [&] {
     file_ = std::make_unique<SnapshotFile>(
-        store, settings.snapshot_file, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
+        store, path_, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
         settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred, std::move(partner));
-  } catch (const std::runtime_error& error) {
-    throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
-  }
+  });
   load_time_ = Stopwatch::now() - began;
 }
 
@@ -35,11 +34,7 @@ void Snapshots::start(std::function<void()> stop_server) {
 }
 
 void Snapshots::begin() {
-  try {
-    file_->begin();
-  } catch (const std::runtime_error& error) {
-    throw std::runtime_error(fmt::format("--snapshot {}: {}", name_, error.what()));
-  }
+  naming("--snapshot", path_, [&] { file_->begin(); });
   log_load();
   const std::lock_guard lock(mutex_);
   begun_ = true;
@@ -48,8 +43,10 @@ void Snapshots::begin() {
 
 void Snapshots::log_load() const {
   const storage::snapshot::Restored& restored = file_->restored();
-  if (restored.crashed)
-    spdlog::warn("the last server on {} did not save on its way out: what came after is lost", name_);
+  if (restored.crashed) {
+    spdlog::warn("the last server on {} did not save on its way out: what came after is lost{}", name_,
+                 is_beside_journal_ ? ", except in namespaces that were durable" : "");
+  }
   spdlog::info("restored {} items from {} in {:.3f} s", restored.items, name_, load_time_.count());
   if (restored.expired > 0) spdlog::info("left out {} items that have expired or been flushed", restored.expired);
   if (restored.distrusted > 0) {

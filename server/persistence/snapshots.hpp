@@ -14,6 +14,7 @@
 #include <string>
 #include <thread>
 
+#include "config/error.hpp"
 #include "config/settings.hpp"
 #include "server/wait/waker.hpp"
 #include "storage/snapshot/snapshot_file.hpp"
@@ -67,8 +68,10 @@ class Snapshots {
   void run(Save& save, const std::stop_token& stop);
   void note_saved(std::uint64_t bytes, Stopwatch::time_point began);
 
-  const std::string name_;  // As messages give it.
+  const std::string path_;
+  const std::string name_ = config::quote(path_);  // As messages give it.
   const storage::Store& store_;
+  const bool is_beside_journal_;
   std::unique_ptr<storage::SnapshotFile> file_;
   std::chrono::duration<double> load_time_{0};
   std::mutex mutex_;

@@ -133,6 +133,41 @@ TEST_CASE("the snapshot may not be a file that has another use", "[config]") {
   CHECK(accepted({"--snapshot", "items", "-P", "items.pid"}).pid_file == "items.pid");
 }
 
+TEST_CASE("nor may the journal's files", "[config]") {
+  for (const auto* flag : {"-P", "--logfile", "-s", "--snapshot"})
+    CHECK_THAT(refusal({"--data-dir", "d/", flag, "./d/journal-b"}), ContainsSubstring("files of its own"));
+  CHECK_THAT(refusal({"--data-dir=d", "--snapshot=d"}), ContainsSubstring("a file of its own"));
+  CHECK(accepted({"--data-dir=d", "--snapshot=d/snapshot", "--logfile=d/log"}).log_file == "d/log");
+}
+
+TEST_CASE("the journal is in --data-dir, or else beside the user's snapshot, or else in the default", "[config]") {
+  const Words image{"SKERRYD_DEFAULT_DATA_DIR=default"};
+  const ScratchFile file("snapshot = 'f'");
+  CHECK(accepted({}).journal_folder().empty());
+  CHECK(accepted({}, image).journal_folder() == "default");
+  CHECK(accepted({"--snapshot=f", "--data-dir=d"}, image).journal_folder() == "d");
+  CHECK(accepted({"--snapshot=f"}, {"SKERRYD_DATA_DIR=d"}).journal_folder() == "d");
+  const auto overruled = accepted({"--config", file.path()}, image);
+  CHECK((overruled.journal_folder() == "f.journal" && overruled.unused_data_dir == "default"));
+
+  CHECK(accepted({}, {"SKERRYD_DEFAULT_DATA_DIR="}).journal_folder().empty());
+  CHECK_THAT(refusal({}, {"SKERRYD_DATA_DIR="}), ContainsSubstring("is empty"));
+}
+
+TEST_CASE("--restore needs a file, and a place to restore into", "[config]") {
+  CHECK(accepted({"--restore", "backup", "--data-dir=d"}).backup_file == "backup");
+  CHECK_THAT(refusal({"--restore", "backup"}), ContainsSubstring("needs --data-dir or --snapshot"));
+  CHECK_THAT(refusal({"--restore", "", "--data-dir=d"}), ContainsSubstring("--restore"));
+  CHECK(accepted({"--restore=backup", "--data-dir=d", "--check-config"}).backup_file.empty());
+}
+
+TEST_CASE("--move-prefix is the start of a key", "[config]") {
+  CHECK(accepted({}).move_prefix.empty());
+  CHECK(accepted({}, {"SKERRYD_MOVE_PREFIX=move:"}).move_prefix == "move:");
+  for (const std::string& prefix : {std::string(), std::string("a b"), std::string(65, 'p')})
+    CHECK_THAT(refusal({"--move-prefix", prefix.c_str()}), ContainsSubstring("--move-prefix"));
+}
+
 TEST_CASE("a default variable is weaker than the file", "[config]") {
   const Words image{"SKERRYD_DEFAULT_LISTEN=*"};
   CHECK(accepted({"-p5"}, image).listen == Endpoints{{"", 5}});

@@ -51,6 +51,21 @@ TEST_CASE("a bad declaration is refused with its cause", "[namespaces]") {
       {"a,memory=1023k", "1023k"},
       {"a,memory=1,evict=maybe", "maybe"},
       {"a,evict=no", "needs memory="},
+      {"a,memory=1,evict=no,durable=2s", "always, 1s or no"},
+      {"a,memory=1,durable=1s", "needs evict=no"},
+      {"a,memory=1,evict=no,durable=always", "give --data-dir FOLDER, or durable=no"},
+      {"a,queue,memory=1", "give --data-dir FOLDER, or durable=no"},
+      {"a,queue", "a queue needs memory="},
+      {"a,queue,queue=no", "queue is given twice"},
+      {"a,memory=1,index=clht,queue", "always has index=bst"},
+      {"a,queue,memory=1,evict=yes", "and evict=no"},
+      {"a,lease=5", "only for a queue"},
+      {"a,queue,lease=0", "lease"},
+      {"a,queue,lease=2592001", "2592000"},
+      {"a,queue,tries=-1", "tries"},
+      {"a,queue,backoff=3601", "3600"},
+      {"a,queue,wait=3600.5", "0 to 3600"},
+      {"a,queue,wait=soon", "soon"},
   };
   for (const auto& [declaration, cause] : cases) {
     CAPTURE(declaration);
@@ -84,6 +99,38 @@ TEST_CASE("flags, variables and the file merge their namespaces by name", "[name
   CHECK(spaces[0].index == IndexKind::bst);
   CHECK_FALSE(spaces[0].evict);
   CHECK(accepted({"--namespace=a,memory=1"}, {"SKERRYD_NAMESPACE=a,evict=no"}).store.namespaces.size() == 1);
+}
+
+TEST_CASE("a kept namespace is durable unless it says otherwise, and must then be on clht or bst", "[namespaces]") {
+  using enum storage::Durability;
+  const char* place = GENERATE("--data-dir=d", "--snapshot=f");
+  const auto durability = [&](const std::string& more) {
+    const std::string flag = "--namespace=a,memory=1,evict=no" + more;
+    return accepted({place, flag.c_str()}).store.namespaces.at(0).durability();
+  };
+  CHECK(durability("") == written);
+  CHECK(durability(",durable=1s,index=clht-lb") == written);
+  CHECK(durability(",durable=ALWAYS,index=bst") == synced);
+  CHECK(durability(",durable=no,index=skiplist") == none);
+
+  const char* on_skiplist = "--namespace=a,memory=1,evict=no,index=skiplist";
+  CHECK_THAT(refusal({place, on_skiplist}), ContainsSubstring("add durable=no"));
+  CHECK(accepted({on_skiplist}).journal_folder().empty());
+}
+
+TEST_CASE("a queue is a kept tree, whose properties come from a flag or a table", "[namespaces]") {
+  using namespace std::chrono_literals;
+  const auto plain = accepted({"--namespace=q,memory=1,durable=no,queue"}).store.namespaces.at(0);
+  CHECK((plain.index == IndexKind::bst && !plain.evict));
+  CHECK(plain.queue == storage::QueueOptions{.lease = 30s, .tries = 0, .backoff = 0s, .wait = 0ms});
+
+  const ScratchFile file(
+      "data-dir = 'd'\n[namespace.q]\nlease = 5\nqueue = true\nmemory = 2MB\ntries = 3\nbackoff = 7\nwait = 0.25\n"
+      "durable = 'always'\n[namespace.kept]\nmemory = 1\nevict = false\ndurable = false\n");
+  const auto spaces = accepted({"--config", file.path(), "--namespace=q,tries=4"}).store.namespaces;
+  CHECK(spaces.at(0).queue == storage::QueueOptions{.lease = 5s, .tries = 4, .backoff = 7s, .wait = 250ms});
+  CHECK(spaces.at(0).durability() == storage::Durability::synced);
+  CHECK(spaces.at(1).durability() == storage::Durability::none);
 }
 
 }  // namespace

@@ -13,9 +13,12 @@ namespace {
 
 // Every field that a flag can set, but for without_effect.
 auto fields(const Settings& s) {
-  std::vector<std::tuple<std::string, IndexKind, std::optional<std::size_t>, bool>> spaces;
+  const auto properties = [](const storage::NamespaceOptions& space) {
+    return std::tuple(space.name, space.index, space.quota, space.evict, space.durable, space.queue);
+  };
+  std::vector<decltype(properties({}))> spaces;
   spaces.reserve(s.store.namespaces.size());
-  for (const auto& space : s.store.namespaces) spaces.emplace_back(space.name, space.index, space.quota, space.evict);
+  for (const auto& space : s.store.namespaces) spaces.push_back(properties(space));
   return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
                     s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
                     s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
