@@ -16,7 +16,9 @@ USER 11211:11211
 # Variables and not CMD, which any flags given to the container would replace. These are weaker than a settings file.
 # The address * is IPv4 and, where there is any, IPv6.
 # /dev/shm can be written even when the root cannot, and is empty at each start.
-ENV PATH=/usr/local/bin SKERRYD_DEFAULT_LISTEN=* SKERRYD_DEFAULT_ADDRESS_FILE=/dev/shm/skerry-addresses
+# The data folder is written only if a namespace has evict=no, so a plain cache needs no volume.
+ENV PATH=/usr/local/bin SKERRYD_DEFAULT_LISTEN=* SKERRYD_DEFAULT_ADDRESS_FILE=/dev/shm/skerry-addresses \
+    SKERRYD_DEFAULT_DATA_DIR=/var/lib/skerry
 EXPOSE 11211
 HEALTHCHECK --interval=10s --timeout=10s --start-period=2m CMD ["skerryd", "--probe", "/dev/shm/skerry-addresses"]
 ENTRYPOINT ["skerryd"]

@@ -8,11 +8,11 @@ x-node: &node
     - --memory-limit=256
     - --threads=2
     - --namespace=jobs,index=bst,memory=32m,evict=no
-    - --snapshot=/var/lib/skerry/snapshot
-    - --snapshot-kept-only  # A cache that missed a delete while it was down must not come back.
+    # There is no --snapshot, as a cache that missed a delete while it was down must not come back.
+    - --data-dir=/var/lib/skerry
     - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
   mem_limit: 308m  # 1.2 times --memory-limit.
-  stop_grace_period: 2m  # A node that is killed before it has saved starts as after a crash.
+  stop_grace_period: 2m  # Enough to save a --snapshot, if you add one.
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]

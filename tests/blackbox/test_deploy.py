@@ -4,6 +4,7 @@ No container is started, so each address becomes one on loopback, and each volum
 """
 import contextlib
 import json
+import re
 import shutil
 import subprocess
 import types
@@ -12,6 +13,7 @@ import pytest
 
 from skerryd import LOOPBACK, reserved_port
 from test_cli import run
+from test_durable_starts import RELEASE_1_ITEMS, RELEASE_1_SNAPSHOT
 from test_metrics import Port
 from test_nodes import KEYS, assert_placed_alike
 from test_tls import pems  # noqa: F401 (a fixture)
@@ -19,6 +21,7 @@ from twemproxy import DEPLOY, proxy
 from wire import MIB, PATIENCE
 
 CHART = DEPLOY / "helm" / "skerry"
+IMAGE_FOLDER = re.search(r"SKERRYD_DEFAULT_DATA_DIR=(\S+)", (DEPLOY.parent / "Dockerfile").read_text())[1]
 
 
 def tool(name, *words, status=0):
@@ -37,9 +40,10 @@ def start_container(start, tmp_path):
             (tmp_path / name).mkdir(exist_ok=True)
             metrics = Port(cleanup.enter_context(reserved_port()))
             inner_port = dict(word.partition("=")[::2] for word in arguments)["--metrics"].rpartition(":")[2]
-            local = [word.replace(f"={volume}/", f"={tmp_path / name}/") for word in arguments
+            local = [word.replace(f"={volume}", f"={tmp_path / name}") for word in arguments
                      if not word.startswith("--metrics=")]
-            assert f"--snapshot={tmp_path / name}/snapshot" in local
+            assert volume == IMAGE_FOLDER
+            variables.setdefault("SKERRYD_DEFAULT_DATA_DIR", str(tmp_path / name))
             server = start(*local, f"--metrics={LOOPBACK}:{metrics.number}", **variables)
             return types.SimpleNamespace(server=server, metrics=metrics, inner_port=int(inner_port))
 
@@ -64,12 +68,30 @@ def test_composes_nodes_and_proxy_work_together(services, start_container, tmp_p
         assert 0 <= int(services[name]["mem_limit"]) - 1.2 * memory_of(node) < MIB
         assert f'"{name}:{node.inner_port}"' in (DEPLOY / "compose" / "prometheus.yml").read_text()
         assert node.metrics.scrape()["skerry_workers"] == 2
-        assert {"--metrics=*:9150", "--snapshot-kept-only"} <= set(services[name]["command"])
+        assert "--metrics=*:9150" in services[name]["command"]
         configuration = configuration.replace(f"- {name}:11211:", f"- {LOOPBACK}:{node.server.port}:")
         pool.append(f"{LOOPBACK}:{node.server.port} {name}")
     assert configuration.count(f"- {LOOPBACK}:") == configuration.count("    - ") == 3
     with proxy(tmp_path, configuration, services["proxy"]["command"]) as port:
         assert_placed_alike(port, pool, KEYS[:100])
+
+
+def assert_it_upgrades_and_outlasts_a_crash(start_container, folder, arguments, volume):
+    folder.mkdir()
+    shutil.copy(RELEASE_1_SNAPSHOT, folder / "snapshot")
+    node = start_container(folder.name, arguments, volume)
+    connection = node.server.connect()
+    assert connection.get_many(connection.scan(b"*")) == RELEASE_1_ITEMS
+    assert connection.set(b"jobs:new", b"job") == connection.set(b"page", b"cached") == b"STORED"
+    node.server.crash()
+    connection = start_container(folder.name, arguments, volume).server.connect()
+    assert connection.get_many(connection.scan(b"*")) == RELEASE_1_ITEMS | {b"jobs:new": b"job"}
+
+
+def test_a_compose_node_takes_over_a_volume_of_release_1(services, start_container, tmp_path):
+    node = services["node-1"]
+    assert_it_upgrades_and_outlasts_a_crash(start_container, tmp_path / "node", node["command"],
+                                            node["volumes"][0]["target"])
 
 
 def test_compose_publishes_on_loopback_alone_and_shares_no_volume(services):
@@ -116,8 +138,21 @@ def test_a_pod_answers_its_probes_and_restarts_with_only_its_kept_items(start_co
                                      'extraArgs=["--snapshot-restore-all"]'])
 def test_the_cache_is_saved_too_if_that_is_asked_for(setting):
     container, = pod_of(render(setting))["containers"]
-    assert "--snapshot=/var/lib/skerry/snapshot" in container["args"]
-    assert "--snapshot-kept-only" not in container["args"]
+    assert {"--data-dir=/var/lib/skerry", "--snapshot=/var/lib/skerry/snapshot"} <= set(container["args"])
+
+
+def test_a_pod_takes_over_a_volume_of_release_1(start_container, tmp_path):
+    container, = pod_of(render("memoryMiB=128", 'namespaces=["jobs,index=bst,memory=8m,evict=no"]'))["containers"]
+    assert_it_upgrades_and_outlasts_a_crash(start_container, tmp_path / "pod", container["args"],
+                                            container["volumeMounts"][0]["mountPath"])
+
+
+def test_a_pod_without_a_volume_writes_nothing(start_container, tmp_path):
+    container, = pod_of(render("snapshots.enabled=false", 'namespaces=["jobs,memory=8m,evict=no"]'))["containers"]
+    variables = {each["name"]: each["value"] for each in container["env"]}
+    node = start_container("pod", container["args"], IMAGE_FOLDER, **variables)
+    assert node.server.connect().set(b"jobs:1", b"job") == b"STORED"
+    assert not list((tmp_path / "pod").iterdir()) and "lost when the server stops" in node.server.log()
 
 
 def test_the_charts_objects_find_each_other():

@@ -142,5 +142,7 @@ def test_the_debian_package_holds_what_its_service_names(tmp_path):
     unit = (root / "lib/systemd/system/skerry.service").read_text()
     program, settings = re.search(r"^ExecStart=/(\S+) --config /(\S+)", unit, re.MULTILINE).groups()
     assert "127.0.0.1:11211" in output_of(root / program, "--config", root / settings, "--check-config")
+    assert "\nEnvironment=SKERRYD_DEFAULT_DATA_DIR=/var/lib/skerry\n" in unit and "\nStateDirectory=skerry\n" in unit
+    assert f"env SKERRYD_DEFAULT_DATA_DIR=/var/lib/skerry skerryd --config /{settings}" in (root / settings).read_text()
     assert (root / "DEBIAN/conffiles").read_text() == f"/{settings}\n"
     assert "libssl" in output_of("dpkg-deb", "--field", package, "Depends")

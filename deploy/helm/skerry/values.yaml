@@ -36,19 +36,19 @@ networkPolicy:
       podSelector:
         matchLabels: {app.kubernetes.io/name: prometheus}
 
-# Gives each node a volume, on which its namespaces with evict=no outlast a restart.
+# Gives each node a volume as its --data-dir, on which its namespaces with evict=no outlast a restart or a crash.
 snapshots:
   enabled: true
-  # Whether all other items do too. A node then starts warm, but may serve a value whose delete failed while it was down.
+  # Adds --snapshot, so that all other items outlast a restart too, and `skerry-cli snapshot` makes a backup. A node then
+  # starts warm, but may serve a value whose delete failed while it was down.
   # -M or --snapshot-restore-all in extraArgs has the same effect.
   includeCache: false
-  # A save writes the new file beside the old, so if empty this is 2.5 times memoryMiB. A start that leaves items out
-  # keeps the old file as snapshot.previous, but a save that needs the room removes such files.
+  # If empty, 2.5 times memoryMiB. docs/nodes.md says when that is too little.
   # Kubernetes does not let it change later: give a size if memoryMiB may.
   size: ""
   storageClass: ""  # The cluster's default, if empty.
 
-# How long a node may take to load its snapshot, and to save it.
+# How long a node may take to load its items, and to save its snapshot.
 startSeconds: 300
 stopSeconds: 120
 

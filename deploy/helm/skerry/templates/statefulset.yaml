@@ -29,7 +29,7 @@ spec:
         runAsUser: 11211
         runAsGroup: 11211
         fsGroup: 11211
-        fsGroupChangePolicy: OnRootMismatch  # Or each start would open the snapshot to the group.
+        fsGroupChangePolicy: OnRootMismatch  # Or each start would open the files to the group.
         seccompProfile: {type: RuntimeDefault}
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets:
@@ -49,11 +49,11 @@ spec:
             - --threads={{ int .Values.threads }}
             - --metrics=*:9150  # IPv4 and, where there is any, IPv6.
             {{- if .Values.snapshots.enabled }}
-            - --snapshot=/var/lib/skerry/snapshot
+            - --data-dir=/var/lib/skerry
             {{- /* Whoever gives one of these flags counts on every item coming back. */}}
             {{- $asked := regexMatch "(^| )(-M|--disable-evictions|--snapshot-restore)" (join " " .Values.extraArgs) }}
-            {{- if not (or .Values.snapshots.includeCache $asked) }}
-            - --snapshot-kept-only
+            {{- if or .Values.snapshots.includeCache $asked }}
+            - --snapshot=/var/lib/skerry/snapshot
             {{- end }}
             {{- end }}
             {{- range .Values.namespaces }}
@@ -73,9 +73,14 @@ spec:
             {{- /* Helm reads a number as a float, and would print a million as 1e+06. */}}
             - {{ kindIs "string" . | ternary . (int64 .) | quote }}
             {{- end }}
-          {{- if .Values.login.sasl }}
+          {{- if or .Values.login.sasl (not .Values.snapshots.enabled) }}
           env:
+            {{- if .Values.login.sasl }}
             - {name: MEMCACHED_SASL_PWDB, value: /etc/skerry/login/users}
+            {{- end }}
+            {{- if not .Values.snapshots.enabled }}
+            - {name: SKERRYD_DEFAULT_DATA_DIR, value: ""}  # With no volume, the image's folder cannot be written.
+            {{- end }}
           {{- end }}
           ports:
             - {name: memcache, containerPort: 11211}
