@@ -40,8 +40,8 @@ void Journaling::recover(bool dry_run) {
   recovery_time_ = std::chrono::steady_clock::now() - began;
   if (recovered_.orphaned.empty()) return;
   throw std::runtime_error(fmt::format(
-      "it has items of namespace {0}, which was durable and now is not: declare it as before. To retire the "
-      "namespace, then send flush_namespace {0} and stop the server",
+      "it has items of namespace {0}, which was durable and now is not: declare --namespace {0},memory=SIZE,evict=no "
+      "as before. To retire the namespace, then send flush_namespace {0} and stop the server",
       recovered_.orphaned));
 }
 

@@ -37,6 +37,21 @@ def file(tmp_path):
 
 
 @pytest.fixture
+def folder(tmp_path):
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def durable(start, folder):
+    """durable(*flags, **variables) gives a server with --data-dir on the folder, and a connection to it."""
+    def start_durable(*flags, **variables):
+        server = start("--data-dir", folder, *flags, **variables)
+        return server, server.connect()
+
+    return start_durable
+
+
+@pytest.fixture
 def warm(start, file):
     """warm(*flags) gives a server with --snapshot on the file, and a connection to it."""
     def start_warm(*flags):

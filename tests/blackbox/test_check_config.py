@@ -8,12 +8,12 @@ from skerryd import LOOPBACK, reserved_port, run_to_exit
 from test_process import needs_root
 from test_tls import pems  # noqa: F401 (a fixture)
 
-JOBS = "--namespace=jobs,memory=16m,evict=no"
+JOBS = "--namespace=jobs,memory=16m,evict=no,durable=no"  # So that the snapshot alone keeps it.
 
 
 def state_of(folder):
     return {path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
-            for path in [folder, *folder.iterdir()]}
+            for path in [folder, *folder.rglob("*")]}
 
 
 def refusal_by_both(folder, *flags, **variables):
@@ -36,6 +36,9 @@ def refusal_by_both(folder, *flags, **variables):
     ("--logfile {folder}", "Is a directory"),
     ("--snapshot {folder}/none/snapshot", "folder"),
     ("--snapshot {folder}/junk", "--snapshot"),
+    ("--data-dir {folder}/junk --namespace=jobs,memory=1m,evict=no", "Not a directory"),
+    ("--data-dir {folder}/junk/data --namespace=jobs,memory=1m,evict=no", "Not a directory"),
+    ("--snapshot {folder}/none/snapshot --namespace=jobs,memory=1m,evict=no", "No such file"),
     ("-s {folder}/none/socket", "No such file"),
     ("-s {folder}/junk", "File exists"),
     (f"--pin {max(os.sched_getaffinity(0)) + 1}", "--pin"),
@@ -72,7 +75,7 @@ def test_it_loads_the_snapshot_to_see_that_the_kept_items_fit(warm, file):
     before = state_of(file.parent)
     assert run_to_exit("--snapshot", file, JOBS, "--check-config")[0] == 0
     assert state_of(file.parent) == before
-    assert "jobs" in refusal_by_both(file.parent, "--snapshot", file, "--namespace=jobs,memory=1m,evict=no")
+    assert "jobs" in refusal_by_both(file.parent, "--snapshot", file, "--namespace=jobs,memory=1m,evict=no,durable=no")
 
 
 def test_it_refuses_a_snapshot_whose_left_out_items_could_not_be_kept(warm, file):
@@ -112,7 +115,7 @@ def test_it_reads_the_last_save_of_the_running_server(warm, file):
     before = state_of(file.parent)
 
     def check(quota, *flags):
-        return run_to_exit("--snapshot", file, f"--namespace=jobs,memory={quota},evict=no", *flags, "--check-config")
+        return run_to_exit("--snapshot", file, JOBS.replace("16m", quota), *flags, "--check-config")
 
     assert "raise its memory=" in check("2m")[1] and "raise -I" in check("16m", "-I", "100k")[1]
     assert check("5m", "-m", 8)[0] == 0

@@ -1,4 +1,4 @@
-"""Three nodes behind twemproxy, of which one is ended under load and started again from its snapshot."""
+"""Three nodes behind twemproxy, of which one is ended under load and started again from its files."""
 import collections
 import contextlib
 import signal
@@ -79,7 +79,6 @@ def test_only_its_own_keys_fail_and_it_comes_back_warm(start, tmp_path, ending):
         store(through_proxy, BUSY + IDLE, b"0")
         with load.running(port):
             load.wait_for_a_whole_round()
-            saved_round = load.round - 1
             cli(pool, "snapshot")
             load.wait_for_a_whole_round()
             nodes[1].crash() if ending == signal.SIGKILL else nodes[1].stop()
@@ -96,5 +95,4 @@ def test_only_its_own_keys_fail_and_it_comes_back_warm(start, tmp_path, ending):
         return
     lost = {key for key in its_own if key.startswith(b"cache:")}
     assert set() < lost < its_own and survivors == dict.fromkeys(set(IDLE) - lost, b"0")
-    for key, value in load.setbacks:
-        assert key in its_own and (value is None if key in lost else value >= saved_round)
+    assert set(load.setbacks) <= {(key, None) for key in lost}

@@ -17,7 +17,7 @@ import pytest
 from skerryd import LOOPBACK, PROGRAM, reserved_port, run_to_exit
 from wire import KIB, MIB, PATIENCE, Connection, eventually, store_request, value_for
 
-JOBS = "--namespace", "jobs,index=bst,memory=4m,evict=no"
+JOBS = "--namespace", "jobs,index=bst,memory=4m,evict=no,durable=no"  # So that the snapshot alone keeps it.
 
 
 def keys(prefix, count):
@@ -57,7 +57,7 @@ def test_everything_survives_a_stop_and_other_settings(warm, file, stop):
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
 
     server, connection = warm("-t", 3, "-m", 32, "--index", "bst",
-                              "--namespace", "jobs,index=clht-lb,memory=2m,evict=no")
+                              "--namespace", "jobs,index=clht-lb,memory=2m,evict=no,durable=no")
     stats = connection.stats()
     assert (stats["snapshot_restored_items"], stats["curr_items"], stats["cmd_set"]) == (602, 602, 0)
     assert connection.get_many(names) == {name: value_for(name, 100) for name in names}
@@ -269,7 +269,7 @@ def test_a_full_disk_fails_the_save_and_spares_the_file_before(warm, file):
 @pytest.mark.parametrize("spoil, message", [
     (lambda data: data[:-100] + b"?" + data[-99:], "is damaged"),
     (lambda data: data[:len(data) // 2], "cut short"),
-    (lambda data: data[:8] + b"\3" + data[9:], "run a newer release"),
+    (lambda data: data[:8] + b"\4" + data[9:], "run a newer release"),
     (lambda data: b"someone's notes\n", "not a snapshot"),
 ], ids=["damaged", "truncated", "newer", "foreign"])
 def test_a_file_that_cannot_be_read_stops_the_start(warm, file, spoil, message):
@@ -316,8 +316,8 @@ def test_with_a_lower_item_size_only_evictable_items_go(warm, file):
     assert set(warm("-I", "4k", *JOBS)[1].get_many([b"small", b"large", b"jobs:1"])) == {b"small", b"jobs:1"}
 
 
-@pytest.mark.parametrize("crashes, flags, restored", [(False, (), 1), (False, ("--snapshot-kept-only",), 1),
-                                                      (True, (), 0), (True, ("--snapshot-restore-all",), 1)], ids=str)
+@pytest.mark.parametrize("crashes, flags, restored", [(False, (), 1), (True, (), 0),
+                                                      (True, ("--snapshot-restore-all",), 1)], ids=str)
 def test_a_newly_kept_namespace_takes_its_keys_unless_they_may_be_out_of_date(warm, crashes, flags, restored):
     server, connection = warm(*JOBS)
     connection.set_many([b"jobs:1", b"users:1"])
@@ -327,19 +327,10 @@ def test_a_newly_kept_namespace_takes_its_keys_unless_they_may_be_out_of_date(wa
     assert (stats["jobs:items"], stats["users:items"]) == (1, restored)
 
 
-def test_a_snapshot_of_kept_namespaces_neither_restores_nor_saves_the_cache(warm, file):
-    save_with(warm, {b"old-page": b"v", b"jobs:1": b"job"}, *JOBS)
-    server, connection = warm("--snapshot-kept-only", *JOBS)
-    assert connection.scan(b"*") == [b"jobs:1"] and b"old-page" in file.with_suffix(".previous").read_bytes()
-    connection.set_many([b"new-page", b"draft"])
-    assert connection.ask(b"move draft jobs:2") == b"MOVED"
-    server.stop()
-    assert warm(*JOBS)[1].scan(b"*") == [b"jobs:1", b"jobs:2"]
-
-
 def test_the_start_says_when_a_kept_namespace_has_nowhere_to_be_saved(start, warm):
     warning = "namespace jobs has evict=no, but its items are lost when the server stops"
-    assert warning in start(*JOBS).log() and warning not in warm(*JOBS)[0].log()
+    kept = "--namespace=jobs,memory=4m,evict=no"
+    assert warning in start(kept).log() and warning not in warm(kept)[0].log() + start(*JOBS).log()
 
 
 @pytest.mark.parametrize("flags", [(), ("-M",), ("--namespace", "jobs,memory=4m")], ids=str)
