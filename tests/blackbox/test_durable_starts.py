@@ -97,7 +97,8 @@ def test_a_snapshot_of_release_1_is_taken_once(start, file, names_it):
 
 
 @pytest.mark.parametrize("flags, advice", [((), "declare --namespace jobs"),
-                                           ((JOBS + ",durable=no",), "give --snapshot")], ids=["undeclared", "not durable"])
+                                           ((JOBS + ",durable=no",), "give --snapshot")],
+                         ids=["undeclared", "not durable"])
 def test_a_snapshot_of_release_1_is_not_passed_over(file, flags, advice):
     shutil.copy(RELEASE_1_SNAPSHOT, file)
     assert advice in refusal_by_both(file.parent, "--data-dir", file.parent, *flags)
