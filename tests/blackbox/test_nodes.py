@@ -150,7 +150,8 @@ def test_the_bench_moves_within_a_tag_and_names_a_node_that_is_down(nodes, tmp_p
     assert 100 - result["declined"] == sum(node.connect().stats()["moves"] for node in nodes) > 0
     with reserved_port() as dead:
         output = bench(tmp_path, [*lines_for(nodes[:2]), f"{LOOPBACK}:{dead}"], "--keys 10 --evict", status=2)
-    assert f"node {LOOPBACK}:{dead}: cannot connect" in output
+    # Which step meets the node first depends on its port, which decides whether it has any of the keys.
+    assert f"{LOOPBACK}:{dead}: Connection refused" in output.replace("cannot connect: ", "")
 
 
 def test_the_bench_spares_every_node_and_cleans_up_through_a_proxy(start, tmp_path):
