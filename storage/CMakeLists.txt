@@ -5,8 +5,9 @@ set(sources
   index/key.cpp index/kinds.cpp index/transfer.cpp
   index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
   index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
-  journal/checkpoint.cpp journal/disk.cpp journal/format.cpp journal/journal.cpp journal/reader.cpp
-  journal/recovery.cpp journal/space.cpp journal/threads.cpp journal/writer.cpp
+  journal/checkpoint.cpp journal/disk.cpp journal/format.cpp journal/item_scan.cpp journal/journal.cpp
+  journal/reader.cpp journal/records.cpp journal/recovery.cpp journal/repair.cpp
+  journal/space.cpp journal/threads.cpp journal/writer.cpp
   keyspace/change_stream.cpp keyspace/dirty_keys.cpp keyspace/keyspace.cpp keyspace/mutator.cpp
   memory/arena.cpp memory/budget.cpp memory/eviction_policy.cpp memory/ghost.cpp memory/holes.cpp memory/node_pool.cpp
   memory/pool.cpp memory/region.cpp memory/segment_allocator.cpp memory/segment_lanes.cpp memory/segment_refill.cpp

@@ -81,7 +81,7 @@ bool Accessor::is_reserved(const Key& key) {
     if (!is_take) return Refusal::reserved_key;
     annex.id = source->id;
     if (annex.takes < UINT32_MAX) ++annex.takes;
-  } else if (!source && to.text.size() > max_new_job_key_size) {
+  } else if (!(source && source->queue == target->queue) && to.text.size() > max_new_job_key_size) {
     return Refusal::long_job_key;
   }
 

@@ -7,7 +7,8 @@
 namespace skerry::storage::journal {
 namespace {
 
-constexpr std::size_t items_per_scan = page_size / 256;
+// Two keys, an annex that holds a third, and the numbers.
+constexpr std::uint64_t largest_record_without_value = 3 * max_key_size + 64;
 
 }  // namespace
 
@@ -26,19 +27,35 @@ bool Journal::maintain() {
 }
 
 bool Journal::wants_checkpoint() const {
-  const std::uint64_t copy_size = first_batch_offset + live_ + reserve_size() / 2;
-  if (sizes_[1 - active_] < copy_size) return false;
+  if (sizes_[1 - active_] < copy_size() + reserve_size() / 2) return false;
   if (copies_all_ || used_size() + reserve_size() + tuning_.ahead > largest_size()) return true;
-  // On a full disk it is worth making as soon as it would free anything.
-  return allocation_failure_.load() != 0 && used_size() > copy_size;
+  if (allocation_failure_.load() == 0) return false;
+  // On a full disk it is worth making once it would free half of the reserve, or less if nothing else can go on.
+  return used_size() > copy_size() + reserve_size() / (has_room_to_drain(largest_record_without_value) ? 2 : 4);
 }
 
 // Under the lock.
 void Journal::begin_copying(bool copies_all) {
   phase_ = Phase::copying;
-  uncopied_ = live_;
+  uncopied_ = live_.total();
   changed_bytes_ = scanned_bytes_ = 0;
   newest_to_copy_ = copies_all ? UINT64_MAX : highest_cas_;
+}
+
+// Without this, each crash would add another copy of the items to the file, which a full disk has no room for.
+void Journal::pass_over(std::shared_ptr<CopiedItems> copied) {
+  copied_ = std::move(copied);
+  uncopied_ = 0;
+  while (scan_.step([&](const ItemScan::Slice& slice) {
+    for (const Item* item : slice.items) uncopied_ += needs_copy(*item) ? LiveData::size_of(*item) : 0;
+    return slice.items.size();
+  })) {
+  }
+}
+
+bool Journal::needs_copy(const Item& item) const {
+  if (item.cas() > newest_to_copy_) return false;
+  return !copied_ || !copied_->contains(store_.keyspace().locate(item.key()), item.cas());
 }
 
 bool Journal::advance_checkpoint() {
@@ -60,76 +77,65 @@ bool Journal::advance_checkpoint() {
   }
   lock.unlock();
   if (phase == Phase::copying) copy_slice();
-  if (phase == Phase::syncing) mark_whole();
+  if (phase == Phase::syncing && !mark_whole()) return false;
   resume_changes();
   return true;
 }
 
 void Journal::copy_slice() {
-  if (scan_.put_off.empty() && !scan_.cursor) scan_ = {.space = scan_.space + 1};
-  if (scan_.space == spaces_.size()) {
-    scan_ = {};
-    const Lock lock(lock_);
-    phase_ = Phase::syncing;
-    uncopied_ = 0;
-    ask_for_sync();
-    phase_ends_at_ = end();
-    return;
-  }
-
-  const std::uint32_t space = spaces_[scan_.space];
-  const sync::Guard pin(checkpointer_);
-  const Space& scanned = *store_.keyspace().root().spaces[space];
-  // Nothing changes in `scan_` until all that can throw std::bad_alloc is over, so that the slice can be tried again.
-  Scan next{.space = scan_.space, .cursor = scan_.cursor};
-  items_.clear();
-  if (scan_.put_off.empty()) next.cursor = scanned.index->scan({}, scan_.cursor.value(), items_per_scan, items_);
-  for (const std::string& key : scan_.put_off) {
-    if (Item* item = scanned.index->find(store_.keyspace().locate(key)).item) items_.push_back(item);
-  }
-  for (const Item* item : items_) prefetch_item(item);
-  sync::checkpoint("journal: slice scanned");
-  for (const Item* item : std::span(items_).subspan(copy_items(space, scanned))) next.put_off.emplace_back(item->key());
-  scan_ = std::move(next);
+  if (scan_.step([this](const ItemScan::Slice& slice) { return copy_items(slice); })) return;
+  if (copied_) *std::exchange(copied_, nullptr) = {};
+  const Lock lock(lock_);
+  phase_ = Phase::syncing;
+  uncopied_ = 0;
+  ask_for_sync();
+  phase_ends_at_ = end();
 }
 
 // An item that has been replaced or removed since the scan has a frozen expiry. So one that has not needs no search.
-std::size_t Journal::copy_items(std::uint32_t space, const Space& scanned) {
+std::size_t Journal::copy_items(const ItemScan::Slice& slice) {
   const Lock lock(lock_);
-  if (&scanned != store_.keyspace().root().spaces[space]) return items_.size();  // It has been flushed.
+  if (&slice.space != store_.keyspace().root().spaces[slice.number]) return slice.items.size();  // It has been flushed.
   const std::uint64_t most = end() + tuning_.slice;
   std::size_t count = 0;
-  for (; count < items_.size() && end() < most; ++count) {
-    const Item* item = items_[count];
-    if (item->expiry_frozen()) item = scanned.index->find(store_.keyspace().locate(item->key())).item;
+  for (; count < slice.items.size() && end() < most; ++count) {
+    const Item* item = slice.items[count];
+    if (item->expiry_frozen()) item = slice.space.index->find(store_.keyspace().locate(item->key())).item;
     if (item == nullptr) continue;
-    const Record record = record_of(*item);
+    const Record record = records_.record_of(*item);
     const std::size_t size = record.size();
     scanned_bytes_ += size;
-    if (item->cas() > newest_to_copy_) continue;
+    if (!needs_copy(*item)) continue;
     batch_.reserve(size);
     append(record);
-    uncopied_ -= std::min<std::uint64_t>(uncopied_, size);
+    uncopied_ -= std::min(uncopied_, LiveData::size_of(*item));
   }
   if (batch_.size() >= tuning_.batch / 2) to_write.raise();
   return count;
 }
 
 // The older file may be written over once this header has been synced.
-void Journal::mark_whole() {
+bool Journal::mark_whole() {
   std::unique_lock lock(lock_);
-  header_.is_whole = true;
-  header_.synced = synced_.load();
-  const FileHeader header = header_;
+  FileHeader header = header_;
   DiskFile& file = *files_[active_];
   lock.unlock();
-  write_header(file, header);
+  header.is_whole = true;
+  header.synced = synced_.load();
+  try {
+    write_header(file, header);
+  } catch (const std::system_error& error) {
+    if (!is_out_of_room(error)) throw;
+    return false;
+  }
   lock.lock();
+  header_ = header;
   phase_ = Phase::retiring;
   // A sync that is under way may have begun before the header was written, but cannot cover a batch that comes after.
   batch_.begin();
   phase_ends_at_ = end();
   ask_for_sync();
+  return true;
 }
 
 }  // namespace skerry::storage::journal

@@ -40,7 +40,6 @@ constexpr unsigned is_won = 1U << 7;
 
 using Kind = Record::Kind;
 
-bool has_cas(Kind kind) { return kind == Kind::store || kind == Kind::move || kind == Kind::rename; }
 bool has_source(Kind kind) { return kind == Kind::move || kind == Kind::rename; }
 bool has_value(Kind kind) { return kind == Kind::store || kind == Kind::move || kind == Kind::catalog; }
 
@@ -142,7 +141,7 @@ bool has_right_checksum(const BatchHead& head, std::string_view records) {
 }
 
 std::size_t Record::size() const {
-  return 2 + key.size() + (has_source(kind) ? 1 + source.size() : 0) + (has_cas(kind) ? sizeof cas : 0) +
+  return 2 + key.size() + (has_source(kind) ? 1 + source.size() : 0) + (has_item() ? sizeof cas : 0) +
          (flags != 0 ? sizeof flags : 0) + (expiry != 0 ? sizeof expiry : 0) +
          (annex.empty() ? 0 : sizeof(std::uint16_t) + annex.size()) +
          (has_value(kind) ? sizeof(std::uint32_t) + value.size() : 0);
@@ -153,7 +152,7 @@ char* Record::write_to(char* bytes) const {
                          (annex.empty() ? 0 : has_annex) | (stale ? is_stale : 0) | (won ? is_won : 0);
   bytes = put_sized<std::uint8_t>(put_number(bytes, static_cast<std::uint8_t>(marks)), key);
   if (has_source(kind)) bytes = put_sized<std::uint8_t>(bytes, source);
-  if (has_cas(kind)) bytes = put_number(bytes, cas);
+  if (has_item()) bytes = put_number(bytes, cas);
   if (flags != 0) bytes = put_number(bytes, flags);
   if (expiry != 0) bytes = put_number(bytes, expiry);
   if (!annex.empty()) bytes = put_sized<std::uint16_t>(bytes, annex);
@@ -169,7 +168,7 @@ std::optional<Record> Record::take_from(std::string_view& bytes) {
                 .stale = (marks & is_stale) != 0,
                 .won = (marks & is_won) != 0};
   if (has_source(record.kind)) record.source = take_sized<std::uint8_t>(bytes);
-  if (has_cas(record.kind)) record.cas = take_number<std::uint64_t>(bytes);
+  if (record.has_item()) record.cas = take_number<std::uint64_t>(bytes);
   if ((marks & has_flags) != 0) record.flags = take_number<std::uint32_t>(bytes);
   if ((marks & has_expiry) != 0) record.expiry = take_number<std::uint32_t>(bytes);
   if ((marks & has_annex) != 0) record.annex = take_sized<std::uint16_t>(bytes);

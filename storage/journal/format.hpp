@@ -69,6 +69,7 @@ struct Record {
 
   // None at the end. It removes the record from the front of `bytes`, which its views lead into.
   static std::optional<Record> take_from(std::string_view& bytes);
+  [[nodiscard]] bool has_item() const { return kind == Kind::store || kind == Kind::move || kind == Kind::rename; }
   [[nodiscard]] std::size_t size() const;
   // Returns the end. It never allocates.
   char* write_to(char* bytes) const;

@@ -14,8 +14,9 @@
 // What fails throws std::runtime_error. After a step has thrown, nothing more may be answered as written or synced.
 // Invariants:
 //   room-first     A change takes effect only once its record has room in memory and on the disk.
-//   can-drain      A change that adds data leaves room for those that add none, and for the next checkpoint.
-//   self-contained While a checkpoint is copying, every record has its whole value, as its source may not be copied
+//   can-drain      A change that adds data leaves room for those that add none.
+//   can-copy       Each file has room for a checkpoint of the live data, so on a full disk they can take turns for
+//   ever. self-contained While a checkpoint is copying, a record has its whole value, as its source may not be copied
 //   yet. cas-reserved   A durable item gets no CAS value above the ceiling of the last batch that was synced.
 #pragma once
 
@@ -32,7 +33,11 @@
 #include <vector>
 
 #include "storage/journal/batch.hpp"
+#include "storage/journal/item_scan.hpp"
+#include "storage/journal/live_data.hpp"
+#include "storage/journal/records.hpp"
 #include "storage/journal/recovery.hpp"
+#include "storage/journal/repair.hpp"
 #include "storage/journal/signal.hpp"
 #include "storage/store.hpp"
 
@@ -127,20 +132,20 @@ class Journal final : public Observer {
     retiring,  // So is the header that says so.
   };
 
-  // What a checkpoint has left to copy. It belongs to maintain().
-  struct Scan {
-    std::size_t space = 0;  // In `spaces_`.
-    std::optional<std::string> cursor = "";
-    std::vector<std::string> put_off = {};  // Keys that the last slice had no room for.
+  // The size of a record, which counts only for a moment.
+  struct RecentSize {
+    static RecentSize of(std::uint64_t size, Time now) { return {.size = size, .until = now + 2}; }
+    [[nodiscard]] std::uint64_t size_at(Time now, std::uint64_t otherwise) const {
+      return now < until ? size : otherwise;
+    }
+
+    std::uint64_t size = 0;
+    Time until = long_ago;
   };
 
   // journal.cpp. All under the lock.
-  [[nodiscard]] Record record_of(const Mutation& mutation);
-  [[nodiscard]] Record record_of(const Item& item);
-  [[nodiscard]] std::uint32_t unix_time(Time time) const;
-  Refusal admit(std::uint64_t size, bool adds_data);
+  Refusal admit(const Mutation& mutation, const Record& record, std::uint64_t size);
   Refusal put_off(Signal& step);
-  void count_live(const Mutation& mutation);
   void append(const Record& record);
   void append_catalog();
   void change_catalog();
@@ -161,36 +166,46 @@ class Journal final : public Observer {
   // space.cpp
   // These are called under the lock.
   [[nodiscard]] std::uint64_t used_size() const { return header_.offset_of(end()); }
-  [[nodiscard]] std::uint64_t reserve_size() const { return tuning_.reserve + live_ / 16; }
-  [[nodiscard]] std::uint64_t largest_size() const { return tuning_.file + live_ + live_ / 2; }
-  // The size that keeps the invariant can-drain after so many more bytes. It is 0 for an older file that is still
-  // needed.
+  [[nodiscard]] std::uint64_t copy_size() const { return first_batch_offset + live_.total(); }
+  [[nodiscard]] std::uint64_t reserve_size() const { return tuning_.reserve + live_.total() / 16; }
+  [[nodiscard]] std::uint64_t largest_size() const { return tuning_.file + live_.total() + live_.total() / 2; }
+  // The size that keeps the invariants can-drain and can-copy after so many more bytes.
   [[nodiscard]] std::uint64_t needed_size(std::size_t file, std::uint64_t more) const;
+  [[nodiscard]] bool has_room_for_checkpoints(std::uint64_t growth) const;
   [[nodiscard]] bool has_room_to_grow(std::uint64_t bytes) const;
   [[nodiscard]] bool has_room_to_drain(std::uint64_t bytes) const;
   [[nodiscard]] bool has_room_to_copy() const { return used_size() + uncopied_ <= sizes_[active_]; }
   // And these with none.
   bool fit_files();
-  // Gives each file so much more than it needs. Returns an errno if the disk has no room, or else 0.
+  // These return an errno if the disk has no room, or else 0. The first two give each file so much more than it needs.
+  int share_out(std::uint64_t more);
   int grow_files(std::uint64_t more, std::uint64_t unless_it_has);
   int grow(std::size_t file, std::uint64_t size);
-  void shrink(std::size_t file, std::uint64_t wanted, bool is_full);
+  void shrink(std::size_t file, std::uint64_t more, bool is_full);
 
   // checkpoint.cpp
   [[nodiscard]] bool wants_checkpoint() const;
   void begin_copying(bool copies_all);
+  // Lets the checkpoint that has just begun leave these out.
+  void pass_over(std::shared_ptr<CopiedItems> copied);
+  [[nodiscard]] bool needs_copy(const Item& item) const;
+  // Whether the checkpoint may not be able to tell that the record's item needs no copy.
+  [[nodiscard]] bool will_be_copied(const Record& record) const {
+    return phase_ == Phase::copying && record.has_item() && record.cas <= newest_to_copy_;
+  }
   bool advance_checkpoint();
   void copy_slice();
   // Returns how many of them it dealt with.
-  std::size_t copy_items(std::uint32_t space, const Space& scanned);
-  void mark_whole();
+  std::size_t copy_items(const ItemScan::Slice& slice);
+  // False if the disk has no room.
+  bool mark_whole();
 
   Store& store_;
   sync::Mutex& lock_;
   const Listener listener_;
   const Tuning tuning_;
-  std::vector<std::uint32_t> spaces_;  // The durable namespaces.
-  std::array<std::unique_ptr<DiskFile>, 2> files_;
+  const std::vector<std::uint32_t> spaces_;  // The durable namespaces.
+  Files files_;
 
   // Under the lock.
   Batch batch_{2 * tuning_.batch};
@@ -200,16 +215,12 @@ class Journal final : public Observer {
   std::array<std::uint64_t, 2> sizes_{};  // Only maintain() changes them, so it may read them freely.
   Catalog catalog_;
   std::string catalog_bytes_;  // Kept ready, as the writer must not need the heap.
-  std::int64_t unix_offset_;
+  RecordMaker records_;
   std::optional<Record> reserved_;  // For the change in hand.
-  JobAnnex::Bytes annex_{};         // That of the last Record that was made.
-  std::vector<std::uint64_t> live_by_space_;
-  std::uint64_t live_ = 0;            // At least what a checkpoint would write.
+  LiveData live_;
   std::uint64_t largest_wanted_ = 0;  // The largest record that has lately found no room.
-  // A record of this size found no room though smaller ones may. That is believed for a moment.
-  std::uint64_t unmet_size_ = 0;
-  Time unmet_until_ = long_ago;
-  std::uint64_t highest_cas_;  // Of any durable item so far.
+  RecentSize unmet_;                  // One for which the disk has no room, though it may have for smaller ones.
+  std::uint64_t highest_cas_;         // Of any durable item so far.
   Phase phase_ = Phase::idle;
   Position phase_ends_at_ = 0;       // While it is syncing or retiring.
   std::uint64_t uncopied_ = 0;       // At least what the checkpoint has yet to write.
@@ -231,9 +242,9 @@ class Journal final : public Observer {
   Outgoing outgoing_{.batch = Batch(2 * tuning_.batch)};
 
   // maintain()'s.
-  sync::Participant checkpointer_;
-  Scan scan_;
-  std::vector<Item*> items_;
+  ItemScan scan_;
+  std::shared_ptr<CopiedItems> copied_;  // Null unless this checkpoint began in an earlier process.
+  RecentSize granted_;                   // A record that has been given room, and may not have used it yet.
 
   alignas(sync::cache_line) std::atomic<bool> has_unsubmitted_{false};
   alignas(sync::cache_line) std::atomic<Position> written_{0};

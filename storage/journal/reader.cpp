@@ -28,9 +28,10 @@ Reader::Reader(Disk& disk) {
   }
 
   needs_other_file_ = !parts_[newer].header.value().is_whole;
-  if (needs_other_file_ && (generation(older) + 1 != generation(newer) || !parts_[older].header.value().is_whole)) {
-    refuse_damaged("its two files do not belong together");
-  }
+  const bool follows = generation(older) + 1 == generation(newer);
+  const bool belong_together =
+      needs_other_file_ ? follows && parts_[older].header.value().is_whole : follows || generation(older) == 0;
+  if (!belong_together) refuse_damaged("its two files do not belong together");
   go_to_file(needs_other_file_ ? older : newer);
 }
 
@@ -38,6 +39,18 @@ void Reader::go_to_file(std::size_t file) {
   tail_.file = file;
   tail_.header = parts_[file].header.value();
   tail_.end = tail_.header.start;
+  tail_.unsynced[file] = {.from = first_batch_offset, .to = first_batch_offset};
+  note_unsynced(tail_.header.synced);
+}
+
+// All before that position was synced.
+void Reader::note_unsynced(Position synced) {
+  tail_.unsynced[tail_.file].to = tail_.header.offset_of(tail_.end);
+  for (std::size_t file = 0; file < parts_.size(); ++file) {
+    const FileHeader& header = parts_[file].header.value();
+    if (synced > header.start)
+      tail_.unsynced[file].from = std::max(tail_.unsynced[file].from, header.offset_of(synced));
+  }
 }
 
 std::optional<std::string_view> Reader::next_batch() {
@@ -53,6 +66,7 @@ std::optional<std::string_view> Reader::next_batch() {
   }
   tail_.end += batch->head.size;
   tail_.cas_ceiling = batch->head.cas_ceiling;
+  note_unsynced(batch->head.synced);
   return batch->records;
 }
 
@@ -78,6 +92,7 @@ std::optional<Reader::Batch> Reader::batch_at(std::size_t file, std::uint64_t of
 
 void Reader::check_end() {
   const std::uint64_t offset = tail_.header.offset_of(tail_.end);
+  tail_.torn = {.from = offset, .to = offset};
   Position synced = highest_synced(tail_.file, offset);
   if (needs_other_file_) {
     tail_.is_torn = true;
@@ -100,6 +115,7 @@ Position Reader::highest_synced(std::size_t file, std::uint64_t offset) {
     }
     tail_.is_torn = true;
     offset += static_cast<std::size_t>(static_cast<const char*>(found) - bytes.data());
+    if (file == tail_.file) tail_.torn.to = offset + sizeof header.salt;
     const std::optional<Batch> batch = batch_at(file, offset);
     if (batch) synced = std::max(synced, batch->head.synced);
     offset += batch ? batch->head.size : 1;

@@ -20,6 +20,12 @@
 
 namespace skerry::storage::journal {
 
+// Offsets in a file.
+struct Extent {
+  std::uint64_t from = 0;
+  std::uint64_t to = 0;
+};
+
 // Where a Journal goes on writing.
 struct Tail {
   [[nodiscard]] bool exists() const { return header.generation != 0; }
@@ -28,7 +34,9 @@ struct Tail {
   FileHeader header;  // That file's.
   Position end = 0;
   std::uint64_t cas_ceiling = 0;
-  bool is_torn = false;  // Parts of batches lie past the end, in that file or in the other.
+  bool is_torn = false;                 // Parts of batches lie past the end, in that file or in the other.
+  Extent torn = {};                     // It covers the starts of those in that file.
+  std::array<Extent, 2> unsynced = {};  // By file: the batches that nothing says were synced.
 };
 
 class Reader {
@@ -51,6 +59,7 @@ class Reader {
   };
 
   void go_to_file(std::size_t file);
+  void note_unsynced(Position synced);
   // Fewer bytes only at the end of the file. They last until the next call.
   std::string_view bytes_at(std::size_t file, std::uint64_t offset, std::size_t count);
   // None unless a whole batch of that file's generation lies there.

@@ -51,10 +51,16 @@ class Replay {
   Replay& operator=(const Replay&) = delete;
   ~Replay() {
     accessor_.suspend_expiry(false);
-    for (const auto& [budget, bytes] : quotas_) std::ignore = budget->set_limit(bytes);
+    for (const auto& [budget, bytes] : quotas_) {
+      // A namespace that is over its quota keeps the headroom of a full one, so that it can drain.
+      while (!budget->admits(0, Priority::ordinary) && budget->set_limit((budget->limit() + 1) * page_size)) {
+      }
+      std::ignore = budget->set_limit(bytes);
+    }
   }
 
-  void apply_batch(std::string_view bytes) {
+  void apply_batch(std::string_view bytes, const FileHeader& header) {
+    if (!header.is_whole && !recovered_.copied) recovered_.copied = std::make_shared<CopiedItems>();
     while (!bytes.empty()) {
       records_.clear();
       while (records_.size() < max_batch && !bytes.empty()) records_.push_back(Record::take_from(bytes).value());
@@ -125,7 +131,9 @@ class Replay {
                       .stale = record.stale,
                       // The client that was told to refresh a value has lost its connection.
                       .won = record.won && !record.stale && value.size() == 0};
-    return accessor_.restore(key, draft).outcome;
+    const Result result = accessor_.restore(key, draft);
+    if (recovered_.copied && result.item != nullptr) recovered_.copied->add(key, result.item->cas());
+    return result.outcome;
   }
 
   Outcome remove(const Key& key) {
@@ -191,7 +199,8 @@ class Replay {
 Recovered recover(Store& store, Disk& disk) {
   Reader reader(disk);
   Replay replay(store);
-  while (const std::optional<std::string_view> batch = reader.next_batch()) replay.apply_batch(*batch);
+  while (const std::optional<std::string_view> batch = reader.next_batch())
+    replay.apply_batch(*batch, reader.tail().header);
   return replay.finish(reader.tail());
 }
 

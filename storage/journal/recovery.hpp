@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 
+#include "storage/journal/copied_items.hpp"
 #include "storage/journal/reader.hpp"
 #include "storage/store.hpp"
 
@@ -16,6 +18,8 @@ struct Recovered {
   // A namespace that has items in the journal but is not durable now, so that they were not loaded. Empty if none.
   std::string orphaned = {};
   std::uint64_t highest_cas = 0;  // Of any item in the journal.
+  // Null unless the Tail's checkpoint has copied items and is not over. The Journal empties it when that is.
+  std::shared_ptr<CopiedItems> copied = nullptr;
 };
 
 // The Store must be empty, and in use by no other thread. Afterwards a namespace may hold more than its quota.

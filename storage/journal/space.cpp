@@ -10,9 +10,12 @@
 namespace skerry::storage::journal {
 
 std::uint64_t Journal::needed_size(std::size_t file, std::uint64_t more) const {
-  if (file == active_) return used_size() + uncopied_ + reserve_size() + more;
-  const bool is_free = phase_ == Phase::idle || phase_ == Phase::switching;
-  return is_free ? first_batch_offset + live_ + reserve_size() + more : 0;
+  return std::max(copy_size(), file == active_ ? used_size() + uncopied_ : 0) + reserve_size() + more;
+}
+
+// A take lengthens a key, so the live data can grow though no value is added. That may use a quarter of the reserve.
+bool Journal::has_room_for_checkpoints(std::uint64_t growth) const {
+  return copy_size() + growth + reserve_size() / 4 * 3 <= std::min(sizes_[0], sizes_[1]);
 }
 
 bool Journal::has_room_to_grow(std::uint64_t bytes) const {
@@ -33,24 +36,30 @@ bool Journal::fit_files() {
 
   // A full disk counts as full until it has some room to spare, or the failure would come and go with each change.
   const std::uint64_t spare = allocation_failure_.load() != 0 ? tuning_.reserve : tuning_.reserve / 4;
-  const int failure = grow_files(spare, spare);
-  const int unmet = failure == 0 && wanted > spare ? grow_files(wanted, wanted) : 0;
+  const int failure = share_out(spare);
+  const int unmet = failure == 0 && wanted > spare ? share_out(wanted) : 0;
   if (failure == 0 && unmet == 0) grow_files(tuning_.ahead, tuning_.ahead / 2);
-  for (std::size_t file = 0; file < files_.size(); ++file)
-    shrink(file, failure == 0 ? wanted : 0, failure != 0 || unmet != 0);
+  const Time now = store_.clock().now();
+  if (failure == 0 && unmet == 0 && wanted > granted_.size_at(now, 0)) granted_ = RecentSize::of(wanted, now);
+  for (std::size_t file = 0; file < files_.size(); ++file) shrink(file, granted_.size_at(now, 0), false);
   figures_.disk_bytes.store(sizes_[0] + sizes_[1]);
 
-  // One file may have given up what the other lacks, so a failure counts only once nothing changes.
-  const bool has_changed = sizes_ != before;
-  if (failure == 0 || !has_changed) note_failure(allocation_failure_, failure);
-  if (unmet != 0 && !has_changed) {
+  note_failure(allocation_failure_, failure);
+  if (unmet != 0) {
     last_failure_.store(unmet);
     const Lock again(lock_);
-    unmet_size_ = wanted;
-    unmet_until_ = store_.clock().now() + 2;
+    unmet_ = RecentSize::of(wanted, now);
   }
+  const bool has_changed = sizes_ != before;
   if (has_changed || wanted != 0) resume_changes();
   return has_changed;
+}
+
+// One file may have the room that the other lacks.
+int Journal::share_out(std::uint64_t more) {
+  if (grow_files(more, more) == 0) return 0;
+  for (std::size_t file = 0; file < files_.size(); ++file) shrink(file, more, true);
+  return grow_files(more, more);
 }
 
 int Journal::grow_files(std::uint64_t more, std::uint64_t unless_it_has) {
@@ -59,7 +68,7 @@ int Journal::grow_files(std::uint64_t more, std::uint64_t unless_it_has) {
     std::unique_lock lock(lock_);
     const std::uint64_t needed = needed_size(file, 0);
     lock.unlock();
-    if (needed != 0 && needed + unless_it_has > sizes_[file]) failure = std::max(failure, grow(file, needed + more));
+    if (needed + unless_it_has > sizes_[file]) failure = std::max(failure, grow(file, needed + more));
   }
   return failure;
 }
@@ -78,12 +87,13 @@ int Journal::grow(std::size_t file, std::uint64_t size) {
   return failure;
 }
 
-// On a full disk, a file that has more than it needs gives that up to the other.
-void Journal::shrink(std::size_t file, std::uint64_t wanted, bool is_full) {
+// It leaves the file at least so much more than it needs, and on a full disk little else.
+void Journal::shrink(std::size_t file, std::uint64_t more, bool is_full) {
   std::unique_lock lock(lock_);
-  const std::uint64_t needed = needed_size(file, wanted);
-  if (needed == 0) return;
-  const std::uint64_t size = is_full ? needed + tuning_.reserve : std::max(largest_size(), needed + tuning_.ahead);
+  const bool is_still_read = file != active_ && phase_ != Phase::idle && phase_ != Phase::switching;
+  if (is_still_read) return;
+  const std::uint64_t needed = needed_size(file, more);
+  const std::uint64_t size = is_full ? needed : std::max(largest_size(), needed + tuning_.ahead);
   if (sizes_[file] <= size + (is_full ? tuning_.reserve : tuning_.ahead) / 2) return;
   // From here on no change is admitted into the part that is cut off.
   sizes_[file] = size;

@@ -19,31 +19,14 @@ std::uint64_t new_salt() {
 }  // namespace
 
 void Journal::open_files(Disk& disk, const Tail& tail) {
-  for (std::size_t file = 0; file < files_.size(); ++file)
-    files_[file] = disk.open(file_names[file], Disk::Mode::write);
   active_ = tail.file;
   header_ = tail.exists() ? tail.header : FileHeader{.generation = 1, .salt = new_salt(), .is_whole = true};
   batch_start_ = tail.end;
-  DiskFile& active = *files_[active_];
-  DiskFile& other = *files_[1 - active_];
-
-  // After a kill, what was read may be only in the kernel's memory. It must be on the disk before anything relies on
-  // it.
-  active.sync();
-  // The other file may have the start of a generation that follows the part which was lost.
-  if (!tail.exists() || (tail.is_torn && header_.is_whole)) write_header(other, {});
-  other.sync();
-  disk.sync_folder();
   header_.synced = end();
-  write_header(active, header_);
-  // What lies past a torn end must not be taken for a later batch.
-  if (tail.is_torn) active.truncate(used_size());
-  active.sync();
-
+  files_ = open_and_repair(disk, tail, header_);
   sizes_ = {files_[0]->size(), files_[1]->size()};
   written_.store(end());
   synced_.store(end());
-  if (!header_.is_whole) begin_copying(true);
 }
 
 // A namespace is listed only once all of its items have records. A start that fails before then begins again.
@@ -123,7 +106,7 @@ bool Journal::write() {
 void Journal::take_batch() {
   const std::int64_t unix_offset = store_.clock().unix_offset();
   std::unique_lock lock(lock_);
-  unix_offset_ = unix_offset;
+  records_.set_unix_offset(unix_offset);
   if (phase_ == Phase::switching && !is_closing_) batch_.begin();
   if (batch_.size() == 0) return;
   outgoing_.head = {.salt = header_.salt,

@@ -44,8 +44,9 @@ bool is_flushed(const Mutation& mutation, const Root& root) {
 }
 
 [[gnu::noinline]] void Announcement::commit() {
-  // A plain set has not frozen the item that it replaced. A touch of that item must not follow it in the stream.
-  if ((reserved_ & ordered_roles) != 0 && mutation_.kind == Mutation::Kind::store) {
+  // A plain set or a move has not frozen the item that it replaced. A touch or a checkpoint's copy of that item must
+  // not follow it in the stream.
+  if ((reserved_ & ordered_roles) != 0 && mutation_.target != nullptr && mutation_.kind != Mutation::Kind::retime) {
     if (Item* replaced = mutation_.target->position.item) replaced->freeze_expiry();
   }
   for_each_role(std::exchange(reserved_, 0), [&](std::size_t role) { stream_.observers_[role]->commit(mutation_); });

@@ -189,6 +189,7 @@ Attempt Mutator::drop(const Found& found, Cause cause) {
 }
 
 Attempt Mutator::retime(const Found& found, Time expiry) {
+  sync::checkpoint("store: retiming");
   const auto describe = [&] {
     return Mutation{.kind = Kind::retime, .target = &found, .item = found.item, .expiry = expiry};
   };

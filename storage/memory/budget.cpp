@@ -79,7 +79,10 @@ std::size_t Budget::capacity(Priority priority) const {
     case Priority::ordinary: return capacity_of(limit(), false);
     case Priority::rearranging: return capacity_of(ceiling(), true);
     // An index that is built again, with another seed and in another order, may be up to twice as large.
-    case Priority::restoring: return capacity_of(limit(), true) + (used_for(PageUse::index) / 2 + 2) * page_size;
+    // A job must also be able to return in a namespace that is over its limit.
+    case Priority::restoring:
+      return std::max(capacity_of(limit(), true) + (used_for(PageUse::index) / 2 + 2) * page_size,
+                      capacity_of(ceiling(), true));
     case Priority::reclaiming:
     case Priority::unblocking: break;
   }

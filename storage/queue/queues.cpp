@@ -24,7 +24,7 @@ bool adds_job(const Mutation& mutation) {
 
 }  // namespace
 
-Queues::Queues(Keyspace& keyspace) {
+Queues::Queues(Keyspace& keyspace) : keyspace_(keyspace) {
   keyspace.changes().appoint(ChangeStream::Role::queues, *this);
   for (std::uint32_t space = 0; space < keyspace.namespaces().size(); ++space) {
     if (!keyspace.namespaces()[space].options.queue) continue;
@@ -61,11 +61,7 @@ Refusal Queues::reserve_for(const Found& target, const Item& item, Priority prio
 
 void Queues::commit(const Mutation& mutation) {
   if (mutation.kind == Mutation::Kind::retime) return;
-  if (mutation.kind == Mutation::Kind::flush) {
-    books_[mutation.space].counts.clear();
-    books_[mutation.space].deadlines.clear();
-    return;
-  }
+  if (mutation.kind == Mutation::Kind::flush) return clear(books_[mutation.space]);
   // The new job is counted first, so that its queue does not seem empty in between. Its deadline comes last, as it may
   // need the node of the one that it replaces.
   const std::optional<Job> job = adds_job(mutation) ? Job::of(*mutation.item) : std::nullopt;
@@ -83,6 +79,15 @@ void Queues::abort(const Mutation& mutation) {
   if (adds_job(mutation) && reserved_counts_->second == QueueStatus::Jobs()) {
     books_[mutation.target->key.space].counts.erase(reserved_counts_);
   }
+}
+
+void Queues::clear(Books& books) {
+  for (const auto& [time, item] : books.deadlines) {
+    const std::optional<JobKey> key = JobKey::parse(item->key());
+    if (key && key->state == JobState::take) books.used_tickets.add(keyspace_.locate(item->key()).hash);
+  }
+  books.counts.clear();
+  books.deadlines.clear();
 }
 
 void Queues::remove(const Found& found, bool is_replaced) {

@@ -63,8 +63,10 @@ class Queues final : public Observer {
   };
 
   Refusal reserve_for(const Found& target, const Item& item, Priority priority);
+  void clear(Books& books);
   void remove(const Found& found, bool is_replaced);
 
+  const Keyspace& keyspace_;
   std::vector<Books> books_;  // By namespace, if any is a queue.
   std::vector<std::uint32_t> spaces_;
   Deadlines::node_type spare_deadline_;

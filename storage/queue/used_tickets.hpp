@@ -15,7 +15,11 @@ namespace skerry::storage {
 
 class UsedTickets {
  public:
+#ifndef SKERRY_SIMULATION
   static constexpr std::size_t least_remembered = 65'536;
+#else
+  static constexpr std::size_t least_remembered = 256;  // A simulation makes thousands of Stores.
+#endif
 
   // It must come before add(), which cannot fail. Throws std::bad_alloc.
   void reserve() {

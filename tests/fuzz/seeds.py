@@ -1,6 +1,7 @@
 """Each fuzz target's first inputs and its dictionary, made from the conformance cases, the manual and the source."""
 import base64
 import re
+import struct
 import sys
 from pathlib import Path
 
@@ -116,6 +117,34 @@ def config():
     ]
 
 
+def sized(data, form="B"):
+    return struct.pack("<" + form, len(data)) + data
+
+
+def record(kind, key, source=None, expiry=0, annex=b"", value=None):
+    """One part of an input to journal.cpp. docs/internals/journal.md has the fields."""
+    fields = [bytes([kind | (16 if expiry else 0) | (32 if annex else 0)]), sized(key), sized(source) if source else b"",
+              struct.pack("<Q", 7) if kind in (1, 3, 4) else b"", struct.pack("<I", expiry) if expiry else b"",
+              sized(annex, "H") if annex else b"", b"" if value is None else sized(value, "I")]
+    return b"r" + sized(b"".join(fields))
+
+
+def journal():
+    batch, switch, sync, whole = b"b\0", b"f\0", b"s\0", b"w\0"
+    catalog = record(7, b"", value=b"\1snapshot" + b"".join(map(sized, (b"table", b"tree", b"jobs", b"kept"))))
+    annex = struct.pack("<qI", (UNIX_START + 5) * 1000, 1)
+    items = (record(1, b"table:a", expiry=UNIX_START + 5, value=b"1") + record(3, b"tree:b", b"table:a", value=b"2")
+             + record(4, b"tree:c", b"tree:b") + record(5, b"tree:c", expiry=UNIX_START + 50) + batch)
+    jobs = (b"".join(record(1, b"jobs:q:%s:1" % state, annex=annex, value=b"job") for state in (b"todo", b"later", b"dead"))
+            + record(4, b"jobs:q:take:t", b"jobs:q:todo:1", annex=annex + b"1") + batch)
+    removals = record(1, b"kept:a", value=b"") + record(2, b"kept:a") + record(6, b"tree") + batch
+    return [
+        catalog + items, catalog + jobs, catalog + items + sync + removals + b"x\2\x40!",
+        catalog + items + switch + catalog + jobs, catalog + jobs + switch + catalog + items + sync + whole,
+        catalog + items + b"x\1\5" + switch + jobs, catalog + items + b"h\1\2" + b"b\1\1",
+    ]
+
+
 def literals(*patterns):
     """The words in the string literals of some source files, so that a new command or flag is tried unasked."""
     source = b"".join(path.read_bytes() for pattern in patterns for path in sorted(ROOT.glob(pattern)))
@@ -134,4 +163,5 @@ TARGETS = {
     "binary": (binary, CUES | HEADERS | {b"PLAIN", b"settings", b"namespaces", b"reset", b"detail on", b"detail dump"}),
     "replies": (replies, EDGES | META_WORDS | literals("protocol/reply_parser.cpp")),
     "config": (config, EDGES | literals("config/*.cpp") | {b"\0--", b"\n-", b" = ", b'"""', b"\\u00e9", b"\xc2\xa0"}),
+    "journal": (journal, {b"table:", b"tree:", b"jobs:q:", b"kept:", b"todo:", b"later:", b"take:", b"dead:", b"about:"}),
 }

@@ -11,6 +11,7 @@ void line_requests(std::string_view input);  // Text and meta share a connection
 void binary_requests(std::string_view input);
 void replies(std::string_view input);
 void configuration(std::string_view input);
+void journal(std::string_view input);
 
 inline void require(bool kept, std::string_view promise, std::string_view evidence = {}) {
   if (!kept) throw std::logic_error("broken: " + std::string(promise) + "\n" + std::string(evidence.substr(0, 2000)));

@@ -50,9 +50,11 @@ struct Answer {
   Time expiry = never;
   std::uint64_t cas = 0;
   std::uint64_t number = 0;
+  storage::Refusal refusal = storage::Refusal::none;
 
   static Answer of(const Result& result) {
-    Answer answer{.outcome = result.outcome, .expiry = result.expiry, .number = result.number};
+    Answer answer{
+        .outcome = result.outcome, .expiry = result.expiry, .number = result.number, .refusal = result.refusal};
     if (result.item == nullptr) return answer;
     answer.key = result.item->key();
     answer.value = result.item->value().to_string();

@@ -1,0 +1,52 @@
+#include "storage/journal/records.hpp"
+
+#include <algorithm>
+
+namespace skerry::storage::journal {
+
+bool adds_data(const Mutation& mutation) {
+  if (!is_durable(mutation.target) || mutation.kind == Mutation::Kind::retime) return false;
+  const bool stays_in_namespace =
+      mutation.source == nullptr || mutation.source->key.space == mutation.target->key.space;
+  return !mutation.keeps_value || !stays_in_namespace;
+}
+
+std::uint32_t RecordMaker::unix_time(Time time) const {
+  return time == never ? 0 : static_cast<std::uint32_t>(std::clamp<std::int64_t>(time + unix_offset_, 1, UINT32_MAX));
+}
+
+Record RecordMaker::record_of(const Item& item) {
+  const std::optional<JobAnnex> annex = JobAnnex::parse(item.annex());
+  return {.kind = Record::Kind::store,
+          .key = item.key(),
+          .value = item.value(),
+          .annex = annex ? annex->shifted(unix_offset_).write_to(annex_) : std::string_view(),
+          .cas = item.cas(),
+          .flags = item.flags(),
+          .expiry = unix_time(item.expiry()),
+          .stale = item.stale(),
+          .won = item.won()};
+}
+
+Record RecordMaker::record_of(const Mutation& mutation, bool must_have_value) {
+  if (mutation.kind == Mutation::Kind::flush) {
+    return {.kind = Record::Kind::flush, .key = store_.namespaces()[mutation.space].options.name};
+  }
+  if (!is_durable(mutation.target)) return {.kind = Record::Kind::remove, .key = mutation.source->key.text};
+  if (mutation.kind == Mutation::Kind::retime) {
+    return {.kind = Record::Kind::retime, .key = mutation.target->key.text, .expiry = unix_time(mutation.expiry)};
+  }
+  Record record = record_of(*mutation.item);
+  if (is_durable(mutation.source)) {
+    record.kind = Record::Kind::move;
+    record.source = mutation.source->key.text;
+  }
+  // Across namespaces the value is written again, as the source's may no longer be durable when the record is read.
+  if (!adds_data(mutation) && !must_have_value) {
+    record.kind = Record::Kind::rename;
+    if (record.source.empty()) record.source = record.key;
+  }
+  return record;
+}
+
+}  // namespace skerry::storage::journal
