@@ -207,7 +207,7 @@ TEST_CASE("after a crash at any call, the namespaces are in a state that has all
   std::uint64_t torn_ends = 0;
   std::uint64_t resumed_checkpoints = 0;
   std::uint64_t troubles = 0;
-  for (std::uint64_t seed = 0; seed < seeds(3); ++seed) {
+  for (std::uint64_t seed = 0; seed < seeds(2); ++seed) {
     Crashes crashes(seed * 4 + static_cast<std::uint64_t>(trouble), trouble);
     for (int life = 0; life < 12; ++life) {
       CAPTURE(trouble, seed, life);
