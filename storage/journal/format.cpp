@@ -43,13 +43,18 @@ using Kind = Record::Kind;
 bool has_source(Kind kind) { return kind == Kind::move || kind == Kind::rename; }
 bool has_value(Kind kind) { return kind == Kind::store || kind == Kind::move || kind == Kind::catalog; }
 
-std::uint64_t hash(const void* bytes, std::size_t size, std::uint64_t seed) {
-  return XXH3_64bits_withSeed(bytes, size, seed);  // NOLINT(clang-analyzer-*): inside the library
+std::uint64_t hash(std::span<const char> bytes, std::uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);  // NOLINT(clang-analyzer-*): inside the library
+}
+
+template <class Fields>
+std::span<const char> bytes_before_checksum(const Fields& fields) {
+  return {reinterpret_cast<const char*>(&fields), offsetof(Fields, checksum)};
 }
 
 // The records come first, as the library is quickest on long input when it has no seed.
 std::uint64_t checksum_of(const BatchHead& head, std::string_view records) {
-  return hash(&head, offsetof(BatchHead, checksum), hash(records.data(), records.size(), 0));
+  return hash(bytes_before_checksum(head), hash(records, 0));
 }
 
 template <class Number>
@@ -109,7 +114,10 @@ std::optional<FileHeader> read_header(DiskFile& file, const std::string& name) {
     throw std::runtime_error("the format of " + name + ", version " + std::to_string(stored.version) +
                              ", is newer than this release reads: run a newer release");
   }
-  if (stored.checksum != hash(&stored, offsetof(StoredHeader, checksum), 0)) refuse_damaged("in the header of " + name);
+  const bool can_rise = std::max(stored.generation, stored.start) < UINT64_MAX / 2;
+  if (!can_rise || stored.checksum != hash(bytes_before_checksum(stored), 0)) {
+    refuse_damaged("in the header of " + name);
+  }
   return FileHeader{.generation = stored.generation,
                     .salt = stored.salt,
                     .start = stored.start,
@@ -126,7 +134,7 @@ void write_header(DiskFile& file, const FileHeader& header) {
                       .start = header.start,
                       .synced = header.synced,
                       .checksum = 0};
-  stored.checksum = hash(&stored, offsetof(StoredHeader, checksum), 0);
+  stored.checksum = hash(bytes_before_checksum(stored), 0);
   file.write({reinterpret_cast<const char*>(&stored), sizeof stored}, 0);
 }
 

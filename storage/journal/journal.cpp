@@ -57,7 +57,7 @@ Refusal Journal::reserve(const Mutation& mutation) {
   Refusal refusal = Refusal::none;
   if (mutation.cause != Cause::command) {
     // An item that has expired is gone whether or not that is recorded. The record only spares a recovery its memory.
-    if (used_size() + size + uncopied_ > sizes_[active_] || write_failure_.load() != 0) reserved_.reset();
+    if (!has_room_to_drain(size) || write_failure_.load() != 0) reserved_.reset();
   } else if (const std::uint64_t ceiling = synced_ceiling_.load();
              record.cas >= ceiling && store_.unissued_cas() > ceiling && write_failure_.load() == 0) {
     ask_for_sync();

@@ -1,5 +1,6 @@
 #include "storage/queue/job.hpp"
 
+#include <cstdlib>
 #include <cstring>
 
 namespace skerry::storage {
@@ -48,7 +49,9 @@ JobAnnex JobAnnex::shifted(std::int64_t seconds) const {
   // A file may hold any number, and no sum or difference of two times may overflow.
   constexpr Milliseconds furthest = INT64_MAX / 4;
   JobAnnex annex = *this;
-  if (time != paused) annex.time = std::clamp(time, -furthest, furthest) + seconds * 1000;
+  if (time == paused) return annex;
+  annex.time = std::clamp(time, -furthest, furthest);
+  if (std::abs(annex.time) != furthest) annex.time += seconds * 1000;
   return annex;
 }
 

@@ -7,14 +7,18 @@
 #include <array>
 #include <cstring>
 #include <memory>
+#include <optional>
+#include <utility>
 
 #include "tests/fuzz/targets.hpp"
-#include "tests/storage/journal/rig.hpp"
+#include "tests/storage/journal/durable_store.hpp"
+#include "tests/support/fake_clock.hpp"
+#include "tests/support/simulated_disk.hpp"
 
 namespace skerry::fuzz {
 namespace {
 
-namespace format = storage::journal;
+namespace journaling = storage::journal;
 
 class FolderWriter {
  public:
@@ -45,8 +49,8 @@ class FolderWriter {
 
   // The bytes are laid over its head, from the last field that is not the checksum backwards.
   void end_batch(std::string_view bytes) {
-    format::BatchHead head{.salt = header_.salt, .position = end_, .synced = header_.synced, .cas_ceiling = 1000};
-    constexpr std::size_t size = offsetof(format::BatchHead, checksum);
+    journaling::BatchHead head{.salt = header_.salt, .position = end_, .synced = header_.synced, .cas_ceiling = 1000};
+    constexpr std::size_t size = offsetof(journaling::BatchHead, checksum);
     std::ranges::reverse_copy(bytes.substr(0, size),
                               reinterpret_cast<char*>(&head) + size - std::min(size, bytes.size()));
     std::string batch = std::string(sizeof head, '\0') + std::exchange(records_, {});
@@ -62,8 +66,8 @@ class FolderWriter {
   }
 
   void damage_header(std::string_view bytes) {
-    format::FileHeader header = header_;
-    bytes.copy(reinterpret_cast<char*>(&header), offsetof(format::FileHeader, is_whole));
+    journaling::FileHeader header = header_;
+    bytes.copy(reinterpret_cast<char*>(&header), offsetof(journaling::FileHeader, is_whole));
     write_header(*files_[active_], header);
   }
 
@@ -75,35 +79,66 @@ class FolderWriter {
     files_[active_]->write(bytes.substr(1), offset);
   }
 
-  format::Files files_{disk.open(format::file_names[0], format::Disk::Mode::write),
-                       disk.open(format::file_names[1], format::Disk::Mode::write)};
+  journaling::Files files_{disk.open(journaling::file_names[0], journaling::Disk::Mode::write),
+                           disk.open(journaling::file_names[1], journaling::Disk::Mode::write)};
   std::size_t active_ = 0;
-  format::FileHeader header_{.generation = 1, .salt = 0x5a175a175a175a17, .is_whole = true};
-  format::Position end_ = 0;
+  journaling::FileHeader header_{.generation = 1, .salt = 0x5a175a175a175a17, .is_whole = true};
+  journaling::Position end_ = 0;
   std::string records_;
 };
+
+struct RecoveredStore {
+  RecoveredStore(journaling::Disk& disk, std::int64_t unix_now) {
+    clock.set_unix_now(unix_now);
+    recovered = journaling::recover(store, disk);
+  }
+
+  std::string text() { return to_text(test::durable_items(store), clock.unix_now()); }
+
+  test::FakeClock clock;
+  storage::Store store{test::durable_options(), clock};
+  journaling::Recovered recovered;
+};
+
+// Takes jobs and lets their leases end, and then makes a checkpoint. Only that records what a recovery makes up, such
+// as the lease of an item that has become a job.
+void write_on(RecoveredStore& first, journaling::Disk& disk) {
+  journaling::Journal journal(first.store, disk, first.recovered, {}, {}, test::small_tuning);
+  storage::Accessor& store = first.store.accessor(0);
+  const auto rest = [&] {
+    while (journal.maintain() || journal.write() || journal.sync(true)) {
+    }
+  };
+  for (const char* ticket : {"jobs:q:take:first", "jobs:q:take:second"}) {
+    const auto pin = store.pin();
+    store.fetch(store.locate(ticket), {.takes = true});
+  }
+  first.clock.tick(10);
+  while (store.keep_house()) rest();
+  rest();
+  const std::string filler(4000, 'x');
+  for (const std::uint64_t made = journal.figures().checkpoints; journal.figures().checkpoints == made; rest()) {
+    const auto pin = store.pin();
+    store.write(store.locate("table:filler"), {.value = {.first = filler}});
+  }
+}
 
 }  // namespace
 
 void journal(std::string_view input) {
   FolderWriter folder(input);
   folder.disk.before_change = [] { require(false, "a recovery changes no file"); };
-  std::optional<test::Run> run;
+  std::optional<RecoveredStore> first;
   try {
-    run.emplace(folder.disk);
+    first.emplace(folder.disk, test::FakeClock::unix_start);
   } catch (const std::runtime_error& error) {
     const std::string_view line = error.what();
     return require(line.starts_with("it is damaged") || line.ends_with("newer release"), "a refusal says why", line);
   }
 
   folder.disk.before_change = [] {};
-  run->begin();
-  for (const char* ticket : {"jobs:q:take:first", "jobs:q:take:second"}) run->take(ticket);
-  run->clock.tick(10);
-  while (run->client.accessor.keep_house()) run->rest();
-  // Only a checkpoint records what a recovery makes up, such as the lease of an item that has become a job.
-  run->make_checkpoint();
-  require(test::Run(folder.disk, test::durable_options(), run->clock.unix_now()).text() == run->text(),
+  write_on(*first, folder.disk);
+  require(RecoveredStore(folder.disk, first->clock.unix_now()).text() == first->text(),
           "a journal that was accepted can be written on, and read again");
 }
 

@@ -123,7 +123,8 @@ def sized(data, form="B"):
 
 def record(kind, key, source=None, expiry=0, annex=b"", value=None):
     """One part of an input to journal.cpp. docs/internals/journal.md has the fields."""
-    fields = [bytes([kind | (16 if expiry else 0) | (32 if annex else 0)]), sized(key), sized(source) if source else b"",
+    marks = kind | (16 if expiry else 0) | (32 if annex else 0)
+    fields = [bytes([marks]), sized(key), sized(source) if source else b"",
               struct.pack("<Q", 7) if kind in (1, 3, 4) else b"", struct.pack("<I", expiry) if expiry else b"",
               sized(annex, "H") if annex else b"", b"" if value is None else sized(value, "I")]
     return b"r" + sized(b"".join(fields))
@@ -135,7 +136,8 @@ def journal():
     annex = struct.pack("<qI", (UNIX_START + 5) * 1000, 1)
     items = (record(1, b"table:a", expiry=UNIX_START + 5, value=b"1") + record(3, b"tree:b", b"table:a", value=b"2")
              + record(4, b"tree:c", b"tree:b") + record(5, b"tree:c", expiry=UNIX_START + 50) + batch)
-    jobs = (b"".join(record(1, b"jobs:q:%s:1" % state, annex=annex, value=b"job") for state in (b"todo", b"later", b"dead"))
+    states = b"todo", b"later", b"dead"
+    jobs = (b"".join(record(1, b"jobs:q:%s:1" % state, annex=annex, value=b"job") for state in states)
             + record(4, b"jobs:q:take:t", b"jobs:q:todo:1", annex=annex + b"1") + batch)
     removals = record(1, b"kept:a", value=b"") + record(2, b"kept:a") + record(6, b"tree") + batch
     return [
@@ -163,5 +165,5 @@ TARGETS = {
     "binary": (binary, CUES | HEADERS | {b"PLAIN", b"settings", b"namespaces", b"reset", b"detail on", b"detail dump"}),
     "replies": (replies, EDGES | META_WORDS | literals("protocol/reply_parser.cpp")),
     "config": (config, EDGES | literals("config/*.cpp") | {b"\0--", b"\n-", b" = ", b'"""', b"\\u00e9", b"\xc2\xa0"}),
-    "journal": (journal, {b"table:", b"tree:", b"jobs:q:", b"kept:", b"todo:", b"later:", b"take:", b"dead:", b"about:"}),
+    "journal": (journal, set(b"table: tree: jobs:q: kept: todo: later: take: dead: about:".split())),
 }

@@ -1,4 +1,4 @@
-set(shared rig.cpp ${PROJECT_SOURCE_DIR}/tests/support/simulated_disk.cpp)
+set(shared durable_store.cpp rig.cpp ${PROJECT_SOURCE_DIR}/tests/support/simulated_disk.cpp)
 
 skerry_test(journal_test
   SOURCES ${shared} damage_test.cpp queue_test.cpp restart_test.cpp room_test.cpp threads_test.cpp

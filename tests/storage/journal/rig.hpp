@@ -2,12 +2,12 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
 
 #include "storage/journal/journal.hpp"
+#include "tests/storage/journal/durable_store.hpp"
 #include "tests/storage/store/fixture.hpp"
 #include "tests/support/random.hpp"
 #include "tests/support/simulated_disk.hpp"
@@ -19,30 +19,8 @@ using storage::Refusal;
 using storage::journal::Journal;
 using storage::journal::Tuning;
 
-// A few dozen changes fill a file.
-inline constexpr Tuning small_tuning{
-    .batch = 1024, .file = 16 * 1024, .ahead = 2048, .reserve = 4096, .slice = 256, .cas_values = 64};
-
 // How many seeds a test tries: so many, times SKERRY_SEEDS if that is set.
 std::uint64_t seeds(std::uint64_t usual);
-
-// `table` and `tree` are durable, `jobs` is a durable queue, and `kept` and the default namespace are not durable.
-storage::Options durable_options(std::size_t threads = 1);
-
-// All that must survive of an item. Its times are Unix times.
-struct Survivor {
-  bool operator==(const Survivor&) const = default;
-
-  std::string description;
-  std::uint64_t cas;
-  std::int64_t expiry;
-};
-using DurableItems = std::map<std::string, Survivor>;  // By key.
-
-// Expired ones too. No other thread may be using the Store.
-DurableItems durable_items(storage::Store& store);
-// One line for each that has not expired by then.
-std::string to_text(const DurableItems& items, std::int64_t unix_now);
 
 // One try at a command of any kind, on a few keys in each namespace of durable_options().
 Result random_command(Accessor& store, Random& random);
