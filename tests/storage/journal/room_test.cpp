@@ -108,7 +108,9 @@ TEST_CASE("a checkpoint that a crash interrupts goes on where it was, so a full 
   const std::size_t jobs = fill_with_jobs(run.begin(roomy_tuning), 100);
   std::vector<std::unique_ptr<SimulatedDisk>> crashes;
   Random random(1);
-  first.before_change = [&] { crashes.push_back(first.after_power_cut(random)); };
+  first.before_change = [&] {
+    if (random.one_in(8)) crashes.push_back(first.after_power_cut(random));
+  };
   std::size_t ticket = 0;
   for (const std::uint64_t made = run.journal->figures().checkpoints; run.journal->figures().checkpoints == made;) {
     REQUIRE(run.remove(run.take(long_ticket(ticket++)).key).done());
@@ -116,7 +118,6 @@ TEST_CASE("a checkpoint that a crash interrupts goes on where it was, so a full 
 
   int resumed = 0;
   for (const auto& disk : crashes) {
-    if (!random.one_in(8)) continue;
     disk->capacity = first.capacity.load();
     Run next(*disk);
     if (next.recovered.tail.header.is_whole) continue;

@@ -1,4 +1,5 @@
 // Queues and checkpoints under the seeded scheduler.
+#include <atomic>
 #include <set>
 
 #include "tests/storage/journal/rig.hpp"
@@ -187,14 +188,17 @@ TEST_CASE("no waiter sleeps while there is a job for it", "[queue][simulated]") 
     // A lost wake-up leaves a thread waiting for ever, which the Simulation reports.
     simulation.spawn(3, [&](int thread) {
       Client client(fixture.store, thread);
-      bool woken = false;
+      std::atomic<bool> woken{false};
       storage::Waiter waiter(fixture.store.waiters(), prefix, [&] { woken = true; });
       for (;;) {
         woken = false;
         const bool hears_all = waiter.prepare();
         if (client.claim(prefix, "table:").done()) return waiter.note_served();
         if (thread == 0) return;  // It gives up, as a client does whose wait has run out.
-        for (sync::relax(); hears_all && !woken; ++sleeps) sync::relax();
+        do {
+          sync::relax();
+          ++sleeps;
+        } while (hears_all && !woken);
       }
     });
     simulation.spawn(2, [&](int thread) {
