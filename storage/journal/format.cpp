@@ -40,17 +40,21 @@ constexpr unsigned is_won = 1U << 7;
 
 using Kind = Record::Kind;
 
-bool has_cas(Kind kind) { return kind == Kind::store || kind == Kind::move || kind == Kind::rename; }
 bool has_source(Kind kind) { return kind == Kind::move || kind == Kind::rename; }
 bool has_value(Kind kind) { return kind == Kind::store || kind == Kind::move || kind == Kind::catalog; }
 
-std::uint64_t hash(const void* bytes, std::size_t size, std::uint64_t seed) {
-  return XXH3_64bits_withSeed(bytes, size, seed);  // NOLINT(clang-analyzer-*): inside the library
+std::uint64_t hash(std::span<const char> bytes, std::uint64_t seed) {
+  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);  // NOLINT(clang-analyzer-*): inside the library
+}
+
+template <class Fields>
+std::span<const char> bytes_before_checksum(const Fields& fields) {
+  return {reinterpret_cast<const char*>(&fields), offsetof(Fields, checksum)};
 }
 
 // The records come first, as the library is quickest on long input when it has no seed.
 std::uint64_t checksum_of(const BatchHead& head, std::string_view records) {
-  return hash(&head, offsetof(BatchHead, checksum), hash(records.data(), records.size(), 0));
+  return hash(bytes_before_checksum(head), hash(records, 0));
 }
 
 template <class Number>
@@ -110,7 +114,10 @@ std::optional<FileHeader> read_header(DiskFile& file, const std::string& name) {
     throw std::runtime_error("the format of " + name + ", version " + std::to_string(stored.version) +
                              ", is newer than this release reads: run a newer release");
   }
-  if (stored.checksum != hash(&stored, offsetof(StoredHeader, checksum), 0)) refuse_damaged("in the header of " + name);
+  const bool can_rise = std::max(stored.generation, stored.start) < UINT64_MAX / 2;
+  if (!can_rise || stored.checksum != hash(bytes_before_checksum(stored), 0)) {
+    refuse_damaged("in the header of " + name);
+  }
   return FileHeader{.generation = stored.generation,
                     .salt = stored.salt,
                     .start = stored.start,
@@ -127,7 +134,7 @@ void write_header(DiskFile& file, const FileHeader& header) {
                       .start = header.start,
                       .synced = header.synced,
                       .checksum = 0};
-  stored.checksum = hash(&stored, offsetof(StoredHeader, checksum), 0);
+  stored.checksum = hash(bytes_before_checksum(stored), 0);
   file.write({reinterpret_cast<const char*>(&stored), sizeof stored}, 0);
 }
 
@@ -142,7 +149,7 @@ bool has_right_checksum(const BatchHead& head, std::string_view records) {
 }
 
 std::size_t Record::size() const {
-  return 2 + key.size() + (has_source(kind) ? 1 + source.size() : 0) + (has_cas(kind) ? sizeof cas : 0) +
+  return 2 + key.size() + (has_source(kind) ? 1 + source.size() : 0) + (has_item() ? sizeof cas : 0) +
          (flags != 0 ? sizeof flags : 0) + (expiry != 0 ? sizeof expiry : 0) +
          (annex.empty() ? 0 : sizeof(std::uint16_t) + annex.size()) +
          (has_value(kind) ? sizeof(std::uint32_t) + value.size() : 0);
@@ -153,7 +160,7 @@ char* Record::write_to(char* bytes) const {
                          (annex.empty() ? 0 : has_annex) | (stale ? is_stale : 0) | (won ? is_won : 0);
   bytes = put_sized<std::uint8_t>(put_number(bytes, static_cast<std::uint8_t>(marks)), key);
   if (has_source(kind)) bytes = put_sized<std::uint8_t>(bytes, source);
-  if (has_cas(kind)) bytes = put_number(bytes, cas);
+  if (has_item()) bytes = put_number(bytes, cas);
   if (flags != 0) bytes = put_number(bytes, flags);
   if (expiry != 0) bytes = put_number(bytes, expiry);
   if (!annex.empty()) bytes = put_sized<std::uint16_t>(bytes, annex);
@@ -169,7 +176,7 @@ std::optional<Record> Record::take_from(std::string_view& bytes) {
                 .stale = (marks & is_stale) != 0,
                 .won = (marks & is_won) != 0};
   if (has_source(record.kind)) record.source = take_sized<std::uint8_t>(bytes);
-  if (has_cas(record.kind)) record.cas = take_number<std::uint64_t>(bytes);
+  if (record.has_item()) record.cas = take_number<std::uint64_t>(bytes);
   if ((marks & has_flags) != 0) record.flags = take_number<std::uint32_t>(bytes);
   if ((marks & has_expiry) != 0) record.expiry = take_number<std::uint32_t>(bytes);
   if ((marks & has_annex) != 0) record.annex = take_sized<std::uint16_t>(bytes);
