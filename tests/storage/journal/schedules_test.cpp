@@ -190,11 +190,12 @@ TEST_CASE("no waiter sleeps while there is a job for it", "[queue][simulated]") 
       Client client(fixture.store, thread);
       std::atomic<bool> woken{false};
       storage::Waiter waiter(fixture.store.waiters(), prefix, [&] { woken = true; });
+      // One leaves with no job, as a client does that closes its connection.
+      if (thread == 0) return sync::relax();
       for (;;) {
         woken = false;
         const bool hears_all = waiter.prepare();
         if (client.claim(prefix, "table:").done()) return waiter.note_served();
-        if (thread == 0) return;  // It gives up, as a client does whose wait has run out.
         do {
           sync::relax();
           ++sleeps;
@@ -204,10 +205,9 @@ TEST_CASE("no waiter sleeps while there is a job for it", "[queue][simulated]") 
     simulation.spawn(2, [&](int thread) {
       Client client(fixture.store, 3 + thread);
       client.set(fmt::format("{}{}", prefix, thread), "job");
-      if (thread == 0) client.set(prefix + "last", "job");
     });
     simulation.run();
-    REQUIRE(fixture.client.scan("table:").size() >= 2);
+    REQUIRE(fixture.client.scan("table:").size() == 2);
   }
   CHECK(sleeps > 0);
 }
