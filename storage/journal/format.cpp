@@ -89,7 +89,7 @@ std::string_view take_bytes(std::string_view& bytes, std::size_t count) {
 template <class Number>
 Number take_number(std::string_view& bytes) {
   Number number = 0;
-  std::memcpy(&number, take_bytes(bytes, sizeof number).data(), sizeof number);
+  take_bytes(bytes, sizeof number).copy(reinterpret_cast<char*>(&number), sizeof number);
   return number;
 }
 
