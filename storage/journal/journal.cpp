@@ -26,6 +26,9 @@ Journal::Journal(Store& store, Disk& disk, const Recovered& recovered, const std
       listener_(std::move(listener)),
       tuning_(tuning),
       spaces_(durable_spaces(store)),
+      syncs_every_change_(std::ranges::all_of(
+          spaces_,
+          [&](std::uint32_t space) { return store.namespaces()[space].options.durability() == Durability::synced; })),
       catalog_{.snapshots = snapshots.empty() ? recovered.catalog.snapshots : snapshots},
       records_(store),
       live_(store),
@@ -147,7 +150,7 @@ Position Journal::position_for(Durability durability) {
   if (durability != Durability::synced || position <= sync_wanted_.load()) return position;
   sync_wanted_.store(position);
   lock.unlock();
-  if (written_.load() >= position) to_sync.raise();  // Otherwise the writer does.
+  if (written_.load() >= position) (syncs_every_change_ ? to_write : to_sync).raise();  // Otherwise the writer does.
   return position;
 }
 

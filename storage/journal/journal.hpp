@@ -1,7 +1,7 @@
 // The journal: a record of every change to the durable namespaces, in the order in which they took effect.
 //
-// A change adds its record to a batch in memory, under the order lock. Three steps do the rest, each on a thread of its
-// own (see Threads), so that no worker waits for the disk, and no write waits for a sync:
+// A change adds its record to a batch in memory, under the order lock. Three steps do the rest on other threads (see
+// Threads), so that no worker waits for the disk:
 //   write()     hands the batch to the kernel.
 //   sync()      puts what has been written on the disk.
 //   maintain()  keeps room on the disk ahead of the writer, and makes checkpoints.
@@ -15,9 +15,9 @@
 // Invariants:
 //   room-first     A change takes effect only once its record has room in memory and on the disk.
 //   can-drain      A change that adds data leaves room for those that add none.
-//   can-copy       Each file has room for a checkpoint of the live data, so on a full disk they can take turns for
-//   ever. self-contained While a checkpoint is copying, a record has its whole value, as its source may not be copied
-//   yet. cas-reserved   A durable item gets no CAS value above the ceiling of the last batch that was synced.
+//   can-copy       Each file has room for a checkpoint, so on a full disk they can take turns for ever.
+//   self-contained While a checkpoint is copying, a record has its whole value, as its source may have no record yet.
+//   cas-reserved   A durable item gets no CAS value above the ceiling of the last batch that was synced.
 #pragma once
 
 #include <array>
@@ -113,6 +113,8 @@ class Journal final : public Observer {
   Signal to_write;
   Signal to_sync;
   Signal to_maintain;
+  // If so, nothing is gained by writing during a sync, and to_write is raised for both steps. One thread can take them.
+  [[nodiscard]] bool syncs_every_change() const { return syncs_every_change_; }
 
   // Writes and syncs all that is left, once no other thread uses the Store or calls a step.
   void close();
@@ -205,6 +207,7 @@ class Journal final : public Observer {
   const Listener listener_;
   const Tuning tuning_;
   const std::vector<std::uint32_t> spaces_;  // The durable namespaces.
+  const bool syncs_every_change_;
   Files files_;
 
   // Under the lock.

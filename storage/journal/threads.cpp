@@ -19,12 +19,15 @@ constexpr std::chrono::milliseconds check_interval{250};
 Threads::Threads(Journal& journal, std::function<void(const std::exception&)> on_failure)
     : journal_(journal), on_failure_(std::move(on_failure)) {
   try {
-    start("skerry-journal", journal.to_write, check_interval, [&](bool /*is_due*/) { return journal.write(); });
-    start("skerry-sync", journal.to_sync, sync_interval, [&](bool is_due) {
-      const bool synced = journal.sync(is_due);
-      if (synced) synced_.raise();
-      return synced;
-    });
+    if (journal.syncs_every_change()) {
+      start("skerry-journal", journal.to_write, check_interval, [this](bool is_due) {
+        const bool wrote = journal_.write();
+        return sync(is_due) || wrote;
+      });
+    } else {
+      start("skerry-journal", journal.to_write, check_interval, [this](bool /*is_due*/) { return journal_.write(); });
+      start("skerry-sync", journal.to_sync, sync_interval, [this](bool is_due) { return sync(is_due); });
+    }
     start("skerry-files", journal.to_maintain, check_interval, [&](bool /*is_due*/) {
       bool more = false;
       heap_allows([&] { more = journal.maintain(); });
@@ -51,6 +54,12 @@ void Threads::start(const char* name, Signal& signal, Clock::duration interval, 
     }
   });
   pthread_setname_np(threads_.back().native_handle(), name);
+}
+
+bool Threads::sync(bool is_due) {
+  const bool synced = journal_.sync(is_due);
+  if (synced) synced_.raise();
+  return synced;
 }
 
 void Threads::wait_for_sync(Position position) {

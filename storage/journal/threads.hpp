@@ -29,6 +29,7 @@ class Threads {
 
   // `step` is told whether another `interval` has passed.
   void start(const char* name, Signal& signal, Clock::duration interval, std::function<bool(bool)> step);
+  bool sync(bool is_due);
   void signal_stop();
   void stop();
 

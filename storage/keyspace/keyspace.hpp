@@ -53,13 +53,14 @@ class Keyspace {
   [[nodiscard]] const std::vector<Namespace>& namespaces() const { return namespaces_; }
   [[nodiscard]] std::optional<std::uint32_t> number_of(std::string_view name) const;
   [[nodiscard]] Key locate(std::string_view text) const {
-    Key key{.text = text, .hash = hash_of(text, seed_)};
-    if (namespaces_.size() == 1) return key;
-    key.space = space_of(text);
-    const NamespaceOptions& options = namespaces_[key.space].options;
-    key.in_queue = options.queue.has_value();
-    key.durability = options.durability();
-    return key;
+    if (namespaces_.size() == 1) return {.text = text, .hash = hash_of(text, seed_)};
+    const std::uint32_t space = space_of(text);
+    const NamespaceOptions& options = namespaces_[space].options;
+    return {.text = text,
+            .hash = hash_of(text, seed_),
+            .space = space,
+            .in_queue = options.queue.has_value(),
+            .durability = options.durability()};
   }
 
   [[nodiscard]] const Root& root() const { return *root_.load(); }
