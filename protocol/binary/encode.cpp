@@ -38,7 +38,7 @@ inline void append(const ReplyOptions& options, const Packet& packet, Buffer& ou
 
 // memcached has one message for every invalid request. These are for the errors that it does not have.
 Packet invalid(Error error) {
-  if (error == Error::journal_failing) return {.code = Code::internal_error, .value = "Cannot write the journal"};
+  if (error == Error::journal_failing) return {.code = Code::internal_error, .value = "Cannot write the journal: "};
   if (error == Error::too_many_queues) return {.code = Code::internal_error, .value = "Too many queues"};
   if (error == Error::ticket_used) return {.code = Code::invalid, .value = "Ticket already used: use a new ticket"};
   if (error == Error::reserved_key) return {.code = Code::invalid, .value = "Cannot store under take or about"};
@@ -88,7 +88,10 @@ bool encode(const Request& request, const Reply& reply, Buffer& out) {
   const bool reads = request.command == Command::get || request.command == Command::fetch;
   if (options.quiet && reply.status == (reads ? Status::absent : Status::ok)) return false;
   if (reply.status != Status::ok) {
-    append(options, failure(request, reply), out);
+    Packet packet = failure(request, reply);
+    if (reply.error == Error::journal_failing) packet.more = reply.text.size();
+    append(options, packet, out);
+    out.append(reply.text.substr(0, packet.more));
   } else if (reads) {
     const boost::endian::big_uint32_buf_t flags(reply.flags);
     append(options,

@@ -99,7 +99,7 @@ class Dispatcher {
   Step claim(const protocol::Request& request, Output& output);
   [[nodiscard]] const storage::QueueOptions& queue_of(const storage::Key& key) const;
   [[nodiscard]] bool is_move_by_store(std::string_view key) const {
-    return !controls_.settings.move_prefix.empty() && key.starts_with(controls_.settings.move_prefix);
+    return !move_prefix_.empty() && key.starts_with(move_prefix_);
   }
   Step move_by_store(const protocol::Request& request, const storage::Value& value, Output& output);
 
@@ -129,6 +129,7 @@ class Dispatcher {
   Counters<Traffic>& traffic_;
   storage::Accessor& store_;
   const storage::Clock& clock_;
+  const std::string_view move_prefix_ = controls_.settings.move_prefix;
   std::unique_ptr<Task> task_;
   Login login_ = Login::none;
   std::size_t bytes_stored_ = 0;

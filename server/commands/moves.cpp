@@ -82,7 +82,7 @@ Dispatcher::Step Dispatcher::miss(const protocol::Request& request, Output& outp
 Dispatcher::Step Dispatcher::move_by_store(const protocol::Request& request, const storage::Value& value,
                                            Output& output) {
   const protocol::Arguments& arguments = request.arguments;
-  const std::string_view source = request.key.substr(controls_.settings.move_prefix.size());
+  const std::string_view source = request.key.substr(move_prefix_.size());
   const bool replaces = arguments.mode == protocol::Mode::set;
   const bool is_plain_store = (replaces || arguments.mode == protocol::Mode::add) && !arguments.expected_cas;
   if (!is_plain_store || source.empty() || value.size() != value.first.size() || !is_plain_key(value.first)) {

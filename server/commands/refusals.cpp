@@ -87,7 +87,7 @@ const storage::NamespaceOptions* Dispatcher::kept_namespace_of(const Request& re
   std::string_view source = request.key;
   std::string_view target = request.command == Command::move ? request.arguments.target : source;
   if (request.command == Command::store && is_move_by_store(source)) {
-    source.remove_prefix(controls_.settings.move_prefix.size());
+    source.remove_prefix(move_prefix_.size());
     target = request.arguments.value;
   }
   for (const std::string_view key : {target, reply.status == Status::no_memory ? target : source}) {

@@ -3,6 +3,7 @@
 #include "storage/journal/journal.hpp"
 
 #include <algorithm>
+#include <new>
 
 #include "base/heap.hpp"
 
@@ -54,13 +55,15 @@ Journal::Journal(Store& store, Disk& disk, const Recovered& recovered, const std
   for (const std::uint32_t space : spaces_) store.changes().observe(ChangeStream::Role::journal, space);
 }
 
-Refusal Journal::reserve(const Mutation& mutation) {
-  const Record& record = reserved_.emplace(records_.record_of(mutation, phase_ == Phase::copying));
+[[gnu::flatten]] Refusal Journal::reserve(const Mutation& mutation) {
+  // It is built in place. Copying it just after it is written would stall the processor.
+  const Record& record = *new (&reserved_) Record(records_.record_of(mutation, phase_ == Phase::copying));
+  is_recorded_ = true;
   const std::size_t size = record.size();
   Refusal refusal = Refusal::none;
   if (mutation.cause != Cause::command) {
     // An item that has expired is gone whether or not that is recorded. The record only spares a recovery its memory.
-    if (!has_room_to_drain(size) || write_failure_.load() != 0) reserved_.reset();
+    if (!has_room_to_drain(size) || write_failure_.load() != 0) is_recorded_ = false;
   } else if (const std::uint64_t ceiling = synced_ceiling_.load();
              record.cas >= ceiling && store_.unissued_cas() > ceiling && write_failure_.load() == 0) {
     ask_for_sync();
@@ -69,8 +72,8 @@ Refusal Journal::reserve(const Mutation& mutation) {
     refusal = admit(mutation, record, size);
   }
   if (refusal == Refusal::journal_failing) ++figures_.refusals;
-  if (refusal != Refusal::none || heap_allows([&] { batch_.reserve(reserved_ ? size : 0); })) return refusal;
-  reserved_.reset();
+  if (refusal != Refusal::none || heap_allows([&] { batch_.reserve(is_recorded_ ? size : 0); })) return refusal;
+  is_recorded_ = false;
   return mutation.cause == Cause::command ? Refusal::no_heap : Refusal::none;
 }
 
@@ -96,7 +99,7 @@ Refusal Journal::admit(const Mutation& mutation, const Record& record, std::uint
   return !is_full || checkpoint_helps ? put_off(to_maintain) : Refusal::journal_failing;
 }
 
-Refusal Journal::put_off(Signal& step) {
+[[gnu::noinline]] Refusal Journal::put_off(Signal& step) {
   has_put_off_ = true;
   step.raise();
   return Refusal::not_yet;
@@ -110,16 +113,18 @@ void Journal::resume_changes() {
   if (has_put_off) store_.changes().resume();
 }
 
-void Journal::commit(const Mutation& mutation) {
+[[gnu::flatten]] void Journal::commit(const Mutation& mutation) {
   live_.count(mutation);
-  if (reserved_ && will_be_copied(*reserved_)) uncopied_ += LiveData::size_of(*mutation.item);
+  if (is_recorded_ && will_be_copied(reserved_)) uncopied_ += LiveData::size_of(*mutation.item);
   uncopied_ = std::min(uncopied_, live_.total());
-  if (!reserved_) return;
+  if (!is_recorded_) return;
   const Position before = end();
-  append(*reserved_);
+  append(reserved_);
   changed_bytes_ += end() - before;
-  // Once for each step, in good time. Whoever finds no room raises it too.
-  if (const std::uint64_t step = tuning_.ahead / 4; before / step != end() / step) to_maintain.raise();
+  // In good time, but not for every change. Whoever finds no room raises it too.
+  if (end() < next_maintenance_) return;
+  next_maintenance_ = end() + tuning_.ahead / 4;
+  to_maintain.raise();
 }
 
 void Journal::append(const Record& record) {
@@ -137,7 +142,7 @@ void Journal::change_catalog() {
 }
 
 // With a batch of its own if need be, so that the ceiling is raised.
-void Journal::ask_for_sync() {
+[[gnu::noinline]] void Journal::ask_for_sync() {
   batch_.begin();
   sync_wanted_.store(end());
   to_write.raise();

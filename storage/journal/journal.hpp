@@ -219,7 +219,9 @@ class Journal final : public Observer {
   Catalog catalog_;
   std::string catalog_bytes_;  // Kept ready, as the writer must not need the heap.
   RecordMaker records_;
-  std::optional<Record> reserved_;  // For the change in hand.
+  Record reserved_{.kind = Record::Kind::store};  // For the change in hand...
+  bool is_recorded_ = false;                      // ...unless that goes without one.
+  Position next_maintenance_ = 0;
   LiveData live_;
   std::uint64_t largest_wanted_ = 0;  // The largest record that has lately found no room.
   RecentSize unmet_;                  // One for which the disk has no room, though it may have for smaller ones.

@@ -21,9 +21,7 @@ class LiveData {
   }
 
   // At least the size of its record. Unlike its footprint, this stays the same when it is relocated.
-  static std::uint64_t size_of(const Item& item) {
-    return item.unsplit_size() + item.value().paged_size() + sizeof(Time);
-  }
+  static std::uint64_t size_of(const Item& item) { return item.unsplit_size() + item.paged_size() + sizeof(Time); }
   // By how much the change would raise the total, if at all.
   static std::uint64_t growth_by(const Mutation& mutation) {
     std::uint64_t growth = 0;

@@ -15,10 +15,11 @@ std::uint32_t RecordMaker::unix_time(Time time) const {
   return time == never ? 0 : static_cast<std::uint32_t>(std::clamp<std::int64_t>(time + unix_offset_, 1, UINT32_MAX));
 }
 
-Record RecordMaker::record_of(const Item& item) {
+Record RecordMaker::record_of(const Item& item, Record::Kind kind, std::string_view source) {
   const std::optional<JobAnnex> annex = JobAnnex::parse(item.annex());
-  return {.kind = Record::Kind::store,
+  return {.kind = kind,
           .key = item.key(),
+          .source = source,
           .value = item.value(),
           .annex = annex ? annex->shifted(unix_offset_).write_to(annex_) : std::string_view(),
           .cas = item.cas(),
@@ -36,17 +37,11 @@ Record RecordMaker::record_of(const Mutation& mutation, bool must_have_value) {
   if (mutation.kind == Mutation::Kind::retime) {
     return {.kind = Record::Kind::retime, .key = mutation.target->key.text, .expiry = unix_time(mutation.expiry)};
   }
-  Record record = record_of(*mutation.item);
-  if (is_durable(mutation.source)) {
-    record.kind = Record::Kind::move;
-    record.source = mutation.source->key.text;
-  }
+  const bool is_move = is_durable(mutation.source);
+  const std::string_view source = is_move ? mutation.source->key.text : mutation.target->key.text;
   // Across namespaces the value is written again, as the source's may no longer be durable when the record is read.
-  if (!adds_data(mutation) && !must_have_value) {
-    record.kind = Record::Kind::rename;
-    if (record.source.empty()) record.source = record.key;
-  }
-  return record;
+  if (!adds_data(mutation) && !must_have_value) return record_of(*mutation.item, Record::Kind::rename, source);
+  return is_move ? record_of(*mutation.item, Record::Kind::move, source) : record_of(*mutation.item);
 }
 
 }  // namespace skerry::storage::journal

@@ -19,7 +19,8 @@ class RecordMaker {
 
   // Follows the wall clock, which may have been set.
   void set_unix_offset(std::int64_t offset) { unix_offset_ = offset; }
-  [[nodiscard]] Record record_of(const Item& item);
+  [[nodiscard]] Record record_of(const Item& item, Record::Kind kind = Record::Kind::store,
+                                 std::string_view source = {});
   // Of a move to or from a namespace that is not durable, it is the durable half.
   [[nodiscard]] Record record_of(const Mutation& mutation, bool must_have_value);
 

@@ -117,6 +117,7 @@ class Announcement {
  public:
   // `roles` are those of the namespaces that it concerns. `is_locked` says that the caller holds the order lock.
   Announcement(Keyspace& keyspace, const Mutation& mutation, ChangeStream::Roles roles, bool is_locked);
+  Announcement(Keyspace&, const Mutation&&, ChangeStream::Roles, bool) = delete;  // The Mutation must outlive it.
   Announcement(const Announcement&) = delete;
   Announcement& operator=(const Announcement&) = delete;
   ~Announcement();
@@ -127,7 +128,7 @@ class Announcement {
 
  private:
   ChangeStream& stream_;
-  const Mutation mutation_;
+  const Mutation& mutation_;
   std::unique_lock<sync::Mutex> lock_;
   ChangeStream::Roles reserved_ = 0;
   Refusal refusal_ = Refusal::none;

@@ -125,7 +125,8 @@ bool Keyspace::flush_one(sync::Participant& thread, std::uint32_t number, Refusa
     }
     const ClosedBarrier closed(old.spaces[number]->barrier);
     if (!closed.wait_for_moves()) return false;
-    Announcement announcement(*this, {.kind = Mutation::Kind::flush, .space = number}, changes_.roles(number), false);
+    const Mutation flush{.kind = Mutation::Kind::flush, .space = number};
+    Announcement announcement(*this, flush, changes_.roles(number), false);
     refusal = announcement.refusal();
     if (refusal != Refusal::none) return false;
     if (replace(thread, old, *next)) {

@@ -22,7 +22,8 @@ Attempt Mutator::change(ChangeStream::Roles roles, Describe describe, Try attemp
     return attempt();
   return [&] [[gnu::noinline]] () {
     const std::uint64_t resumptions = keyspace_.changes().resumptions();
-    Announcement announcement(keyspace_, describe(), roles, is_exclusive_);
+    const Mutation mutation = describe();
+    Announcement announcement(keyspace_, mutation, roles, is_exclusive_);
     refused_ = announcement.refusal() != Refusal::none;
     if (refused_) {
       shortage_ = {.refusal = announcement.refusal(), .resumptions = resumptions};

@@ -87,8 +87,9 @@ class Item {
   [[nodiscard]] std::size_t footprint() const {
     if (!has(extended)) return record_size();
     const Item* rest = continuation();
-    return record_size() + value().paged_size() + (rest == nullptr ? 0 : rest->record_size());
+    return record_size() + paged_size() + (rest == nullptr ? 0 : rest->record_size());
   }
+  [[nodiscard]] std::size_t paged_size() const { return has(extended) ? value().paged_size() : 0; }
   // The size of its record had that not been split, which is the same wherever it lies.
   [[nodiscard]] std::size_t unsplit_size() const {
     if (!has(extended)) return record_size();

@@ -50,7 +50,7 @@ def test_a_refused_change_does_nothing_in_any_protocol(cramped):
     assert connection.set(key, value) == connection.set(key, value, verb=b"append") == REFUSAL
     assert connection.ask(b"ms %b %d\r\n%b" % (key, len(value), value)) == REFUSAL
     reply = packets.call(server.connect(), packets.SET, key, value, struct.pack("!II", 0, 0))
-    assert reply.status != packets.OK and reply.value.startswith(b"Cannot write the journal")
+    assert reply.status != packets.OK and reply.value == b"Cannot write the journal: File too large"
     assert connection.set(b"page", value) == b"STORED" and connection.ask(b"move page jobs:page") == REFUSAL
 
     silent = server.connect()

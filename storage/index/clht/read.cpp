@@ -34,7 +34,7 @@ struct Reading {
 
 // A scan reads every key, and would otherwise miss the cache for each in turn.
 void prefetch_items_after(const Table& table, std::size_t index) {
-  constexpr std::size_t ahead = 4;
+  constexpr std::size_t ahead = 8;
   const Bucket* bucket = index + ahead < table.size() ? table.bucket(index + ahead) : nullptr;
   if (bucket == nullptr) return;
   for (const Slot& slot : bucket->slots) {
