@@ -34,6 +34,7 @@ class Dispatcher {
 
   struct Awaited {
     std::string prefix;
+    std::string_view ticket = {};  // The key of a take.
     std::chrono::milliseconds longest;
   };
 

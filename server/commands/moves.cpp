@@ -40,6 +40,9 @@ std::optional<std::int64_t> Dispatcher::exptime_in_queue(const storage::Key& key
 Dispatcher::Step Dispatcher::read_in_queue(const protocol::Request& request, const storage::Key& key, Output& output) {
   const std::optional<storage::JobKey> job = storage::JobKey::parse(key.text);
   storage::Fetch fetch = request.command == protocol::Command::get ? storage::Fetch() : fetch_of(request, key);
+  // It would seem to have extended the lease.
+  if (job && job->state == storage::JobState::about && fetch.touch && !request.options.with_value)
+    return miss(request, output);
   fetch.takes = job && job->state == storage::JobState::take && request.options.with_value;
   fetch.counts_miss = !fetch.takes || !may_wait(request) || queue_of(key).wait.count() == 0;
   const storage::Result result = store_.fetch(key, fetch);
@@ -72,7 +75,7 @@ Dispatcher::Awaited Dispatcher::awaited_by(const protocol::Request& request, con
     return {.prefix = std::string(request.key), .longest = std::chrono::milliseconds(request.arguments.number)};
   }
   const storage::KeyBuffer prefix = storage::JobKey::parse(key.text).value().in_state(storage::JobState::todo);
-  return {.prefix = std::string(prefix.view()), .longest = queue_of(key).wait};
+  return {.prefix = std::string(prefix.view()), .ticket = key.text, .longest = queue_of(key).wait};
 }
 
 Dispatcher::Step Dispatcher::miss(const protocol::Request& request, Output& output) {

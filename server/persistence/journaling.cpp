@@ -129,7 +129,14 @@ void Journaling::log_recovery() const {
                recovery_time_.count());
   for (std::size_t space = 0; space < store_.namespaces().size(); ++space) {
     const storage::NamespaceOptions& options = store_.namespaces()[space].options;
-    if (store_.keyspace().root().spaces[space]->contents().bytes <= options.quota.value_or(SIZE_MAX)) continue;
+    const storage::Contents contents = store_.keyspace().root().spaces[space]->contents();
+    if (options.durability() != Durability::none && !recovered_.catalog.lists(options.name) && !snapshots_.empty()) {
+      spdlog::warn(
+          "namespace {} is new to the journal in {}, so it starts as its snapshot has it, with {} items. If it "
+          "has had a journal elsewhere, any changes since that snapshot are missing",
+          options.name, config::quote(folder()), contents.items);
+    }
+    if (contents.bytes <= options.quota.value_or(SIZE_MAX)) continue;
     spdlog::warn("namespace {} holds more than its memory=, so it takes no new data until some is deleted",
                  options.name);
   }

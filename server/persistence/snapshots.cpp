@@ -45,7 +45,7 @@ void Snapshots::log_load() const {
   const storage::snapshot::Restored& restored = file_->restored();
   if (restored.crashed) {
     spdlog::warn("the last server on {} did not save on its way out: what came after is lost{}", name_,
-                 is_beside_journal_ ? ", except in namespaces that were durable" : "");
+                 is_beside_journal_ ? ", except in namespaces that came from the journal" : "");
   }
   spdlog::info("restored {} items from {} in {:.3f} s", restored.items, name_, load_time_.count());
   if (restored.expired > 0) spdlog::info("left out {} items that have expired or been flushed", restored.expired);

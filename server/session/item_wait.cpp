@@ -1,17 +1,21 @@
 #include "server/session/item_wait.hpp"
 
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
 namespace skerry::server {
 
 ItemWait::ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker)
-    : ends_at_(Clock::now() + awaited.longest), waiter_(waiters, awaited.prefix, [&waker] { waker.wake(); }) {}
+    : ends_at_(Clock::now() + awaited.longest), waiter_(waiters, awaited.prefix, [&waker] { waker.wake(); }) {
+  if (!awaited.ticket.empty()) ticket_waiter_.emplace(waiters, awaited.ticket, [&waker] { waker.wake(); });
+}
 
 // Preparing uses up a wake-up. A request that is still busy with one item must leave the next item's wake-up unused, so
 // that it passes to the next in line.
 void ItemWait::before_look() {
   if (!is_delayed_) hears_all_ = waiter_.prepare();
+  if (ticket_waiter_) std::ignore = ticket_waiter_->prepare();
 }
 
 Wait ItemWait::after_finding_nothing() {

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 
 #include "server/commands/dispatcher.hpp"
 #include "server/wait/wait.hpp"
@@ -34,6 +35,8 @@ class ItemWait {
 
   const Clock::time_point ends_at_;
   storage::Waiter waiter_;
+  // A worker that has reconnected repeats its ticket, and its old connection may be the one that is given the job.
+  std::optional<storage::Waiter> ticket_waiter_;
   bool hears_all_ = false;
   bool is_delayed_ = false;
 };

@@ -231,6 +231,7 @@ class alignas(sync::cache_line) Accessor {
   void adapt_to_restore(Draft& draft, const Key& key);
   Result fetch_in_queue(const Key& key, const Fetch& fetch);
   Result fetch_ticket(const Key& key, const JobKey& ticket, const Fetch& fetch);
+  Result end_deadline_now(const Item& job);
   std::optional<Result> try_take(const Key& key, const JobKey& ticket, const Fetch& fetch);
   std::optional<Result> try_set_deadline(const Found& found, JobState state, const Fetch& fetch);
   Result describe_job(const Key& key, const JobKey& ticket);

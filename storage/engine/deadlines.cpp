@@ -95,8 +95,7 @@ std::vector<QueueStatus> Accessor::queues(std::size_t most) {
 void Accessor::count_waiters(std::vector<QueueStatus>& queues, std::size_t most) const {
   std::map<std::string, std::size_t> waiting;
   for (const auto& [prefix, count] : waiters_.counts()) {
-    const std::string some_key = prefix + 'x';
-    const std::optional<JobKey> job = job_key_of(locate(some_key));
+    const std::optional<JobKey> job = job_key_of(locate(prefix));
     if (job && job->state == JobState::todo) waiting[std::string(job->queue)] += count;
   }
   for (QueueStatus& queue : queues) {

@@ -69,23 +69,29 @@ bool Accessor::is_reserved(const Key& key) {
 // `draft` is the item as it would arrive if neither key were a job's.
 [[gnu::noinline]] Refusal Accessor::adapt_to_move(Draft& draft, const Found& from, const Key& to, const Move& move) {
   const std::optional<JobAnnex> earlier = JobAnnex::parse(std::exchange(draft.annex, {}));
-  const std::optional<JobKey> source = earlier ? job_key_of(from.key) : std::nullopt;
   const std::optional<JobKey> target = job_key_of(to);
   if (!target) return Refusal::none;
+  if (!earlier) {
+    if (is_ticket(target->state)) return Refusal::reserved_key;
+    if (to.text.size() > max_new_job_key_size) return Refusal::long_job_key;
+    make_job(draft, to, target->state, {});
+    return Refusal::none;
+  }
 
-  JobAnnex annex;
-  if (source && !(source->state == JobState::dead && target->state != JobState::dead)) annex.takes = earlier->takes;
+  const JobKey source = JobKey::parse(from.key.text).value();
+  const bool stays_in_queue = source.queue == target->queue;
+  const bool is_retried = source.state == JobState::dead && target->state != JobState::dead;
+  JobAnnex annex{.takes = is_retried ? 0 : earlier->takes};
   if (is_ticket(target->state)) {
-    const bool is_take =
-        source && source->state == JobState::todo && target->state == JobState::take && source->queue == target->queue;
+    const bool is_take = stays_in_queue && source.state == JobState::todo && target->state == JobState::take;
     if (!is_take) return Refusal::reserved_key;
-    annex.id = source->id;
+    annex.id = source.id;
     if (annex.takes < UINT32_MAX) ++annex.takes;
-  } else if (!(source && source->queue == target->queue) && to.text.size() > max_new_job_key_size) {
+  } else if (!stays_in_queue && to.text.size() > max_new_job_key_size) {
     return Refusal::long_job_key;
   }
 
-  if (source && source->state == JobState::later && target->state == JobState::later && !move.expiry) {
+  if (source.state == JobState::later && target->state == JobState::later && !move.expiry) {
     draft.annex = from.item->annex();
   } else {
     make_job(draft, to, target->state, annex);
@@ -100,7 +106,7 @@ void Accessor::adapt_to_restore(Draft& draft, const Key& key) {
   draft.absolute = true;
   if (!job || job->state == JobState::about) {
     draft.annex = {};
-  } else if (annex && (job->state != JobState::take || !annex->id.empty())) {
+  } else if (annex) {
     if (job->state != JobState::dead) draft.expiry = never;
   } else {
     const bool is_taken = job->state == JobState::take;
@@ -113,6 +119,12 @@ void Accessor::adapt_to_restore(Draft& draft, const Key& key) {
   if (job && is_ticket(job->state) && fetch.vivify) return refused(Refusal::reserved_key);
   if (job && job->state == JobState::about) return describe_job(key, *job);
   if (job && job->state == JobState::take) return with_deadline(fetch_ticket(key, *job, fetch));
+
+  if (job && job->state == JobState::later && fetch.touch && is_past(*fetch.touch, now())) {
+    const Mutator::Exclusive exclusive(mutator_);
+    const Item* delayed = mutator_.look(key).item;
+    return delayed == nullptr ? Result{.outcome = Outcome::absent} : end_deadline_now(*delayed);
+  }
 
   Fetch plain = fetch;
   if (job && job->state != JobState::dead) plain.touch.reset();
@@ -131,9 +143,14 @@ Result Accessor::fetch_ticket(const Key& key, const JobKey& ticket, const Fetch&
     if (found.item == nullptr) return fetch.takes ? try_take(key, ticket, fetch) : Result{.outcome = Outcome::absent};
     if (!fetch.touch) return try_fetch(found, {.counts_as_use = fetch.counts_as_use});
     if (!is_past(*fetch.touch, now())) return try_set_deadline(found, JobState::take, fetch);
-    const Result returned = end_deadline(*found.item);
-    return returned.outcome == Outcome::done ? Result{.item = found.item} : returned;
+    return end_deadline_now(*found.item);
   });
+}
+
+// For a touch with a time that has passed. It answers with the job as it was.
+Result Accessor::end_deadline_now(const Item& job) {
+  const Result moved = end_deadline(job);
+  return moved.outcome == Outcome::done ? Result{.item = &job} : moved;
 }
 
 std::optional<Result> Accessor::try_take(const Key& key, const JobKey& ticket, const Fetch& fetch) {
@@ -149,14 +166,8 @@ std::optional<Result> Accessor::try_take(const Key& key, const JobKey& ticket, c
   return result;
 }
 
-// The prefix itself is an ordinary key, and would sort before every job.
 const Item* Accessor::first_job(const Space& space, const JobKey& queue) {
-  const KeyBuffer prefix = queue.in_state(JobState::todo);
-  const Item* first = space.ordered->first(prefix.view());
-  if (first == nullptr || !first->annex().empty()) return first;
-  std::vector<Item*> items;
-  std::ignore = space.index->scan(prefix.view(), {}, 2, items);
-  return items.size() == 2 ? items.back() : nullptr;
+  return space.ordered->first(queue.in_state(JobState::todo).view());
 }
 
 std::optional<Result> Accessor::try_set_deadline(const Found& found, JobState state, const Fetch& fetch) {

@@ -13,6 +13,7 @@ constexpr std::uint64_t largest_record_without_value = 3 * max_key_size + 64;
 }  // namespace
 
 bool Journal::maintain() {
+  check_for_removal();
   const bool resized = fit_files();
   const bool advanced = advance_checkpoint();
 

@@ -30,11 +30,8 @@ class SystemFile final : public DiskFile {
         cannot_write_("cannot write " + name),
         cannot_sync_("cannot sync " + name) {}
 
-  std::uint64_t size() override {
-    struct stat status{};
-    succeed(cannot_read_, [&] { return fstat(file_.get(), &status); });
-    return static_cast<std::uint64_t>(status.st_size);
-  }
+  std::uint64_t size() override { return static_cast<std::uint64_t>(status().st_size); }
+  bool is_removed() override { return status().st_nlink == 0; }
 
   std::size_t read(std::span<char> bytes, std::uint64_t offset) override {
     std::size_t done = 0;
@@ -74,6 +71,12 @@ class SystemFile final : public DiskFile {
   }
 
  private:
+  struct stat status() {
+    struct stat status{};
+    succeed(cannot_read_, [&] { return fstat(file_.get(), &status); });
+    return status;
+  }
+
   File file_;
   const std::string cannot_read_;
   const std::string cannot_write_;

@@ -22,6 +22,8 @@ class DiskFile {
   virtual ~DiskFile() = default;
 
   [[nodiscard]] virtual std::uint64_t size() = 0;
+  // Whether no name leads to it any more, so that nothing written to it could be read again.
+  [[nodiscard]] virtual bool is_removed() { return false; }
   // Fewer bytes only at the end of the file.
   virtual std::size_t read(std::span<char> bytes, std::uint64_t offset) = 0;
   virtual void write(std::span<const char> bytes, std::uint64_t offset) = 0;

@@ -78,7 +78,7 @@ Journal::Journal(Store& store, Disk& disk, const Recovered& recovered, const std
 }
 
 Refusal Journal::admit(const Mutation& mutation, const Record& record, std::uint64_t size) {
-  if (write_failure_.load() != 0) return Refusal::journal_failing;
+  if (write_failure_.load() != 0 || removal_.load() != 0) return Refusal::journal_failing;
   if (batch_.size() >= tuning_.batch) return put_off(to_write);
 
   const bool grows = adds_data(mutation);
@@ -173,7 +173,7 @@ bool Journal::is_out_of_room(const std::system_error& error) {
 }
 
 std::error_code Journal::failure() const {
-  const int cause = write_failure_.load();
+  const int cause = removal_.load() != 0 ? removal_.load() : write_failure_.load();
   return {cause != 0 ? cause : allocation_failure_.load(), std::generic_category()};
 }
 

@@ -161,6 +161,7 @@ class Journal final : public Observer {
   void open_files(Disk& disk, const Tail& tail);
   void adopt_namespaces(bool has_unlisted_items);
   void run_steps_until(const std::function<bool()>& is_done);
+  void check_for_removal();
   void take_batch();
   void switch_files();
   void note_failure(std::atomic<int>& cause, int now);
@@ -262,6 +263,7 @@ class Journal final : public Observer {
   // Each is an errno, or 0.
   alignas(sync::cache_line) std::atomic<int> write_failure_{0};
   std::atomic<int> allocation_failure_{0};
+  std::atomic<int> removal_{0};       // Somebody has removed a file. This lasts.
   std::atomic<int> last_failure_{0};  // This one never goes back to 0.
   std::atomic<std::uint64_t> synced_ceiling_{0};
   alignas(sync::cache_line) Figures figures_;

@@ -1,6 +1,7 @@
 // Opening the files, and the steps that write and sync them.
 
 #include <algorithm>
+#include <cerrno>
 #include <random>
 #include <stdexcept>
 
@@ -59,7 +60,14 @@ void Journal::run_steps_until(const std::function<bool()>& is_done) {
   }
 }
 
+// Changes are refused, but the server goes on, since its memory now has the only copy of the items.
+void Journal::check_for_removal() {
+  if (files_[0]->is_removed() || files_[1]->is_removed()) note_failure(removal_, ENOENT);
+}
+
 void Journal::close() {
+  check_for_removal();
+  if (removal_.load() != 0) throw std::runtime_error("its files were removed while the server was running");
   is_closing_ = true;
   // The first may be a batch that was taken, and could not be written.
   while (write()) {

@@ -13,11 +13,11 @@ constexpr std::size_t annex_id_offset = sizeof(JobAnnex::time) + sizeof(JobAnnex
 std::optional<JobKey> JobKey::parse(std::string_view key) {
   const std::size_t name_end = key.find(':');
   const std::size_t queue_end = key.find(':', name_end + 1);
-  if (queue_end == std::string_view::npos || queue_end == name_end + 1) return std::nullopt;
+  if (queue_end == std::string_view::npos) return std::nullopt;
   const std::string_view rest = key.substr(queue_end + 1);
   for (std::size_t state = 0; state < job_state_names.size(); ++state) {
     const std::string_view name = job_state_names[state];
-    if (rest.size() > name.size() + 1 && rest.starts_with(name) && rest[name.size()] == ':') {
+    if (rest.size() > name.size() && rest.starts_with(name) && rest[name.size()] == ':') {
       return JobKey{
           .queue = key.substr(0, queue_end), .state = static_cast<JobState>(state), .id = rest.substr(name.size() + 1)};
     }

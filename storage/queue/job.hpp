@@ -36,7 +36,8 @@ class KeyBuffer {
 };
 
 struct JobKey {
-  // For a key in a queue namespace. None if it is an ordinary key.
+  // For a key in a queue namespace. None if it is an ordinary key. An empty QUEUE or ID counts like any other, so a
+  // producer that leaves one out loses no job.
   static std::optional<JobKey> parse(std::string_view key);
   // The same queue's key in another state. With no ID, it is the prefix of them all.
   [[nodiscard]] KeyBuffer in_state(JobState other, std::string_view other_id = {}) const;

@@ -2,6 +2,7 @@
 import contextlib
 import os
 import select
+import shutil
 import signal
 import stat
 import struct
@@ -234,3 +235,19 @@ def test_a_disk_error_stops_the_server_with_the_cause_and_no_reply(durable, disk
     assert server.end(signal.SIGTERM) == os.EX_OSERR
     assert f"cannot {call} journal-a: Input/output error" in server.log()
     assert durable(*flags)[1].get(b"money:1") == b"answered"
+
+
+def test_changes_are_refused_once_the_journal_has_been_removed(start, tmp_path):
+    files = "--data-dir", tmp_path / "data", "--snapshot", tmp_path / "snapshot"
+    server = start(JOBS, *files)
+    connection = server.connect()
+    assert connection.set(b"jobs:1", b"job") == b"STORED"
+    shutil.rmtree(tmp_path / "data")
+    server.wait_for_log("changes will be refused")
+    assert connection.set(b"jobs:2", b"job") == b"SERVER_ERROR cannot write the journal: No such file or directory"
+    assert connection.ask(b"snapshot") == b"OK"
+    server.crash()
+
+    server = start(JOBS, *files)
+    assert server.connect().scan(b"*") == [b"jobs:1"]
+    server.wait_for_log("namespace jobs is new to the journal")

@@ -68,7 +68,7 @@ def test_the_journal_wins_over_the_snapshot_beside_it(warm, file):
     assert connection.ask(b"snapshot") == b"OK" and connection.ask(b"delete jobs:finished") == b"DELETED"
     server.crash()
     server, connection = warm(JOBS, "--snapshot-restore-all")
-    assert connection.scan(b"*") == [b"page"] and "except in namespaces that were durable" in server.log()
+    assert connection.scan(b"*") == [b"page"] and "except in namespaces that came from the journal" in server.log()
     leave((server, connection), b"jobs:new", crashes=True)
     assert keys_in(warm(JOBS)) == [b"jobs:new"] and file.with_suffix(".journal").is_dir()
 

@@ -43,6 +43,15 @@ def line(server):
     return Line(server)
 
 
+def test_a_worker_that_repeats_its_ticket_gets_the_job_that_went_to_its_old_connection(line, connection):
+    _old, other, new = (line.join(b"get jobs:q:take:%b\r\n" % ticket) for ticket in (b"a", b"b", b"a"))
+    connection.set(b"jobs:q:todo:1", b"job")
+    assert new.values() == {b"jobs:q:take:a": b"job"}
+    assert connection.ask(b"touch jobs:q:about:a 100") == b"NOT_FOUND"
+    connection.set(b"jobs:q:todo:2", b"next")
+    assert other.values() == {b"jobs:q:take:b": b"next"}
+
+
 def test_waiters_are_served_in_turn_whatever_their_worker_and_protocol(line, connection):
     text = line.join(b"get jobs:q:take:a\r\n")
     meta = line.join(b"mg jobs:q:take:b v\r\n")

@@ -49,7 +49,7 @@ struct Queue : Fixture {
 
 TEST_CASE("a take moves the job with the smallest ID to its ticket, and gives it again", "[queue]") {
   Queue queue;
-  for (const char* key : {"j:q:todo:2", "j:q:todo:1", "j:q:todo:", "j:p:todo:0", "j:q:later:0"}) {
+  for (const char* key : {"j:q:todo:2", "j:q:todo:1", "j:q:todo", "j:p:todo:0", "j:q:later:0"}) {
     queue.client.write(key, key, {.flags = 7});
   }
   const Answer job = queue.take("a");
@@ -59,7 +59,23 @@ TEST_CASE("a take moves the job with the smallest ID to its ticket, and gives it
   CHECK(queue.about("a") == "1 1");
   CHECK(queue.take("b").value == "j:q:todo:2");
   CHECK(queue.take("c").outcome == Outcome::absent);
-  CHECK(queue.keys() == Keys{"j:p:todo:0", "j:q:later:0", "j:q:take:a", "j:q:take:b", "j:q:todo:"});
+  CHECK(queue.keys() == Keys{"j:p:todo:0", "j:q:later:0", "j:q:take:a", "j:q:take:b", "j:q:todo"});
+}
+
+TEST_CASE("a job with an empty ID or an empty queue name is a job like any other", "[queue]") {
+  Queue queue;
+  queue.client.set("j:q:todo:", "no ID");
+  queue.client.set("j::todo:1", "no queue");
+  CHECK(queue.take("a").value == "no ID");
+  CHECK(queue.client.fetch("j::take:a", {.takes = true}).value == "no queue");
+  CHECK(queue.after(1h) == Keys{"j::todo:1", "j:q:todo:"});
+}
+
+TEST_CASE("a touch with a time that has passed starts a delayed job at once", "[queue]") {
+  Queue queue;
+  queue.client.set("j:q:later:1", "job", queue.in(60));
+  CHECK(queue.client.touch("j:q:later:1", storage::long_ago).done());
+  CHECK(queue.take("a").value == "job");
 }
 
 TEST_CASE("a touch, or a read that wants no value, takes nothing", "[queue]") {
