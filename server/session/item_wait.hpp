@@ -8,6 +8,7 @@
 
 #include <chrono>
 #include <optional>
+#include <thread>
 
 #include "server/commands/dispatcher.hpp"
 #include "server/wait/wait.hpp"
@@ -34,6 +35,8 @@ class ItemWait {
   using Clock = std::chrono::steady_clock;
 
   const Clock::time_point ends_at_;
+  const std::thread::id worker_ = std::this_thread::get_id();
+  bool is_looking_ = false;  // It will have another turn without being woken.
   storage::Waiter waiter_;
   // A worker that has reconnected repeats its ticket, and its old connection may be the one that is given the job.
   std::optional<storage::Waiter> ticket_waiter_;
