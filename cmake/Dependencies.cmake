@@ -7,6 +7,7 @@ find_package(tomlplusplus 3 REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(xxHash REQUIRED MODULE)
 find_package(Editline REQUIRED MODULE)
+find_package(Liburing REQUIRED MODULE)
 
 set(SKERRY_SPDLOG spdlog::spdlog)
 if(SKERRY_SELF_CONTAINED)

@@ -22,6 +22,7 @@ constexpr std::size_t gibibyte = 1024 * mebibyte;
 
 // In the order of Protocols.
 constexpr std::array<std::string_view, 3> protocol_names{"auto", "ascii", "binary"};
+constexpr std::array<std::string_view, 3> io_names{"auto", "io_uring", "epoll"};
 
 }  // namespace
 
@@ -68,6 +69,14 @@ Protocols parse_protocols(std::string_view value) {
 }
 
 std::string_view format_protocols(Protocols protocols) { return protocol_names[static_cast<std::size_t>(protocols)]; }
+
+Io parse_io(std::string_view value) {
+  const auto* const name = std::ranges::find(io_names, lower_case(value));
+  if (name == io_names.end()) throw ConfigError(fmt::format("{} is not one of auto, io_uring, epoll", quote(value)));
+  return static_cast<Io>(name - io_names.begin());
+}
+
+std::string_view format_io(Io io) { return io_names[static_cast<std::size_t>(io)]; }
 
 Printed print_sasl(const Settings& settings) {
   if (settings.sasl_password_file.empty()) return {.value = "false"};

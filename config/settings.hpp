@@ -18,6 +18,9 @@ enum class Security : std::uint8_t { standard, plain, no_certificates, certifica
 
 enum class Protocols : std::uint8_t { both, text, binary };
 
+// How workers learn of input and send replies. `automatic` is io_uring where the kernel allows it.
+enum class Io : std::uint8_t { automatic, io_uring, epoll };
+
 struct Tls {
   // Whether a client is asked for a certificate. The order is that of memcached's ssl_verify_mode, from 0.
   enum class Verification : std::uint8_t { none, if_given, required, required_once };
@@ -86,6 +89,7 @@ struct Settings {
 
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;
+  Io io = Io::automatic;
   std::optional<unsigned> requests_per_turn;  // Unset: the server picks.
 
   std::string user;  // Whom root becomes. Empty: stay root.

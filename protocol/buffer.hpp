@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cstddef>
 #include <cstdint>
@@ -10,35 +11,32 @@
 #include <string_view>
 #include <utility>
 
+#include "base/put.hpp"
+
 namespace skerry::protocol {
 
 inline constexpr std::size_t max_digits = 20;
 
-// Each returns the end of what it wrote.
-inline char* put(char* at, std::string_view text) {
-  if (!text.empty()) std::memcpy(at, text.data(), text.size());
-  return at + text.size();
-}
+// Each number under 1,000, as its digits and then, in the last byte, how many they are.
+inline constexpr auto small_numbers = [] {
+  std::array<std::array<char, 4>, 1000> all{};
+  for (std::size_t number = 0; number < all.size(); ++number) {
+    const std::size_t digits = number < 10 ? 1 : number < 100 ? 2 : 3;
+    for (std::size_t place = digits, rest = number; place-- > 0; rest /= 10) {
+      all[number][place] = static_cast<char>('0' + rest % 10);
+    }
+    all[number].back() = static_cast<char>(digits);
+  }
+  return all;
+}();
 
-// Most keys are short enough for two copies that overlap to be cheaper than a call.
-inline char* put_key(char* at, std::string_view key) {
-  const auto put_ends = [&](std::size_t part) {
-    std::memcpy(at, key.data(), part);
-    std::memcpy(at + key.size() - part, key.data() + key.size() - part, part);
-    return at + key.size();
-  };
-  if (key.size() < 8 || key.size() > 32) return put(at, key);
-  return key.size() < 16 ? put_ends(8) : put_ends(16);
-}
-
+// It needs room for max_digits, however few it has.
 inline char* put_number(char* at, std::uint64_t number) {
-  if (number >= 10'000) return std::to_chars(at, at + max_digits, number).ptr;
-  const auto small = static_cast<unsigned>(number);
-  if (small >= 1000) *at++ = static_cast<char>('0' + small / 1000);
-  if (small >= 100) *at++ = static_cast<char>('0' + small / 100 % 10);
-  if (small >= 10) *at++ = static_cast<char>('0' + small / 10 % 10);
-  *at = static_cast<char>('0' + small % 10);
-  return at + 1;
+  if (number >= small_numbers.size()) return std::to_chars(at, at + max_digits, number).ptr;
+  const std::array<char, 4>& entry = small_numbers[number];
+  char* const end = at + entry.back();
+  std::memcpy(at, entry.data(), entry.size());
+  return end;
 }
 
 class Buffer {
@@ -71,7 +69,7 @@ class Buffer {
   void append_number(std::uint64_t number) { commit(put_number(reserve(max_digits), number)); }
 
  private:
-  [[gnu::noinline]] void grow(std::size_t least) {
+  [[gnu::noinline, gnu::cold]] void grow(std::size_t least) {
     const std::size_t capacity = std::max(least, 2 * capacity_);
     auto data = std::make_unique_for_overwrite<char[]>(capacity);  // NOLINT(*-avoid-c-arrays)
     put(data.get(), view());

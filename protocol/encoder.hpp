@@ -40,6 +40,20 @@ inline void encode_after_value(const ReplyOptions& options, Buffer& out) {
   options.ends_list ? out.append("\r\nEND\r\n") : out.append("\r\n");
 }
 
+// The whole reply to a `get` that has found a value which lies in one piece.
+inline void encode_hit(const Request& request, const Hit& hit, Buffer& out) {
+  static_assert(binary::max_read_head <= text::max_value_line);
+  const ReplyOptions& options = request.options;
+  char* at = out.reserve(text::max_value_line + hit.value.size() + sizeof "\r\nEND\r\n");
+  if (options.dialect == Dialect::binary)
+    return out.commit(put(binary::put_read_head(at, request, hit.flags, hit.cas, hit.value.size()), hit.value));
+  const bool ends_list = options.ends_list;
+  at = text::put_value_line(at, request.key, hit.flags, hit.value.size(),
+                            options.with_cas ? std::optional(hit.cas) : std::nullopt);
+  // The END is written in any case, which costs less than a branch.
+  out.commit(put(put(at, hit.value), "\r\nEND\r\n") - (ends_list ? 0 : std::string_view("END\r\n").size()));
+}
+
 // The replies that are lists.
 void encode_stat(const ReplyOptions& options, std::string_view name, std::string_view value, Buffer& out);
 void encode_stats_end(const ReplyOptions& options, Buffer& out);

@@ -33,7 +33,7 @@ std::size_t key_list_name_size(std::string_view input) {
 
 }  // namespace
 
-Parsed Parser::parse(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
+Parsed Parser::parse_in_full(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
   if (state_ == State::in_key_list) return next_key(input, request);
 
   std::size_t skipped = std::min<std::size_t>(skipping_, input.size());
@@ -117,7 +117,8 @@ Parsed Parser::attach_value(std::string_view input, std::size_t head_size, const
   }
   if (input.size() < head_size + size) {
     arguments.value_follows = arguments.value_size > max_waiting_value;
-    return arguments.value_follows ? Parsed{.consumed = head_size, .complete = true} : Parsed{};
+    if (arguments.value_follows) return {.consumed = head_size, .complete = true};
+    return {.missing = static_cast<std::uint32_t>(head_size + size - input.size())};
   }
   arguments.value = input.substr(head_size, arguments.value_size);
   finish_value(request, input.substr(head_size + arguments.value_size, terminator_size(request)));

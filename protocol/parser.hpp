@@ -11,6 +11,7 @@
 #include <string_view>
 
 #include "protocol/request.hpp"
+#include "protocol/usual.hpp"
 
 namespace skerry::protocol {
 
@@ -27,12 +28,23 @@ struct Rules {
 
 struct Parsed {
   std::size_t consumed = 0;
-  bool complete = false;  // There is a Request. If not, more input is needed.
+  bool complete = false;      // There is a Request. If not, more input is needed...
+  std::uint32_t missing = 0;  // ...and this much will do, if only the end of a value is missing.
 };
 
 class Parser {
  public:
-  Parsed parse(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
+  [[gnu::always_inline]] Parsed parse(std::string_view input, const Rules& rules, Request& request, Scratch& scratch) {
+    std::size_t size = 0;
+    if (state_ == State::in_key_list) {
+      size = next_inner_key(input, request);
+    } else if (state_ == State::between_lines && skipping_ == 0 && (admitted_ || !rules.needs_login)) {
+      size = UsualLine(input, request).parse(rules.max_value_size);
+    }
+    return size != 0 ? Parsed{.consumed = size, .complete = true} : parse_in_full(input, rules, request, scratch);
+  }
+  // Gives the same, but takes no short cut for the usual requests.
+  Parsed parse_in_full(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
 
   // After a Request with `value_follows`, the caller takes the value's bytes itself, then hands in so many more.
   [[nodiscard]] static std::size_t terminator_size(const Request& request) {
@@ -68,6 +80,18 @@ class Parser {
     in_bad_line
   };
 
+  // For a key of a get that has a space after it. Returns the bytes that it takes, or 0 if it is anything else.
+  std::size_t next_inner_key(std::string_view input, Request& request) const {
+    static constexpr ReplyOptions options{.with_value = true, .never_waits = true};
+    const std::size_t size = word_end(input);
+    if (size - 1 >= max_key_size || size == input.size() || input[size] != ' ' || touches_ || !has_many_keys_) return 0;
+    request.command = Command::get;
+    request.key = {input.data(), size};
+    request.options = options;
+    request.options.with_cas = with_cas_;
+    return size + 1;
+  }
+
   static Parsed hang_up(Request& request);
   Parsed parse_next(std::string_view input, const Rules& rules, Request& request, Scratch& scratch);
   Parsed parse_packet(std::string_view input, const Rules& rules, Request& request);
@@ -87,8 +111,8 @@ class Parser {
   bool admitted_ = false;
   // Of the key list in hand.
   bool with_cas_ = false;
-  bool touches_ = false;
-  bool has_many_keys_ = false;
+  bool touches_ : 1 = false;
+  bool has_many_keys_ : 1 = false;
   std::int64_t exptime_ = 0;
 };
 

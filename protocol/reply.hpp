@@ -52,6 +52,13 @@ struct Reply {
   std::uint64_t number = 0;  // A counter's value, a count, or the bytes that an item takes.
 };
 
+// All that the reply to a plain `get` needs.
+struct Hit {
+  std::string_view value;
+  std::uint64_t cas;
+  std::uint32_t flags;
+};
+
 constexpr Status status_of(Error error) {
   if (error == Error::unknown_command) return Status::unknown_command;
   if (error == Error::heap_exhausted) return Status::no_memory;

@@ -18,6 +18,7 @@ namespace skerry::protocol {
 inline constexpr std::size_t max_key_size = 250;
 inline constexpr std::size_t max_line_size = 2048;
 inline constexpr std::size_t max_waiting_key_list = 8192;  // A longer line of the get family is answered as it arrives.
+inline constexpr std::size_t max_opaque_size = 32;         // Of the meta flag, with its O.
 inline constexpr std::uint64_t max_scan_limit = 10'000;
 inline constexpr std::chrono::seconds max_wait = std::chrono::hours(1);
 

@@ -1,4 +1,4 @@
-# All but the event loops, so that tests can drive it without them.
+# All but the parts that use Asio, so that tests can drive it without compiling that.
 add_library(skerry_server STATIC
   server.cpp
   auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
@@ -10,7 +10,8 @@ add_library(skerry_server STATIC
   monitoring/statistics.cpp monitoring/stats.cpp monitoring/stats_connections.cpp monitoring/stats_figures.cpp
   monitoring/stats_hot_keys.cpp monitoring/stats_queues.cpp monitoring/stats_settings.cpp monitoring/stats_slabs.cpp
   net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
-  net/probe.cpp net/slow_client_reaper.cpp net/tls_transport.cpp net/transport.cpp
+  net/poller.cpp net/probe.cpp net/ring.cpp net/rings.cpp net/slow_client_reaper.cpp net/socket_batch.cpp
+  net/tls_transport.cpp net/transport.cpp net/worker.cpp
   os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
   persistence/imports.cpp persistence/journal_folder.cpp persistence/journaling.cpp persistence/persistence.cpp
   persistence/snapshots.cpp
@@ -18,9 +19,9 @@ add_library(skerry_server STATIC
   wait/waker.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt
-  PRIVATE OpenSSL::SSL)
+  PRIVATE Liburing::uring OpenSSL::SSL)
 
-add_executable(skerryd main.cpp net/acceptor.cpp net/worker.cpp net/metrics_server.cpp)
+add_executable(skerryd main.cpp net/acceptor.cpp net/metrics_server.cpp)
 # Small and all in one place, so that a server without --metrics keeps little of Beast in memory.
 set_source_files_properties(net/metrics_server.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
   COMPILE_OPTIONS $<$<CONFIG:Release>:-Os>)

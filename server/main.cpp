@@ -18,6 +18,7 @@
 #include "server/net/acceptor.hpp"
 #include "server/net/metrics_server.hpp"
 #include "server/net/probe.hpp"
+#include "server/net/rings.hpp"
 #include "server/os/cores.hpp"
 #include "server/os/log.hpp"
 #include "server/os/process.hpp"
@@ -26,15 +27,17 @@
 namespace skerry::server {
 namespace {
 
-// Its event loop has three, its Poller one, and its WakeQueue one.
-constexpr std::size_t descriptors_per_worker = 5;
+// Its Poller has two, its WakeQueue one, and its Ring one.
+constexpr std::size_t descriptors_per_worker = 4;
 // For the standard three, the log, the loop that accepts, the files of the journal and the snapshot, and a reload.
 constexpr std::size_t spare_descriptors = 32;
 
-void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned) {
+void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned,
+              const Rings& rings) {
   spdlog::info("skerryd {}: {} MiB, {} {} workers, index {}", config::release,
                settings.store.memory / storage::mebibyte, settings.store.threads, pinned ? "pinned" : "unpinned",
                storage::describe(settings.store.index).name);
+  spdlog::info("serving sockets with {}", rings.description);
   if (!settings.without_effect.empty()) {
     std::string flags;
     for (const std::string& flag : settings.without_effect) flags.append(flags.empty() ? "" : ", ").append(flag);
@@ -101,6 +104,8 @@ void serve(config::Settings given, Log& log) {
   for (const Listener& listener : listeners)
     server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
+  Rings rings(settings);
+  server.statistics().io = rings.io;
   Persistence& files = server.open_files();
   if (files.journal() != nullptr && allowed < own_descriptors) {
     throw std::runtime_error(fmt::format(
@@ -130,8 +135,10 @@ void serve(config::Settings given, Log& log) {
     const auto tls = certificates ? std::make_unique<TlsTransports>(*certificates, places.size()) : nullptr;
     std::vector<std::unique_ptr<Worker>> workers;
     workers.reserve(places.size());
-    for (const auto& cpu : places)
-      workers.push_back(std::make_unique<Worker>(server.make_context(workers.size()), tls.get(), cpu));
+    for (std::size_t number = 0; number < places.size(); ++number) {
+      workers.push_back(std::make_unique<Worker>(server.make_context(number), std::move(rings.of_workers[number]),
+                                                 tls.get(), places[number]));
+    }
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
     const MetricsServer metrics(server.statistics(), std::move(metrics_listeners));
     OwnedPath address_file;
@@ -140,7 +147,7 @@ void serve(config::Settings given, Log& log) {
       files.begin();
       address_file = write_address_file(settings.address_file, listeners);
       daemon.report_ready();
-      announce(settings, listeners, places.front().has_value());
+      announce(settings, listeners, places.front().has_value(), rings);
     });
   }
   // The workers have ended, so this save is exact.

@@ -93,13 +93,8 @@ bool encode(const Request& request, const Reply& reply, Buffer& out) {
     append(options, packet, out);
     out.append(reply.text.substr(0, packet.more));
   } else if (reads) {
-    const boost::endian::big_uint32_buf_t flags(reply.flags);
-    append(options,
-           {.cas = reply.cas,
-            .extras = bytes_of(flags),
-            .key = options.with_key ? request.key : std::string_view(),
-            .more = options.with_value ? reply.size : 0},
-           out);
+    out.commit(put_read_head(out.reserve(max_read_head), request, reply.flags, reply.cas,
+                             options.with_value ? reply.size : 0));
     return options.with_value;
   } else if (request.command == Command::adjust) {
     append(options, {.cas = reply.cas, .value = bytes_of(boost::endian::big_uint64_buf_t(reply.number))}, out);

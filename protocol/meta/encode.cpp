@@ -1,11 +1,10 @@
 // Writes meta replies: a code, then what the request's flags asked for, in their order.
 
-#include <array>
+#include <type_traits>
 
 #include "protocol/base64.hpp"
 #include "protocol/meta/meta.hpp"
 #include "protocol/text/text.hpp"
-#include "protocol/words.hpp"
 
 namespace skerry::protocol::meta {
 namespace {
@@ -20,52 +19,58 @@ std::string_view code_of(const Request& request, Status status) {
   return request.command == Command::store && !compares ? "NS" : "NF";
 }
 
-// The flags that a command answers with a figure.
-std::string_view figures_of(Command command, Status status) {
-  if (command == Command::store) return "cs";
-  if (status != Status::ok || command == Command::remove) return "";
-  return command == Command::fetch ? "cfhlst" : "ct";
+// Whether a command answers this flag with a figure.
+bool has_figure(char letter, Command command, Status status) {
+  if (command == Command::store) return letter == 'c' || letter == 's';
+  if (status != Status::ok || command == Command::remove) return false;
+  return command == Command::fetch || letter == 'c' || letter == 't';
 }
 
 void append_key(const Request& request, Buffer& out) {
   request.options.base64 ? append_base64(out, request.key) : out.append(request.key);
 }
 
-void append_signed(std::int64_t number, Buffer& out) {
-  number < 0 ? out.append("-1") : out.append_number(static_cast<std::uint64_t>(number));
-}
-
-void append_figure(char letter, const Request& request, const Reply& reply, bool touched, Buffer& out) {
-  const std::array name{' ', letter};
-  out.append({name.data(), name.size()});
-  switch (letter) {
-    case 'c': out.append_number(reply.cas); break;
-    case 'f': out.append_number(reply.flags); break;
-    case 'h': out.append_number(reply.fetched ? 1 : 0); break;
-    case 'l': out.append_number(reply.idle); break;
-    case 's': out.append_number(reply.status == Status::ok ? reply.size : request.arguments.value_size); break;
-    default: append_signed(touched ? reply.ttl : reply.earlier_ttl, out);
-  }
+char* put_signed(char* at, std::int64_t number) {
+  return number < 0 ? put(at, "-1") : put_number(at, static_cast<std::uint64_t>(number));
 }
 
 void append_flags(const Request& request, const Reply& reply, Buffer& out) {
-  const std::string_view figures = figures_of(request.command, reply.status);
+  const auto append_figure = [&](char letter, auto number) {
+    if (!has_figure(letter, request.command, reply.status)) return;
+    char* at = out.reserve(2 + max_digits);
+    at[0] = ' ';
+    at[1] = letter;
+    if constexpr (std::is_signed_v<decltype(number)>) {
+      out.commit(put_signed(at + 2, number));
+    } else {
+      out.commit(put_number(at + 2, number));
+    }
+  };
   // A `t` gives the expiry as the flags before it have left it.
   bool touched = false;
-  for (Words words(request.options.text); !words.empty();) {
-    const std::string_view word = words.next();
-    const char letter = word[0];
-    if (letter == 'v' || letter == 'q') continue;
-    touched = touched || letter == 'T' || (letter == 'N' && reply.created);
-    if (letter == 'O') {
-      out.append(" ");
-      out.append(word);
-    } else if (letter == 'k') {
-      out.append(" k");
-      append_key(request, out);
-      if (request.options.base64) out.append(" b");
-    } else if (figures.find(letter) != std::string_view::npos) {
-      append_figure(letter, request, reply, touched, out);
+  const std::string_view flags = request.options.text;
+  // Most flags are one letter, too short for Words to pay.
+  for (std::size_t start = 0, end = 0; start < flags.size(); start = end + 1) {
+    for (end = start; end < flags.size() && flags[end] != ' ';) ++end;
+    switch (flags[start]) {
+      case 'c': append_figure('c', reply.cas); break;
+      case 'f': append_figure('f', reply.flags); break;
+      case 'h': append_figure('h', reply.fetched ? 1U : 0U); break;
+      case 'l': append_figure('l', reply.idle); break;
+      case 's': append_figure('s', reply.status == Status::ok ? reply.size : request.arguments.value_size); break;
+      case 't': append_figure('t', touched ? reply.ttl : reply.earlier_ttl); break;
+      case 'T': touched = true; break;
+      case 'N': touched = touched || reply.created; break;
+      case 'O':
+        out.append(" ");
+        out.append(flags.substr(start, end - start));
+        break;
+      case 'k':
+        out.append(" k");
+        append_key(request, out);
+        if (request.options.base64) out.append(" b");
+        break;
+      default: break;
     }
   }
   if (request.command != Command::fetch) return;
@@ -78,7 +83,7 @@ void describe(const Request& request, const Reply& reply, Buffer& out) {
   out.append("ME ");
   append_key(request, out);
   out.append(" exp=");
-  append_signed(reply.ttl, out);
+  out.commit(put_signed(out.reserve(max_digits), reply.ttl));
   out.append(" la=");
   out.append_number(reply.idle);
   out.append(" cas=");
@@ -91,14 +96,12 @@ void describe(const Request& request, const Reply& reply, Buffer& out) {
 bool append_line(const Request& request, const Reply& reply, Buffer& out) {
   const bool gives_value = request.options.with_value && reply.status == Status::ok;
   if (gives_value && request.command == Command::fetch && request.arguments.expected_cas != reply.cas) {
-    out.append("VA ");
-    out.append_number(reply.size);
+    out.commit(put_number(put(out.reserve(3 + max_digits), "VA "), reply.size));
     append_flags(request, reply, out);
     return true;
   }
   if (gives_value && request.command == Command::adjust) {
-    out.append("VA ");
-    out.append_number(reply.size);
+    out.commit(put_number(put(out.reserve(3 + max_digits), "VA "), reply.size));
     append_flags(request, reply, out);
     out.append("\r\n");
     out.append_number(reply.number);

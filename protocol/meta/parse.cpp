@@ -11,7 +11,6 @@ namespace skerry::protocol::meta {
 namespace {
 
 constexpr std::size_t max_words = 20;
-constexpr std::size_t max_opaque_size = 32;  // With its O.
 
 constexpr auto commands_by_letter = [] {
   std::array<Command, 256> commands{};

@@ -27,7 +27,6 @@ std::string_view word_for(const Request& request, Status status) {
 void encode_line(const Request& request, const Reply& reply, Buffer& out) {
   const ReplyOptions& options = request.options;
   if (options.quiet) return;
-  if (request.command == Command::store && reply.status == Status::ok) return out.append("STORED\r\n");
   // A key of a gat line that finds no memory is a miss, so that the other keys are still answered.
   const bool lacks_memory = request.command == Command::fetch && reply.status == Status::no_memory;
   if (options.with_value && (reply.status == Status::absent || lacks_memory)) {

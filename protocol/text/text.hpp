@@ -37,6 +37,11 @@ void append_error(const Request& request, const Reply& reply, Buffer& out);
 // Any reply but a value.
 void encode_line(const Request& request, const Reply& reply, Buffer& out);
 
+// What encode_line() gives for a store that has succeeded, with no Reply to build.
+inline void encode_stored(const ReplyOptions& options, Buffer& out) {
+  if (!options.quiet) out.append("STORED\r\n");
+}
+
 // The line before a claimed value. Its key was not in the request, and may have come by another protocol.
 void encode_claimed(const Reply& reply, Buffer& out);
 

@@ -71,17 +71,27 @@ Dispatcher::Dispatcher(storage::Store& store, Statistics& statistics, const Cont
       store_(store.accessor(worker)),
       clock_(store.clock()) {}
 
-[[gnu::flatten]] void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
+void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
   const storage::Item* item = store_.get(key);
   if (item == nullptr) {
     answer(request, Reply{.status = Status::absent}, output);
     return;
   }
-  const storage::Value value = item->value();
-  if (encode(request, {.size = value.size(), .cas = item->cas(), .flags = item->flags()}, output)) {
-    output.append(value);
-    protocol::encode_after_value(request.options, output.buffer());
+  const std::optional<std::string_view> value = item->plain_value();
+  if (value && !statistics_.prefix_stats.enabled()) {
+    return protocol::encode_hit(request, {.value = *value, .cas = item->cas(), .flags = item->flags()},
+                                output.buffer());
   }
+  answer(request, storage::Result{.item = item}, output);
+}
+
+Dispatcher::Step Dispatcher::set(const Request& request, const storage::Key& key, Output& output) try {
+  const Arguments& arguments = request.arguments;
+  const storage::Result result =
+      store_.set(key, arguments.value, arguments.flags, expiry_of(arguments.exptime.value_or(0)));
+  return answer_store(request, key, result, arguments.value.size(), output);
+} catch (const std::bad_alloc&) {
+  return refuse_for_heap(request, output);
 }
 
 Dispatcher::Step Dispatcher::execute_other(const Request& request, const storage::Key& key, Output& output,
@@ -190,13 +200,21 @@ Dispatcher::Step Dispatcher::write(const Request& request, const storage::Key& k
                                                     .vivify = arguments.vivify.has_value(),
                                                     .invalidate = arguments.invalidate,
                                                     .absolute = is_absolute(exptime)});
+  return answer_store(request, key, result, result.outcome == Outcome::done ? result.item->value().size() : 0, output);
+}
+
+inline Dispatcher::Step Dispatcher::answer_store(const Request& request, const storage::Key& key,
+                                                 const storage::Result& result, std::size_t size, Output& output) {
   if (result.outcome != Outcome::done) {
     return result.outcome == Outcome::too_large ? refuse_for_size(request, key, output)
                                                 : answer(request, result, output);
   }
-  const std::size_t size = result.item->value().size();
   bytes_stored_ += size;
-  encode(request, {.size = size, .cas = result.item->cas()}, output);
+  if (request.options.dialect == protocol::Dialect::text && !statistics_.prefix_stats.enabled()) {
+    protocol::text::encode_stored(request.options, output.buffer());
+  } else {
+    encode(request, {.size = size, .cas = result.item->cas()}, output);
+  }
   return Step::done;
 }
 
@@ -216,7 +234,7 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
   if (item == nullptr) return answer(request, Reply{.status = status_of(result.outcome)}, output);
 
   const storage::Value value = item->value();
-  if (request.command != Command::fetch) bytes_stored_ += value.size();
+  if (request.command != Command::fetch && request.command != Command::get) bytes_stored_ += value.size();
   const auto ttl_of = [&](storage::Time expiry) {
     return expiry == storage::never ? protocol::no_expiry : std::int64_t{expiry - std::min(expiry, store_.now())};
   };

@@ -47,9 +47,11 @@ class Dispatcher {
   // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
   Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
                const storage::Value* upload = nullptr) {
-    if (request.command != protocol::Command::get || key.in_queue) return execute_other(request, key, output, upload);
-    get(request, key, output);
-    return Step::done;
+    if (request.command == protocol::Command::get && !key.in_queue) {
+      get(request, key, output);
+      return Step::done;
+    }
+    return is_plain_set(request, key) ? set(request, key, output) : execute_other(request, key, output, upload);
   }
   // Answers that there is no memory for it.
   [[nodiscard]] Step refuse(const protocol::Request& request, const storage::Key& key, Output& output);
@@ -68,13 +70,25 @@ class Dispatcher {
   [[nodiscard]] std::size_t bytes_stored() const { return bytes_stored_; }
 
  private:
+  // A set with no condition, whose whole value is in the Request.
+  [[nodiscard]] bool is_plain_set(const protocol::Request& request, const storage::Key& key) const {
+    const protocol::Arguments& arguments = request.arguments;
+    return request.command == protocol::Command::store && arguments.mode == protocol::Mode::set &&
+           !arguments.expected_cas && !arguments.chosen_cas && arguments.value.size() == arguments.value_size &&
+           !key.in_queue && !is_move_by_store(key.text);
+  }
+
   // dispatcher.cpp
   void get(const protocol::Request& request, const storage::Key& key, Output& output);
+  Step set(const protocol::Request& request, const storage::Key& key, Output& output);
   Step execute_other(const protocol::Request& request, const storage::Key& key, Output& output,
                      const storage::Value* upload);
   Step carry_out(const protocol::Request& request, const storage::Key& key, Output& output,
                  const storage::Value* upload);
   Step write(const protocol::Request& request, const storage::Key& key, const storage::Value& value, Output& output);
+  // `size` is that of the value that was stored.
+  Step answer_store(const protocol::Request& request, const storage::Key& key, const storage::Result& result,
+                    std::size_t size, Output& output);
   std::uint32_t idle_seconds(const protocol::Request& request, const storage::Item& item);
   [[nodiscard]] storage::Fetch fetch_of(const protocol::Request& request, const storage::Key& key) const;
   // The one that the request gives to the item under this key.

@@ -39,8 +39,7 @@ class Output {
   // Needs the pin under which the value was found.
   void append(const storage::Value& value) {
     if (value.pages != nullptr) append_pages(*value.pages);
-    buffer_.commit(protocol::put(protocol::put(buffer_.reserve(value.first.size() + value.second.size()), value.first),
-                                 value.second));
+    buffer_.commit(put(put(buffer_.reserve(value.first.size() + value.second.size()), value.first), value.second));
   }
 
   // Keeps a place for a reply. Until that is written it counts as `size` bytes, which must not be 0, and nothing

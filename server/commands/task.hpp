@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <optional>
+#include <span>
 #include <string_view>
 
 #include "server/commands/output.hpp"
@@ -51,6 +52,11 @@ class Task {
 
   // How many more bytes of input it needs.
   [[nodiscard]] virtual std::size_t missing_input() const { return 0; }
+  // Where it would copy the next of those to, if it knows. The caller puts some there itself, and says how many.
+  [[nodiscard]] virtual std::span<std::span<char>> room_for_value(storage::ValueBuilder::Places& /*places*/) {
+    return {};
+  }
+  virtual void note_value_received(std::size_t /*count*/) {}
   virtual void add_usage_to(ConnectionUsage& /*usage*/) const {}
 };
 

@@ -15,11 +15,21 @@ void publish(std::atomic<bool>& flag, bool value) {
 
 }  // namespace
 
-bool Permit::reserve(std::size_t bytes) {
-  if (bytes != wanted_) unreserve();
+bool Permit::reserve(std::size_t bytes, Need need) {
+  if (bytes != wanted_ || need != need_) unreserve();
   const std::lock_guard lock(semaphore_->mutex_);
   wanted_ = bytes;
+  need_ = need;
   return granted_ || semaphore_->reserve(*this);
+}
+
+bool Permit::pass_line(Quickness quickness) {
+  const std::lock_guard lock(semaphore_->mutex_);
+  const bool is_certain = quickness == Quickness::certain;
+  if (granted_ || (!is_certain && std::chrono::steady_clock::now() - since_ >= ByteSemaphore::quick)) return granted_;
+  semaphore_->grant_set_aside(*this, semaphore_->limit() / set_aside_divisor / (is_certain ? 1 : 2));
+  semaphore_->serve_line();
+  return granted_;
 }
 
 void Permit::unreserve() {
@@ -46,19 +56,26 @@ bool ByteSemaphore::reserve(Permit& permit) {
   total_for(permit) -= permit.charged_;
   line_.push_back(permit);
   total_for(permit) += permit.charged_;
+  if (permit.need_ == Permit::Need::now) ++needed_now_;
+  if (permit.charged_ == 0) permit.since_ = std::chrono::steady_clock::now();
   if (is_first && fits(permit)) {
     grant(permit, false);
-  } else if (permit.was_quick_ && held_set_aside_ + permit.wanted_ <= limit() / set_aside_divisor) {
-    grant(permit, true);
+  } else if (permit.was_quick_) {
+    grant_set_aside(permit, limit() / set_aside_divisor);
   }
   serve_line();
   return permit.granted_;
+}
+
+void ByteSemaphore::grant_set_aside(Permit& permit, std::size_t most_set_aside) {
+  if (held_set_aside_ + permit.wanted_ <= most_set_aside) grant(permit, true);
 }
 
 void ByteSemaphore::leave_line(Permit& permit) {
   if (!permit.is_linked()) return;
   total_for(permit) -= permit.charged_;
   line_.erase(line_.iterator_to(permit));
+  if (permit.need_ == Permit::Need::now) --needed_now_;
   total_for(permit) += permit.charged_;
 }
 
@@ -66,9 +83,9 @@ void ByteSemaphore::recharge(Permit& permit) {
   const std::size_t charge = std::max(permit.used_, permit.granted_ ? permit.wanted_ : 0);
   const std::size_t before = std::exchange(permit.charged_, charge);
   total_for(permit) += charge - before;
-  if (before == 0 && charge > 0) permit.held_since_ = std::chrono::steady_clock::now();
+  if (before == 0 && charge > 0) permit.since_ = std::chrono::steady_clock::now();
   if (before > 0 && charge == 0) {
-    permit.was_quick_ = std::chrono::steady_clock::now() - permit.held_since_ < quick;
+    permit.was_quick_ = std::chrono::steady_clock::now() - permit.since_ < quick;
     permit.set_aside_ = false;
   }
 }
@@ -77,7 +94,7 @@ void ByteSemaphore::grant(Permit& permit, bool set_aside) {
   permit.set_aside_ = set_aside;
   leave_line(permit);
   permit.granted_ = true;
-  permit.held_since_ = std::chrono::steady_clock::now();  // The time in line was not the client's doing.
+  permit.since_ = std::chrono::steady_clock::now();  // The time in line was not the client's doing.
   recharge(permit);
 }
 
@@ -89,7 +106,7 @@ void ByteSemaphore::serve_line() {
     grant(next, false);
     next.waker_.wake();
   }
-  publish(has_waiters_, !line_.empty());
+  publish(has_waiters_, needed_now_ > 0);
   publish(is_short_, !line_.empty() || held_ + held_set_aside_ > limit() / 2);
 }
 

@@ -3,7 +3,8 @@
 // Stalled clients cannot be told from healthy ones until they have had their turn. Two rules keep a crowd of them from
 // holding up the healthy for long:
 //   - The line is served from both ends alternately. So a newcomer is served soon, and yet nobody starves.
-//   - A quarter of the bytes is set aside for connections that gave their last share back quickly.
+//   - A quarter of the bytes is set aside for connections that gave their last share back quickly, or that show
+//     in another way that they will.
 //
 // Threads: any. A Permit's calls are for its connection's worker.
 // Progress: a request that is over the limit is granted once all other holders are waiting in line themselves.
@@ -25,6 +26,9 @@ class ByteSemaphore;
 // One connection's share: the larger of what it uses and what it has reserved.
 class Permit : public boost::intrusive::list_base_hook<> {
  public:
+  enum class Need : std::uint8_t { now, later };  // Later, if its own client has yet to send what it is for.
+  enum class Quickness : std::uint8_t { likely, certain };
+
   Permit(Waker& waker, ByteSemaphore* semaphore) : waker_(waker), semaphore_(semaphore) {}
   Permit(const Permit&) = delete;
   Permit& operator=(const Permit&) = delete;
@@ -37,7 +41,10 @@ class Permit : public boost::intrusive::list_base_hook<> {
   void move_to(ByteSemaphore& semaphore) { semaphore_ = &semaphore; }
 
   // False if it must wait. It is then in line, and its Waker is called once asking again would succeed.
-  [[nodiscard]] bool reserve(std::size_t bytes);
+  [[nodiscard]] bool reserve(std::size_t bytes, Need need = Need::now);
+  // For one that is in line, and will give its share back quickly. True if it now has that, out of the part set aside.
+  // Those that are only likely to may take half of that part, and only just after they have joined the line.
+  [[nodiscard]] bool pass_line(Quickness quickness);
   // Gives up the reservation, or the place in line.
   void unreserve();
   // Counts bytes that are in use already, whatever the limit.
@@ -57,7 +64,8 @@ class Permit : public boost::intrusive::list_base_hook<> {
   std::size_t used_ = 0;
   std::size_t wanted_ = 0;
   std::size_t charged_ = 0;
-  std::chrono::steady_clock::time_point held_since_;
+  std::chrono::steady_clock::time_point since_;  // When it joined the line, or else when it got its share.
+  Need need_ = Need::now;
   bool granted_ = false;
   bool was_quick_ = false;
   bool set_aside_ = false;  // It is charged to the part that is set aside.
@@ -76,6 +84,7 @@ class ByteSemaphore {
   // These only guide policy, so they are relaxed.
   // Whether half of it is held, or somebody is waiting.
   [[nodiscard]] bool is_short() const { return is_short_.load(std::memory_order_relaxed); }
+  // Only those that need it now count here.
   [[nodiscard]] bool has_waiters() const { return has_waiters_.load(std::memory_order_relaxed); }
 
  private:
@@ -83,6 +92,7 @@ class ByteSemaphore {
 
   // All under the lock.
   bool reserve(Permit& permit);
+  void grant_set_aside(Permit& permit, std::size_t most_set_aside);
   void leave_line(Permit& permit);
   void recharge(Permit& permit);
   void grant(Permit& permit, bool set_aside);
@@ -99,6 +109,7 @@ class ByteSemaphore {
   std::size_t held_ = 0;            // By Permits that are not in line, out of the general part.
   std::size_t held_set_aside_ = 0;  // Likewise, out of the part that is set aside.
   std::size_t held_in_line_ = 0;
+  std::size_t needed_now_ = 0;  // How many in line have Need::now.
   boost::intrusive::list<Permit> line_;
   bool serves_newest_ = false;
 };

@@ -21,7 +21,7 @@ class HeldPages {
  public:
   // In the Store's whole seconds. It is long enough for a stalled client to be dropped. A client that keeps moving is
   // not dropped, and its pages may not be what the store lacks, so the wait needs an end.
-  static constexpr storage::Time longest_wait = 5;
+  static constexpr storage::Time longest_wait = 6;
 
   explicit HeldPages(const storage::Store& store);
 

@@ -68,6 +68,7 @@ class Statistics {
   LastReads last_reads;
 
   std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses. Set before the workers start.
+  config::Io io = config::Io::epoll;                   // Likewise.
   std::atomic<std::size_t> connections{0};             // Open now.
   std::atomic<bool> accepting{true};                   // False while there is no descriptor for a new connection.
   std::atomic<bool> reload_failing{false};             // The last SIGHUP could not apply all that it reads.

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "config/flag_values.hpp"
 #include "server/monitoring/report.hpp"
 #include "server/os/log.hpp"
 
@@ -65,6 +66,7 @@ void report_settings(const Report& report) {
   report_tls(report, settings.tls);
   report.add("client_flags_size", sizeof(std::uint32_t));
   report.add("index", storage::describe(settings.store.index).name);
+  report.add("io", config::format_io(statistics.io));
   report.add("snapshot_file", settings.snapshot_file);
   report.add_switch("snapshot_restore_all", settings.restore_all);
   report.add("data_dir", settings.journal_folder());

@@ -9,10 +9,12 @@
 namespace skerry::server {
 namespace {
 
+constexpr std::size_t smallest_page = 4096;  // Of the system.
 // Memory usually comes back within another worker's batch. If not, that worker has lost its core: sleep.
 constexpr unsigned eager_retries = 32;
-// In seconds. A reader's progress shows only each time that it has emptied much of its socket's buffer.
-constexpr unsigned least_idle_timeout_for_reader = 30;
+// In seconds, for a client that is in the middle of a request or a reply. memcached would never close its connection,
+// and a reader's progress shows only each time that it has emptied much of its socket's buffer.
+constexpr unsigned least_idle_timeout_if_busy = 30;
 
 }  // namespace
 
@@ -33,12 +35,14 @@ struct ConnectionScheduler::Client : Hook, Deadline {
   ClientProgress progress;  // For idle_timeout.
 };
 
-ConnectionScheduler::ConnectionScheduler(WorkerContext& context, int poller, TlsTransports* tls)
+ConnectionScheduler::ConnectionScheduler(WorkerContext& context, Poller& poller, std::unique_ptr<Ring> ring,
+                                         TlsTransports* tls)
     : context_(context),
       registry_(context.statistics.registry(context.worker)),
       tls_(tls),
       poller_(poller),
-      reaper_(context) {
+      reaper_(context),
+      buffers_{.output = context.make_output(), .batch = SocketBatch(std::move(ring))} {
   context_.longest_turn = std::chrono::milliseconds(1);
   if (const std::error_code error = poller_.watch(context.wake_queue.descriptor(), &context.wake_queue)) {
     throw std::system_error(error, "cannot watch an event descriptor");
@@ -73,11 +77,15 @@ void ConnectionScheduler::add(File socket, config::Security security) {
   }
 }
 
-void ConnectionScheduler::serve() {
-  poller_.collect([this](const Poller::Event& event) { note(event); });
+void ConnectionScheduler::serve(IfIdle if_idle) {
+  poller_.collect(if_idle == IfIdle::wait && ready_.empty(), [this](const Poller::Event& event) { note(event); });
   Clients ready;
   ready.swap(ready_);
-  while (!ready.empty()) serve_group(ready);
+  while (ready.size() > 1) serve_group(ready);
+  if (!ready.empty()) {
+    Client& alone = take_first(ready);
+    end_turn(alone, take_turn(alone, nullptr));
+  }
   submit_changes();
 }
 
@@ -116,42 +124,72 @@ void ConnectionScheduler::wake_those_due(Instant now) {
   while (!deadlines_.empty() && deadlines_.begin()->at <= now) wake(static_cast<Client&>(*deadlines_.begin()));
 }
 
+ConnectionScheduler::Client& ConnectionScheduler::take_first(Clients& clients) {
+  auto& first = static_cast<Client&>(clients.front());
+  clients.pop_front();
+  return first;
+}
+
 void ConnectionScheduler::serve_group(Clients& ready) {
-  const bool alone = ready.size() == 1;
+  const std::span group(group_->data(), std::min(ready.size(), group_size));
+  for (Turn& turn : group) {
+    turn.client = &take_first(ready);
+    turn.client->connection.read_early(turn.slot, buffers_.batch);
+  }
+  buffers_.batch.run();
+  prefetch(group);
+
+  std::size_t unsent_from = 0;
+  for (std::size_t number = 0; number < group.size(); ++number) {
+    Turn& turn = group[number];
+    // Its turn may be long, and the replies before it should not wait for that.
+    if (!turn.slot.has_all_input()) send_together(group.first(number).subspan(std::exchange(unsent_from, number)));
+    buffers_.next_value = number + 1 < group.size() ? group[number + 1].first_value : storage::Value();
+    // A processor may drop a prefetch whose address it has yet to translate.
+    storage::prefetch_lines(buffers_.next_value, smallest_page);
+    const Wait wait = take_turn(*turn.client, &turn.slot);
+    if (wait.what != Wait::For::nothing) end_turn(*std::exchange(turn.client, nullptr), wait);
+  }
+  send_together(group.subspan(unsent_from));
+}
+
+inline void ConnectionScheduler::prefetch(std::span<Turn> group) {
   std::array<storage::Key, group_size> keys;
-  std::size_t key_count = 0;
+  std::array<Turn*, group_size> turns{};
   std::size_t count = 0;
-  std::span<char> room(*input_);
-  for (auto next = ready.begin(); next != ready.end() && count < group_size && room.size() >= Connection::room_needed;
-       ++next, ++count) {
-    Connection& connection = static_cast<Client&>(*next).connection;
-    room = room.subspan(connection.receive(room));
-    if (const auto key = alone ? std::nullopt : connection.first_key()) keys[key_count++] = *key;
+  for (Turn& turn : group) {
+    turn.first_value = {};
+    if (!turn.client->connection.first_key(turn.slot, keys[count])) continue;
+    turns[count++] = &turn;
   }
-  if (key_count > 1) {
-    storage::Accessor& store = context_.dispatcher.store();
-    const auto pin = store.pin();
-    store.prefetch({keys.data(), key_count});
-  }
-  for (; count > 0; --count) {
-    auto& client = static_cast<Client&>(ready.front());
-    ready.pop_front();
-    schedule(client, respond(client));
+  if (count < 2) return;
+  storage::Accessor& store = context_.dispatcher.store();
+  const auto pin = store.pin();
+  store.prefetch({keys.data(), count});
+  for (std::size_t number = 0; number < count; ++number) turns[number]->first_value = store.likely_value(keys[number]);
+}
+
+void ConnectionScheduler::send_together(std::span<Turn> turns) {
+  buffers_.batch.run();
+  for (Turn& turn : turns) {
+    if (turn.client != nullptr) end_turn(*turn.client, turn.client->connection.after_batch(turn.slot));
   }
 }
 
-Wait ConnectionScheduler::respond(Client& client) {
-  ConnectionRegistry::Member& member = client.member;
-  member.activity.store(Activity::working, std::memory_order_relaxed);
-  member.last_active.store(now(), std::memory_order_relaxed);
-  const Wait wait = client.connection.respond(output_);
+inline Wait ConnectionScheduler::take_turn(Client& client, Connection::Slot* slot) {
+  client.member.activity.store(Activity::working, std::memory_order_relaxed);
+  client.member.last_active.store(now(), std::memory_order_relaxed);
+  return client.connection.take_turn(buffers_, slot);
+}
+
+void ConnectionScheduler::end_turn(Client& client, Wait wait) {
   if (reaper_.note_turn(client.entry, wait)) wants_review_ = true;
-  member.activity.store(client.connection.activity(), std::memory_order_relaxed);
-  member.last_active.store(now(), std::memory_order_relaxed);
-  return wait;
+  client.member.activity.store(client.connection.activity(), std::memory_order_relaxed);
+  client.member.last_active.store(now(), std::memory_order_relaxed);
+  schedule(client, wait);
 }
 
-void ConnectionScheduler::schedule(Client& client, Wait wait) {
+inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
   client.memory_waits = wait.what == Wait::For::store_memory ? client.memory_waits + 1 : 0;
   if (client.memory_waits > 0 && client.memory_waits <= eager_retries) wait = {.what = Wait::For::turn};
   client.wait = wait;
@@ -206,7 +244,8 @@ bool ConnectionScheduler::is_idle(Client& client) const {
     client.member.last_active.store(now(), std::memory_order_relaxed);
     return false;
   }
-  return !client.progress.is_reading() || quiet > least_idle_timeout_for_reader;
+  const bool is_busy = client.progress.is_reading() || client.connection.activity() == Activity::receiving;
+  return !is_busy || quiet > least_idle_timeout_if_busy;
 }
 
 // Each is abandoned too, so that the requests which it has already sent are not carried out.

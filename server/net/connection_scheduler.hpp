@@ -3,8 +3,9 @@
 // A connection is ready or waiting. It becomes ready when its socket reports what it waits for, when its Waker is
 // called, or when its timeout has passed.
 //
-// Ready connections are served in groups. All of a group are read, then their first keys are prefetched together,
-// then each responds. So clients that send one request at a time share the gain of a batch.
+// Ready connections are served in groups. All of a group are read together, their first keys are prefetched together,
+// each takes its turn, and their short replies are sent together. So clients that send one request at a time share the
+// gain of a batch.
 //
 // Threads: the worker's own, but for expect(), forget() and size().
 #pragma once
@@ -30,8 +31,11 @@ class ConnectionScheduler {
  public:
   using Instant = std::chrono::steady_clock::time_point;
 
-  // `tls` is null if it is off. Throws std::system_error.
-  ConnectionScheduler(WorkerContext& context, int poller, TlsTransports* tls = nullptr);
+  enum class IfIdle : std::uint8_t { go_on, wait };
+
+  // `ring` is null without io_uring, and `tls` without TLS. Throws std::system_error.
+  ConnectionScheduler(WorkerContext& context, Poller& poller, std::unique_ptr<Ring> ring = nullptr,
+                      TlsTransports* tls = nullptr);
   ConnectionScheduler(const ConnectionScheduler&) = delete;
   ConnectionScheduler& operator=(const ConnectionScheduler&) = delete;
   ~ConnectionScheduler();
@@ -42,8 +46,8 @@ class ConnectionScheduler {
   void add(File socket, config::Security security);
   [[nodiscard]] std::size_t size() const { return size_.load(); }
 
-  // Gives one turn to each connection that is ready.
-  void serve();
+  // Gives one turn to each connection that is ready. If none is, it may first wait for the Poller.
+  void serve(IfIdle if_idle = IfIdle::go_on);
   // Whether some are ready again, though the Poller will not say so.
   [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
 
@@ -66,11 +70,22 @@ class ConnectionScheduler {
     Instant at;
   };
 
+  // One connection's part in a group.
+  struct Turn {
+    Client* client = nullptr;    // Null once its turn has ended.
+    storage::Value first_value;  // The one that it is likely to read first. Only for prefetching, as no pin keeps it.
+    Connection::Slot slot;
+  };
+
   void submit_changes() const;
   void note(const Poller::Event& event);
   void wake(Client& client);
+  static Client& take_first(Clients& clients);
   void serve_group(Clients& ready);
-  Wait respond(Client& client);
+  void prefetch(std::span<Turn> group);
+  Wait take_turn(Client& client, Connection::Slot* slot);
+  void send_together(std::span<Turn> turns);
+  void end_turn(Client& client, Wait wait);
   void schedule(Client& client, Wait wait);
   void kick_idle_clients();
   bool is_idle(Client& client) const;
@@ -78,17 +93,15 @@ class ConnectionScheduler {
   // As of this worker's last batch or housekeeping.
   [[nodiscard]] storage::Time now() const { return context_.dispatcher.store().now(); }
 
-  static constexpr std::size_t group_size = 16;
-  using Input = std::array<char, 2 * Connection::room_needed>;
+  static constexpr std::size_t group_size = SocketBatch::capacity;
 
   WorkerContext& context_;
   ConnectionRegistry& registry_;
   TlsTransports* tls_;
-  Poller poller_;
+  Poller& poller_;
   SlowClientReaper reaper_;
-  // Lent to each connection in turn, so they are always in the cache. Most reads touch only the start.
-  std::unique_ptr<Input> input_ = std::make_unique_for_overwrite<Input>();
-  Output output_ = context_.make_output();
+  Connection::Buffers buffers_;
+  std::unique_ptr<std::array<Turn, group_size>> group_ = std::make_unique_for_overwrite<std::array<Turn, group_size>>();
   // Between turns a Client is on just one of these lists, which owns it.
   Clients waiting_;
   Clients ready_;

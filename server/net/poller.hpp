@@ -1,20 +1,27 @@
-// Which of a worker's sockets have become ready, as one descriptor for the event loop to wait on.
+// What a worker waits for: its sockets becoming ready, and one alarm. It reports edges, not levels.
 //
-// Waiting on each socket through Asio costs a system call a request, and hands them over one at a time. This costs
-// none, and hands them over together, so that their cache misses can overlap. It reports edges, not levels.
+// Waiting on each socket through Asio would cost a system call a request, and hand them over one at a time. This hands
+// them over together, so that their cache misses and their system calls can be shared.
+//
+// Threads: the worker's own. It never needs the heap.
 #pragma once
 
 #include <sys/epoll.h>
 
 #include <array>
-#include <cerrno>
+#include <chrono>
 #include <span>
 #include <system_error>
+#include <utility>
+
+#include "base/file.hpp"
 
 namespace skerry::server {
 
 class Poller {
  public:
+  using Instant = std::chrono::steady_clock::time_point;
+
   struct Event {
     void* owner;
     bool readable;
@@ -24,26 +31,29 @@ class Poller {
     bool hung_up;  // Nothing can be sent any more. A client that has only stopped sending has not hung up.
   };
 
-  // The caller owns the descriptor.
-  static int open() {
-    const int descriptor = epoll_create1(EPOLL_CLOEXEC);
-    if (descriptor < 0) throw std::system_error(errno, std::generic_category(), "cannot make an epoll descriptor");
-    return descriptor;
+  // Throws std::system_error if there are no descriptors to be had.
+  Poller();
+
+  // Until the socket is closed. `owner` is not null.
+  [[nodiscard]] std::error_code watch(int socket, void* owner) const;
+
+  // Has the alarm ring at this time, unless it is set for an earlier one.
+  void ring_by(Instant time) {
+    if (time < alarm_at_) set_alarm(time);
   }
+  // True once after each time that the alarm has rung. It is then no longer set.
+  bool has_rung() { return std::exchange(has_rung_, false); }
 
-  explicit Poller(int descriptor) : descriptor_(descriptor) {}
-
-  // Until the socket is closed.
-  [[nodiscard]] std::error_code watch(int socket, void* owner) const {
-    epoll_event event{.events = EPOLLIN | EPOLLPRI | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {.ptr = owner}};
-    return {epoll_ctl(descriptor_, EPOLL_CTL_ADD, socket, &event) == 0 ? 0 : errno, std::generic_category()};
-  }
-
-  // Never waits.
+  // If it `waits`, it does so until there is an Event or the alarm rings.
   template <class Visit>
-  void collect(Visit visit) {
-    const int count = epoll_wait(descriptor_, events_.data(), static_cast<int>(events_.size()), 0);
+  void collect(bool waits, Visit visit) {
+    const int count = epoll_wait(epoll_.get(), events_.data(), static_cast<int>(events_.size()), waits ? -1 : 0);
     for (const epoll_event& event : std::span(events_).first(count < 0 ? 0 : static_cast<std::size_t>(count))) {
+      if (event.data.ptr == nullptr) [[unlikely]] {
+        has_rung_ = true;
+        alarm_at_ = Instant::max();
+        continue;
+      }
       const bool ended = (event.events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
       const bool interrupted = ended || (event.events & EPOLLPRI) != 0;
       visit(Event{.owner = event.data.ptr,
@@ -55,7 +65,12 @@ class Poller {
   }
 
  private:
-  int descriptor_;
+  void set_alarm(Instant time);
+
+  File epoll_;
+  File alarm_;  // A timeout on each wait would have the kernel set up a timer for each request.
+  Instant alarm_at_ = Instant::max();
+  bool has_rung_ = false;
   std::array<epoll_event, 256> events_{};
 };
 

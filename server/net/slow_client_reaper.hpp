@@ -21,11 +21,11 @@ class SlowClientReaper {
   using Duration = std::chrono::steady_clock::duration;
 
   // For a sender that others are waiting for. It is longer than a retransmission or a pause for garbage collection.
-  static constexpr std::chrono::seconds patience{1};
+  static constexpr std::chrono::seconds patience{2};
   // It is so many times longer for a reader, whose progress shows in steps...
-  static constexpr int times_for_reader = 3;
+  static constexpr int times_for_reader = 2;
   // ...and so many times longer again if memory is scarce, but nobody is waiting yet.
-  static constexpr int times_if_unwanted = 5;
+  static constexpr int times_if_unwanted = 15;
   // The most time that one review counts. Reviews are due more often than this.
   static constexpr std::chrono::milliseconds longest_gap{300};
 

@@ -45,6 +45,9 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
       if (const Needs needs = shake_hands(); needs != Needs::nothing) return {.needs = needs};
     }
     if (!is_trusted()) return {.needs = Needs::closed};
+    const bool had_pending = SSL_has_pending(ssl_.get()) == 1;
+    BIO* const socket_bio = SSL_get_rbio(ssl_.get());
+    const std::uint64_t read_before = BIO_number_read(socket_bio);
     std::size_t total = 0;
     do {
       std::size_t count = 0;
@@ -53,10 +56,43 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
         return {.bytes = total, .needs = after_failure()};
       total += count;
     } while (total < room.size() && SSL_has_pending(ssl_.get()) == 1);
-    return {.bytes = total};
+    // OpenSSL reads ahead into a buffer that was empty. So this was a short read, which has drained the socket.
+    const bool is_drained = total < room.size() && !had_pending && !tls_.settings().kernel &&
+                            BIO_number_read(socket_bio) - read_before < least_record_buffer;
+    return {.bytes = total, .needs = is_drained ? Needs::readable : Needs::nothing};
   }
 
+  Transfer read_into(std::span<iovec> pieces) override {
+    Transfer all;
+    for (const iovec& piece : pieces) {
+      for (std::span room(static_cast<char*>(piece.iov_base), piece.iov_len); !room.empty();) {
+        const Transfer transfer = read(room);
+        all = {.bytes = all.bytes + transfer.bytes, .needs = transfer.needs};
+        if (transfer.needs != Needs::nothing) return all;
+        room = room.subspan(transfer.bytes);
+      }
+    }
+    return all;
+  }
+
+  // OpenSSL writes each record by itself, which would send each in a packet of its own.
   Transfer write(std::span<iovec> pieces) override {
+    const bool has_several_records = pieces.size() > 1 || pieces.front().iov_len > write_size_;
+    if (has_several_records) set_corked(socket(), true);
+    const Transfer transfer = write_records(pieces);
+    if (has_several_records) set_corked(socket(), false);
+    return transfer;
+  }
+
+  [[nodiscard]] bool is_busy() const override { return submitted_; }
+
+ private:
+  using Needs = Transfer::Needs;
+
+  // A client may ask for records as short as this.
+  static constexpr std::uint64_t least_record_buffer = 512;
+
+  Transfer write_records(std::span<iovec> pieces) {
     std::size_t total = 0;
     for (const iovec& piece : pieces) {
       for (std::size_t done = 0, count = 0; done < piece.iov_len; done += count, total += count) {
@@ -68,11 +104,6 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
     }
     return {.bytes = total};
   }
-
-  [[nodiscard]] bool is_busy() const override { return submitted_; }
-
- private:
-  using Needs = Transfer::Needs;
 
   // False once the client's certificate has expired, or its authority has been removed.
   bool is_trusted() {

@@ -1,34 +1,41 @@
 #include "server/net/transport.hpp"
 
 #include <sys/socket.h>
-
-#include <cerrno>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 namespace skerry::server {
 namespace {
 
-Transfer transfer_of(ssize_t result, Transfer::Needs if_blocked) {
-  if (result > 0) return {.bytes = static_cast<std::size_t>(result)};
-  return {.needs = result < 0 && (errno == EAGAIN || errno == EINTR) ? if_blocked : Transfer::Needs::closed};
-}
+ssize_t or_error(ssize_t result) { return result < 0 ? -errno : result; }
 
 }  // namespace
 
-Transfer Transport::read(std::span<char> room) {
-  Transfer transfer = transfer_of(recv(socket_, room.data(), room.size(), 0), Transfer::Needs::readable);
-  // A short read saves the call that would find nothing. Poller::Event::interrupted tells of the exceptions.
-  if (transfer.bytes > 0 && transfer.bytes < room.size()) transfer.needs = Transfer::Needs::readable;
-  return transfer;
+// glibc's own recv() and send() are cancellation points, which costs two atomic operations a call.
+ssize_t receive_on(int socket, std::span<char> room) {
+  return or_error(syscall(SYS_recvfrom, socket, room.data(), room.size(), 0, nullptr, nullptr));
+}
+
+ssize_t send_on(int socket, std::span<const char> bytes) {
+  return or_error(syscall(SYS_sendto, socket, bytes.data(), bytes.size(), MSG_NOSIGNAL, nullptr, 0));
+}
+
+Transfer Transport::read(std::span<char> room) { return Transfer::of_read(receive_on(socket_, room), room.size()); }
+
+Transfer Transport::read_into(std::span<iovec> pieces) {
+  std::size_t room = 0;
+  for (const iovec& piece : pieces) room += piece.iov_len;
+  return Transfer::of_read(or_error(readv(socket_, pieces.data(), static_cast<int>(pieces.size()))), room);
 }
 
 Transfer Transport::write(std::span<iovec> pieces) {
   if (pieces.size() == 1) {
-    return transfer_of(send(socket_, pieces[0].iov_base, pieces[0].iov_len, MSG_NOSIGNAL), Transfer::Needs::writable);
+    return Transfer::of_write(send_on(socket_, {static_cast<const char*>(pieces[0].iov_base), pieces[0].iov_len}));
   }
   msghdr message{};
   message.msg_iov = pieces.data();
   message.msg_iovlen = pieces.size();
-  return transfer_of(sendmsg(socket_, &message, MSG_NOSIGNAL), Transfer::Needs::writable);
+  return Transfer::of_write(or_error(sendmsg(socket_, &message, MSG_NOSIGNAL)));
 }
 
 }  // namespace skerry::server

@@ -3,20 +3,24 @@
 // Threads: the public calls are for the thread that accepts connections. All else happens on the worker's own.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <memory>
+#include <mutex>
 #include <optional>
+#include <thread>
+#include <vector>
 
 #include "base/file.hpp"
-#include "server/net/tls_transport.hpp"
-#include "server/session/worker_context.hpp"
+#include "server/net/connection_scheduler.hpp"
 
 namespace skerry::server {
 
 class Worker {
  public:
-  // `tls` is null if it is off.
-  Worker(std::unique_ptr<WorkerContext> context, TlsTransports* tls, std::optional<unsigned> cpu);
+  // `ring` is null without io_uring, and `tls` without TLS.
+  Worker(std::unique_ptr<WorkerContext> context, std::unique_ptr<Ring> ring, TlsTransports* tls,
+         std::optional<unsigned> cpu);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   // Stops it and closes its connections.
@@ -24,11 +28,36 @@ class Worker {
 
   // Takes over a connected, non-blocking socket. Closes it, with a log line, if the heap is exhausted.
   void adopt(File socket, config::Security security);
-  [[nodiscard]] std::size_t connections() const;
+  [[nodiscard]] std::size_t connections() const { return clients_.size(); }
 
  private:
-  class Loop;  // Keeps Asio out of this header.
-  std::unique_ptr<Loop> loop_;
+  using Instant = Poller::Instant;
+
+  struct Arrival {
+    File socket;
+    config::Security security;
+  };
+
+  void run();
+  void set_alarm();
+  void do_what_is_due();
+  // False if the worker is to stop.
+  bool read_mail();
+  void announce_mail();
+
+  std::unique_ptr<WorkerContext> context_;
+  Poller poller_;
+  ConnectionScheduler clients_;
+  Instant housekeeping_at_;
+  Instant review_at_ = Instant::max();
+
+  // What the accepting thread hands over.
+  std::atomic<bool> has_mail_{false};
+  std::mutex mail_mutex_;
+  std::vector<Arrival> arrivals_;
+  bool stops_ = false;
+
+  std::thread thread_;
 };
 
 }  // namespace skerry::server

@@ -2,6 +2,8 @@
 
 #include <linux/sock_diag.h>
 #include <linux/sockios.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -37,6 +39,11 @@ std::size_t send_room(int socket) {
   const std::uint32_t used = std::max(memory[SK_MEMINFO_WMEM_QUEUED], memory[SK_MEMINFO_WMEM_ALLOC]);
   const std::size_t free = memory[SK_MEMINFO_SNDBUF] - std::min(memory[SK_MEMINFO_SNDBUF], used);
   return free / 4 * 3;  // The kernel's own overhead counts against the buffer too.
+}
+
+void set_corked(int socket, bool corked) {
+  const int value = corked ? 1 : 0;
+  setsockopt(socket, IPPROTO_TCP, TCP_CORK, &value, sizeof value);
 }
 
 bool is_readable(int socket) { return is_ready_for(socket, POLLIN); }

@@ -16,5 +16,7 @@ bool is_readable(int socket);
 bool is_writable(int socket);
 // Whether the peer has closed its side, even if some of its input is still unread.
 bool has_stopped_sending(int socket);
+// While it is corked, a TCP socket sends only full packets.
+void set_corked(int socket, bool corked);
 
 }  // namespace skerry::server

@@ -1,5 +1,7 @@
 #include "server/session/pending_request.hpp"
 
+#include <algorithm>
+#include <tuple>
 #include <utility>
 
 #include "base/heap.hpp"
@@ -57,15 +59,37 @@ void PendingRequest::add_usage_to(ConnectionUsage& usage) const {
   usage.note_pages_of(upload_->budget());
 }
 
+// Only once the value has begun, since its pages have then been reserved.
+std::span<std::span<char>> PendingRequest::room_for_value(storage::ValueBuilder::Places& places) {
+  if (missing_value_ == 0 || missing_value_ == request_.arguments.value_size) return {};
+  const std::size_t size = std::min(missing_value_, places.size() * storage::page_size);
+  // If this makes too little room, step() will wait for some.
+  std::ignore = worker_.dispatcher.store().make_room(key_, request_.arguments.value_size, size);
+  return upload_->reserve(size, places);  // NOLINT(bugprone-unchecked-optional-access): it misses a value
+}
+
+void PendingRequest::note_value_received(std::size_t count) {
+  upload_->commit(count);  // NOLINT(bugprone-unchecked-optional-access): it has given room
+  missing_value_ -= count;
+}
+
+// A client that is quick need not wait behind those that are slow. Its socket shows which it is.
+bool PendingRequest::reserve_pages(const TaskContext& context) const {
+  Permit& permit = context.account.upload;
+  if (permit.is_empty()) permit.move_to(context.held_pages.uploads(upload_->budget()));  // NOLINT(bugprone-unchecked-*)
+  const std::size_t pages = (missing_value_ + storage::page_size - 1) / storage::page_size;
+  if (permit.reserve(pages * storage::page_size)) return true;
+  const std::size_t arrived = context.input.size() + unread_bytes(context.socket);
+  if (arrived >= missing_input()) return permit.pass_line(Permit::Quickness::certain);
+  return arrived >= storage::page_size && permit.pass_line(Permit::Quickness::likely);
+}
+
 std::optional<Wait> PendingRequest::receive_value(const TaskContext& context) {
   storage::ValueBuilder& upload = *upload_;  // Only an upload misses input.
   const std::size_t size = request_.arguments.value_size;
   if (missing_value_ == size) {
     if (size > upload.budget().capacity(storage::Priority::ordinary)) return std::nullopt;
-    Permit& permit = context.account.upload;
-    if (permit.is_empty()) permit.move_to(context.held_pages.uploads(upload.budget()));
-    const std::size_t pages = (size + storage::page_size - 1) / storage::page_size;
-    if (!permit.reserve(pages * storage::page_size)) return Wait{.what = Wait::For::connection_memory};
+    if (!reserve_pages(context)) return Wait{.what = Wait::For::connection_memory};
   }
 
   const std::string_view offered = context.input.substr(0, missing_value_);

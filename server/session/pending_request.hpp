@@ -25,12 +25,15 @@ class PendingRequest final : public Task {
   Wait step(const TaskContext& context) override;
   void end_turn(bool resumes_soon) override { copy_.end_turn(resumes_soon); }
   [[nodiscard]] std::size_t missing_input() const override { return missing_value_ + missing_terminator_; }
+  [[nodiscard]] std::span<std::span<char>> room_for_value(storage::ValueBuilder::Places& places) override;
+  void note_value_received(std::size_t count) override;
   void add_usage_to(ConnectionUsage& usage) const override;
 
  private:
   // Each gives what to wait for, or std::nullopt if the request must be refused.
   std::optional<Wait> receive_value(const TaskContext& context);
   std::optional<Wait> execute(const TaskContext& context);
+  bool reserve_pages(const TaskContext& context) const;
   Wait refuse(const TaskContext& context);
   Dispatcher::Step dispatch(const TaskContext& context);
   // For a request that has found nothing to take or claim.

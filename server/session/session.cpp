@@ -25,11 +25,10 @@ bool ends_batch(const protocol::Request& request) {
   return request.options.closes || request.command == Command::authenticate;
 }
 
-storage::Key key_of(const protocol::Request& request, const storage::Accessor& store) {
-  if (!traits_of(request.command).keyed) return {};
-  storage::Key key = store.locate(request.key);
-  key.changes = traits_of(request.command).mutates;
-  return key;
+inline void locate(const protocol::Request& request, const storage::Accessor& store, storage::Key& key) {
+  const protocol::CommandTraits& traits = traits_of(request.command);
+  key = traits.keyed ? store.locate(request.key) : storage::Key();
+  key.changes = traits.keyed && traits.mutates;
 }
 
 }  // namespace
@@ -37,6 +36,7 @@ storage::Key key_of(const protocol::Request& request, const storage::Accessor& s
 Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLimit limit) {
   Pass pass{.input = input, .output = output, .limit = limit, .stored_at_start = context_.dispatcher.bytes_stored()};
   context_.dispatcher.serve(socket_);
+  missing_input_ = 0;
   Wait wait;
   while (wait.what == Wait::For::nothing) {
     wait = task_ ? run_task(pass) : run_batch(pass);
@@ -60,13 +60,13 @@ void Session::abandon() {
   account_.clear();
 }
 
-std::optional<storage::Key> Session::first_key(std::string_view input) const {
-  if (input.empty() || task_) return std::nullopt;
+bool Session::first_key(std::string_view input, storage::Key& key) const {
   protocol::Request& request = context_.entries[0].request;
   protocol::Parser ahead = parser_;
   const bool named = ahead.parse(input, context_.rules, request, context_.scratch[0]).complete &&
                      traits_of(request.command).keyed && !request.options.base64;  // Scratch is about to be used again.
-  return named ? std::optional(key_of(request, context_.dispatcher.store())) : std::nullopt;
+  if (named) locate(request, context_.dispatcher.store(), key);
+  return named;
 }
 
 bool Session::has_had_enough(const Pass& pass) const {
@@ -96,23 +96,28 @@ TaskContext Session::task_context(Pass& pass, std::string_view& input) {
 // Leaves the entry after the last one marking where the batch ends.
 std::size_t Session::parse_batch(Pass& pass) {
   const storage::Accessor& store = context_.dispatcher.store();
+  // These are copies, which the compiler need not read again after each write to a Request.
+  WorkerContext& context = context_;
+  const std::string_view input = pass.input;
+  std::size_t offset = pass.offset;
   std::size_t count = 0;
-  for (bool more = true;; ++count) {
-    WorkerContext::Entry& entry = context_.entries[count];
+  for (bool more = true; more && count < WorkerContext::batch_size && offset != input.size();) {
+    WorkerContext::Entry& entry = context.entries[count];
     entry.parser = parser_;
-    entry.offset = pass.offset;
-    if (!more || count == WorkerContext::batch_size || pass.offset == pass.input.size()) return count;
-    const protocol::Parsed parsed =
-        parser_.parse(pass.input.substr(pass.offset), context_.rules, entry.request, context_.scratch[count]);
-    pass.offset += parsed.consumed;
+    entry.offset = offset;
+    const protocol::Parsed parsed = parser_.parse({input.data() + offset, input.size() - offset}, context.rules,
+                                                  entry.request, context.scratch[count]);
+    offset += parsed.consumed;
     if (!parsed.complete) {
-      entry.parser = parser_;
-      entry.offset = pass.offset;
-      return count;
+      missing_input_ = parsed.missing;
+      break;
     }
-    context_.keys[count] = key_of(entry.request, store);
+    locate(entry.request, store, context.keys[count++]);
     more = !ends_batch(entry.request);
   }
+  context.entries[count].parser = parser_;
+  context.entries[count].offset = pass.offset = offset;
+  return count;
 }
 
 // How many of the batch's first requests have replies that fit in the limit.
@@ -143,24 +148,35 @@ Wait Session::run_batch(Pass& pass) {
   const bool uploads = last.command == Command::store && last.arguments.value_follows;
   const std::size_t runnable = count - (uploads ? 1 : 0);
 
-  Dispatcher& dispatcher = context_.dispatcher;
-  Sampler::BatchTimer timer(context_.sampler, {context_.keys.data(), runnable});
-  std::size_t index = 0;
-  Step step = Step::done;
-  {
-    const auto pin = dispatcher.store().pin();
-    if (runnable > 1) dispatcher.store().prefetch({context_.keys.data(), runnable});
-    for (; index < runnable && (index == 0 || !has_had_enough(pass)); ++index) {
-      step = dispatcher.execute(context_.entries[index].request, context_.keys[index], pass.output);
-      if (step != Step::done) break;
-      ++pass.effort;
-    }
-  }
-  timer.served_first(index);
-  if (index < runnable) return after(step, index, pass);
-  dispatcher.store().replenish();
+  const auto [done, step] = execute(runnable, pass);
+  if (done < runnable) return after(step, done, pass);
+  context_.dispatcher.store().replenish();
   if (uploads) return start_pending(last, pass);
   return {.what = last.options.closes ? Wait::For::closed : Wait::For::nothing};
+}
+
+inline Session::Executed Session::execute(std::size_t count, Pass& pass) {
+  WorkerContext& context = context_;
+  Dispatcher& dispatcher = context.dispatcher;
+  Output& output = pass.output;
+  Sampler::BatchTimer timer(context.sampler, {context.keys.data(), count});
+  const auto pin = dispatcher.store().pin();
+  if (count > 1) dispatcher.store().prefetch({context.keys.data(), count});
+  // It does one request in any case, so that every turn makes progress.
+  const std::size_t effort_left = context.requests_per_turn - std::min(pass.effort, context.requests_per_turn - 1);
+  const std::size_t end = std::min(count, effort_left);
+  const std::size_t most_replied = pass.limit.bytes;
+  const std::size_t most_stored_ever = pass.stored_at_start + most_stored;
+  Executed executed;
+  while (executed.count < end) {
+    executed.step = dispatcher.execute(context.entries[executed.count].request, context.keys[executed.count], output);
+    if (executed.step != Step::done) break;
+    ++executed.count;
+    if (output.size() >= most_replied || dispatcher.bytes_stored() >= most_stored_ever) break;
+  }
+  pass.effort += executed.count;
+  timer.served_first(executed.count);
+  return executed;
 }
 
 // The batch stopped at this entry.

@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string_view>
 
 #include "protocol/parser.hpp"
@@ -44,8 +45,9 @@ class Session {
 
   // Does a bounded amount of work. Send the output before the next turn.
   Turn take_turn(std::string_view input, Output& output, ReplyLimit limit = {});
-  // The key of the first request in `input`, so that a worker can prefetch for several Sessions at once.
-  [[nodiscard]] std::optional<storage::Key> first_key(std::string_view input) const;
+  // The key of the first request in `input`, so that a worker can prefetch for several Sessions at once. False if it
+  // has none.
+  bool first_key(std::string_view input, storage::Key& key) const;
   // Lets go of all that it holds. It must take no more turns.
   void abandon();
 
@@ -56,8 +58,13 @@ class Session {
   [[nodiscard]] ConnectionAccount& account() { return account_; }
   [[nodiscard]] Login login() const { return login_; }
   [[nodiscard]] bool has_task() const { return task_ != nullptr; }
-  // Of a value that is being uploaded.
-  [[nodiscard]] std::size_t missing_input() const { return task_ ? task_->missing_input() : 0; }
+  // How many more bytes a store needs whose value has begun to arrive. It is 0 for any other request.
+  [[nodiscard]] std::size_t missing_input() const { return task_ ? task_->missing_input() : missing_input_; }
+  // Where the next bytes of a large value may be put, instead of in the input. It is empty if there is no such place.
+  [[nodiscard]] std::span<std::span<char>> room_for_value(storage::ValueBuilder::Places& places) {
+    return task_->room_for_value(places);
+  }
+  void note_value_received(std::size_t count) { task_->note_value_received(count); }
   void add_usage_to(ConnectionUsage& usage) const {
     if (task_) task_->add_usage_to(usage);
   }
@@ -79,12 +86,19 @@ class Session {
     std::optional<std::chrono::steady_clock::time_point> deadline = std::nullopt;
   };
 
+  // So many of a batch's requests are done. Unless the step is `done`, it is that of the next.
+  struct Executed {
+    std::size_t count = 0;
+    Dispatcher::Step step = Dispatcher::Step::done;
+  };
+
   [[nodiscard]] bool has_had_enough(const Pass& pass) const;
   bool is_out_of_time(Pass& pass) const;
   TaskContext task_context(Pass& pass, std::string_view& input);
   Wait run_batch(Pass& pass);
   std::size_t parse_batch(Pass& pass);
   [[nodiscard]] std::size_t count_that_fit(std::size_t count, const Pass& pass) const;
+  Executed execute(std::size_t count, Pass& pass);
   Wait after(Dispatcher::Step step, std::size_t index, Pass& pass);
   Wait make_room_for(std::size_t index, Pass& pass);
   Wait start_pending(const protocol::Request& request, Pass& pass);
@@ -96,6 +110,7 @@ class Session {
   WorkerContext& context_;
   int socket_;
   protocol::Parser parser_;
+  std::uint32_t missing_input_ = 0;
   Login login_ = Login::none;
   Journaling::Hold hold_;
   Waker waker_;

@@ -16,7 +16,7 @@ Waker::~Waker() {
 void Waker::wake() {
   const std::lock_guard lock(queue_.mutex_);
   if (in_queue_.is_linked()) return;
-  if (queue_.woken_.empty()) eventfd_write(queue_.descriptor(), 1);
+  if (queue_.woken_.empty()) queue_.signal();
   queue_.woken_.push_back(*this);
 }
 
@@ -36,6 +36,8 @@ void Waker::leave_list() {
 WakeQueue::WakeQueue() : event_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
   if (event_.get() < 0) throw std::system_error(errno, std::generic_category(), "cannot make an event descriptor");
 }
+
+void WakeQueue::signal() const { eventfd_write(descriptor(), 1); }
 
 void WaitList::wake_all() {
   const std::lock_guard lock(mutex_);

@@ -55,6 +55,9 @@ class WakeQueue {
   // It signals an edge whenever the queue stops being empty, and never needs to be read.
   [[nodiscard]] int descriptor() const { return event_.get(); }
 
+  // For any thread. Signals an edge, so that the worker stops waiting though no connection has been woken.
+  void signal() const;
+
   // Empties the queue. `visit` gets each Waker's owner, and must wake nothing.
   template <class Visit>
   void drain(Visit visit) {

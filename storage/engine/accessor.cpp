@@ -115,10 +115,10 @@ ValueBuilder Accessor::start_upload(const Key& key) const {
   return {mutator_.keyspace().namespaces()[key.space].pool->budget, Priority::ordinary};
 }
 
-Room Accessor::make_room(const Key& key, std::size_t whole_size) {
+Room Accessor::make_room(const Key& key, std::size_t whole_size, std::size_t next_size) {
   Pool* pool = mutator_.keyspace().namespaces()[key.space].pool;
   if (whole_size > pool->budget.capacity(Priority::ordinary)) return Room::none;
-  return make_room({.pool = pool, .bytes = page_size});
+  return make_room({.pool = pool, .bytes = next_size});
 }
 
 }  // namespace skerry::storage

@@ -93,6 +93,11 @@ class alignas(sync::cache_line) Accessor {
   [[nodiscard]] Time now() const { return mutator_.now(); }
   // Overlaps the cache misses of up to max_batch keys.
   void prefetch(std::span<Key> keys) { mutator_.prefetch(keys.first(std::min<std::size_t>(keys.size(), max_batch))); }
+  // For a key of that batch, the value that it is likely to read. Only the start of that has been prefetched.
+  [[nodiscard]] Value likely_value(const Key& key) const {
+    const Item* item = mutator_.hints().item_to_read(key.hint_number);
+    return item == nullptr ? Value() : item->value();
+  }
 
   // It knows nothing of queues. For a key that is `in_queue`, use fetch().
   const Item* get(const Key& key) {
@@ -109,6 +114,8 @@ class alignas(sync::cache_line) Accessor {
   [[nodiscard]] Time written_at(const Item& item) const;
 
   Result write(const Key& key, const Write& write);
+  // A write() of the commonest kind, for which it is quicker. The key is not `in_queue`.
+  Result set(const Key& key, std::string_view value, std::uint32_t flags, Time expiry);
   // For a write that will not happen, as it is too large or there is no room. If it was to replace the key's value
   // whatever that was, the outdated value goes, unless its namespace never drops one.
   void refuse(const Key& key, Event why, bool outdates);
@@ -142,7 +149,7 @@ class alignas(sync::cache_line) Accessor {
 
   // For a value that is too large to wait in a buffer. When add() takes too little, call make_room().
   [[nodiscard]] ValueBuilder start_upload(const Key& key) const;
-  // For the last command that answered needs_room, or for the next page of an upload of so many bytes in all.
+  // For the last command that answered needs_room, or for the next bytes of an upload.
   // `soon` may be waiting for another thread's pin to end, for the segment that it is cleaning, or for a save or the
   // journal to catch up with changes, but never for a thread that is idle or gone. Under a Pin the answer is `none`, as
   // memory cannot come back until that ends.
@@ -156,7 +163,7 @@ class alignas(sync::cache_line) Accessor {
     const Pool* pool = mutator_.shortage().pool;
     return pool == nullptr ? nullptr : &pool->budget;
   }
-  Room make_room(const Key& key, std::size_t whole_size);
+  Room make_room(const Key& key, std::size_t whole_size, std::size_t next_size = page_size);
   // Optional: after a batch that wrote, it spares later writes a needs_room.
   void replenish() { reclaimer_.replenish(); }
   // Call it a few times a second, and again soon while it answers true. One Accessor's calls serve the whole Store.
@@ -208,7 +215,7 @@ class alignas(sync::cache_line) Accessor {
 
   std::optional<Result> try_fetch(const Found& found, const Fetch& fetch);
   std::optional<Result> try_vivify(const Found& found, const Fetch& fetch);
-  Result overwrite(const Key& key, const Write& write);
+  Result insert_or_replace(const Key& key, const Write& write);
   std::optional<Result> try_write(const Found& found, const Write& write);
   std::optional<Result> try_join(const Found& found, const Write& write);
   std::optional<Result> try_adjust(const Found& found, const Adjustment& adjustment);

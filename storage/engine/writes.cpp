@@ -39,7 +39,7 @@ Result Accessor::write(const Key& key, const Write& write) {
     return {.outcome = Outcome::too_large};
   }
   rely_on(key);
-  if (write.mode == WriteMode::set && !write.cas.expected && !key.in_queue) return overwrite(key, write);
+  if (write.mode == WriteMode::set && !write.cas.expected && !key.in_queue) return insert_or_replace(key, write);
   if (is_reserved(key)) return reserved_key_result;
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
   if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) return result;
@@ -53,8 +53,18 @@ Result Accessor::write(const Key& key, const Write& write) {
   return result;
 }
 
+// With everything inlined, the compiler drops all that deals with values in several pieces, and keeps the Draft in
+// registers. For that, the calls that are not inlined take a copy of it.
+[[gnu::flatten]] Result Accessor::set(const Key& key, std::string_view value, std::uint32_t flags, Time expiry) {
+  if (!is_valid_key(key.text) || !options_.fits(key.text.size(), flags, value.size())) [[unlikely]] {
+    return {.outcome = Outcome::too_large};
+  }
+  rely_on(key);
+  return insert_or_replace(key, {.value = {.first = value}, .flags = flags, .expiry = expiry});
+}
+
 // A plain set relies on nothing that it finds, so it need not freeze the expiry.
-[[gnu::flatten]] Result Accessor::overwrite(const Key& key, const Write& write) {
+Result Accessor::insert_or_replace(const Key& key, const Write& write) {
   for (;;) {
     const Found found = mutator_.look(key);
     Draft draft{.key = key.text, .value = write.value, .flags = write.flags, .expiry = write.expiry};

@@ -85,16 +85,21 @@ class Index {
   // A short step of giving back its memory, once no thread can reach it. True when that is over.
   virtual bool dismantle() = 0;
 
-  Attempt update(const Caller& caller, const Change& change) {
+  virtual Attempt update(const Caller& caller, const Change& change) { return update_through(*this, caller, change); }
+
+ protected:
+  // For a final class, this makes no virtual call.
+  template <class Self>
+  static Attempt update_through(Self& index, const Caller& caller, const Change& change) {
     Plan plan;
-    if (const Attempt prepared = prepare(caller, change, plan); prepared != Attempt::done) return prepared;
+    if (const Attempt prepared = index.prepare(caller, change, plan); prepared != Attempt::done) return prepared;
     sync::checkpoint("index: prepared");
     if (change.outdated() || !sync::commit(caller.thread, plan.swap)) {
-      cancel(caller, change, plan);
+      index.cancel(caller, change, plan);
       return Attempt::lost;
     }
     sync::checkpoint("index: committed");
-    finish(caller, change, plan);
+    index.finish(caller, change, plan);
     return Attempt::done;
   }
 };

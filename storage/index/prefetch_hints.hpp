@@ -32,6 +32,16 @@ inline void prefetch_item(const void* item) {
   }
 }
 
+// For a line in every `stride` bytes. They need not be valid any more.
+inline void prefetch_lines(std::string_view bytes, std::size_t stride) {
+  for (std::size_t at = 0; at < bytes.size(); at += stride) __builtin_prefetch(bytes.data() + at);
+}
+// Leaves out any whole pages.
+inline void prefetch_lines(const Value& value, std::size_t stride) {
+  prefetch_lines(value.first, stride);
+  prefetch_lines(value.second, stride);
+}
+
 class Index;
 
 // Where a batch's prefetch saw each key's Item, so that the search need not be made twice.
@@ -66,20 +76,25 @@ class PrefetchHints {
       all_[key.hint_number] = {.index = &index, .word = &word, .seen = seen, .reads = !key.changes};
   }
 
+  // The Item that a key is likely to read, or null.
+  [[nodiscard]] const Item* item_to_read(std::size_t hint_number) const {
+    const bool is_known = hint_number < count_ && all_[hint_number].index != nullptr && all_[hint_number].reads;
+    return is_known ? sync::unpack<Item>(all_[hint_number].seen) : nullptr;
+  }
+
   // Call it as a key's turn comes, by when the header of a later key's Item has arrived to say how long that is.
   void prefetch_value_ahead_of(const Key& key) const {
-    const std::size_t later = key.hint_number + std::size_t{2};
-    if (later >= count_ || all_[later].index == nullptr || !all_[later].reads) return;
-    const auto* item = sync::unpack<Item>(all_[later].seen);
+    const Item* item = item_to_read(key.hint_number + std::size_t{2});
+    if (item == nullptr) return;
     const std::size_t size = std::min(item->record_size(), most_prefetched);
-    for (std::size_t at = item_front; at < size; at += sync::cache_line) {
-      __builtin_prefetch(reinterpret_cast<const char*>(item) + at);
-    }
+    if (size > item_front)
+      prefetch_lines(std::string_view(reinterpret_cast<const char*>(item) + item_front, size - item_front),
+                     sync::cache_line);
   }
 
   // No Item means that a search is needed.
   [[nodiscard]] Position confirm(const Index& index, const Key& key) const {
-    if (key.hint_number >= max_batch || key.hint_number >= count_) return {};
+    if (key.hint_number >= count_) return {};
     const Hint& hint = all_[key.hint_number];
     if (hint.index != &index || hint.word->load() != hint.seen) return {};
     Item* item = sync::unpack<Item>(hint.seen);

@@ -20,9 +20,9 @@ template <class Describe, class Try>
 Attempt Mutator::change(ChangeStream::Roles roles, Describe describe, Try attempt) {
   if (roles == 0) [[likely]]
     return attempt();
-  return [&] [[gnu::noinline]] () {
+  const Mutation mutation = describe();
+  return [this, roles, &mutation, attempt] [[gnu::noinline]] () {
     const std::uint64_t resumptions = keyspace_.changes().resumptions();
-    const Mutation mutation = describe();
     Announcement announcement(keyspace_, mutation, roles, is_exclusive_);
     refused_ = announcement.refusal() != Refusal::none;
     if (refused_) {
@@ -56,10 +56,8 @@ void Mutator::prefetch(std::span<Key> keys) {
   const auto in_space = [](std::uint32_t space) { return [space](const Key& key) { return key.space == space; }; };
   if (keys.empty()) return;
   hints_.start(keys);
-  for (const Key& key : keys) {
-    if (key.changes) root.spaces[key.space]->pool.policy.prefetch(key.hash);
-  }
-  if (std::ranges::all_of(keys, in_space(keys[0].space))) {
+  if (root.spaces.size() == 1 || std::ranges::all_of(keys, in_space(keys[0].space))) {
+    root.spaces[keys[0].space]->pool.policy.prefetch(keys);
     root.spaces[keys[0].space]->index->prefetch(keys, hints_);
     return;
   }
@@ -67,6 +65,7 @@ void Mutator::prefetch(std::span<Key> keys) {
   for (std::span rest(sorted.begin(), std::ranges::copy(keys, sorted.begin()).out); !rest.empty();) {
     const std::uint32_t space = rest[0].space;
     const std::size_t count = rest.size() - std::ranges::partition(rest, in_space(space)).size();
+    root.spaces[space]->pool.policy.prefetch(rest.first(count));
     root.spaces[space]->index->prefetch(rest.first(count), hints_);
     rest = rest.subspan(count);
   }
@@ -103,10 +102,14 @@ std::size_t Mutator::credit_for(const Found& original, Priority priority) {
   return counts ? original.item->unsplit_size() : 0;
 }
 
+[[gnu::noinline]] void Mutator::note_written(Pool& pool) {
+  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
+}
+
 // For a client's write.
 Placement Mutator::place(const Found& target, const Draft& draft, Priority priority) {
   Pool& pool = target.space.pool;
-  if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
+  if (written_pools_.empty() || written_pools_.back() != &pool) note_written(pool);
   return {.thread = thread_.id(),
           .priority = priority,
           .now = now_,
@@ -115,8 +118,8 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
           .space = target.key.space};
 }
 
-[[gnu::noinline]] Stored Mutator::give_up(Pool& pool, const Draft& draft, const Placement& placement,
-                                          std::size_t credit, Stored failed) {
+[[gnu::noinline]] Stored Mutator::give_up(Pool& pool, Pool::Cost cost, Priority priority, std::size_t credit,
+                                          Stored failed) {
   if (failed.item != nullptr) pool.allocator.discard(*failed.item);
   if (std::exchange(refused_, false)) return {.attempt = Attempt::no_memory};
   if (failed.attempt == Attempt::no_heap) {
@@ -124,10 +127,8 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
     return {.attempt = Attempt::no_memory};
   }
   // What reclaiming runs short of must not hide what the command is waiting for.
-  if (failed.attempt == Attempt::no_memory && placement.priority != Priority::reclaiming) {
-    const Pool::Cost cost = pool.cost(draft);
-    shortage_ = {
-        .pool = &pool, .bytes = cost.bytes(), .credit = std::min(credit, cost.record), .priority = placement.priority};
+  if (failed.attempt == Attempt::no_memory && priority != Priority::reclaiming) {
+    shortage_ = {.pool = &pool, .bytes = cost.bytes(), .credit = std::min(credit, cost.record), .priority = priority};
     if (failed.item != nullptr) {
       shortage_.bytes += page_size;
       shortage_.recycled_nodes = pool.recycled_nodes();
@@ -163,13 +164,12 @@ Stored Mutator::put(const Found& found, const Draft& draft, const Placement& pla
                       .item = fresh.item,
                       .keeps_value = has_value_of(draft, found.position.item)};
     };
-    stored.attempt = change(roles_of(found), describe, [&] {
-      return found.space.index->update(
-          {.thread = thread_, .priority = placement.priority},
-          {.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor});
-    });
+    const Caller caller{.thread = thread_, .priority = placement.priority};
+    const Change swap{.key = found.key, .found = found.position, .fresh = fresh.item, .cas_floor = draft.cas_floor};
+    Index& index = *found.space.index;
+    stored.attempt = change(roles_of(found), describe, [&] { return index.update(caller, swap); });
   }
-  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  if (stored.attempt != Attempt::done) return give_up(pool, pool.cost(draft), placement.priority, credit, stored);
   const std::size_t removed = account(found, fresh.item);
   if (!pool.budget.evicts()) fresh.reservation.settle(fresh.item->unsplit_size(), removed);
   return stored;
@@ -230,7 +230,7 @@ Stored Mutator::transfer(const Found& from, const Found& to, const Draft& draft,
                                insertion);
     });
   }
-  if (stored.attempt != Attempt::done) return give_up(pool, draft, placement, credit, stored);
+  if (stored.attempt != Attempt::done) return give_up(pool, pool.cost(draft), placement.priority, credit, stored);
   const std::size_t replaced = account(to, fresh.item);
   const std::size_t removed = account(from, nullptr);
   fresh.reservation.settle(fresh.item->unsplit_size(), replaced + (same_pool ? removed : 0));
@@ -246,10 +246,11 @@ std::size_t Mutator::account(const Found& found, const Item* fresh) {
   pool.note_change();
   if (fresh != nullptr) share.bytes.add(fresh->footprint());
   if (old != nullptr) {
-    share.bytes.subtract(old->footprint());
-    if (pool.allocator.discard(*old)) {
-      pool.allocator.offer(*old, found.key.space, holes_);
-      if (!pool.budget.evicts()) charged = old->unsplit_size();
+    const Item::Sizes sizes = old->sizes();
+    share.bytes.subtract(sizes.footprint);
+    if (pool.allocator.discard(*old, sizes.record)) {
+      pool.allocator.offer(*old, sizes.unsplit, found.key.space, holes_);
+      if (!pool.budget.evicts()) charged = sizes.unsplit;
     }
   }
   if (fresh != nullptr && old != nullptr) return charged;

@@ -82,6 +82,7 @@ class Mutator {
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return counters_[space]; }
 
   void prefetch(std::span<Key> keys);
+  [[nodiscard]] const PrefetchHints& hints() const { return hints_; }
 
   Found look(Space& space, const Key& key) {
     // One named result is built in place. Copying it just after it is written would stall the processor.
@@ -134,9 +135,10 @@ class Mutator {
            event == Event::decr_miss;
   }
   static std::size_t credit_for(const Found& original, Priority priority);
+  void note_written(Pool& pool);
   Placement place(const Found& target, const Draft& draft, Priority priority);
   Stored put(const Found& found, const Draft& draft, const Placement& placement);
-  Stored give_up(Pool& pool, const Draft& draft, const Placement& placement, std::size_t credit, Stored failed);
+  Stored give_up(Pool& pool, Pool::Cost cost, Priority priority, std::size_t credit, Stored failed);
   // Returns the bytes that the displaced Item was charged, which the caller must take off its Budget.
   [[nodiscard]] std::size_t account(const Found& found, const Item* fresh);
 

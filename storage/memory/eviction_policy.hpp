@@ -62,7 +62,13 @@ class EvictionPolicy {
  public:
   EvictionPolicy(Budget& budget, std::size_t most_bytes) : ghost_(budget, most_bytes) {}
 
-  void prefetch(std::uint64_t hash) const { ghost_.prefetch(hash); }
+  template <class Keys>
+  void prefetch(const Keys& keys) const {
+    if (ghost_.is_small()) return;
+    for (const auto& key : keys) {
+      if (key.changes) ghost_.prefetch(key.hash);
+    }
+  }
   // The frequency of an item that a client writes. Writing is a use in that it starts a new life. Earlier reads of the
   // key, and a miss since its eviction, count as one use in that life.
   std::uint8_t admit(std::uint64_t hash, const Item* replaced) {

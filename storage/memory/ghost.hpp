@@ -22,6 +22,8 @@ class Ghost {
  public:
   Ghost(Budget& budget, std::size_t most_bytes);
 
+  // Too small to be worth prefetching.
+  [[nodiscard]] bool is_small() const { return size_.load(std::memory_order_relaxed) <= own_entries; }
   void prefetch(std::uint64_t hash) const { __builtin_prefetch(find(hash)); }
   void remember(std::uint64_t hash, Fifo fifo);
   // For a key that was asked for and not found. Only the first time, gives the FIFO that it was evicted from.

@@ -16,7 +16,8 @@
 
 namespace skerry::storage {
 
-struct Hole {
+// A size that is a power of two makes the ring quicker to index.
+struct alignas(32) Hole {
   Item* record = nullptr;
   sync::Stamp stamp = 0;    // When it was unlinked.
   std::uint32_t size = 0;   // Item::unsplit_size().

@@ -25,6 +25,7 @@
 #include <cstdint>
 #include <cstring>
 #include <new>
+#include <optional>
 #include <string_view>
 
 #include "storage/clock.hpp"
@@ -77,6 +78,12 @@ class Item {
     if (rest == nullptr) return {.pages = more.pages, .first = own};
     return {.pages = more.pages, .first = own, .second = {rest->body(), rest->stored_}};
   }
+  // Its value, unless it has an Extension.
+  [[nodiscard]] std::optional<std::string_view> plain_value() const {
+    const std::uint8_t bits = marks();
+    if ((bits & extended) != 0) return std::nullopt;
+    return std::string_view(body() + prefix_size(key_size_, bits), stored_);
+  }
   [[nodiscard]] std::string_view annex() const {
     if (!has(extended)) return {};
     return {body() + prefix_size(key_size_, marks()), extension().annex_size()};
@@ -85,19 +92,30 @@ class Item {
   // Bytes of this record alone, and of all that the Item takes.
   [[nodiscard]] std::size_t record_size() const { return record_size(key_size_, marks(), stored_); }
   [[nodiscard]] std::size_t footprint() const {
-    if (!has(extended)) return record_size();
+    if (const std::uint8_t bits = marks(); (bits & extended) == 0) return record_size(key_size_, bits, stored_);
     const Item* rest = continuation();
     return record_size() + paged_size() + (rest == nullptr ? 0 : rest->record_size());
   }
   [[nodiscard]] std::size_t paged_size() const { return has(extended) ? value().paged_size() : 0; }
   // The size of its record had that not been split, which is the same wherever it lies.
   [[nodiscard]] std::size_t unsplit_size() const {
-    if (!has(extended)) return record_size();
+    if (const std::uint8_t bits = marks(); (bits & extended) == 0) return record_size(key_size_, bits, stored_);
     const Value all = value();
     const std::size_t annex_size = annex().size();
     const auto bits =
         static_cast<std::uint8_t>(all.pages != nullptr || annex_size != 0 ? marks() : marks() & ~extended);
     return record_size(key_size_, bits, annex_size + all.first.size() + all.second.size());
+  }
+
+  // All three at the cost of one, since for most Items they are the same.
+  struct Sizes {
+    std::size_t record, footprint, unsplit;
+  };
+  [[nodiscard]] Sizes sizes() const {
+    const std::uint8_t bits = marks();
+    const std::size_t record = record_size(key_size_, bits, stored_);
+    if ((bits & extended) == 0) return {.record = record, .footprint = record, .unsplit = record};
+    return {.record = record, .footprint = footprint(), .unsplit = unsplit_size()};
   }
 
   [[nodiscard]] Time expiry() const { return state_.load() & end_of_time; }

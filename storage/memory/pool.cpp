@@ -14,7 +14,7 @@ Pool::Cost Pool::cost(const Draft& draft) const {
           .record = SegmentAllocator::record_size(draft, copied % page_size, copied >= page_size)};
 }
 
-[[gnu::noinline]] NewItem Pool::reserve_and_make(const Draft& draft, const Placement& placement, std::size_t credit) {
+[[gnu::noinline]] NewItem Pool::reserve_and_make(Draft draft, Placement placement, std::size_t credit) {
   const Cost needed = cost(draft);
   std::optional<Reservation> reservation =
       budget.reserve_bytes(needed.bytes() - std::min(credit, needed.record), placement.priority);

@@ -103,7 +103,7 @@ struct Pool {
     return shares_pages(draft.value) &&
            draft.value.first.size() + draft.value.second.size() + draft.suffix.size() < page_size;
   }
-  NewItem reserve_and_make(const Draft& draft, const Placement& placement, std::size_t credit);
+  NewItem reserve_and_make(Draft draft, Placement placement, std::size_t credit);
   Item* make_paged(const Draft& draft, const Placement& placement, std::size_t pages, Reservation& reservation);
 };
 

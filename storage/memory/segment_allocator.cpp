@@ -6,6 +6,8 @@
 #include <cstring>
 #include <new>
 
+#include "base/put.hpp"
+
 namespace skerry::storage {
 namespace {
 
@@ -31,8 +33,9 @@ class SegmentAllocator::Source {
   explicit Source(const Draft& draft)
       : pieces_{draft.value.first, draft.value.second, draft.suffix.first, draft.suffix.second} {}
 
-  [[nodiscard]] std::size_t size() const {
-    return pieces_[0].size() + pieces_[1].size() + pieces_[2].size() + pieces_[3].size();
+  static std::size_t size_of(const Draft& draft) {
+    return draft.value.first.size() + draft.value.second.size() + draft.suffix.first.size() +
+           draft.suffix.second.size();
   }
   void move_to(char* destination, std::size_t count) {
     for (auto* piece = pieces_.begin(); count > 0; ++piece) {
@@ -63,7 +66,7 @@ char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_
                                    const Item* continuation) {
   new (record) Item(draft.expiry, marks, draft.key.size(), draft.annex.size() + stored, draft.cas);
   char* body = record + sizeof(Item);
-  std::memcpy(body, draft.key.data(), draft.key.size());
+  put_key(body, draft.key);
   if (draft.flags != 0) std::memcpy(body + draft.key.size(), &draft.flags, sizeof draft.flags);
   char* end = body + Item::prefix_size(draft.key.size(), marks);
   if ((marks & Item::extended) == 0) return end;
@@ -73,18 +76,22 @@ char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_
 }
 
 Item* SegmentAllocator::append(const Draft& draft, const Placement& placement) {
-  Source source(draft);
   const auto marks = static_cast<std::uint8_t>(marks_of(draft) | placement.frequency);
-  const std::size_t stored = source.size();
+  const std::size_t stored = Source::size_of(draft);
   const std::size_t size = Item::record_size(draft.key.size(), marks, draft.annex.size() + stored);
 
   Spot spot = refill(draft, size, placement);
   if (spot.head.empty()) spot = extend(draft, size, placement);
   if (spot.head.empty()) return nullptr;
   if (spot.tail.empty()) {
-    source.move_to(write_head(spot.head.data(), draft, marks, stored, nullptr), stored);
+    char* value = write_head(spot.head.data(), draft, marks, stored, nullptr);
+    if (stored == draft.value.first.size()) {
+      draft.value.first.copy(value, stored);
+    } else {
+      Source(draft).move_to(value, stored);
+    }
   } else {
-    write_split(draft, marks, source, spot);
+    write_split(draft, marks, spot);
   }
 
   auto* item = reinterpret_cast<Item*>(spot.head.data());
@@ -93,7 +100,7 @@ Item* SegmentAllocator::append(const Draft& draft, const Placement& placement) {
   return item;
 }
 
-[[gnu::noinline]] void SegmentAllocator::chain(const Item& item, Page& pages, const Placement& placement) {
+[[gnu::noinline]] void SegmentAllocator::chain(const Item& item, Page& pages, Placement placement) {
   Chain::share(&pages).detach();
   Segment& segment = segment_of(item);
   const std::size_t chained = add_chained(segment, pages.depth);
@@ -135,22 +142,26 @@ std::size_t SegmentAllocator::tail_size(const Draft& draft, std::size_t size, st
   return size + sizeof(Item) + (needs_extension(draft) ? 0 : sizeof(Item::Extension)) - head_size;
 }
 
-[[gnu::noinline]] void SegmentAllocator::write_split(const Draft& draft, std::uint8_t marks, Source& source,
-                                                     const Spot& spot) {
+[[gnu::noinline]] void SegmentAllocator::write_split(Draft draft, std::uint8_t marks, Spot spot) {
+  Source source(draft);
   marks |= Item::extended;
   const std::size_t in_head =
       spot.head.size() - sizeof(Item) - Item::prefix_size(draft.key.size(), marks) - draft.annex.size();
-  const std::size_t in_tail = source.size() - in_head;
+  const std::size_t in_tail = Source::size_of(draft) - in_head;
   const Item* continuation =
       new (spot.tail.data()) Item(never, 0, 0, in_tail, reinterpret_cast<std::uint64_t>(spot.head.data()));
   source.move_to(write_head(spot.head.data(), draft, marks, in_head, continuation), in_head);
   source.move_to(spot.tail.data() + sizeof(Item), in_tail);
 }
 
-bool SegmentAllocator::discard(Item& item) {
+bool SegmentAllocator::discard(Item& item, std::size_t record_size) {
   if (!item.mark_dead()) return false;
-  count_dead(item);
-  if (!item.has(Item::extended)) return true;
+  add_dead(segment_of(item), static_cast<std::int64_t>(record_size));
+  if (item.has(Item::extended)) discard_extension(item);
+  return true;
+}
+
+[[gnu::noinline]] void SegmentAllocator::discard_extension(const Item& item) {
   Page* pages = item.extension().pages;
   Item* continuation = item.extension().continuation();
   if (continuation != nullptr && continuation->mark_dead()) count_dead(*continuation);
@@ -158,7 +169,6 @@ bool SegmentAllocator::discard(Item& item) {
     add_chained(segment_of(item), -std::int64_t{pages->depth});
     budget_.retire(*pages);
   }
-  return true;
 }
 
 void SegmentAllocator::add_dead(Segment& segment, std::int64_t bytes) {

@@ -57,9 +57,10 @@ class SegmentAllocator {
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
   // For an Item that no index leads to. Any number of threads may say so, and it is true for one of them.
-  bool discard(Item& item);
-  // Lets that one write over it later, if its segment is refillable.
-  void offer(Item& item, std::uint32_t space, Holes& holes) const;
+  bool discard(Item& item) { return discard(item, item.record_size()); }
+  bool discard(Item& item, std::size_t record_size);
+  // Lets that one write over it later, if its segment is refillable. `size` is its unsplit size.
+  void offer(Item& item, std::size_t size, std::uint32_t space, Holes& holes) const;
   // Of a record for this Draft with so many bytes of value.
   static std::size_t record_size(const Draft& draft, std::size_t stored, bool paged);
 
@@ -111,18 +112,19 @@ class SegmentAllocator {
   // Each is empty if it finds no room for a record of this size.
   Spot refill(const Draft& draft, std::size_t size, const Placement& placement);
   Spot extend(const Draft& draft, std::size_t size, const Placement& placement);
-  std::span<char> reuse_hole(Item& dead, std::size_t size, Time now);
+  std::span<char> reuse_hole(Item& dead, std::size_t dead_size, std::size_t size, Time now);
   static Item& fill_dead(std::span<char> bytes);
 
   // A head's header, key, flags and Extension, and enough of its value for the continuation to fit in one segment.
   // Here and in reserve(), an annex counts as part of the key.
   static std::size_t least_head(std::size_t key_size) { return 52 + key_size; }
   static std::size_t tail_size(const Draft& draft, std::size_t size, std::size_t head_size);
-  static void write_split(const Draft& draft, std::uint8_t marks, Source& source, const Spot& spot);
+  static void write_split(Draft draft, std::uint8_t marks, Spot spot);
   static char* write_head(char* record, const Draft& draft, std::uint8_t marks, std::size_t stored,
                           const Item* continuation);
   static std::uint8_t marks_of(const Draft& draft);
-  void chain(const Item& item, Page& pages, const Placement& placement);
+  void discard_extension(const Item& item);
+  void chain(const Item& item, Page& pages, Placement placement);
 
   // segment_lanes.cpp
   Lane& lane_for(const Placement& placement);

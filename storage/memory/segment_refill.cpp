@@ -18,14 +18,13 @@ void prefetch_to_write(const Item& record, std::size_t size) {
 
 }  // namespace
 
-void SegmentAllocator::offer(Item& item, std::uint32_t space, Holes& holes) const {
+void SegmentAllocator::offer(Item& item, std::size_t size, std::uint32_t space, Holes& holes) const {
   if (!arena_.gate_of(&item).is_open()) return;
-  const std::size_t size = item.unsplit_size();
   holes.add({.record = &item,
              .stamp = budget_.epochs().stamp(),
              .size = static_cast<std::uint32_t>(size),
              .space = static_cast<std::uint16_t>(space)});
-  prefetch_to_write(item, std::min(item.record_size(), most_prefetched));
+  prefetch_to_write(item, std::min(size, most_prefetched));
 }
 
 SegmentAllocator::Spot SegmentAllocator::refill(const Draft& draft, std::size_t size, const Placement& placement) {
@@ -40,20 +39,21 @@ SegmentAllocator::Spot SegmentAllocator::refill(const Draft& draft, std::size_t 
     if (!arena_.gate_of(head).enter(hole->stamp, now)) continue;
     sync::checkpoint("store: refilling");
     const std::size_t head_size = head->record_size();
-    if (fits_hole(size, head_size)) return {.head = reuse_hole(*head, size, placement.now)};
+    if (fits_hole(size, head_size)) return {.head = reuse_hole(*head, head_size, size, placement.now)};
 
     Item* tail = head->has(Item::extended) ? head->extension().continuation() : nullptr;
     if (tail == nullptr || size < head_size || head_size < least_head(draft.key.size() + draft.annex.size())) continue;
     const std::size_t rest = tail_size(draft, size, head_size);
     if (!arena_.gate_of(tail).enter(hole->stamp, now) || !fits_hole(rest, tail->record_size())) continue;
-    return {.head = reuse_hole(*head, head_size, placement.now), .tail = reuse_hole(*tail, rest, placement.now)};
+    return {.head = reuse_hole(*head, head_size, head_size, placement.now),
+            .tail = reuse_hole(*tail, tail->record_size(), rest, placement.now)};
   }
   return {};
 }
 
-std::span<char> SegmentAllocator::reuse_hole(Item& dead, std::size_t size, Time now) {
+std::span<char> SegmentAllocator::reuse_hole(Item& dead, std::size_t dead_size, std::size_t size, Time now) {
   auto* start = reinterpret_cast<char*>(&dead);
-  if (dead.record_size() > size) fill_dead({start + size, dead.record_size() - size});
+  if (dead_size > size) fill_dead({start + size, dead_size - size});
   Segment& segment = segment_of(dead);
   add_dead(segment, -static_cast<std::int64_t>(size));
   segment.write_clock.store(write_clock(), std::memory_order_relaxed);

@@ -26,17 +26,38 @@ void Chain::extend(Chain page) {
   last_ = page.detach();
 }
 
-std::size_t ValueBuilder::add(std::string_view bytes) {
-  std::size_t taken = 0;
-  while (taken < bytes.size()) {
-    if (filled_ == 0) partial_ = Chain::adopt(budget_->take(PageUse::value, priority_));
-    if (partial_.last() == nullptr) break;
-    const std::size_t count = bytes.copy(partial_.last()->data + filled_, page_size - filled_, taken);
-    taken += count;
-    filled_ = (filled_ + count) % page_size;
-    if (filled_ == 0) whole_.extend(std::exchange(partial_, {}));
+std::span<std::span<char>> ValueBuilder::reserve(std::size_t size, Places& places) {
+  std::size_t count = 0;
+  for (; size > 0 && count < places.size(); ++count) {
+    Chain& page = count == 0 ? partial_ : ahead_[count - 1];
+    if (page.last() == nullptr) page = Chain::adopt(budget_->take(PageUse::value, priority_));
+    if (page.last() == nullptr) break;
+    const std::size_t start = count == 0 ? filled_ : 0;
+    places[count] = {page.last()->data + start, std::min(page_size - start, size)};
+    size -= places[count].size();
   }
-  return taken;
+  return std::span(places).first(count);
+}
+
+void ValueBuilder::commit(std::size_t count) {
+  filled_ += count;
+  for (auto* next = ahead_.begin(); filled_ >= page_size; filled_ -= page_size) {
+    whole_.extend(std::exchange(partial_, next == ahead_.end() ? Chain() : std::move(*next++)));
+  }
+  if (filled_ == 0) partial_ = {};
+  ahead_ = {};
+}
+
+std::size_t ValueBuilder::add(std::string_view bytes) {
+  Places places;
+  for (std::size_t taken = 0;;) {
+    const std::size_t before = taken;
+    for (const std::span<char> place : reserve(bytes.size() - taken, places)) {
+      taken += bytes.copy(place.data(), place.size(), taken);
+    }
+    commit(taken - before);
+    if (taken == before || taken == bytes.size()) return taken;
+  }
 }
 
 bool ValueBuilder::add(const Value& value) {

@@ -1,7 +1,9 @@
 // A value's bytes, wherever they lie, and the means to keep or gather a large one.
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -91,6 +93,11 @@ class ValueBuilder {
 
   // Returns how many bytes it took: fewer than offered when memory is short.
   std::size_t add(std::string_view bytes);
+  // For a caller that writes the bytes itself. Gives the places for up to `size` more, which are fewer when memory is
+  // short. The caller then says how many it has written, and the pages that it has not reached go back.
+  using Places = std::array<std::span<char>, 8>;
+  [[nodiscard]] std::span<std::span<char>> reserve(std::size_t size, Places& places);
+  void commit(std::size_t count);
   // False when memory is short. Pages at the very start are shared rather than copied, if they are this Budget's.
   bool add(const Value& value);
 
@@ -104,6 +111,7 @@ class ValueBuilder {
   Chain whole_;
   Chain partial_;
   std::size_t filled_ = 0;
+  std::array<Chain, std::tuple_size_v<Places> - 1> ahead_;  // Pages after `partial_`, from reserve() to commit().
 };
 
 }  // namespace skerry::storage

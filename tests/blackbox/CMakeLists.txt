@@ -9,6 +9,10 @@ if(TARGET skerryd)
   add_test(NAME blackbox COMMAND ${python} -B -m pytest WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(blackbox PROPERTIES ENVIRONMENT SKERRY_BIN=$<TARGET_FILE_DIR:skerryd> TIMEOUT 900
     COST 100)  # It takes longest, so it starts first.
+  # The other builds use io_uring where the kernel allows it.
+  if(SKERRY_SANITIZERS STREQUAL thread)
+    set_property(TEST blackbox APPEND PROPERTY ENVIRONMENT SKERRY_IO=epoll)
+  endif()
   if(NOT SKERRY_SANITIZERS)
     set_property(TEST blackbox APPEND PROPERTY ENVIRONMENT SKERRY_BUILD=${PROJECT_BINARY_DIR} CXX=${CMAKE_CXX_COMPILER})
   endif()

@@ -1,4 +1,7 @@
-"""Runs the real program. SKERRY_BIN names the folder that holds it, which is build/bin unless set."""
+"""Runs the real program. SKERRY_BIN names the folder that holds it, which is build/bin unless set.
+
+SKERRY_IO=epoll has every server use that, so that the same tests cover both ways of serving sockets.
+"""
 import contextlib
 import os
 import re
@@ -42,6 +45,8 @@ class Server:
         self._log_path = log_path
         self._connections = []
         self._expected_status = 0
+        if "SKERRY_IO" in os.environ:
+            variables = {"SKERRYD_IO": os.environ["SKERRY_IO"]} | variables
         with log_path.open("wb") as log:
             self.process = subprocess.Popen([PROGRAM, "-p", str(port), *map(str, flags)], env=environment(variables),
                                             stdin=subprocess.DEVNULL, stdout=log, stderr=log)

@@ -114,6 +114,16 @@ def test_more_uploads_than_memory_holds_at_once_all_succeed(start):
         assert list(threads.map(upload, range(60))) == [[b"STORED"] * 3] * 60
 
 
+@pytest.mark.parametrize("size", [100, 500 * KIB])
+def test_idle_timeout_spares_a_client_that_pauses_in_a_value(start, size):
+    server = start("-t", 1, "-o", "idle_timeout=1")
+    request, writer = store_request(b"set", b"k", value_for(b"k", size)), server.connect()
+    writer.send(request[:size // 2])
+    assert server.connect().rest() == b""  # This one came later, and has been closed for being idle.
+    writer.send(request[size // 2:])
+    assert writer.line() == b"STORED"
+
+
 def test_idle_timeout_spares_a_client_whose_replies_are_still_on_their_way(start):
     server = start("-t", 1, "-o", "idle_timeout=1")
     reader = server.connect()

@@ -1,1 +1,2 @@
-skerry_test(protocol_test SOURCES base64_test.cpp parser_test.cpp round_trip_test.cpp LIBRARIES skerry_protocol)
+skerry_test(protocol_test SOURCES base64_test.cpp parser_test.cpp round_trip_test.cpp usual_test.cpp
+  LIBRARIES skerry_protocol)

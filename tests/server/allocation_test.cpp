@@ -209,8 +209,8 @@ class Stage {
   std::size_t warnings_ = WarningCounter::count();
   std::vector<char> room_ = std::vector<char>(Connection::read_size);
   test::Rig rig_;
-  File poller_{Poller::open()};
-  ConnectionScheduler clients_{rig_.context, poller_.get()};
+  Poller poller_;
+  ConnectionScheduler clients_{rig_.context, poller_};
 };
 
 Record play(const Script& script, IndexKind index, test::HeapShortage& shortage, const std::set<std::size_t>& skipped) {

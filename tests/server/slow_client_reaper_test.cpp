@@ -62,8 +62,7 @@ class Crowd {
   void serve(Peer& peer) {
     for (bool more = true; more;) {
       peer.send_some();
-      peer.connection.receive(room_);
-      peer.wait = peer.connection.respond(output_);
+      peer.wait = peer.connection.take_turn(buffers_);
       reaper.note_turn(peer.entry, peer.wait);
       more = peer.wait.what == Wait::For::turn || (peer.wait.what == Wait::For::input && !peer.unsent.empty());
     }
@@ -111,8 +110,7 @@ class Crowd {
   std::list<Peer> peers;
 
  private:
-  std::vector<char> room_ = std::vector<char>(Connection::room_needed);
-  Output output_;
+  Connection::Buffers buffers_{.output = Output(), .batch = SocketBatch()};
 };
 
 constexpr auto patience = SlowClientReaper::patience;
@@ -185,6 +183,21 @@ TEST_CASE_METHOD(Crowd, "requests that have partly arrived stay within their lim
   for (std::size_t round = 0; round < peers.size(); ++round) serve_woken();
   for (const Peer& peer : peers) REQUIRE(peer.take() == "STORED\r\n");
   CHECK(budget.held() == 0);
+}
+
+TEST_CASE_METHOD(Crowd, "nobody is dropped for a client that has yet to send its request", "[reaper]") {
+  const std::string request = set("k", 40'000);
+  first_to_wait([&]() -> Peer& { return after_sending(request.substr(0, 20'000)); });
+  pass(3 * patience);
+  CHECK(drops() == 0);
+  CHECK(after_sending(request).take() == "STORED\r\n");
+}
+
+TEST_CASE_METHOD(Crowd, "a new client that sends its value at once does not wait behind slow uploads", "[reaper]") {
+  first_to_wait([&]() -> Peer& { return stalled_in_upload("slow", 10'000); });
+  const std::size_t size = GENERATE(100'000U, 900'000U);
+  CHECK(after_sending(set("quick", size)).take() == "STORED\r\n");
+  CHECK(drops() == 0);
 }
 
 TEST_CASE_METHOD(Crowd, "once memory is short, readers of small values hold none, and get every reply", "[reaper]") {

@@ -9,8 +9,7 @@
 // finish the bucket in hand and go on with longer chains.
 // Invariants:
 //   one-intent       Each thread that gets an intent sees all earlier ones with its tag, and adopts or erases them. So
-//   a chain
-//                    has one usable intent a tag, and no key is inserted twice.
+//                    a chain has one usable intent a tag, and no key is inserted twice.
 //   frozen-is-true   A frozen word never changes, and stays the truth until its chain is marked moved.
 //   born-once        A word of a new table is filled by a CAS from `unborn`, to which it never returns.
 #pragma once
@@ -40,6 +39,7 @@ class Clht final : public Index {
   Attempt prepare(const Caller& caller, const Change& change, Plan& plan) override;
   void finish(const Caller& /*caller*/, const Change& /*change*/, const Plan& /*plan*/) override {}
   void cancel(const Caller& caller, const Change& change, const Plan& plan) override;
+  Attempt update(const Caller& caller, const Change& change) override;
 
   bool maintain(const Caller& caller, std::size_t keys) override;
   bool dismantle() override;
@@ -62,13 +62,13 @@ class Clht final : public Index {
     return {};
   }
 
-  // clht_update.cpp
+  // update.cpp
   Attempt acquire_intent(const Caller& caller, const Key& key, sync::Swap& intent);
   Word enter(Bucket& head) const;
   bool leave(Bucket& head, Word version, bool acquired) const;
   bool extend(const Caller& caller, Table& table, Bucket& last);
 
-  // clht_resize.cpp
+  // resize.cpp
   [[nodiscard]] unsigned least_bits() const { return starts_small_ ? small_shard_bits : shard_bits; }
   // Null if the heap is exhausted.
   [[nodiscard]] std::unique_ptr<Table> make_table(unsigned bits) const;

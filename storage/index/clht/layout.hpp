@@ -65,6 +65,21 @@ struct alignas(sync::cache_line) Bucket {
 
 static_assert(sizeof(Bucket) == Pool::bucket_size && sizeof(Bucket) << shard_bits <= page_size);
 
+// Leads from a hash to its bucket. A loop keeps a copy, as each atomic read makes the compiler read a Table again.
+struct Directory {
+  [[nodiscard]] std::size_t index_of(std::uint64_t hash) const { return hash >> hash_shift; }
+  // Null once its whole shard has moved to the next table.
+  [[nodiscard]] Bucket* bucket(std::size_t index) const {
+    Bucket* shard = shards[index >> shard_shift].load();
+    return shard == nullptr ? nullptr : shard + (index & in_shard);
+  }
+
+  const sync::Atomic<Bucket*>* shards;
+  std::size_t in_shard;  // A mask.
+  unsigned hash_shift;
+  unsigned shard_shift;
+};
+
 struct Table {
   Table(unsigned bucket_bits, bool small)
       : bits(bucket_bits),
@@ -74,12 +89,11 @@ struct Table {
 
   [[nodiscard]] std::size_t size() const { return std::size_t{1} << bits; }
   [[nodiscard]] std::size_t shard_size() const { return std::size_t{1} << shard_shift; }
-  [[nodiscard]] std::size_t index_of(std::uint64_t hash) const { return hash >> (64 - bits); }
-  // Null once its whole shard has moved to the next table.
-  [[nodiscard]] Bucket* bucket(std::size_t index) const {
-    Bucket* shard = shards[index >> shard_shift].load();
-    return shard == nullptr ? nullptr : shard + (index & (shard_size() - 1));
+  [[nodiscard]] Directory directory() const {
+    return {.shards = shards.data(), .in_shard = shard_size() - 1, .hash_shift = 64 - bits, .shard_shift = shard_shift};
   }
+  [[nodiscard]] std::size_t index_of(std::uint64_t hash) const { return directory().index_of(hash); }
+  [[nodiscard]] Bucket* bucket(std::size_t index) const { return directory().bucket(index); }
 
   const unsigned bits;
   const unsigned shard_shift;

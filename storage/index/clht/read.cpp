@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 
 #include "storage/index/clht/clht.hpp"
+#include "storage/index/clht/slot_set.hpp"
 #include "storage/index/place.hpp"
 
 namespace skerry::storage::clht {
@@ -12,25 +12,10 @@ namespace {
 
 constexpr std::size_t buckets_per_scan = 256;
 
-// One reading of a bucket's slots. Matching has no branches, since which slot holds a key cannot be predicted.
-struct Reading {
-  Reading(const Bucket& bucket, Word tag) {
-#pragma GCC unroll 8
-    for (unsigned slot = 0; slot < slots_per_bucket; ++slot) {
-      const Word word = words[slot] = bucket.slots[slot].load();
-      candidates |= static_cast<unsigned>(Word{has_tag(word, tag)} | (word & sync::ref_bit)) << slot;
-    }
-  }
-
-  unsigned take() {
-    const auto slot = static_cast<unsigned>(std::countr_zero(candidates));
-    candidates &= candidates - 1;
-    return slot;
-  }
-
-  std::array<Word, slots_per_bucket> words;
-  unsigned candidates = 0;  // A bit for each slot with the tag or an unfinished DCAS.
-};
+// An unfinished DCAS hides the tag.
+inline SlotSet candidates_in(const Bucket& bucket, Word tag) {
+  return SlotSet::with_tag_or(bucket, tag, sync::ref_bit);
+}
 
 // A scan reads every key, and would otherwise miss the cache for each in turn.
 void prefetch_items_after(const Table& table, std::size_t index) {
@@ -63,12 +48,11 @@ void list_chain(const Bucket* bucket, std::string_view prefix, std::uint64_t see
 Position Clht::find(const Key& key) const {
   const Word tag = tag_of(key.hash);
   for (Bucket* bucket = head_of(key.hash).bucket; bucket != nullptr; bucket = bucket->next()) {
-    for (Reading reading(*bucket, tag); reading.candidates != 0;) {
-      const unsigned slot = reading.take();
-      const Word word = sync::value_of(reading.words[slot]);
+    for (SlotSet candidates = candidates_in(*bucket, tag); candidates.has_any();) {
+      Slot& slot = bucket->slots[candidates.take()];
+      const Word word = sync::read(slot);
       Item* item = item_in(word);
-      if (item != nullptr && same_key(item->key(), key.text))
-        return {.item = item, .word = &bucket->slots[slot], .seen = word};
+      if (item != nullptr && same_key(item->key(), key.text)) return {.item = item, .word = &slot, .seen = word};
     }
   }
   return {};
@@ -78,6 +62,7 @@ void Clht::prefetch(std::span<const Key> keys, PrefetchHints& hints) const {
   const Table* table = table_.load();
   if (table == nullptr) return;
   const Table* next = table->next.load();
+  const Directory directory = table->directory();
 
   struct Probe {
     Bucket* bucket;
@@ -86,7 +71,7 @@ void Clht::prefetch(std::span<const Key> keys, PrefetchHints& hints) const {
   std::array<Probe, max_batch> probes;  // Filled up to `count`.
   std::size_t count = 0;
   for (const Key& key : keys) {
-    Bucket* bucket = table->bucket(table->index_of(key.hash));
+    Bucket* bucket = directory.bucket(directory.index_of(key.hash));
     if (bucket == nullptr && next != nullptr) bucket = next->bucket(next->index_of(key.hash));
     if (bucket == nullptr) continue;
     __builtin_prefetch(bucket);
@@ -95,11 +80,11 @@ void Clht::prefetch(std::span<const Key> keys, PrefetchHints& hints) const {
   while (count > 0) {
     for (const Probe probe : std::span(probes.data(), std::exchange(count, 0))) {
       if ((probe.bucket->control.load() & moved) != 0) continue;  // Its overflow may be gone.
-      if (Reading reading(*probe.bucket, tag_of(probe.key->hash)); reading.candidates != 0) {
-        const unsigned slot = reading.take();
-        const Word word = reading.words[slot];
+      if (SlotSet candidates = candidates_in(*probe.bucket, tag_of(probe.key->hash)); candidates.has_any()) {
+        Slot& slot = probe.bucket->slots[candidates.take()];
+        const Word word = slot.load();
         const bool plain = word != unborn && (word & (no_item | frozen | sync::ref_bit)) == 0;
-        if (plain) hints.note(*this, *probe.key, probe.bucket->slots[slot], word);
+        if (plain) hints.note(*this, *probe.key, slot, word);
       } else if (Bucket* overflow = probe.bucket->next()) {
         __builtin_prefetch(overflow);
         probes[count++] = {.bucket = overflow, .key = probe.key};

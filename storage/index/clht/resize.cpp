@@ -91,7 +91,7 @@ void Clht::retire_shard(sync::Participant& thread, const Table& table, Bucket* s
   }
 }
 
-Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
+[[gnu::noinline]] Attempt Clht::help_migrate(sync::Participant& thread, std::uint64_t hash) {
   sync::checkpoint("clht: helping a migration");
   const Head head = head_of(hash);
   assert(head.bucket != nullptr);  // The caller met a frozen word, so there is a table.

@@ -1,6 +1,7 @@
 // CLHT's plans, and the intents that keep two inserts of one key apart.
 
 #include "storage/index/clht/clht.hpp"
+#include "storage/index/clht/slot_set.hpp"
 
 namespace skerry::storage::clht {
 namespace {
@@ -15,8 +16,12 @@ struct Survey {
 
   Verdict walk(sync::Participant& thread, Bucket& head, const Key& key) {
     for (Bucket* bucket = &head; bucket != nullptr;) {
-      for (Slot& slot : bucket->slots) {
-        if (const Verdict verdict = examine(thread, slot, key); verdict != Verdict::clear) return verdict;
+      for (SlotSet slots = SlotSet::with_tag_or(*bucket, tag_of(key.hash), sync::ref_bit | frozen); slots.has_any();) {
+        const Verdict verdict = examine(thread, bucket->slots[slots.take()], key);
+        if (verdict != Verdict::clear) return verdict;
+      }
+      if (vacant == nullptr) {
+        if (SlotSet slots = SlotSet::vacant(*bucket); slots.has_any()) vacant = &bucket->slots[slots.take()];
       }
       sync::checkpoint("clht: slots passed");
       const Word link = bucket->link.load();
@@ -29,11 +34,7 @@ struct Survey {
   Verdict examine(sync::Participant& thread, Slot& slot, const Key& key) {
     const Word word = sync::read_settled(thread, slot);
     if ((word & frozen) != 0) return Verdict::migrating;
-    if (word == empty) {
-      if (vacant == nullptr) vacant = &slot;
-      return Verdict::clear;
-    }
-    if (!has_tag(word, tag_of(key.hash))) return Verdict::clear;
+    if (word == empty || !has_tag(word, tag_of(key.hash))) return Verdict::clear;
     if (const Item* item = item_in(word)) return item->key() == key.text ? Verdict::present : Verdict::clear;
 
     const sync::Swap erasure{.word = &slot, .expected = word, .desired = empty};
@@ -48,6 +49,10 @@ struct Survey {
 };
 
 }  // namespace
+
+[[gnu::flatten]] Attempt Clht::update(const Caller& caller, const Change& change) {
+  return update_through(*this, caller, change);
+}
 
 Attempt Clht::prepare(const Caller& caller, const Change& change, Plan& plan) {
   const Position& found = change.found;
@@ -68,7 +73,7 @@ void Clht::cancel(const Caller& caller, const Change& change, const Plan& plan) 
   sync::commit(caller.thread, {.word = plan.swap.word, .expected = plan.swap.expected, .desired = empty});
 }
 
-Attempt Clht::acquire_intent(const Caller& caller, const Key& key, sync::Swap& intent) {
+[[gnu::noinline]] Attempt Clht::acquire_intent(const Caller& caller, const Key& key, sync::Swap& intent) {
   sync::Swap mine;
   const auto give_up = [&](Attempt attempt) {
     if (mine.word != nullptr) sync::commit(caller.thread, mine);
