@@ -14,13 +14,14 @@ HERE = Path(__file__).resolve().parent
 CORES = [str(core) for core in sorted(os.sched_getaffinity(0))]
 
 
-def built(name: str) -> str:
+def built(name: str, *libraries: str) -> str:
     source = HERE / f"{name}.cpp"
     program = HERE.parents[1] / "build-compare" / name
     program.parent.mkdir(exist_ok=True)
-    changed = max(path.stat().st_mtime for path in (source, HERE / "loopback.hpp"))
+    changed = max(path.stat().st_mtime for path in (source, *HERE.glob("*.hpp")))
     if not program.exists() or program.stat().st_mtime < changed:
-        subprocess.run(["c++", "-std=c++20", "-O2", "-I", HERE.parents[1], "-o", program, source], check=True)
+        subprocess.run(["c++", "-std=c++20", "-O2", "-I", HERE.parents[1], "-o", program, source, *libraries],
+                       check=True)
     return str(program)
 
 

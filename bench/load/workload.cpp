@@ -33,7 +33,7 @@ Workload::Workload(const Options& options)
 std::string_view Workload::key(std::uint64_t number, KeyRoom& room, Side side) const {
   if (!trace_.keys.empty()) return trace_.keys[number];
   const std::size_t size = options_.key_size.pick(scramble(number));
-  char* digits = protocol::put(room.data(), options_.prefix);
+  char* digits = put(room.data(), options_.prefix);
   *digits++ = static_cast<char>(side);
   *digits++ = '#';
   char* at = room.data() + size;
