@@ -133,9 +133,9 @@ void refuse_udp(Settings& settings, std::string_view value) {
   note_without_effect(settings, "-U 0");
 }
 
-void refuse_memory_file(Settings& /*settings*/, std::string_view value) {
-  throw ConfigError(fmt::format(
-      "Skerry cannot keep its memory in a file, so {} would save nothing: use --snapshot FILE", quote(value)));
+// The ending keeps it from being taken for memcached's file, which may still be there.
+void set_memory_file(Settings& settings, std::string_view value) {
+  settings.snapshot_file = parse_path(value) + ".skerry";
 }
 
 void note_without_effect(Settings& settings, const std::string& what) {

@@ -28,6 +28,7 @@ std::string parse_move_prefix(std::string_view value);
 // For the flags that depend on other settings, or on earlier mentions of themselves.
 void add_addresses(Settings& settings, std::string_view value);
 void set_max_item_size(Settings& settings, std::string_view value);
+void set_memory_file(Settings& settings, std::string_view value);
 void add_namespaces(Settings& settings, std::string_view value);
 void raise_verbosity(Settings& settings, std::string_view value);
 Printed print_port(const Settings& settings);
@@ -36,7 +37,6 @@ Printed print_sasl(const Settings& settings);
 
 // For memcached's flags that Skerry has no use for.
 void refuse_udp(Settings& settings, std::string_view value);
-void refuse_memory_file(Settings& settings, std::string_view value);
 
 // Adds such as "-f" to Settings::without_effect, once.
 void note_without_effect(Settings& settings, const std::string& what);

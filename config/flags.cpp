@@ -130,6 +130,11 @@ constexpr std::array table{
          .value_name = "FOLDER",
          .help = "keep every change to the namespaces with evict=no in FOLDER, so that a crash loses none",
          .binding = field<parse_path, &Settings::data_dir>},
+    Flag{.letter = "e",
+         .name = "memory-file",
+         .value_name = "FILE",
+         .help = "the same as --snapshot FILE.skerry",
+         .binding = {.apply = set_memory_file, .print = print_nothing}},
     Flag{.name = "snapshot",
          .value_name = "FILE",
          .help = "restore the items from FILE, and save them to it on the way out and on request",
@@ -211,10 +216,6 @@ constexpr std::array table{
          .name = "udp-port",
          .value_name = "PORT",
          .binding = {.apply = refuse_udp, .print = print_nothing}},
-    Flag{.letter = "e",
-         .name = "memory-file",
-         .value_name = "FILE",
-         .binding = {.apply = refuse_memory_file, .print = print_nothing}},
 };
 
 }  // namespace

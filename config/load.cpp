@@ -75,4 +75,11 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
   }
 }
 
+Settings load_report(std::string_view report, std::span<const char* const> environment) {
+  const Sources sources{.layers = {{}, {}, parse_file(report, "the earlier settings"), {}}};
+  Settings settings = sources.merge();
+  reconcile(settings, sources, environment);
+  return settings;
+}
+
 }  // namespace skerry::config

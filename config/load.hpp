@@ -3,6 +3,7 @@
 
 #include <span>
 #include <string>
+#include <string_view>
 #include <variant>
 
 #include "config/settings.hpp"
@@ -25,5 +26,8 @@ struct Probe {
 // Flags beat variables, which beat the file, which beats the SKERRYD_DEFAULT_* variables.
 std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
                                          std::span<const char* const> environment);
+
+// Reads what report() has written, which has the SKERRYD_* variables in it already. Throws a ConfigError.
+Settings load_report(std::string_view report, std::span<const char* const> environment);
 
 }  // namespace skerry::config

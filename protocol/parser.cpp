@@ -51,6 +51,28 @@ Parsed Parser::parse_in_full(std::string_view input, const Rules& rules, Request
   return parsed;
 }
 
+Parser::Saved Parser::save() const {
+  return {.state = state_,
+          .skipping = skipping_,
+          .admitted = admitted_,
+          .with_cas = with_cas_,
+          .touches = touches_,
+          .has_many_keys = has_many_keys_,
+          .exptime = exptime_};
+}
+
+Parser Parser::restore(const Saved& saved) {
+  Parser parser;
+  parser.state_ = saved.state;
+  parser.skipping_ = saved.skipping;
+  parser.admitted_ = saved.admitted;
+  parser.with_cas_ = saved.with_cas;
+  parser.touches_ = saved.touches;
+  parser.has_many_keys_ = saved.has_many_keys;
+  parser.exptime_ = saved.exptime;
+  return parser;
+}
+
 // For input that is no request at all. As in memcached, nothing is said.
 Parsed Parser::hang_up(Request& request) {
   request = {.command = Command::quit, .options = {.quiet = true, .closes = true}};

@@ -70,7 +70,7 @@ class Parser {
     if (is_within_line()) state_ = State::in_bad_line;
   }
 
- private:
+  // The numbers are part of the format in which a server hands its connections over.
   enum class State : std::uint8_t {
     unstarted,
     between_packets,
@@ -79,7 +79,20 @@ class Parser {
     in_refused_line,
     in_bad_line
   };
+  // All that a Parser knows, so that one in another program can go on from here.
+  struct Saved {
+    State state = State::unstarted;
+    std::uint32_t skipping = 0;
+    bool admitted = false;
+    bool with_cas = false;
+    bool touches = false;
+    bool has_many_keys = false;
+    std::int64_t exptime = 0;
+  };
+  [[nodiscard]] Saved save() const;
+  static Parser restore(const Saved& saved);
 
+ private:
   // For a key of a get that has a space after it. Returns the bytes that it takes, or 0 if it is anything else.
   std::size_t next_inner_key(std::string_view input, Request& request) const {
     static constexpr ReplyOptions options{.with_value = true, .never_waits = true};

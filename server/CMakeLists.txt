@@ -1,6 +1,6 @@
 # All but the parts that use Asio, so that tests can drive it without compiling that.
 add_library(skerry_server STATIC
-  server.cpp
+  reload.cpp server.cpp
   auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
   commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/moves.cpp
   commands/output.cpp commands/refusals.cpp commands/task.cpp
@@ -13,13 +13,18 @@ add_library(skerry_server STATIC
   net/poller.cpp net/probe.cpp net/ring.cpp net/rings.cpp net/slow_client_reaper.cpp net/socket_batch.cpp
   net/tls_transport.cpp net/transport.cpp net/worker.cpp
   os/cores.cpp os/daemon.cpp os/log.cpp os/process.cpp os/socket_address.cpp os/socket_buffers.cpp
-  persistence/imports.cpp persistence/journal_folder.cpp persistence/journaling.cpp persistence/persistence.cpp
-  persistence/snapshots.cpp
+  persistence/handed_items.cpp persistence/imports.cpp persistence/journal_folder.cpp persistence/journaling.cpp
+  persistence/persistence.cpp persistence/snapshots.cpp
+  restart/check.cpp restart/handover.cpp restart/memory_file.cpp restart/program.cpp restart/restart.cpp
+  restart/takeover.cpp
   session/item_wait.cpp session/pending_request.cpp session/session.cpp session/worker_context.cpp
   wait/waker.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt
-  PRIVATE Liburing::uring OpenSSL::SSL)
+  PRIVATE Liburing::uring nlohmann_json::nlohmann_json OpenSSL::SSL)
+# It runs once, and its library is large.
+set_source_files_properties(restart/handover.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+  COMPILE_OPTIONS $<$<CONFIG:Release>:-Os>)
 
 add_executable(skerryd main.cpp net/acceptor.cpp net/metrics_server.cpp)
 # Small and all in one place, so that a server without --metrics keeps little of Beast in memory.

@@ -4,6 +4,7 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
@@ -22,6 +23,9 @@
 #include "server/os/cores.hpp"
 #include "server/os/log.hpp"
 #include "server/os/process.hpp"
+#include "server/reload.hpp"
+#include "server/restart/restart.hpp"
+#include "server/restart/takeover.hpp"
 #include "server/server.hpp"
 
 namespace skerry::server {
@@ -32,8 +36,8 @@ constexpr std::size_t descriptors_per_worker = 4;
 // For the standard three, the log, the loop that accepts, the files of the journal and the snapshot, and a reload.
 constexpr std::size_t spare_descriptors = 32;
 
-void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned,
-              const Rings& rings) {
+void announce(const config::Settings& settings, const std::vector<Listener>& listeners, bool pinned, const Rings& rings,
+              bool are_passed) {
   spdlog::info("skerryd {}: {} MiB, {} {} workers, index {}", config::release,
                settings.store.memory / storage::mebibyte, settings.store.threads, pinned ? "pinned" : "unpinned",
                storage::describe(settings.store.index).name);
@@ -44,10 +48,16 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
     spdlog::info("accepted, but without effect, as Skerry has no slabs or LRU to tune: {}", flags);
   }
   for (const Listener& listener : listeners) {
-    const bool by_default = settings.listen_is_default && !listener.file;
+    const bool by_default = settings.listen_is_default && !listener.is_unix() && !are_passed;
     spdlog::info("listening on {}{}{}", listener.address, describe_security(listener.security, settings.tls),
                  by_default ? ", which only this machine can reach: -l chooses another address" : "");
   }
+}
+
+std::vector<int> sockets_of(const std::vector<Listener>& listeners) {
+  std::vector<int> sockets(listeners.size());
+  std::ranges::transform(listeners, sockets.begin(), [](const Listener& listener) { return listener.socket.get(); });
+  return sockets;
 }
 
 void warn_of_unsaved_namespaces(const config::Settings& settings) {
@@ -80,7 +90,7 @@ void warn_of_settings(const config::Settings& settings) {
 // Whatever can fail comes before Persistence::begin(), so that a start that fails leaves the snapshot as it was. The
 // journal must begin before the workers exist, so what they need is checked ahead of it.
 // --check-config takes the same steps, as far as the first that needs a thread.
-void serve(config::Settings given, Log& log) {
+void serve(config::Settings given, Log& log, const Program& program, Takeover& takeover) {
   if (!given.dry_run) hold_signals();
 
   const auto places = place_workers(given, available_cores());
@@ -91,22 +101,24 @@ void serve(config::Settings given, Log& log) {
   server.controls().stop = [] { kill(getpid(), SIGTERM); };
   const config::Settings& settings = server.settings();
 
-  std::vector<Listener> listeners = listen_on_tcp(settings);
-  std::vector<Listener> metrics_listeners = listen_for_metrics(settings);
+  const InheritedSockets inherited = takeover.sockets();
+  std::vector<Listener> listeners = listen_on_tcp(settings, inherited);
+  std::vector<Listener> metrics_listeners = listen_for_metrics(settings, inherited);
   const std::size_t own_descriptors = descriptors_per_worker * places.size() + listeners.size() + spare_descriptors +
                                       (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
   const std::size_t descriptors = own_descriptors + settings.max_connections;
   const std::size_t allowed = raise_limits(settings, descriptors);
-  Daemon daemon(settings, log);
+  Daemon daemon(settings, log, takeover.is_part_of_restart());
   become_user(settings.user);
   check_reloadable(settings);
-  if (!settings.unix_socket.empty()) listeners.push_back(listen_on_unix(settings));
+  if (std::optional<Listener> local = listen_on_unix(settings, inherited)) listeners.push_back(std::move(*local));
   for (const Listener& listener : listeners)
     server.statistics().listening.emplace_back(listener.socket.get(), listener.address);
   if (!settings.port_file.empty()) check_port_file(settings.port_file);
   Rings rings(settings);
   server.statistics().io = rings.io;
-  Persistence& files = server.open_files();
+  takeover.adjust(server.statistics());
+  Persistence& files = server.open_files(takeover.items());
   if (files.journal() != nullptr && allowed < own_descriptors) {
     throw std::runtime_error(fmt::format(
         "the server needs {} open files before any connection, but the limit is {}: raise it with ulimit -n",
@@ -120,6 +132,7 @@ void serve(config::Settings given, Log& log) {
   if (settings.dry_run) {
     log.flush();
     fmt::print("{}\n", config::report(settings));
+    if (const std::string acceptance = takeover.acceptance(); !acceptance.empty()) fmt::print("{}\n", acceptance);
     return;
   }
   if (settings.lock_memory) lock_memory();
@@ -140,15 +153,34 @@ void serve(config::Settings given, Log& log) {
                                                  tls.get(), places[number]));
     }
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
+    Reloader reloader(server, daemon);
+    Restart restart({.program = program,
+                     .log = log,
+                     .statistics = server.statistics(),
+                     .files = files,
+                     .workers = workers,
+                     .listeners = {.for_clients = sockets_of(listeners),
+                                   .for_metrics = sockets_of(metrics_listeners),
+                                   .replace_settings = inherited.replace_settings},
+                     .settings_in_force = [&] { return reloader.settings_in_force(); }});
     const MetricsServer metrics(server.statistics(), std::move(metrics_listeners));
     OwnedPath address_file;
-    accept_connections(server.statistics(), server.controls(), daemon, listeners, workers, [&] {
+    std::jthread freeing;
+    const auto ready = [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
       files.begin();
+      takeover.finish(listeners, workers);
       address_file = write_address_file(settings.address_file, listeners);
       daemon.report_ready();
-      announce(settings, listeners, places.front().has_value(), rings);
-    });
+      announce(settings, listeners, places.front().has_value(), rings, inherited.replace_settings);
+      if (File saved = takeover.take_items_file(); saved.get() >= 0)
+        freeing = std::jthread([](File /*closed*/) {}, std::move(saved));
+    };
+    accept_connections(server.statistics(), listeners, workers,
+                       {.ready = ready,
+                        .reload = [&] { reloader.reload(); },
+                        .start_restart = [&] { restart.request(); },
+                        .step_restart = [&] { return restart.step(); }});
   }
   // The workers have ended, so this save is exact.
   files.finish();
@@ -163,9 +195,12 @@ void restore(config::Settings given) {
   Persistence::restore_backup(given, store);
 }
 
-int run(std::span<const char* const> arguments, std::span<const char* const> environment, Log& log) try {
+int run(std::span<const char* const> arguments, std::span<const char* const> environment, Log& log, Program& program,
+        Takeover& takeover) try {
   open_standard_descriptors();
-  auto loaded = config::load(arguments, environment);
+  takeover.read_handover(program);
+  std::optional<config::Settings> earlier = takeover.earlier_settings();
+  auto loaded = earlier ? std::move(*earlier) : config::load(arguments, environment);
   if (const auto* exit = std::get_if<config::Exit>(&loaded)) {
     if (exit->status == EX_OK) {
       fmt::print("{}\n", exit->text);
@@ -181,7 +216,7 @@ int run(std::span<const char* const> arguments, std::span<const char* const> env
   }
   auto& settings = std::get<config::Settings>(loaded);
   if (settings.backup_file.empty()) {
-    serve(std::move(settings), log);
+    serve(std::move(settings), log, program, takeover);
   } else {
     restore(std::move(settings));
   }
@@ -199,7 +234,11 @@ int main(int argc, char** argv, char** environment) {
   while (*end != nullptr) ++end;
   try {
     skerry::server::Log log;
-    return skerry::server::run({argv + 1, argv + argc}, {environment, end}, log);
+    skerry::server::Program program({argv, argv + argc}, {environment, end});
+    skerry::server::Takeover takeover({environment, end});
+    const int status = skerry::server::run({argv + 1, argv + argc}, {environment, end}, log, program, takeover);
+    takeover.fall_back(program, log);
+    return status;
   } catch (const std::exception& error) {  // There was no memory even for the log.
     std::ignore = std::fprintf(stderr, "skerryd: %s\n", error.what());
     return EX_OSERR;

@@ -23,8 +23,8 @@ Server::Server(config::Settings settings, const storage::Clock& clock)
   set_verbosity(settings_.verbosity);
 }
 
-Persistence& Server::open_files() {
-  persistence_ = std::make_unique<Persistence>(settings_, store_);
+Persistence& Server::open_files(const HandedItems* handed) {
+  persistence_ = std::make_unique<Persistence>(settings_, store_, handed);
   controls_.snapshots = persistence_->snapshots();
   controls_.journal = persistence_->journal();
   statistics_.note_restored(controls_.snapshots, controls_.journal);

@@ -21,7 +21,7 @@ class Server {
   Server(config::Settings settings, const storage::Clock& clock);
 
   // Fills the Store from its files, if it has any. Call it before the workers start, as the user who will write them.
-  Persistence& open_files();
+  Persistence& open_files(const HandedItems* handed = nullptr);
   [[nodiscard]] std::unique_ptr<WorkerContext> make_context(std::size_t worker);
 
   [[nodiscard]] const config::Settings& settings() const { return settings_; }

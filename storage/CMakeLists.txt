@@ -14,8 +14,8 @@ set(sources
   memory/segments.cpp memory/value.cpp
   queue/job.cpp queue/queues.cpp queue/waiters.cpp
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
-  snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/revisions.cpp snapshot/saver.cpp
-  snapshot/snapshot_file.cpp
+  snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/paused_save.cpp snapshot/record_maker.cpp
+  snapshot/revisions.cpp snapshot/saver.cpp snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp sync/garbage_ring.cpp)
 
 # Only programs that embed a Cache use these. Compiled apart, they are no part of skerryd.

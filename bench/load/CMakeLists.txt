@@ -1,5 +1,3 @@
-find_package(nlohmann_json 3.9 REQUIRED)
-
 # What needs no socket and no command line, so that tests can link it.
 add_library(skerry_load STATIC job_pipeline.cpp pipeline.cpp trace.cpp workload.cpp)
 target_link_libraries(skerry_load PUBLIC skerry_base skerry_client skerry_protocol fmt::fmt PRIVATE xxHash::xxhash)

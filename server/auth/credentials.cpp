@@ -68,6 +68,21 @@ Login Credentials::log_in(std::string_view user, std::string_view password) cons
   return match;
 }
 
+std::string Credentials::describe(Login login) const {
+  const std::lock_guard lock(mutex_);
+  const auto user = std::ranges::find(users_, login, &decltype(users_)::value_type::second);
+  return user == users_.end() ? std::string() : std::string(user->first.begin(), user->first.end());
+}
+
+Login Credentials::find(std::string_view description) const {
+  Digest digest{};
+  if (description.size() != digest.size()) return Login::none;
+  std::ranges::copy(description, digest.begin());
+  const std::lock_guard lock(mutex_);
+  const auto user = users_.find(digest);
+  return user == users_.end() ? Login::none : user->second;
+}
+
 bool Credentials::is_revoked(Login login) const {
   const std::lock_guard lock(mutex_);
   return login != Login::none && !in_force_.contains(login);

@@ -36,6 +36,9 @@ class Credentials {
   Reloaded reload();
   // Login::none if the file has no such user and password.
   [[nodiscard]] Login log_in(std::string_view user, std::string_view password) const;
+  // Bytes by which another program can find() the same user with the same password. Empty if it has been revoked.
+  [[nodiscard]] std::string describe(Login login) const;
+  [[nodiscard]] Login find(std::string_view description) const;
 
   // Changes after each reload. Whoever sees that should ask is_revoked() about the Logins that it holds.
   [[nodiscard]] std::uint32_t edition() const { return edition_.load(); }

@@ -89,6 +89,16 @@ void Output::clear() {
   sent_ = sent_insertions_ = inserted_size_ = 0;
 }
 
+std::string Output::take_bytes() {
+  std::string bytes;
+  bytes.reserve(size());
+  for (iovec piece{}; !empty(); consume(piece.iov_len)) {
+    piece = gather({&piece, 1}).front();
+    bytes.append(static_cast<const char*>(piece.iov_base), piece.iov_len);
+  }
+  return bytes;
+}
+
 Output Output::take_rest() {
   Output rest;
   rest.buffer_.append(buffer_.view().substr(sent_));

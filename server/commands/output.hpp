@@ -4,9 +4,11 @@
 
 #include <sys/uio.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -50,6 +52,11 @@ class Output {
   [[nodiscard]] std::size_t size() const { return buffer_.size() - sent_ + inserted_size_; }
   [[nodiscard]] bool empty() const { return size() == 0; }
   [[nodiscard]] ConnectionUsage usage() const;
+
+  // Whether every reply that it has a place for has been written.
+  [[nodiscard]] bool is_complete() const { return std::ranges::none_of(insertions_, &Insertion::is_unwritten); }
+  // Takes all that is unsent out of one that is complete.
+  [[nodiscard]] std::string take_bytes();
 
   // Describes as much of the front as fits in `pieces`, and returns the part of it that was used. It stops at a
   // deferred reply that is not ready.

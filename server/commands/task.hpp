@@ -9,6 +9,7 @@
 #include <span>
 #include <string_view>
 
+#include "server/commands/conversation_state.hpp"
 #include "server/commands/output.hpp"
 #include "server/limits/connection_account.hpp"
 #include "server/wait/put_off_changes.hpp"
@@ -58,6 +59,11 @@ class Task {
   }
   virtual void note_value_received(std::size_t /*count*/) {}
   virtual void add_usage_to(ConnectionUsage& /*usage*/) const {}
+
+  // Whether it has neither changed nor answered anything. If so, rewind() gives the parser and the input that would
+  // start it again.
+  [[nodiscard]] virtual bool can_rewind() const { return false; }
+  virtual void rewind(ConversationState& /*state*/) const {}
 };
 
 }  // namespace skerry::server

@@ -24,8 +24,9 @@ namespace {
 namespace asio = boost::asio;
 using namespace std::chrono_literals;
 
-constexpr std::array handled_signals{SIGTERM, SIGINT, SIGUSR1, SIGHUP};
+constexpr std::array handled_signals{SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGHUP};
 constexpr unsigned accepts_per_turn = 64;
+constexpr auto restart_interval = 5ms;
 constexpr auto rest_without_descriptors = 50ms;
 
 void mask_signals(int how) {
@@ -58,6 +59,8 @@ class Acceptor {
   }
 
   void accept_some() {
+    // A TLS connection would only be closed again, so it waits in the backlog for the next program.
+    if (security_ != config::Security::plain && statistics_.restarting.load()) return accept_after(restart_interval);
     for (unsigned count = 0; count < accepts_per_turn; ++count) {
       File client(accept4(socket_.native_handle(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
       if (client.get() >= 0) {
@@ -112,51 +115,56 @@ class Acceptor {
   std::span<const std::unique_ptr<Worker>> workers_;
 };
 
-// These two are false unless all that the files say is now in force.
-bool reload_passwords(const Controls& controls) {
-  if (controls.credentials == nullptr) return true;
-  try {
-    const auto [users, mistake] = controls.credentials->reload();
-    if (!mistake.empty()) spdlog::error("only the good lines of the password file took effect: {}", mistake);
-    if (users == 0) spdlog::warn("the password file names no user, so nobody can log in");
-    spdlog::info("read the passwords again");
-    return mistake.empty();
-  } catch (const std::exception& error) {
-    spdlog::error("keeping the old passwords, so a user whom you removed can still log in: {}", error.what());
-    return false;
+// NOLINTBEGIN(misc-no-recursion): each of these only schedules the next
+class Signals {
+ public:
+  Signals(asio::io_context& context, std::span<HandlerSlot, 2> slots, const MainDuties& duties)
+      : context_(context), signals_(context), timer_(context), slots_(slots), duties_(duties) {
+    for (const int signal : handled_signals) signals_.add(signal);
+    await_signal();
+    step_restart_soon();  // So that Asio's list of timers has room for this one before the heap can run out.
   }
-}
 
-bool reload_certificates(const Controls& controls) {
-  if (controls.tls == nullptr) return true;
-  try {
-    controls.tls->refresh();
-    spdlog::info("read the certificates again");
-    return true;
-  } catch (const std::exception& error) {
-    spdlog::error("keeping the old certificates: {}", error.what());
-    return false;
+ private:
+  void await_signal() {
+    signals_.async_wait(slots_[0].hold([this](const boost::system::error_code& /*error*/, int signal) {
+      if (signal == SIGHUP) {
+        duties_.reload();
+      } else if (signal == SIGUSR2) {
+        duties_.start_restart();
+        step_restart_soon();
+      } else {
+        spdlog::info("stopping on signal {}", signal);
+        return context_.stop();
+      }
+      await_signal();
+    }));
   }
-}
 
-// NOLINTNEXTLINE(misc-no-recursion): it only schedules the next wait
-void await_signal(asio::signal_set& signals, asio::io_context& context, HandlerSlot& slot, const Controls& controls,
-                  Daemon& daemon, Statistics& statistics) {
-  signals.async_wait(slot.hold([&](const boost::system::error_code& /*error*/, int signal) {
-    if (signal == SIGHUP) {
-      daemon.reopen_log();
-      bool has_passwords = false;
-      bool has_certificates = false;
-      heap_allows([&] { has_passwords = reload_passwords(controls); });
-      heap_allows([&] { has_certificates = reload_certificates(controls); });
-      statistics.reload_failing = !has_passwords || !has_certificates;
-      await_signal(signals, context, slot, controls, daemon, statistics);
-    } else {
-      spdlog::info("stopping on signal {}", signal);
-      context.stop();
-    }
-  }));
-}
+  // Signals are held for a moment before the step. One that Asio had caught but not handed on would be lost to the next
+  // program.
+  void step_restart_soon() {
+    if (std::exchange(is_stepping_, true)) return;
+    timer_.expires_after(restart_interval);
+    timer_.async_wait(slots_[1].hold([this](const boost::system::error_code& /*error*/) {
+      mask_signals(SIG_BLOCK);
+      timer_.expires_after(1ms);
+      timer_.async_wait(slots_[1].hold([this](const boost::system::error_code& /*error*/) {
+        is_stepping_ = false;
+        if (duties_.step_restart()) step_restart_soon();
+        mask_signals(SIG_UNBLOCK);
+      }));
+    }));
+  }
+
+  asio::io_context& context_;
+  asio::signal_set signals_;
+  asio::steady_timer timer_;
+  std::span<HandlerSlot, 2> slots_;
+  const MainDuties& duties_;
+  bool is_stepping_ = false;
+};
+// NOLINTEND(misc-no-recursion)
 
 }  // namespace
 
@@ -165,18 +173,16 @@ void hold_signals() {
   std::ignore = std::signal(SIGPIPE, SIG_IGN);
 }
 
-void accept_connections(Statistics& statistics, const Controls& controls, Daemon& daemon, std::span<Listener> listeners,
-                        std::span<const std::unique_ptr<Worker>> workers, const std::function<void()>& ready) {
-  std::vector<HandlerSlot> slots(listeners.size() + 1);
+void accept_connections(Statistics& statistics, std::span<Listener> listeners,
+                        std::span<const std::unique_ptr<Worker>> workers, const MainDuties& duties) {
+  std::vector<HandlerSlot> slots(listeners.size() + 2);
   asio::io_context context(1);
-  asio::signal_set signals(context);
-  for (const int signal : handled_signals) signals.add(signal);
-  await_signal(signals, context, slots.back(), controls, daemon, statistics);
+  Signals signals(context, std::span(slots).last<2>(), duties);
   std::list<Acceptor> acceptors;
   for (Listener& listener : listeners)
     acceptors.emplace_back(context, slots[acceptors.size()], listener, statistics, workers);
 
-  ready();
+  duties.ready();
   mask_signals(SIG_UNBLOCK);
   context.run();
   mask_signals(SIG_BLOCK);

@@ -15,9 +15,17 @@ namespace skerry::server {
 // Keeps signals from every thread started afterwards, and holds them until accept_connections() can take them.
 void hold_signals();
 
-// Calls `ready` once all is set up, before the first connection is accepted. Returns when the server is to stop.
-// On SIGHUP it reopens the log, and reads the passwords and certificates again.
-void accept_connections(Statistics& statistics, const Controls& controls, Daemon& daemon, std::span<Listener> listeners,
-                        std::span<const std::unique_ptr<Worker>> workers, const std::function<void()>& ready);
+// What the main thread does beside accepting.
+struct MainDuties {
+  std::function<void()> ready;          // Once all is set up, before the first connection is accepted.
+  std::function<void()> reload;         // On SIGHUP.
+  std::function<void()> start_restart;  // On SIGUSR2.
+  // After that, and again soon for as long as it answers true. Signals are held meanwhile, even for another program.
+  std::function<bool()> step_restart;
+};
+
+// Returns when the server is to stop.
+void accept_connections(Statistics& statistics, std::span<Listener> listeners,
+                        std::span<const std::unique_ptr<Worker>> workers, const MainDuties& duties);
 
 }  // namespace skerry::server

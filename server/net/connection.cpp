@@ -286,6 +286,34 @@ void Connection::recharge() {
   holds_memory_ = !account.is_empty();
 }
 
+bool Connection::is_settled() const {
+  if (is_plain_) return session_.can_save() && (!unsent_ || unsent_->is_complete());
+  return activity() == Activity::idle || (next_.what == For::item && !unsent_);
+}
+
+ConversationState Connection::save(Buffers& buffers) {
+  ConversationState state = session_.save();
+  state.input += unconsumed();
+  while (backlog_ && !backlog_->empty()) state.input.append(buffers.input->data(), backlog_->take(*buffers.input));
+  if (unsent_) state.output = unsent_->take_bytes();
+  state.closes = next_.what == For::closed;
+  return state;
+}
+
+bool Connection::restore(const ConversationState& state) {
+  if (!session_.restore(state)) return false;
+  if (state.closes) next_ = {.what = For::closed};
+  if (!state.input.empty()) {
+    backlog_ = std::make_unique<KeyListBacklog>();
+    backlog_->append(state.input);
+  }
+  if (!state.output.empty()) {
+    unsent_ = std::make_unique<Output>();
+    unsent_->buffer().append(state.output);
+  }
+  return true;
+}
+
 void Connection::abandon() {
   unsent_.reset();
   backlog_.reset();

@@ -77,6 +77,15 @@ class Connection {
   // Brings its account up to date. Between turns, that changes only if values that it is sending leave the cache.
   void recharge();
 
+  // For a restart in place. A plain connection is settled if it can be saved, and any other if it can be closed with no
+  // request cut short.
+  [[nodiscard]] bool is_settled() const;
+  // Its replies must not be waiting for the journal. It takes no turn afterwards.
+  [[nodiscard]] ConversationState save(Buffers& buffers);
+  // Before its first turn. False if it must be closed instead.
+  bool restore(const ConversationState& state);
+
+  [[nodiscard]] bool is_plain() const { return is_plain_; }
   [[nodiscard]] Activity activity() const {
     if (unsent_ || next_.what == Wait::For::output) return Activity::sending;
     if (next_.what != Wait::For::input) return Activity::working;

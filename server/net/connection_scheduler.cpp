@@ -65,12 +65,19 @@ void ConnectionScheduler::forget() {
   context_.statistics.connections.fetch_sub(1);
 }
 
-void ConnectionScheduler::add(File socket, config::Security security) {
+void ConnectionScheduler::add(File socket, config::Security security, const ConversationState* state) {
   try {
     auto client = std::make_unique<Client>(*this, std::move(socket), security);
+    if (state != nullptr && !client->connection.restore(*state)) {
+      spdlog::info("closing the connection from {}: the new settings do not allow its user or its protocol",
+                   peer_address(client->socket.get()));
+      return forget();
+    }
     if (const std::error_code error = poller_.watch(client->socket.get(), client.get())) throw std::system_error(error);
     spdlog::trace("connection {} opened", client->socket.get());
-    waiting_.push_back(*client.release());
+    waiting_.push_back(*client);
+    Client& added = *client.release();
+    if (state != nullptr) wake(added);
   } catch (const std::exception& error) {
     spdlog::warn("cannot serve a new connection: {}", error.what());
     forget();
@@ -186,6 +193,9 @@ void ConnectionScheduler::end_turn(Client& client, Wait wait) {
   if (reaper_.note_turn(client.entry, wait)) wants_review_ = true;
   client.member.activity.store(client.connection.activity(), std::memory_order_relaxed);
   client.member.last_active.store(now(), std::memory_order_relaxed);
+  if (closes_tls_ && wait.what == Wait::For::input && !client.connection.is_plain() && client.connection.is_settled())
+      [[unlikely]]
+    wait = {.what = Wait::For::closed};
   schedule(client, wait);
 }
 
@@ -208,6 +218,30 @@ inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
     if (wait.timeout.count() == 0) return;
     client.at = std::chrono::steady_clock::now() + wait.timeout;
     deadlines_.insert(client);
+  }
+}
+
+bool ConnectionScheduler::is_settled() const {
+  const auto is_settled = [](const Hook& hook) { return static_cast<const Client&>(hook).connection.is_settled(); };
+  return std::ranges::all_of(waiting_, is_settled) && std::ranges::all_of(ready_, is_settled);
+}
+
+void ConnectionScheduler::save(std::vector<SavedConnection>& saved) {
+  Clients all;
+  for (Clients* clients : {&ready_, &waiting_}) all.splice(all.end(), *clients);
+  while (!all.empty()) {
+    Client& client = take_first(all);
+    Connection& connection = client.connection;
+    if (connection.is_plain() && connection.is_settled()) {
+      waiting_.push_back(client);
+      saved.push_back({.socket = client.socket.get(), .state = connection.save(buffers_)});
+      continue;
+    }
+    if (!connection.is_settled()) {
+      spdlog::warn("closing the connection from {}: the restart cannot wait any longer for its request to end",
+                   peer_address(client.socket.get()));
+    }
+    schedule(client, {.what = Wait::For::closed});
   }
 }
 

@@ -7,7 +7,7 @@
 // each takes its turn, and their short replies are sent together. So clients that send one request at a time share the
 // gain of a batch.
 //
-// Threads: the worker's own, but for expect(), forget() and size().
+// Threads: the worker's own, but for expect(), forget() and size(), or while the Worker is paused.
 #pragma once
 
 #include <array>
@@ -19,6 +19,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "base/file.hpp"
 #include "server/net/connection.hpp"
@@ -26,6 +27,11 @@
 #include "server/net/slow_client_reaper.hpp"
 
 namespace skerry::server {
+
+struct SavedConnection {
+  int socket = -1;
+  ConversationState state = {};
+};
 
 class ConnectionScheduler {
  public:
@@ -43,7 +49,8 @@ class ConnectionScheduler {
   // Counts a connection from the moment that it is dealt to this worker, until add() or forget().
   void expect();
   void forget();
-  void add(File socket, config::Security security);
+  // `state` is for a connection that an earlier program has served.
+  void add(File socket, config::Security security, const ConversationState* state = nullptr);
   [[nodiscard]] std::size_t size() const { return size_.load(); }
 
   // Gives one turn to each connection that is ready. If none is, it may first wait for the Poller.
@@ -54,6 +61,13 @@ class ConnectionScheduler {
   // When the first of the waiting connections' timeouts passes.
   [[nodiscard]] std::optional<Instant> next_deadline() const;
   void wake_those_due(Instant now);
+
+  // For a restart in place.
+  [[nodiscard]] bool is_settled() const;
+  // While this is on, a TLS connection is closed as soon as it is between requests.
+  void close_tls_connections(bool closes) { closes_tls_ = closes; }
+  // Closes those that cannot be handed over. The others' sockets stay open, and they must take no more turns.
+  void save(std::vector<SavedConnection>& saved);
 
   [[nodiscard]] bool wants_review() const { return wants_review_; }
   void review();
@@ -107,6 +121,7 @@ class ConnectionScheduler {
   Clients ready_;
   boost::intrusive::multiset<Deadline, boost::intrusive::constant_time_size<false>> deadlines_;
   bool wants_review_ = false;
+  bool closes_tls_ = false;
   storage::Time last_idle_check_ = storage::never;
   std::uint32_t checked_edition_ = 0;  // Of the Credentials.
   alignas(sync::cache_line) std::atomic<std::size_t> size_{0};

@@ -35,6 +35,15 @@ Transfer KeyListBacklog::read_from(Transport& transport) {
   return transfer;
 }
 
+void KeyListBacklog::append(std::string_view bytes) {
+  for (std::size_t at = 0; at < bytes.size(); at += chunk_size) {
+    chunks_.emplace_back().reserve(chunk_size);
+    chunks_.back().append(bytes.substr(at, chunk_size));
+  }
+  size_ += bytes.size();
+  line_ends_ += line_ends_in(bytes);
+}
+
 std::size_t KeyListBacklog::take(std::span<char> room) {
   const std::string_view bytes = chunks_.front().view();
   const std::size_t count = bytes.copy(room.data(), room.size());

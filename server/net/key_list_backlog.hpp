@@ -2,11 +2,14 @@
 //
 // A long list is answered as it arrives. Most clients write all of it first, so once the replies have filled the
 // socket, each side would wait for the other for ever. The server ends that by taking in the rest of the line.
+//
+// It also holds the input that an earlier program had read, after a restart in place.
 #pragma once
 
 #include <cstddef>
 #include <list>
 #include <span>
+#include <string_view>
 
 #include "protocol/buffer.hpp"
 #include "server/net/transport.hpp"
@@ -19,6 +22,7 @@ class KeyListBacklog {
 
   // Reads once. Throws std::bad_alloc, and has then read nothing.
   Transfer read_from(Transport& transport);
+  void append(std::string_view bytes);
   // Moves its oldest bytes, chunk_size at most, into `room`, and returns how many there were.
   std::size_t take(std::span<char> room);
   // Forgets all that it has, which must not include the end of the line, and whatever else comes before that end.

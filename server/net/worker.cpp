@@ -34,15 +34,16 @@ Worker::~Worker() {
     const std::lock_guard lock(mail_mutex_);
     stops_ = true;
   }
+  pause_changed_.notify_all();
   announce_mail();
   thread_.join();
 }
 
-void Worker::adopt(File socket, config::Security security) {
+void Worker::adopt(File socket, config::Security security, std::optional<ConversationState> state) {
   clients_.expect();
   const bool handed_over = heap_allows([&] {
     const std::lock_guard lock(mail_mutex_);
-    arrivals_.push_back({.socket = std::move(socket), .security = security});
+    arrivals_.push_back({.socket = std::move(socket), .security = security, .state = std::move(state)});
   });
   if (handed_over) return announce_mail();
   spdlog::warn("cannot serve a new connection: out of memory");
@@ -58,9 +59,42 @@ bool Worker::read_mail() {
   std::unique_lock lock(mail_mutex_);
   if (stops_) return false;
   std::vector<Arrival> arrivals = std::exchange(arrivals_, {});
+  const bool pauses = pauses_;
   lock.unlock();
-  for (Arrival& arrival : arrivals) clients_.add(std::move(arrival.socket), arrival.security);
-  return true;
+  for (Arrival& arrival : arrivals) {
+    clients_.add(std::move(arrival.socket), arrival.security, arrival.state ? &*arrival.state : nullptr);
+  }
+  if (!pauses) return true;
+
+  lock.lock();
+  is_paused_ = true;
+  pause_changed_.notify_all();
+  pause_changed_.wait(lock, [&] { return !pauses_ || stops_; });
+  is_paused_ = false;
+  pause_changed_.notify_all();
+  return !stops_;
+}
+
+void Worker::ask_to_pause() {
+  {
+    const std::lock_guard lock(mail_mutex_);
+    pauses_ = true;
+  }
+  announce_mail();
+}
+
+ConnectionScheduler& Worker::wait_for_pause() {
+  std::unique_lock lock(mail_mutex_);
+  pause_changed_.wait(lock, [&] { return is_paused_; });
+  return clients_;
+}
+
+// It waits, or the next pause could find the worker still in this one, with new connections in its mail.
+void Worker::resume() {
+  std::unique_lock lock(mail_mutex_);
+  pauses_ = false;
+  pause_changed_.notify_all();
+  pause_changed_.wait(lock, [&] { return !is_paused_; });
 }
 
 void Worker::run() {

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
 #include <cstddef>
 #include <memory>
 #include <mutex>
@@ -27,8 +28,13 @@ class Worker {
   ~Worker();
 
   // Takes over a connected, non-blocking socket. Closes it, with a log line, if the heap is exhausted.
-  void adopt(File socket, config::Security security);
+  void adopt(File socket, config::Security security, std::optional<ConversationState> state = std::nullopt);
   [[nodiscard]] std::size_t connections() const { return clients_.size(); }
+
+  // For a restart in place. It stops between two rounds, and the caller may then use its connections and its Accessor.
+  void ask_to_pause();
+  ConnectionScheduler& wait_for_pause();
+  void resume();
 
  private:
   using Instant = Poller::Instant;
@@ -36,6 +42,7 @@ class Worker {
   struct Arrival {
     File socket;
     config::Security security;
+    std::optional<ConversationState> state;
   };
 
   void run();
@@ -56,6 +63,9 @@ class Worker {
   std::mutex mail_mutex_;
   std::vector<Arrival> arrivals_;
   bool stops_ = false;
+  bool pauses_ = false;
+  bool is_paused_ = false;
+  std::condition_variable pause_changed_;
 
   std::thread thread_;
 };

@@ -40,6 +40,16 @@ std::optional<std::size_t> memory_in(const fs::path& group) {
   return found && bytes < std::size_t{1} << 62 ? std::optional(bytes) : std::nullopt;
 }
 
+// From a line such as "MemAvailable: 123 kB".
+std::optional<std::size_t> bytes_listed_in(const fs::path& path, std::string_view name) {
+  std::ifstream file(path);
+  std::size_t kibibytes = 0;
+  for (std::string word; file >> word;) {
+    if (word == name && file >> kibibytes) return kibibytes * 1024;
+  }
+  return std::nullopt;
+}
+
 template <class Limit>
 std::optional<Limit> tightest_limit(const fs::path& root, std::optional<Limit> (*limit_in)(const fs::path&)) {
   std::optional<Limit> tightest;
@@ -62,6 +72,14 @@ std::optional<Limit> tightest_limit(const fs::path& root, std::optional<Limit> (
 std::optional<double> cgroup_quota(const fs::path& root) { return tightest_limit(root, quota_in); }
 
 std::optional<std::size_t> cgroup_memory(const fs::path& root) { return tightest_limit(root, memory_in); }
+
+std::optional<std::size_t> spare_memory(const fs::path& root) {
+  std::optional<std::size_t> spare = bytes_listed_in(root / "proc/meminfo", "MemAvailable:");
+  const std::optional<std::size_t> limit = cgroup_memory(root);
+  if (!limit) return spare;
+  const std::size_t used = bytes_listed_in(root / "proc/self/status", "VmRSS:").value_or(0);
+  return std::min(*limit - std::min(*limit, used), spare.value_or(SIZE_MAX));
+}
 
 std::optional<std::string> memory_warning(const storage::Options& store, std::optional<std::size_t> limit) {
   using storage::mebibyte;

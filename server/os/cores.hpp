@@ -22,6 +22,8 @@ Cores available_cores();
 std::optional<double> cgroup_quota(const std::filesystem::path& root = "/");
 // Likewise, the tightest limit on memory, in bytes.
 std::optional<std::size_t> cgroup_memory(const std::filesystem::path& root = "/");
+// How many more bytes the process could take, by its cgroup and the machine. None if neither says.
+std::optional<std::size_t> spare_memory(const std::filesystem::path& root = "/");
 
 // A line for the log, if a server with this Store full may not fit under `limit`.
 std::optional<std::string> memory_warning(const storage::Options& store, std::optional<std::size_t> limit);

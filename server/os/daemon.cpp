@@ -48,9 +48,15 @@ void open_standard_descriptors() {
   }
 }
 
-Daemon::Daemon(const config::Settings& settings, Log& log) : settings_(settings), log_(log) {
+Daemon::Daemon(const config::Settings& settings, Log& log, bool follows_restart)
+    : settings_(settings), log_(log), follows_restart_(follows_restart) {
   if (settings.log_file.empty()) return;
-  if (settings.dry_run && access(settings.log_file.c_str(), F_OK) != 0) {
+  const char* const path = settings.log_file.c_str();
+  if (follows_restart && access(path, W_OK) != 0 && errno == EACCES) {
+    log_.keep_file(settings.log_file);
+    return;
+  }
+  if (settings.dry_run && access(path, F_OK) != 0) {
     check_creatable(settings.log_file, "cannot open the log " + config::quote(settings.log_file));
     return;
   }
@@ -65,7 +71,7 @@ Daemon::~Daemon() {
 
 void Daemon::settle() {
   first_stderr_ = open_or_throw(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0), "cannot duplicate standard error");
-  if (settings_.daemon) go_into_background();
+  if (settings_.daemon && !follows_restart_) go_into_background();
   log_.start();
 }
 

@@ -14,8 +14,9 @@ void open_standard_descriptors();
 
 class Daemon {
  public:
-  // Opens the log file, which may be one that only root can write.
-  Daemon(const config::Settings& settings, Log& log);
+  // Opens the log file, which may be one that only root can write. After a restart in place the process is root no
+  // more, and is in the background already if it should be.
+  Daemon(const config::Settings& settings, Log& log, bool follows_restart);
   Daemon(const Daemon&) = delete;
   Daemon& operator=(const Daemon&) = delete;
   // If the start has failed, it puts standard error back, so that whoever started the server sees the reason.
@@ -33,6 +34,7 @@ class Daemon {
 
   const config::Settings& settings_;
   Log& log_;
+  const bool follows_restart_;
   File first_stderr_;  // These two are open from settle() to report_ready().
   File parent_;
   OwnedPath pid_file_;

@@ -97,8 +97,8 @@ class LogQueue final : public spdlog::sinks::sink {
   }
 
   // These two come before the writer starts, and the file is the writer's from then on.
-  void open_file(const std::string& path) {
-    file_ = open_log_file(path);
+  void set_file(File file, const std::string& path) {
+    file_ = std::move(file);
     path_ = path;
   }
   void use_file() const {
@@ -277,7 +277,9 @@ Log::~Log() {
   }
 }
 
-void Log::open_file(const std::string& path) { queue_->open_file(path); }
+void Log::open_file(const std::string& path) { queue_->set_file(open_log_file(path), path); }
+
+void Log::keep_file(const std::string& path) { queue_->set_file(File(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0)), path); }
 
 void Log::start() {
   queue_->use_file();

@@ -32,6 +32,8 @@ class Log {
 
   // Opens the file that start() makes standard error. Throws std::system_error with a line for the user.
   void open_file(const std::string& path);
+  // In place of that, if standard error is that file already.
+  void keep_file(const std::string& path);
   // Starts the thread. Throws std::system_error if the system has none to give.
   void start();
   // Asks the thread to go on in the file that now has the log's name, if that is another one. It logs the outcome.

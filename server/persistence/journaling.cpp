@@ -86,6 +86,23 @@ std::vector<bool> Journaling::choose_skipped(std::uint64_t snapshot) {
   return skipped;
 }
 
+std::vector<bool> Journaling::keep_only(const std::vector<std::string>& names) {
+  follows_restart_ = true;
+  std::erase_if(recovered_.catalog.namespaces,
+                [&](const std::string& name) { return std::ranges::count(names, name) == 0; });
+  std::vector<bool> stay;
+  for (const storage::Namespace& space : store_.namespaces()) {
+    const std::string& name = space.options.name;
+    const bool has_items = store_.keyspace().root().spaces[stay.size()]->contents().items > 0;
+    stay.push_back(space.options.durability() != Durability::none && recovered_.catalog.lists(name));
+    if (stay.back() || !has_items) continue;
+    throw std::runtime_error(
+        fmt::format("the journal in {} has other items of namespace {} than the server has: move that folder away",
+                    config::quote(folder()), name));
+  }
+  return stay;
+}
+
 // A start that stopped while it was copying the items in has listed the file, and no namespace.
 bool Journaling::has_imported(std::uint64_t snapshot) const {
   return recovered_.catalog.knows(snapshot) && !recovered_.catalog.namespaces.empty();
@@ -130,7 +147,8 @@ void Journaling::log_recovery() const {
   for (std::size_t space = 0; space < store_.namespaces().size(); ++space) {
     const storage::NamespaceOptions& options = store_.namespaces()[space].options;
     const storage::Contents contents = store_.keyspace().root().spaces[space]->contents();
-    if (options.durability() != Durability::none && !recovered_.catalog.lists(options.name) && !snapshots_.empty()) {
+    if (options.durability() != Durability::none && !recovered_.catalog.lists(options.name) && !snapshots_.empty() &&
+        !follows_restart_) {
       spdlog::warn(
           "namespace {} is new to the journal in {}, so it starts as its snapshot has it, with {} items. If it "
           "has had a journal elsewhere, any changes since that snapshot are missing",

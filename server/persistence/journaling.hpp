@@ -50,6 +50,10 @@ class Journaling {
   // Has every namespace taken from a snapshot, and written afresh. The folder must have no items.
   void forget_namespaces() { recovered_.catalog.namespaces.clear(); }
 
+  // For a restart in place, whose items replace those of all namespaces but these, which were durable here. Gives the
+  // namespaces, by number, that stay as they were recovered. Throws if any other has items.
+  std::vector<bool> keep_only(const std::vector<std::string>& names);
+
   // It must come before any other thread uses the Store. `stop_server` is for when the journal has failed for good.
   void begin(std::function<void()> stop_server);
   // Once the workers have stopped, and the snapshot has been saved.
@@ -75,6 +79,7 @@ class Journaling {
   JournalFolder folder_;
   std::vector<std::string> names_;  // Of the durable namespaces.
   bool is_held_by_other_ = false;
+  bool follows_restart_ = false;
   std::unique_ptr<storage::journal::Disk> disk_ = storage::journal::folder_at(folder_.path());
   storage::journal::Recovered recovered_;
   std::chrono::duration<double> recovery_time_{0};

@@ -41,14 +41,36 @@ void check_backup_is_apart(const config::Settings& settings) {
 
 }  // namespace
 
-Persistence::Persistence(const config::Settings& settings, storage::Store& store) {
-  if (settings.journal_folder().empty()) return;
-  journaling_ = std::make_unique<Journaling>(settings, store);
-  if (settings.snapshot_file.empty()) {
+Persistence::Persistence(const config::Settings& settings, storage::Store& store, const HandedItems* handed) {
+  if (!settings.journal_folder().empty()) journaling_ = std::make_unique<Journaling>(settings, store);
+  File left_file;
+  std::optional<HandedItems> left;
+  if (!settings.snapshot_file.empty()) {
+    // A check may run beside the server that is writing that file.
+    if (handed == nullptr && !settings.dry_run) left = find_left_items(settings, left_file);
+    if (left) handed = &*left;
+    open_snapshot(settings, store, handed);
+  } else if (journaling_ && handed == nullptr) {
     import_earlier_snapshot(settings, store, *journaling_);
-  } else {
-    snapshots_ = std::make_unique<Snapshots>(settings, store, journaling_->partner());
   }
+  if (handed == nullptr) return;
+  handed_ = load_handed_items(*handed, store, journaling_.get());
+  outdated_beside_.push_back(handed->snapshot_file);
+}
+
+void Persistence::open_snapshot(const config::Settings& settings, storage::Store& store, const HandedItems* handed) {
+  using Items = storage::SnapshotFile::Items;
+  const bool is_outdated = handed != nullptr && is_same_place(handed->snapshot_file, settings.snapshot_file);
+  snapshots_ = std::make_unique<Snapshots>(settings, store, journaling_->partner(),
+                                           is_outdated ? Items::outdated : Items::loaded);
+  outdated_beside_.push_back(settings.snapshot_file);
+  if (handed == nullptr || snapshots_->restored().items + snapshots_->restored().left_out() == 0) return;
+  throw std::runtime_error(fmt::format("--snapshot {}: it has other items than the server has: move it away",
+                                       config::quote(settings.snapshot_file)));
+}
+
+HandedItems Persistence::hand_over(const config::Settings& settings, storage::Store& store) const {
+  return hand_items(settings, store, snapshots_ ? snapshots_->settle_cas_ceiling() : store.unissued_cas());
 }
 
 void Persistence::start(const std::function<void()>& stop_server) {
@@ -57,7 +79,12 @@ void Persistence::start(const std::function<void()>& stop_server) {
 }
 
 void Persistence::begin() {
+  // The snapshot syncs its folder as it begins, so no power cut can bring that file back.
+  for (const std::string& snapshot_file : outdated_beside_) remove_handed_file(snapshot_file);
   if (snapshots_) snapshots_->begin();
+  if (!handed_) return;
+  spdlog::info("took over {} items that the restart saved", handed_->items);
+  if (handed_->without_room > 0) spdlog::warn("left out {} items that no longer fit", handed_->without_room);
 }
 
 // The journal comes last, as it records the snapshot. It is closed even if that could not be saved.

@@ -15,14 +15,17 @@ using storage::SnapshotFile;
 using storage::snapshot::AfterCrash;
 
 Snapshots::Snapshots(const config::Settings& settings, storage::Store& store,
-                     std::optional<SnapshotFile::Partner> partner)
-    : path_(settings.snapshot_file), store_(store), is_beside_journal_(partner.has_value()) {
+                     std::optional<SnapshotFile::Partner> partner, SnapshotFile::Items items)
+    : path_(settings.snapshot_file),
+      store_(store),
+      is_beside_journal_(partner.has_value()),
+      is_loaded_(items == SnapshotFile::Items::loaded) {
   std::ignore = std::signal(SIGXFSZ, SIG_IGN);  // A limit on file sizes then fails the save, and not the process.
   const auto began = Stopwatch::now();
   naming("--snapshot", path_, [&] {
     file_ = std::make_unique<SnapshotFile>(
         store, path_, settings.restore_all ? AfterCrash::everything : AfterCrash::kept_only,
-        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred, std::move(partner));
+        settings.dry_run ? SnapshotFile::Begin::never : SnapshotFile::Begin::deferred, std::move(partner), items);
   });
   load_time_ = Stopwatch::now() - began;
 }
@@ -35,7 +38,7 @@ void Snapshots::start(std::function<void()> stop_server) {
 
 void Snapshots::begin() {
   naming("--snapshot", path_, [&] { file_->begin(); });
-  log_load();
+  if (is_loaded_) log_load();
   const std::lock_guard lock(mutex_);
   begun_ = true;
   wanted_.notify_one();
@@ -77,6 +80,11 @@ void Snapshots::finish() {
     throw std::runtime_error(
         fmt::format("--snapshot {}: not saved, so the next start counts as after a crash: {}", name_, error.what()));
   }
+}
+
+std::uint64_t Snapshots::settle_cas_ceiling() {
+  naming("--snapshot", path_, [&] { file_->reserve_cas_values(); });
+  return store_.unissued_cas() + file_->cas_values_left();
 }
 
 std::shared_ptr<const Snapshots::Save> Snapshots::request() {

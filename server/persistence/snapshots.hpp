@@ -42,7 +42,8 @@ class Snapshots {
 
   // Loads the file. It starts no thread, so the process may still fork. Throws std::runtime_error.
   Snapshots(const config::Settings& settings, storage::Store& store,
-            std::optional<storage::SnapshotFile::Partner> partner);
+            std::optional<storage::SnapshotFile::Partner> partner,
+            storage::SnapshotFile::Items items = storage::SnapshotFile::Items::loaded);
 
   // Starts the thread. `stop_server` is for when writes are about to be refused for want of CAS values.
   void start(std::function<void()> stop_server);
@@ -51,6 +52,9 @@ class Snapshots {
   void begin();
   // The save on the way out, once the workers have stopped. Throws std::runtime_error.
   void finish();
+
+  // The one in the file, which stays as it is for as long as nothing is written. Throws std::runtime_error.
+  [[nodiscard]] std::uint64_t settle_cas_ceiling();
 
   // Null if a save is running.
   std::shared_ptr<const Save> request();
@@ -72,6 +76,7 @@ class Snapshots {
   const std::string name_ = config::quote(path_);  // As messages give it.
   const storage::Store& store_;
   const bool is_beside_journal_;
+  const bool is_loaded_;
   std::unique_ptr<storage::SnapshotFile> file_;
   std::chrono::duration<double> load_time_{0};
   std::mutex mutex_;

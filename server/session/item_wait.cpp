@@ -6,8 +6,10 @@
 
 namespace skerry::server {
 
-ItemWait::ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker)
-    : ends_at_(Clock::now() + awaited.longest), waiter_(waiters, awaited.prefix, [&waker] { waker.wake(); }) {
+ItemWait::ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker,
+                   std::optional<Clock::time_point> ends_at)
+    : ends_at_(ends_at.value_or(Clock::now() + awaited.longest)),
+      waiter_(waiters, awaited.prefix, [&waker] { waker.wake(); }) {
   if (awaited.ticket.empty()) return;
   ticket_waiter_.emplace(waiters, awaited.ticket, [this, &waker] {
     const bool is_own_take = std::this_thread::get_id() == worker_ && is_looking_;

@@ -20,8 +20,11 @@ namespace skerry::server {
 class ItemWait {
  public:
   // Joins the line. Look once more afterwards, or an item that came in between is missed. Throws std::bad_alloc.
-  ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker);
+  // `ends_at` is for a wait that began earlier.
+  ItemWait(storage::Waiters& waiters, const Dispatcher::Awaited& awaited, Waker& waker,
+           std::optional<std::chrono::steady_clock::time_point> ends_at);
 
+  [[nodiscard]] std::chrono::steady_clock::time_point ends_at() const { return ends_at_; }
   [[nodiscard]] bool has_run_out() const { return Clock::now() >= ends_at_; }
 
   void before_look();

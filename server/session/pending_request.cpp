@@ -25,9 +25,13 @@ const protocol::Arguments& arguments_of(const protocol::Request& request) {
 
 }  // namespace
 
-PendingRequest::PendingRequest(const protocol::Request& request, WorkerContext& worker, protocol::Parser& parser)
+PendingRequest::PendingRequest(const protocol::Request& request, const Origin& origin, WorkerContext& worker,
+                               protocol::Parser& parser)
     : worker_(worker),
       parser_(parser),
+      parser_before_(origin.parser),
+      origin_bytes_(origin.bytes),
+      waits_until_(origin.waits_until),
       key_text_(request.key),
       target_text_(arguments_of(request).target),
       value_text_(arguments_of(request).value),
@@ -53,10 +57,20 @@ Wait PendingRequest::step(const TaskContext& context) {
 }
 
 void PendingRequest::add_usage_to(ConnectionUsage& usage) const {
-  usage.requests += value_text_.size();
+  usage.requests += origin_bytes_.size() + value_text_.size();
   if (!upload_ || upload_->footprint() == 0) return;
   usage.upload = upload_->footprint();
   usage.note_pages_of(upload_->budget());
+}
+
+void PendingRequest::rewind(ConversationState& state) const {
+  state.parser = parser_before_.save();
+  state.waits_until = item_wait_ ? item_wait_->ends_at() : waits_until_;
+  state.input = origin_bytes_;
+  if (!upload_) return;
+  for (const std::string_view piece : upload_->value().pieces()) state.input += piece;
+  // A wrong terminator would have ended the request.
+  if (missing_input() == 0) state.input.append("\r\n", protocol::Parser::terminator_size(request_));
 }
 
 // Only once the value has begun, since its pages have then been reserved.
@@ -140,7 +154,7 @@ Wait PendingRequest::start_waiting(const TaskContext& context) {
   if (!context.output.empty()) return another_step;
   const bool has_joined = heap_allows([&] {
     item_wait_.emplace(worker_.statistics.store().waiters(), worker_.dispatcher.awaited_by(request_, key_),
-                       context.waker);
+                       context.waker, waits_until_);
   });
   if (!has_joined) request_.options.never_waits = true;
   return another_step;

@@ -19,8 +19,17 @@ namespace skerry::server {
 
 class PendingRequest final : public Task {
  public:
+  // What the Request was parsed from.
+  struct Origin {
+    protocol::Parser parser;  // As it stood before.
+    std::string_view bytes;
+    // If an earlier program had begun to wait for a job.
+    std::optional<std::chrono::steady_clock::time_point> waits_until;
+  };
+
   // It takes over the worker's SlicedCopy. `parser` is the connection's, and is told to skip a value that is refused.
-  PendingRequest(const protocol::Request& request, WorkerContext& worker, protocol::Parser& parser);
+  PendingRequest(const protocol::Request& request, const Origin& origin, WorkerContext& worker,
+                 protocol::Parser& parser);
 
   Wait step(const TaskContext& context) override;
   void end_turn(bool resumes_soon) override { copy_.end_turn(resumes_soon); }
@@ -28,6 +37,8 @@ class PendingRequest final : public Task {
   [[nodiscard]] std::span<std::span<char>> room_for_value(storage::ValueBuilder::Places& places) override;
   void note_value_received(std::size_t count) override;
   void add_usage_to(ConnectionUsage& usage) const override;
+  [[nodiscard]] bool can_rewind() const override { return true; }
+  void rewind(ConversationState& state) const override;
 
  private:
   // Each gives what to wait for, or std::nullopt if the request must be refused.
@@ -42,6 +53,9 @@ class PendingRequest final : public Task {
 
   WorkerContext& worker_;
   protocol::Parser& parser_;
+  const protocol::Parser parser_before_;
+  const std::string origin_bytes_;
+  const std::optional<std::chrono::steady_clock::time_point> waits_until_;
   // The Request's views lead to these.
   const std::string key_text_;
   const std::string target_text_;

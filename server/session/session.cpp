@@ -47,6 +47,7 @@ Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLi
       wait.what = Wait::For::turn;
     }
   }
+  waits_until_.reset();
   // The hold outlasts a turn that has no reply, so a silent change is covered by the next reply.
   if (Journaling* journal = context_.controls.journal)
     journal->extend(hold_, context_.dispatcher.store().take_durability());
@@ -58,6 +59,29 @@ Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLi
 void Session::abandon() {
   task_.reset();
   account_.clear();
+}
+
+ConversationState Session::save() const {
+  ConversationState state{.parser = parser_.save(), .waits_until = waits_until_};
+  if (task_) task_->rewind(state);
+  if (login_ != Login::none) state.login = context_.controls.credentials->describe(login_);
+  return state;
+}
+
+bool Session::restore(const ConversationState& state) {
+  using State = protocol::Parser::State;
+  protocol::Parser::Saved saved = state.parser;
+  if (const Credentials* credentials = context_.controls.credentials) {
+    login_ = credentials->find(state.login);
+    // One that logged in before must still be a user. One that never had to is not let in halfway through a request.
+    if (login_ == Login::none && (saved.admitted || saved.state > State::between_lines)) return false;
+  } else {
+    saved.admitted = false;
+  }
+  parser_ = protocol::Parser::restore(saved);
+  waits_until_ = state.waits_until;
+  if (saved.state == State::unstarted) return true;
+  return saved.state == State::between_packets ? context_.rules.speaks_binary : context_.rules.speaks_text;
 }
 
 bool Session::first_key(std::string_view input, storage::Key& key) const {
@@ -151,7 +175,7 @@ Wait Session::run_batch(Pass& pass) {
   const auto [done, step] = execute(runnable, pass);
   if (done < runnable) return after(step, done, pass);
   context_.dispatcher.store().replenish();
-  if (uploads) return start_pending(last, pass);
+  if (uploads) return start_pending(count - 1, pass);
   return {.what = last.options.closes ? Wait::For::closed : Wait::For::nothing};
 }
 
@@ -187,7 +211,7 @@ Wait Session::after(Step step, std::size_t index, Pass& pass) {
   dispatcher.store().replenish();
   // If the entry before was done, this one has not been tried.
   resume_at(step == Step::done ? index : index + 1, pass);
-  if (step == Step::unfinished || step == Step::waits) return start_pending(context_.entries[index].request, pass);
+  if (step == Step::unfinished || step == Step::waits) return start_pending(index, pass);
   if (step == Step::started) task_ = dispatcher.take_task();
   if (step == Step::admitted) {
     parser_.admit();
@@ -219,8 +243,13 @@ void Session::resume_at(std::size_t index, Pass& pass) {
   pass.offset = context_.entries[index].offset;
 }
 
-Wait Session::start_pending(const protocol::Request& request, Pass& pass) {
-  if (heap_allows([&] { task_ = std::make_unique<PendingRequest>(request, context_, parser_); })) return {};
+Wait Session::start_pending(std::size_t index, Pass& pass) {
+  const protocol::Request& request = context_.entries[index].request;
+  const std::size_t offset = context_.entries[index].offset;
+  const PendingRequest::Origin origin{.parser = context_.entries[index].parser,
+                                      .bytes = pass.input.substr(offset, context_.entries[index + 1].offset - offset),
+                                      .waits_until = offset == 0 ? waits_until_ : std::nullopt};
+  if (heap_allows([&] { task_ = std::make_unique<PendingRequest>(request, origin, context_, parser_); })) return {};
   context_.copy.finish();
   if (request.command == Command::store && request.arguments.value_follows)
     parser_.skip(request.arguments.value_size + protocol::Parser::terminator_size(request));

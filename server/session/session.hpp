@@ -51,6 +51,12 @@ class Session {
   // Lets go of all that it holds. It must take no more turns.
   void abandon();
 
+  // For a restart in place. These deal with all of the state but the input that has not been consumed, and the output.
+  [[nodiscard]] bool can_save() const { return !task_ || task_->can_rewind(); }
+  [[nodiscard]] ConversationState save() const;
+  // False if the client may not go on under this program's settings.
+  bool restore(const ConversationState& state);
+
   // Whether its replies must wait for the journal. Its Waker is then called when it is worth asking again.
   [[nodiscard]] bool holds_replies() { return !hold_.is_empty() && !context_.controls.journal->release(hold_, waker_); }
 
@@ -101,7 +107,7 @@ class Session {
   Executed execute(std::size_t count, Pass& pass);
   Wait after(Dispatcher::Step step, std::size_t index, Pass& pass);
   Wait make_room_for(std::size_t index, Pass& pass);
-  Wait start_pending(const protocol::Request& request, Pass& pass);
+  Wait start_pending(std::size_t index, Pass& pass);
   Wait run_task(Pass& pass);
   // For a request that has been answered, once the parser stands behind it.
   Wait conclude(Dispatcher::Step step);
@@ -113,6 +119,7 @@ class Session {
   std::uint32_t missing_input_ = 0;
   Login login_ = Login::none;
   Journaling::Hold hold_;
+  std::optional<std::chrono::steady_clock::time_point> waits_until_;  // For the first turn after restore().
   Waker waker_;
   ConnectionAccount account_;
   std::unique_ptr<Task> task_;  // Last, as another thread may call the Waker for as long as this lives.

@@ -110,6 +110,8 @@ class alignas(sync::cache_line) Accessor {
   Result fetch(const Key& key, const Fetch& fetch);
   // As get(), but leaves no trace in counters or eviction.
   Result inspect(const Key& key);
+  // What the key leads to, even if that has expired. It changes nothing.
+  [[nodiscard]] const Item* indexed(const Key& key) const { return mutator_.peek(mutator_.space_of(key), key).item; }
   // When the Item's segment last took a write: no earlier than the Item itself was written.
   [[nodiscard]] Time written_at(const Item& item) const;
 

@@ -73,6 +73,8 @@ class SegmentAllocator {
 
   Segments& sealed() { return sealed_; }
   [[nodiscard]] SegmentUsage usage();
+  // Appends all of them, in the order in which their items were written. No thread may be using the Store.
+  void list_oldest_first(std::vector<const Segment*>& segments);
   // Open ones too.
   [[nodiscard]] std::size_t segments() const { return segments_.load(std::memory_order_relaxed); }
   [[nodiscard]] std::uint64_t write_clock() const { return write_clock_.load(std::memory_order_relaxed); }

@@ -152,6 +152,17 @@ void SegmentAllocator::begin_sweep(Time now) {
   }
 }
 
+void SegmentAllocator::list_oldest_first(std::vector<const Segment*>& segments) {
+  for (const Fifo fifo : {Fifo::main, Fifo::small}) {
+    sealed_.list(fifo, segments);
+    // The lanes for writes come first, and have the newest items.
+    for (auto lane = lanes_.rbegin(); lane != lanes_.rend(); ++lane) {
+      const Segment* segment = lane->open.load();
+      if (segment != nullptr && segment->tally().fifo() == fifo) segments.push_back(segment);
+    }
+  }
+}
+
 std::span<char> SegmentAllocator::records(const Segment& segment) {
   return {segment.data, bytes_in(segment.fill.load())};
 }

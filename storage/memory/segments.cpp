@@ -101,6 +101,13 @@ void Segments::limit_refillable(std::size_t most) {
   }
 }
 
+void Segments::list(Fifo fifo, std::vector<const Segment*>& segments) {
+  const std::lock_guard lock(mutex_);
+  for (const Segment* segment = fifos_[index_of(fifo)].oldest; segment != nullptr; segment = segment->newer) {
+    segments.push_back(segment);
+  }
+}
+
 Segments::Summary Segments::summary() {
   const std::lock_guard lock(mutex_);
   for (std::size_t fifo = 0; fifo < fifos_.size(); ++fifo) {

@@ -12,6 +12,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
+#include <vector>
 
 #include "storage/clock.hpp"
 #include "storage/memory/geometry.hpp"
@@ -60,6 +61,8 @@ class Segments {
   void limit_refillable(std::size_t most);
 
   [[nodiscard]] Summary summary();
+  // Appends those of one FIFO, oldest first.
+  void list(Fifo fifo, std::vector<const Segment*>& segments);
   // Whether no segment is being cleaned.
   [[nodiscard]] bool idle() { return busy() == 0; }
   // Whether the caller's is the only one.

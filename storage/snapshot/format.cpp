@@ -180,7 +180,12 @@ bool is_same_save(int one, int other) {
   return checksum && checksum == identity_of(other);
 }
 
-Writer::Writer(int file) : file_(file), offset_(header_size(newest_version)), block_(sizeof(BlockHead), '\0') {
+Writer::Writer(int file) : Writer(file, std::make_shared<BlockChain>()) {
+  chain_->offset = header_size(newest_version);
+}
+
+Writer::Writer(int file, std::shared_ptr<BlockChain> chain)
+    : file_(file), chain_(std::move(chain)), block_(sizeof(BlockHead), '\0') {
   block_.reserve(2 * usual_block);
 }
 
@@ -215,30 +220,46 @@ void Writer::end_file() {
 
 void Writer::write_block() {
   const std::span payload = std::span(block_).subspan(sizeof(BlockHead));
-  checksum_ = checksum_of(payload, checksum_);
-  const BlockHead head{.size = static_cast<std::uint32_t>(payload.size()), .checksum = checksum_};
+  std::unique_lock lock(chain_->mutex);
+  chain_->checksum = checksum_of(payload, chain_->checksum);
+  const BlockHead head{.size = static_cast<std::uint32_t>(payload.size()), .checksum = chain_->checksum};
+  const std::uint64_t offset = std::exchange(chain_->offset, chain_->offset + block_.size());
+  lock.unlock();
   std::memcpy(block_.data(), &head, sizeof head);
-  write_all(file_, block_, offset_);
-  offset_ += block_.size();
+  write_all(file_, block_, offset);
   block_.resize(sizeof head);
 }
 
-Reader::Reader(int file, const Header& header)
-    : file_(file), version_(header.version), offset_(header_size(version_)) {}
+Reader::Reader(int file, const Header& header) : file_(file), version_(header.version) {
+  chain_->offset = header_size(version_);
+}
 
 bool Reader::next_block() {
-  const auto refuse_block = [&] { refuse_damaged("in the block at byte " + std::to_string(offset_)); };
+  BlockChain& chain = *chain_;
+  if (chain.has_ended) return false;
+  const auto refuse_block = [&] { refuse_damaged("in the block at byte " + std::to_string(chain.offset)); };
   BlockHead head{};
-  read_all(file_, span_of(head), offset_);
+  read_all(file_, span_of(head), chain.offset);
   if (head.size > largest_block) refuse_block();
   block_.resize(head.size);
-  read_all(file_, block_, offset_ + sizeof head);
-  checksum_ = checksum_of(block_, checksum_);
-  if (checksum_ != head.checksum) refuse_block();
-  offset_ += sizeof head + block_.size();
+  read_all(file_, block_, chain.offset + sizeof head);
+  if (checksum_of(block_, chain.checksum) != head.checksum) refuse_block();
+  chain.checksum = head.checksum;
+  chain.offset += sizeof head + block_.size();
   rest_ = block_;
-  if (block_.empty() && read_some(file_, span_of(head), offset_) != 0) refuse_damaged("bytes follow its end");
-  return !block_.empty();
+  chain.has_ended = block_.empty();
+  if (chain.has_ended && read_some(file_, span_of(head), chain.offset) != 0) refuse_damaged("bytes follow its end");
+  return !chain.has_ended;
+}
+
+bool Reader::block_ends_within_value() {
+  const std::string_view rest = rest_;
+  const std::uint64_t records = records_;
+  bool is_within = false;
+  while (const std::optional<Record> record = next_record()) is_within = record->value.size() < record->value_size;
+  rest_ = rest;
+  records_ = records;
+  return is_within;
 }
 
 std::optional<Record> Reader::next_record() {

@@ -5,6 +5,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -57,10 +59,23 @@ std::optional<std::uint64_t> identity_of(int file);
 // Whether two files hold the same records, whatever their headers say. False if either cannot be read.
 bool is_same_save(int one, int other);
 
+// Where a file's next block is, and the checksum that it goes on from. Several Writers or Readers may share one, each
+// on a thread of its own. They then take turns at whole blocks, in no particular order.
+struct BlockChain {
+  std::recursive_mutex mutex;
+  std::uint64_t offset = 0;
+  std::uint64_t checksum = 0;
+  bool has_ended = false;
+};
+
 // Writes the newest version.
 class Writer {
  public:
   explicit Writer(int file);
+  // For another thread. Each ends its last block, and then one of them ends the file.
+  [[nodiscard]] Writer another() const { return {file_, chain_}; }
+  // While this is held, no other Writer's block comes between this one's, as the blocks of a long value need.
+  [[nodiscard]] std::unique_lock<std::recursive_mutex> keep_together() { return std::unique_lock(chain_->mutex); }
 
   // These two only copy. The record may have up to two pages of its value in all, and the block must not be full().
   void add(const Record& record);
@@ -69,15 +84,16 @@ class Writer {
 
   void end_block();
   void end_file();
-  [[nodiscard]] std::uint64_t bytes() const { return offset_ + block_.size(); }
+  [[nodiscard]] std::uint64_t bytes() const { return chain_->offset + block_.size(); }
   [[nodiscard]] std::uint64_t revisions() const { return revisions_; }
 
  private:
+  Writer(int file, std::shared_ptr<BlockChain> chain);
+
   void write_block();
 
   int file_;
-  std::uint64_t offset_;
-  std::uint64_t checksum_ = 0;
+  std::shared_ptr<BlockChain> chain_;
   std::uint64_t revisions_ = 0;
   std::string block_;
 };
@@ -86,6 +102,11 @@ class Writer {
 class Reader {
  public:
   Reader(int file, const Header& header);
+  // For another thread, before any block is read. Record::number then means nothing.
+  [[nodiscard]] Reader another() const { return *this; }
+  // Readers that share a file hold this from next_block() on, and for as long as a value goes on in further blocks.
+  [[nodiscard]] std::unique_lock<std::recursive_mutex> keep_together() { return std::unique_lock(chain_->mutex); }
+  [[nodiscard]] bool block_ends_within_value();
 
   // False at the end of the file, which has then been checked from end to end.
   bool next_block();
@@ -99,9 +120,8 @@ class Reader {
  private:
   int file_;
   std::uint32_t version_;
-  std::uint64_t offset_;
+  std::shared_ptr<BlockChain> chain_ = std::make_shared<BlockChain>();
   std::uint64_t records_ = 0;
-  std::uint64_t checksum_ = 0;
   std::string block_;
   std::string_view rest_;
 };

@@ -7,6 +7,8 @@
 #include <tuple>
 #include <vector>
 
+#include "storage/snapshot/in_parallel.hpp"
+
 namespace skerry::storage::snapshot {
 namespace {
 
@@ -42,10 +44,31 @@ Loader::Loader(Store& store, int file, const Header& header, AfterCrash after_cr
   skipped_.resize(store.namespaces().size());
 }
 
-Restored Loader::run() {
+Loader::Loader(const Loader& first, std::size_t thread)
+    : store_(first.store_),
+      accessor_(store_.accessor(thread)),
+      header_(first.header_),
+      revisions_(first.revisions_),
+      in_(first.in_.another()),
+      now_(first.now_),
+      unix_now_(first.unix_now_),
+      flush_at_(first.flush_at_),
+      trusted_(first.trusted_),
+      skipped_(first.skipped_) {}
+
+Restored Loader::run(std::size_t threads) {
   const std::uint64_t evictions = store_.totals()[Event::eviction];
   try {
-    while (in_.next_block()) load_block();
+    std::vector<Loader> others;
+    others.reserve(threads);
+    while (others.size() + 1 < threads) others.push_back(Loader(*this, others.size() + 1));
+    in_parallel(threads, [&](std::size_t thread) { (thread == 0 ? *this : others[thread - 1]).load_blocks(); });
+    for (const Loader& other : others) {
+      restored_.expired += other.restored_.expired;
+      restored_.distrusted += other.restored_.distrusted;
+      restored_.without_room += other.restored_.without_room;
+      restored_.memory_raised = restored_.memory_raised || other.restored_.memory_raised;
+    }
   } catch (...) {
     empty_store();
     throw;
@@ -81,6 +104,15 @@ void Loader::check_record(const Record& record, std::map<const Pool*, std::uint6
 void Loader::empty_store() {
   const auto pin = accessor_.pin();
   for (std::uint32_t space = 0; space < store_.namespaces().size(); ++space) std::ignore = accessor_.flush(space);
+}
+
+void Loader::load_blocks() {
+  for (;;) {
+    auto together = in_.keep_together();
+    if (!in_.next_block()) return;
+    if (!in_.block_ends_within_value()) together.unlock();
+    load_block();
+  }
 }
 
 void Loader::load_block() {
@@ -204,8 +236,10 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
 Loader::Fate Loader::give_up(const Key& key) {
   const Namespace& space = store_.namespaces()[key.space];
   if (space.pool->budget.evicts()) return Fate::without_room;
-  if (!may_raise_memory(space) || !store_.set_memory(header_.highest_memory)) refuse_without_room(space.options);
-  restored_.memory_raised = true;
+  if (may_raise_memory(space) && store_.set_memory(header_.highest_memory)) restored_.memory_raised = true;
+  // Another thread may have raised it.
+  if (store_.memory() == memory_seen_) refuse_without_room(space.options);
+  memory_seen_ = store_.memory();
   return Fate::restored;
 }
 

@@ -1,6 +1,6 @@
 // Fills an empty Store from a snapshot, a prefetched batch at a time.
 //
-// Threads: it works through the first Accessor, and no other thread may use the Store meanwhile.
+// Threads: it works through the first Accessor or all of them, and no other thread may use the Store meanwhile.
 #pragma once
 
 #include <cstdint>
@@ -37,7 +37,8 @@ class Loader {
 
   // Throws std::runtime_error if the file is damaged, an item that may not be evicted does not fit, or a kept item's
   // namespace is no longer kept. The Store is then empty again.
-  Restored run();
+  // More threads than one are for a file that save_paused() wrote, in which no record depends on another.
+  Restored run(std::size_t threads = 1);
   // In place of run(), it reads the file through and stores nothing, so it takes next to no memory. It throws as run()
   // would, but it counts no memory for indexes, so items that it finds to fit may narrowly fail to.
   void check();
@@ -45,9 +46,13 @@ class Loader {
  private:
   enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room };
 
+  // For another thread, with which it shares the file.
+  Loader(const Loader& first, std::size_t thread);
+
   // Adds to the bytes that its Pool would need.
   void check_record(const Record& record, std::map<const Pool*, std::uint64_t>& needed) const;
   void empty_store();
+  void load_blocks();
   void load_block();
   void load_batch(std::span<const Record> records);
   void load_long(Record record);
@@ -73,6 +78,7 @@ class Loader {
   const Time flush_at_;
   const bool trusted_;
   std::vector<bool> skipped_;
+  std::size_t memory_seen_ = store_.memory();
   Restored restored_;
 };
 

@@ -23,8 +23,7 @@ Saver::Saver(Store& store, int file, std::function<void()> between_slices)
       thread_(store.participant_for(Store::Reader::saver)),
       out_(file),
       between_slices_(std::move(between_slices)),
-      began_(store.clock().now()),
-      unix_offset_(store.clock().unix_offset()),
+      records_(store),
       generations_(store.namespaces().size()) {}
 
 Header Saver::run() {
@@ -74,10 +73,10 @@ Header Saver::finish() {
     const sync::Guard pin(thread_);
     const Root& root = store_.keyspace().root();
     for (std::uint32_t space = 0; space < root.spaces.size(); ++space) record_any_flush(space, *root.spaces[space]);
-    header.flush_at = unix_time(root.flush_at);
+    header.flush_at = records_.unix_time(root.flush_at);
   }
   // An item that expired during the save has given its room to others, so no load may take it to be alive.
-  header.saved_at = unix_time(store_.clock().now());
+  header.saved_at = records_.unix_time(store_.clock().now());
   header.revisions = out_.revisions();
   dirty_keys_.close();
   out_.end_file();
@@ -95,7 +94,7 @@ std::optional<std::string> Saver::save_slice(std::uint32_t space, std::string_vi
       const Value value = item->value();
       if (value.pages != nullptr || out_.full()) {
         put_off.emplace_back(item->key());
-      } else if (const std::optional<Record> record = record_of(item, space)) {
+      } else if (const std::optional<Record> record = records_.record_of(item, space)) {
         out_.add(*record);
         out_.add_to_value(value.first);
         out_.add_to_value(value.second);
@@ -124,7 +123,8 @@ void Saver::save_key(const Key& key, Reading reading) {
   {
     const sync::Guard pin(thread_);
     const Item* item = index_of(key.space).find(key).item;
-    Record record = record_of(item, key.space).value_or(Record{.key = key.text, .space = key.space, .absent = true});
+    Record record =
+        records_.record_of(item, key.space).value_or(Record{.key = key.text, .space = key.space, .absent = true});
     record.reread = reading == Reading::again;
     out_.add(record);
     const Value value = record.absent ? Value() : item->value();
@@ -149,32 +149,6 @@ const Index& Saver::index_of(std::uint32_t space) {
   const Space& contents = *store_.keyspace().root().spaces[space];
   record_any_flush(space, contents);
   return *contents.index;
-}
-
-std::optional<Record> Saver::record_of(const Item* item, std::uint32_t space) {
-  if (item == nullptr) return std::nullopt;
-  const Time expiry = item->expiry();
-  if (is_past(expiry, began_)) return std::nullopt;
-  const std::size_t size = item->value().size();
-  const std::optional<JobAnnex> annex = JobAnnex::parse(item->annex());
-  // An item with a value forgets that a client was told to refresh it. That client loses its connection when the server
-  // stops, so the next one to ask should be told.
-  return Record{.key = item->key(),
-                .annex = annex ? annex->shifted(unix_offset_).write_to(annex_) : std::string_view(),
-                .value_size = static_cast<std::uint32_t>(size),
-                .flags = item->flags(),
-                .cas = item->cas(),
-                .expiry = unix_time(expiry),
-                .space = space,
-                .frequency = item->frequency(),
-                .fetched = item->fetched(),
-                .stale = item->stale(),
-                .kept = !store_.namespaces()[space].options.evict,
-                .placeholder = item->won() && !item->stale() && size == 0};
-}
-
-std::uint64_t Saver::unix_time(Time time) const {
-  return time == never ? 0 : static_cast<std::uint64_t>(std::max<std::int64_t>(time + unix_offset_, 1));
 }
 
 }  // namespace skerry::storage::snapshot

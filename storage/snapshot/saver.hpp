@@ -19,6 +19,7 @@
 #include <vector>
 
 #include "storage/snapshot/format.hpp"
+#include "storage/snapshot/record_maker.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::storage::snapshot {
@@ -48,24 +49,19 @@ class Saver {
   void record_any_flush(std::uint32_t space, const Space& contents);
   // Pinned.
   const Index& index_of(std::uint32_t space);
-  // None if there is no item, or it has expired.
-  [[nodiscard]] std::optional<Record> record_of(const Item* item, std::uint32_t space);
   [[nodiscard]] bool evicts(std::uint32_t space) const { return store_.namespaces()[space].pool->budget.evicts(); }
   [[nodiscard]] std::uint64_t scanned_bytes() const { return bytes() - changed_bytes_; }
-  [[nodiscard]] std::uint64_t unix_time(Time time) const;
 
   Store& store_;
   DirtyKeys& dirty_keys_;
   sync::Participant thread_;
   Writer out_;
   std::function<void()> between_slices_;
-  const Time began_;
-  const std::int64_t unix_offset_;
+  RecordMaker records_;
   std::uint64_t changed_bytes_ = 0;
   // By namespace: the generation of the Space that was last read, or none until its scan begins.
   std::vector<std::optional<std::uint64_t>> generations_;
   std::vector<Item*> items_;
-  JobAnnex::Bytes annex_{};  // That of the last Record that was made.
 };
 
 }  // namespace skerry::storage::snapshot

@@ -31,7 +31,7 @@ std::filesystem::path resolve_file(const std::filesystem::path& path) {
 }  // namespace
 
 SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snapshot::AfterCrash after_crash,
-                           Begin when, std::optional<Partner> partner)
+                           Begin when, std::optional<Partner> partner, Items items)
     : store_(store), path_(resolve_file(path)), partner_(std::move(partner)) {
   // Better to learn these now than on the way out.
   checked(faccessat(AT_FDCWD, path_.parent_path().c_str(), R_OK | W_OK, AT_EACCESS), "cannot save in its folder");
@@ -48,10 +48,10 @@ SnapshotFile::SnapshotFile(Store& store, const std::filesystem::path& path, snap
   if (descriptor >= 0 || errno != ENOENT) {
     file_ = File(checked(descriptor, "cannot open it to read and write"));
     header_ = snapshot::read_header(file_.get());
-    store_.skip_cas_values_below(header_.cas_ceiling);
+    if (items == Items::loaded) store_.skip_cas_values_below(header_.cas_ceiling);
     std::ignore = next_ceiling();  // It throws for a file that begin() could not mark.
     const std::vector<bool> skipped = partner_ ? partner_->choose_skipped(identities().at(0)) : std::vector<bool>();
-    restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash, skipped).run();
+    if (items == Items::loaded) restored_ = snapshot::Loader(store_, file_.get(), header_, after_crash, skipped).run();
     if (when == Begin::never && restored_.left_out() > 0) snapshot::check_previous_replaceable(path_);
   }
   if (when == Begin::now) begin();

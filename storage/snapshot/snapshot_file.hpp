@@ -48,6 +48,9 @@ class SnapshotFile {
   // through, as loading it could take the memory that its user needs.
   enum class Begin : std::uint8_t { now, deferred, never };
 
+  // The items are `outdated` if the caller has newer ones, and knows which CAS values have been issued.
+  enum class Items : std::uint8_t { loaded, outdated };
+
   // What a journal that holds some of the namespaces needs of the snapshot beside it.
   struct Partner {
     // Is told the identity of the file that was found, and gives the namespaces that are not to be loaded from it.
@@ -60,7 +63,7 @@ class SnapshotFile {
   // A file that cannot be loaded is left as it is, and the Store empty.
   SnapshotFile(Store& store, const std::filesystem::path& path,
                snapshot::AfterCrash after_crash = snapshot::AfterCrash::kept_only, Begin when = Begin::now,
-               std::optional<Partner> partner = std::nullopt);
+               std::optional<Partner> partner = std::nullopt, Items items = Items::loaded);
   SnapshotFile(const SnapshotFile&) = delete;
   SnapshotFile& operator=(const SnapshotFile&) = delete;
   ~SnapshotFile() { store_.cas_values_.set_ceiling_handler(nullptr); }
