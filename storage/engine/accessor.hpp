@@ -164,7 +164,7 @@ class alignas(sync::cache_line) Accessor {
     return pool == nullptr ? nullptr : &pool->budget;
   }
   Room make_room(const Key& key, std::size_t whole_size, std::size_t next_size = page_size);
-  // Optional: after a batch that wrote, it spares later writes a needs_room.
+  // Optional: after a batch that wrote, it frees memory ahead of need, by evicting if it must.
   void replenish() { reclaimer_.replenish(); }
   // Call it a few times a second, and again soon while it answers true. One Accessor's calls serve the whole Store.
   // Under a Pin it does nothing.
