@@ -4,7 +4,8 @@ set(debian ${PROJECT_SOURCE_DIR}/deploy/debian)
 
 # These belong at fixed paths, so `cmake --install` leaves them out.
 install(FILES ${debian}/skerry.toml DESTINATION /etc/skerry COMPONENT debian EXCLUDE_FROM_ALL)
-install(FILES ${debian}/skerry.service DESTINATION /lib/systemd/system COMPONENT debian EXCLUDE_FROM_ALL)
+install(FILES ${debian}/skerry.service ${debian}/skerry.socket
+  DESTINATION /lib/systemd/system COMPONENT debian EXCLUDE_FROM_ALL)
 install(FILES ${PROJECT_BINARY_DIR}/generated/_skerry
   DESTINATION /usr/share/zsh/vendor-completions COMPONENT debian EXCLUDE_FROM_ALL)
 

@@ -169,6 +169,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
     const auto ready = [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
       files.begin();
+      release(inherited, listeners);
       takeover.finish(listeners, workers);
       address_file = write_address_file(settings.address_file, listeners);
       daemon.report_ready();

@@ -72,7 +72,7 @@ class Statistics {
   std::atomic<std::size_t> connections{0};             // Open now.
   std::atomic<bool> accepting{true};                   // False while there is no descriptor for a new connection.
   std::atomic<bool> reload_failing{false};             // The last SIGHUP could not apply all that it reads.
-  std::atomic<bool> restarting{false};                 // A restart in place is waiting for requests to end.
+  std::atomic<bool> refuses_tls{false};                // A restart in place is closing the TLS connections.
   std::atomic<bool> restart_failing{false};            // The last SIGUSR2 has left the earlier program serving.
 
  private:

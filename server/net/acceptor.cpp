@@ -60,7 +60,7 @@ class Acceptor {
 
   void accept_some() {
     // A TLS connection would only be closed again, so it waits in the backlog for the next program.
-    if (security_ != config::Security::plain && statistics_.restarting.load()) return accept_after(restart_interval);
+    if (security_ != config::Security::plain && statistics_.refuses_tls.load()) return accept_after(restart_interval);
     for (unsigned count = 0; count < accepts_per_turn; ++count) {
       File client(accept4(socket_.native_handle(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
       if (client.get() >= 0) {

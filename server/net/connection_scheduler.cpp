@@ -222,7 +222,10 @@ inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
 }
 
 bool ConnectionScheduler::is_settled() const {
-  const auto is_settled = [](const Hook& hook) { return static_cast<const Client&>(hook).connection.is_settled(); };
+  const auto is_settled = [this](const Hook& hook) {
+    const Connection& connection = static_cast<const Client&>(hook).connection;
+    return connection.is_settled() || (!connection.is_plain() && !closes_tls_);
+  };
   return std::ranges::all_of(waiting_, is_settled) && std::ranges::all_of(ready_, is_settled);
 }
 

@@ -63,7 +63,7 @@ class ConnectionScheduler {
   void wake_those_due(Instant now);
 
   // For a restart in place.
-  [[nodiscard]] bool is_settled() const;
+  [[nodiscard]] bool is_settled() const;  // It counts TLS connections only while they are being closed.
   // While this is on, a TLS connection is closed as soon as it is between requests.
   void close_tls_connections(bool closes) { closes_tls_ = closes; }
   // Closes those that cannot be handed over. The others' sockets stay open, and they must take no more turns.

@@ -50,12 +50,12 @@ bool Restart::step() try { return check_ && try_step(); } catch (const std::exce
 
 void Restart::give_up(const std::exception& error) {
   check_.reset();
-  if (std::exchange(settled_by_, std::nullopt)) {
+  settled_by_.reset();
+  if (parts_.statistics.refuses_tls.exchange(false)) {
     Pause(parts_.workers).for_each_scheduler([](ConnectionScheduler& clients) {
       clients.close_tls_connections(false);
     });
   }
-  parts_.statistics.restarting = false;
   parts_.statistics.restart_failing = true;
   heap_allows([&] { spdlog::error("cannot restart, so this program serves on: {}", error.what()); });
 }
@@ -65,20 +65,28 @@ bool Restart::is_saving() const {
   return snapshots != nullptr && snapshots->figures().saving.load();
 }
 
+// TLS clients are turned away only once nothing else is being waited for.
+bool Restart::has_settled(Pause& pause) {
+  const auto is_settled_or_late = [&] {
+    if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
+    bool is_settled = true;
+    pause.for_each_scheduler(
+        [&](const ConnectionScheduler& clients) { is_settled = is_settled && clients.is_settled(); });
+    return is_settled || Clock::now() >= *settled_by_;
+  };
+  if (!is_settled_or_late()) return false;
+  if (parts_.statistics.refuses_tls.exchange(true)) return true;
+  pause.for_each_scheduler([](ConnectionScheduler& clients) { clients.close_tls_connections(true); });
+  settled_by_.reset();
+  return is_settled_or_late();
+}
+
 bool Restart::try_step() {
   has_passed_ = has_passed_ || check_->has_passed();  // NOLINT(bugprone-unchecked-optional-access): step() has checked
   if (!has_passed_ || is_saving()) return true;
-  if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
-  parts_.statistics.restarting = true;
-
   const Clock::time_point paused_at = Clock::now();
   Pause pause(parts_.workers);
-  bool is_settled = true;
-  pause.for_each_scheduler([&](ConnectionScheduler& clients) {
-    clients.close_tls_connections(true);
-    is_settled = is_settled && clients.is_settled();
-  });
-  if (is_saving() || (!is_settled && paused_at < *settled_by_)) return true;
+  if (is_saving() || !has_settled(pause)) return true;
 
   // This leads to the program that is running, even if another has taken its place on the disk.
   const File own_program(open("/proc/self/exe", O_PATH | O_CLOEXEC));

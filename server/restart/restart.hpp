@@ -20,8 +20,9 @@ namespace skerry::server {
 
 class Restart {
  public:
-  // For the requests that cannot be handed over halfway, such as a dump. After that their connections are closed.
-  static constexpr std::chrono::seconds longest_settling{5};
+  // For the requests that cannot be handed over halfway: first those such as a dump, and then as long again for any
+  // under TLS. After that their connections are closed.
+  static constexpr std::chrono::seconds longest_settling{10};
 
   struct Parts {
     const Program& program;
@@ -45,6 +46,7 @@ class Restart {
   class Pause;
 
   bool try_step();
+  bool has_settled(Pause& pause);
   [[nodiscard]] bool is_saving() const;
   void give_up(const std::exception& error);
   [[noreturn]] void hand_over(Pause& pause, Handover& handover, int file, int own_program);

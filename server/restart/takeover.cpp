@@ -56,8 +56,7 @@ void Takeover::adjust(Statistics& statistics) const {
   statistics.restart_failing = part_ == Part::fall_back;
 }
 
-void Takeover::finish(std::vector<Listener>& listeners, std::span<const std::unique_ptr<Worker>> workers) {
-  release(sockets(), listeners);
+void Takeover::finish(std::span<const Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
   if (!handover_) return;
   part_ = Part::none;
   close(handover_file_);

@@ -35,7 +35,7 @@ class Takeover {
   // Makes the changes that commands had made to the settings. It comes before the items are loaded.
   void adjust(Statistics& statistics) const;
   // Once the start has succeeded, it gives the connections to the workers.
-  void finish(std::vector<Listener>& listeners, std::span<const std::unique_ptr<Worker>> workers);
+  void finish(std::span<const Listener> listeners, std::span<const std::unique_ptr<Worker>> workers);
   // Frees the saved items, which takes too long to do before connections are accepted.
   [[nodiscard]] File take_items_file();
 

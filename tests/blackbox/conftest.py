@@ -4,16 +4,16 @@ import pytest
 
 pytest.register_assert_rewrite("skerryd", "wire")
 
-from skerryd import Server, reserved_port  # noqa: E402 (it must follow the line above)
+from skerryd import PROGRAM, Server, reserved_port  # noqa: E402 (it must follow the line above)
 
 
 @pytest.fixture
 def start(tmp_path_factory):
     """start(*flags, **variables) gives a listening server, which must exit cleanly when the test ends."""
     with contextlib.ExitStack() as cleanup:
-        def start_server(*flags, port=None, **variables):
+        def start_server(*flags, port=None, program=PROGRAM, **variables):
             port = port or cleanup.enter_context(reserved_port())
-            server = Server(port, flags, variables, tmp_path_factory.mktemp("skerryd") / "log")
+            server = Server(port, flags, variables, tmp_path_factory.mktemp("skerryd") / "log", program)
             cleanup.callback(server.stop)
             server.wait_until_listening()
             return server

@@ -40,7 +40,7 @@ def reserved_port():
 
 
 class Server:
-    def __init__(self, port, flags, variables, log_path):
+    def __init__(self, port, flags, variables, log_path, program=PROGRAM):
         self.port = port
         self._log_path = log_path
         self._connections = []
@@ -48,7 +48,7 @@ class Server:
         if "SKERRY_IO" in os.environ:
             variables = {"SKERRYD_IO": os.environ["SKERRY_IO"]} | variables
         with log_path.open("wb") as log:
-            self.process = subprocess.Popen([PROGRAM, "-p", str(port), *map(str, flags)], env=environment(variables),
+            self.process = subprocess.Popen([program, "-p", str(port), *map(str, flags)], env=environment(variables),
                                             stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         self._proc = Path(f"/proc/{self.process.pid}")
 
@@ -99,6 +99,15 @@ class Server:
     def connect(self, host=LOOPBACK, tls=None, session=None):
         self._connections.append(Connection(host, self.port, tls, session))
         return self._connections[-1]
+
+    def restart_in_place(self):
+        """Sends SIGUSR2, and waits for the outcome. False if the program has refused, and serves on."""
+        pattern = re.compile(r"after a pause|cannot restart")
+        before = len(pattern.findall(self.log()))
+        self.process.send_signal(signal.SIGUSR2)
+        eventually(lambda: len(pattern.findall(self.log())) > before or self.process.poll() is not None, "it restarts")
+        assert self.process.poll() is None, self.log()
+        return pattern.findall(self.log())[-1] == "after a pause"
 
     def end(self, by):
         """Sends a signal that is not to end in a clean exit, and returns the status."""

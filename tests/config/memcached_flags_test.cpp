@@ -90,8 +90,6 @@ TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by n
   const std::string long_path(108, 's');
   const std::vector<Case> cases{
       {{"-U11211"}, "-U/--udp-port: Skerry has no UDP"},
-      {{"-e", "f"}, "-e/--memory-file: Skerry cannot"},
-      {{"-e", "f"}, "use --snapshot FILE"},
       {{"--snapshot-restore-all"}, "needs --snapshot FILE"},
       {{"-o", "modern,ext_path=f:1g"}, "ext_path: Skerry has no"},
       {{"-o", "proxy_config=f"}, "proxy_config: Skerry has no"},

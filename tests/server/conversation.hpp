@@ -85,6 +85,14 @@ class Client {
   }
   std::string take_replies() { return std::exchange(replies_, {}); }
 
+  // As after a restart in place. Returns the input that the other had not consumed.
+  std::string take_over_from(Client& other) {
+    const server::ConversationState state = other.session_.save();
+    other.session_.abandon();
+    if (!session_.restore(state)) throw std::logic_error("the Session will not go on");
+    return state.input + other.unconsumed_;
+  }
+
   [[nodiscard]] bool closed() const { return next_ == Next::closed; }
   [[nodiscard]] bool waits_for_item() const { return next_ == Next::item; }
   // What it has replied after a wake-up, once it has done all that it can.
