@@ -2,6 +2,7 @@ configure_file(version.hpp.in ${PROJECT_BINARY_DIR}/generated/config/version.hpp
 
 add_library(skerry_config STATIC
   binding.cpp
+  changes.cpp
   command_line.cpp
   debian_file.cpp
   endpoints.cpp

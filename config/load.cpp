@@ -34,16 +34,26 @@ void check_one_file(const Layer& command_line, const Layer& variables) {
   }
 }
 
-Settings settle(const Layer& command_line, std::span<const char* const> environment) {
+std::string read_regular_file(const std::string& path, std::size_t limit) {
+  std::error_code error;  // A file that cannot be read gets its own message below.
+  if (std::filesystem::is_other(path, error))
+    throw ConfigError(fmt::format("cannot read {} again, as it is not a regular file", quote(path)));
+  return read_start(path, limit);
+}
+
+Settings settle(const Layer& command_line, std::span<const char* const> environment, decltype(read_start)& read) {
   const Variables variables = read_environment(environment);
   check_one_file(command_line, variables.given);
   Sources sources{.layers = {command_line, variables.given, variables.defaults}};
+  std::string path;
   if (const auto* file = sources.last("config")) {
-    const auto text = with_origin(file->origin, [&] { return read_start(parse_path(file->value), max_file_size + 1); });
+    path = with_origin(file->origin, [&] { return parse_path(file->value); });
+    const auto text = with_origin(file->origin, [&] { return read(path, max_file_size + 1); });
     sources.layers.insert(sources.layers.end() - 1, parse_file(text, file->value));  // Above only the defaults.
   }
   check_empty_variables(variables, sources);
   auto settings = sources.merge();
+  settings.config_file = path;
   reconcile(settings, sources, environment);
   return settings;
 }
@@ -61,7 +71,7 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
                   .text = "For the terms of use, see Skerry's source, or the package that this program came in."};
     // No variable is read: they may make sense only with the flags that the server was given.
     if (line.request == "probe") return Probe{with_origin("--probe", [&] { return parse_path(line.request_value); })};
-    auto settings = settle(line.layer, environment);
+    auto settings = settle(line.layer, environment, read_start);
     settings.port_file = read_variable(environment, "MEMCACHED_PORT_FILENAME");
     settings.dry_run = line.request == "check-config";
     if (line.request == "restore") {
@@ -73,6 +83,10 @@ std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
   } catch (const ConfigError& error) {
     return Exit{.status = EX_USAGE, .text = error.what()};
   }
+}
+
+Settings load_again(std::span<const char* const> arguments, std::span<const char* const> environment) {
+  return settle(read_command_line(arguments).layer, environment, read_regular_file);
 }
 
 Settings load_report(std::string_view report, std::span<const char* const> environment) {

@@ -27,6 +27,10 @@ struct Probe {
 std::variant<Settings, Exit, Probe> load(std::span<const char* const> arguments,
                                          std::span<const char* const> environment);
 
+// For a server that is running. Throws a ConfigError, also if the file is a pipe or a device: that could block, or be
+// empty the second time and so put every setting back to its default.
+Settings load_again(std::span<const char* const> arguments, std::span<const char* const> environment);
+
 // Reads what report() has written, which has the SKERRYD_* variables in it already. Throws a ConfigError.
 Settings load_report(std::string_view report, std::span<const char* const> environment);
 

@@ -103,6 +103,7 @@ struct Settings {
   unsigned verbosity = 0;
   std::vector<std::string> without_effect;  // The tuning flags that were given, such as "-f" and "-o modern".
   std::string redirection;                  // One that was meant for a shell, such as ">>", but reached the arguments.
+  std::string config_file;                  // What --config names, if these were read from it.
   bool dry_run = false;  // --check-config: take the steps of a start, but bind no address and change no file.
 
   storage::Options store;  // Its `threads` and `memory_ceiling` are left for the server to fill in.

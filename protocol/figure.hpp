@@ -35,6 +35,8 @@ enum class ServerValue : std::uint8_t {
   accepting,
   tls_refresh_age,
   reload_failing,
+  reload_failures,
+  restart_failing,
   snapshot_in_progress,
   snapshot_failing,
   snapshot_saves,

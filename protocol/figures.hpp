@@ -129,7 +129,15 @@ inline constexpr auto figures = std::to_array<Figure>({
      .metric = {"skerry_tls_refresh_age_seconds", "Time since the certificates were last read."}},
     {.source = ServerValue::reload_failing,
      .stat = "reload_failing",
-     .metric = {"skerry_reload_failing", "1 if the last SIGHUP met a bad or unreadable password or TLS file."}},
+     .metric = {"skerry_reload_failing",
+                "1 if the last SIGHUP could not apply the settings, passwords or certificates."}},
+    {.source = ServerValue::reload_failures,
+     .stat = "reload_failures",
+     .metric = {"skerry_reload_failures_total",
+                "SIGHUPs that could not apply the settings, passwords or certificates."}},
+    {.source = ServerValue::restart_failing,
+     .stat = "restart_failing",
+     .metric = {"skerry_restart_failing", "1 if the last SIGUSR2 left the earlier program serving."}},
 
     // Requests. memcached has no name for the last three sums, whose parts follow below.
     {.source = Traffic::meta_request,

@@ -1,6 +1,7 @@
 # All but the parts that use Asio, so that tests can drive it without compiling that.
 add_library(skerry_server STATIC
-  reload.cpp server.cpp
+  reload.cpp
+  settings_reader.cpp server.cpp
   auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
   commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/moves.cpp
   commands/output.cpp commands/refusals.cpp commands/task.cpp

@@ -90,7 +90,7 @@ void warn_of_settings(const config::Settings& settings) {
 // Whatever can fail comes before Persistence::begin(), so that a start that fails leaves the snapshot as it was. The
 // journal must begin before the workers exist, so what they need is checked ahead of it.
 // --check-config takes the same steps, as far as the first that needs a thread.
-void serve(config::Settings given, Log& log, const Program& program, Takeover& takeover) {
+void serve(config::Settings given, Log& log, const Program& program, Takeover& takeover, SettingsReader reader) {
   if (!given.dry_run) hold_signals();
 
   const auto places = place_workers(given, available_cores());
@@ -153,7 +153,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
                                                  tls.get(), places[number]));
     }
     for (const Listener& listener : metrics_listeners) spdlog::info("metrics at http://{}/metrics", listener.address);
-    Reloader reloader(server, daemon);
+    Reloader reloader(server, daemon, std::move(reader), own_descriptors);
     Restart restart({.program = program,
                      .log = log,
                      .statistics = server.statistics(),
@@ -216,7 +216,7 @@ int run(std::span<const char* const> arguments, std::span<const char* const> env
   }
   auto& settings = std::get<config::Settings>(loaded);
   if (settings.backup_file.empty()) {
-    serve(std::move(settings), log, program, takeover);
+    serve(std::move(settings), log, program, takeover, {arguments, environment});
   } else {
     restore(std::move(settings));
   }

@@ -173,12 +173,12 @@ class Cache::Parts {
   std::optional<Entry> get_in_queue(const Key& key) {
     const std::optional<JobKey> job = JobKey::parse(key.text);
     const bool takes = job && job->state == JobState::take;
-    const std::optional<QueueOptions>& queue = store_.namespaces()[key.space].options.queue;
-    if (takes && queue && queue->wait.count() > 0) {
+    const auto& queue = store_.namespaces()[key.space].queue;
+    if (takes && queue && queue->load().wait.count() > 0) {
       const Fetch quiet_take{.takes = true, .counts_miss = false};
       std::optional<Entry> entry = fetch(key, quiet_take);
       if (!entry) {
-        BlockingWaiter(store_.waiters(), job->in_state(JobState::todo).view()).look_for(queue->wait, [&] {
+        BlockingWaiter(store_.waiters(), job->in_state(JobState::todo).view()).look_for(queue->load().wait, [&] {
           entry = fetch(key, quiet_take);
           return entry.has_value();
         });

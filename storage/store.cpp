@@ -2,9 +2,17 @@
 
 #include <algorithm>
 #include <random>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <tuple>
 
 namespace skerry::storage {
 namespace {
+
+// A Pool's lanes and its eviction history are sized for a quota that has grown by this factor. It can grow further,
+// but they cannot. To size them for the whole Arena would be costly with a thousand small quotas.
+constexpr std::size_t foreseen_growth = 64;
 
 std::uint64_t random_seed() {
   std::random_device device;
@@ -14,6 +22,31 @@ std::uint64_t random_seed() {
 Options checked_options(Options options) {
   check(options);
   return options;
+}
+
+std::string in_mebibytes(std::size_t bytes) { return std::to_string((bytes + mebibyte - 1) / mebibyte) + " MiB"; }
+
+bool are_alike(const NamespaceOptions& one, const NamespaceOptions& other) {
+  return one.name == other.name && one.quota.has_value() == other.quota.has_value() &&
+         one.queue.has_value() == other.queue.has_value();
+}
+
+struct NewLimit {
+  Pool* pool;
+  std::size_t bytes;
+  std::size_t earlier_bytes = pool->budget.limit() * page_size;
+};
+
+// Sets all or none. Only raising can fail, so that comes first, and no item is evicted for a change that is undone.
+bool set_limits(std::span<NewLimit> limits) {
+  std::ranges::partition(limits, [](const NewLimit& limit) { return limit.bytes > limit.earlier_bytes; });
+  const bool are_set =
+      std::ranges::all_of(limits, [](const NewLimit& limit) { return limit.pool->budget.set_limit(limit.bytes); });
+  for (const NewLimit& limit : limits) {
+    if (!are_set) std::ignore = limit.pool->budget.set_limit(limit.earlier_bytes);
+    limit.pool->note_change();
+  }
+  return are_set;
 }
 
 }  // namespace
@@ -47,7 +80,8 @@ std::vector<Namespace> Store::make_namespaces() {
   std::vector<Namespace> all{
       {.options = {.name = std::string(default_namespace), .index = options_.index}, .pool = shared}};
   for (const NamespaceOptions& name : options_.namespaces) {
-    Pool* pool = name.quota ? add_pool(*name.quota, *name.quota, options_.evict && name.evict) : shared;
+    const std::size_t most_bytes = std::min(name.quota.value_or(0) * foreseen_growth, arena_.capacity() * page_size);
+    Pool* pool = name.quota ? add_pool(*name.quota, most_bytes, options_.evict && name.evict) : shared;
     all.push_back({.options = name, .pool = pool});
   }
   for (Namespace& name : all) {
@@ -72,13 +106,51 @@ std::size_t Store::memory_in_use() const {
 }
 
 bool Store::set_memory(std::size_t bytes) {
-  if (bytes < options_.quotas() + min_quota || bytes / page_size > arena_.capacity()) return false;
   const std::lock_guard lock(mutex_);
-  if (!pools_.front()->budget.set_limit(bytes - options_.quotas())) return false;
+  if (bytes < quotas_ + min_quota || bytes / page_size > arena_.capacity()) return false;
+  if (!pools_.front()->budget.set_limit(bytes - quotas_)) return false;
   pools_.front()->note_change();
   highest_memory_.store(std::max(highest_memory(), bytes));
   memory_.store(bytes);
   return true;
+}
+
+void Store::adjust(const Options& wanted) {
+  check(wanted);
+  if (!std::ranges::equal(wanted.namespaces, options_.namespaces, are_alike))
+    throw std::invalid_argument("a Store cannot gain or lose a namespace, a quota or a queue");
+
+  const std::lock_guard lock(mutex_);
+  const bool has_new_memory = wanted.memory != configured_memory();
+  const std::size_t bytes = has_new_memory ? wanted.memory : memory();
+  if (bytes < wanted.quotas() + min_quota) {
+    throw std::invalid_argument("the quotas must leave 1 MiB of the memory limit in force, which is " +
+                                in_mebibytes(bytes));
+  }
+  std::vector<NewLimit> limits{{.pool = pools_.front().get(), .bytes = bytes - wanted.quotas()}};
+  for (std::size_t space = 1; space < namespaces().size(); ++space) {
+    const Namespace& name = namespaces()[space];
+    const std::optional<std::size_t> quota = wanted.namespaces[space - 1].quota;
+    if (!quota) continue;
+    // A write may still come between this check and the change. A Budget that is over its limit loses nothing.
+    const Budget& budget = name.pool->budget;
+    if (name.is_kept() && *quota / page_size < budget.limit() && !budget.would_fit(*quota)) {
+      throw std::invalid_argument("namespace " + name.options.name + " does not evict, and the " +
+                                  in_mebibytes(budget.held()) + " that it holds would not fit in a quota of " +
+                                  in_mebibytes(*quota));
+    }
+    limits.push_back({.pool = name.pool, .bytes = *quota});
+  }
+  if (bytes / page_size > arena_.capacity() || !set_limits(limits))
+    throw std::invalid_argument("cannot reserve memory for these limits, which come to " + in_mebibytes(bytes));
+
+  quotas_ = wanted.quotas();
+  highest_memory_.store(std::max(highest_memory(), bytes));
+  memory_.store(bytes);
+  configured_memory_.store(wanted.memory);
+  for (std::size_t space = 1; space < namespaces().size(); ++space) {
+    if (const auto& queue = wanted.namespaces[space - 1].queue) namespaces()[space].queue->store(*queue);
+  }
 }
 
 void Store::randomize_first_cas() {

@@ -31,6 +31,7 @@ class Store {
   Store(Options options, const Clock& clock);
 
   [[nodiscard]] Accessor& accessor(std::size_t thread) { return *accessors_.at(thread); }
+  // As at the start, whatever adjust() has changed.
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Clock& clock() const { return clock_; }
   // By number. The first is the default one.
@@ -45,10 +46,16 @@ class Store {
   }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
+  // Options::memory, as the constructor or adjust() last had it.
+  [[nodiscard]] std::size_t configured_memory() const { return configured_memory_.load(); }
   [[nodiscard]] std::size_t highest_memory() const { return highest_memory_.load(); }
   [[nodiscard]] std::size_t memory_in_use() const;
   // Changes what the namespaces without a quota share. False if it leaves them too little or passes the ceiling.
   bool set_memory(std::size_t bytes);
+  // Takes the memory, the quotas and the queues' options from `wanted`, which must otherwise be as options(). A limit
+  // from set_memory() stays unless `wanted.memory` differs from configured_memory(). Throws std::invalid_argument, and
+  // changes nothing, if they fail check(), the memory cannot be had, or a kept namespace would not fit its new quota.
+  void adjust(const Options& wanted);
   // The first touch of a huge page can take a millisecond. A spare thread that runs this spares the others that wait.
   void touch_ahead(const std::stop_token& stop) { arena_.touch_ahead(stop); }
 
@@ -85,7 +92,9 @@ class Store {
   CasValues cas_values_;
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};
+  std::atomic<std::size_t> configured_memory_{options_.memory};
   std::mutex mutex_;
+  std::size_t quotas_ = options_.quotas();            // The sum of those in force. Under the lock.
   std::vector<Baseline<Event>> baselines_;            // By namespace.
   std::vector<std::unique_ptr<Accessor>> accessors_;  // Last, as their garbage goes back to the Pools.
 };

@@ -86,7 +86,13 @@ groups:
         expr: skerry_reload_failing > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} could not reload its passwords or certificates. Its log says why."
+          summary: "{{ $labels.instance }} could not reload its settings, passwords or certificates. Its log says why."
+
+      - alert: SkerryRestartFailing
+        expr: skerry_restart_failing > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not restart, and still runs the earlier program. Its log says why."
 
       - alert: SkerryRejectingConnections
         expr: rate(skerry_rejected_connections_total[5m]) > 0 or rate(skerry_accept_pauses_total[5m]) > 0

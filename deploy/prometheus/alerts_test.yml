@@ -146,7 +146,19 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: bad}
             exp_annotations:
-              summary: bad could not reload its passwords or certificates. Its log says why.
+              summary: bad could not reload its settings, passwords or certificates. Its log says why.
+
+  - interval: 1m
+    input_series:
+      - {series: 'skerry_restart_failing{instance="bad"}', values: '0 1x19'}
+      - {series: 'skerry_restart_failing{instance="good"}', values: '1 1 0x18'}
+    alert_rule_test:
+      - alertname: SkerryRestartFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad could not restart, and still runs the earlier program. Its log says why.
 
   - interval: 1m
     input_series:

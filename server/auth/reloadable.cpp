@@ -30,6 +30,10 @@ void check_reloadable(const config::Settings& settings) {
   require_readable(settings.sasl_password_file, "a user");
   if (checks_client_certificates(settings)) require_readable(settings.tls.ca_file, "an authority");
 
+  if (is_unreadable(settings.config_file)) {
+    spdlog::warn("the user {} cannot read {}, so SIGHUP will not be able to apply new settings",
+                 config::quote(settings.user), config::quote(settings.config_file));
+  }
   const std::string& own = is_unreadable(settings.tls.key_file) ? settings.tls.key_file : settings.tls.chain_file;
   if (is_unreadable(own)) {
     spdlog::warn("the user {} cannot read {}, so renewing the server's certificate will take a restart",

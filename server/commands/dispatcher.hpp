@@ -112,7 +112,7 @@ class Dispatcher {
   static std::optional<std::int64_t> exptime_in_queue(const storage::Key& key, std::optional<std::int64_t> exptime);
   Step read_in_queue(const protocol::Request& request, const storage::Key& key, Output& output);
   Step claim(const protocol::Request& request, Output& output);
-  [[nodiscard]] const storage::QueueOptions& queue_of(const storage::Key& key) const;
+  [[nodiscard]] storage::QueueOptions queue_of(const storage::Key& key) const;
   [[nodiscard]] bool is_move_by_store(std::string_view key) const {
     return !move_prefix_.empty() && key.starts_with(move_prefix_);
   }

@@ -66,8 +66,8 @@ Dispatcher::Step Dispatcher::claim(const protocol::Request& request, Output& out
   return answer(request, result, output);
 }
 
-const storage::QueueOptions& Dispatcher::queue_of(const storage::Key& key) const {
-  return shared_store_.namespaces()[key.space].options.queue.value();
+storage::QueueOptions Dispatcher::queue_of(const storage::Key& key) const {
+  return shared_store_.namespaces()[key.space].queue->load();
 }
 
 Dispatcher::Awaited Dispatcher::awaited_by(const protocol::Request& request, const storage::Key& key) const {

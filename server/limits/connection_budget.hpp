@@ -21,16 +21,23 @@ inline constexpr std::size_t max_key_list_size = 32 * storage::mebibyte;
 class ConnectionBudget {
  public:
   explicit ConnectionBudget(const storage::Options& store)
-      : requests(share_of(store)),
-        replies(share_of(store)),
-        key_lists(share_of(store)),
-        long_key_lists(share_of(store)),
-        limit_(share_of(store) / 2 + store.max_item_size) {}
+      : requests(share_of(store.memory)),
+        replies(share_of(store.memory)),
+        key_lists(share_of(store.memory)),
+        long_key_lists(share_of(store.memory)),
+        share_(share_of(store.memory)),
+        max_item_size_(store.max_item_size) {}
+
+  // For a new -m. What connections hold beyond a lowered limit stays theirs until they give it back.
+  void fit_to(std::size_t memory) {
+    for (ByteSemaphore* kind : {&requests, &replies, &key_lists, &long_key_lists}) kind->set_limit(share_of(memory));
+    share_.store(share_of(memory), std::memory_order_relaxed);
+  }
 
   // All that connections hold, uploads included. It only guides policy, so it is relaxed.
   [[nodiscard]] std::size_t held() const { return held_.load(std::memory_order_relaxed); }
   // While they hold more than this, clients that have stalled for long are dropped even if nobody is waiting.
-  [[nodiscard]] std::size_t limit() const { return limit_; }
+  [[nodiscard]] std::size_t limit() const { return share_.load(std::memory_order_relaxed) / 2 + max_item_size_; }
 
   void recharge(std::size_t before, std::size_t after) {
     if (before != after) held_.fetch_add(after - before, std::memory_order_relaxed);
@@ -44,11 +51,10 @@ class ConnectionBudget {
   ByteSemaphore long_key_lists;
 
  private:
-  static std::size_t share_of(const storage::Options& store) {
-    return std::max(8 * storage::mebibyte, store.memory / 16);
-  }
+  static std::size_t share_of(std::size_t memory) { return std::max(8 * storage::mebibyte, memory / 16); }
 
-  const std::size_t limit_;
+  std::atomic<std::size_t> share_;
+  const std::size_t max_item_size_;
   alignas(sync::cache_line) std::atomic<std::size_t> held_{0};
 };
 

@@ -105,13 +105,15 @@ Reading Readings::look_up(protocol::ServerValue value) const {
     case Value::stuck_workers: return statistics_.heartbeats.stuck_workers(now_).size();
     case Value::memory_limit: return store.memory();
     case Value::connections: return statistics_.connections.load();
-    case Value::connection_limit: return statistics_.settings().max_connections;
+    case Value::connection_limit: return statistics_.max_connections.load();
     case Value::connection_bytes: return statistics_.connection_budget().held();
     case Value::connection_bytes_limit: return statistics_.connection_budget().limit();
     case Value::accepting: return static_cast<std::uint64_t>(statistics_.accepting.load());
     case Value::tls_refresh_age:
       return if_enabled(statistics_.tls(), [](const TlsContext& tls) { return tls.age().count(); });
     case Value::reload_failing: return static_cast<std::uint64_t>(statistics_.reload_failing.load());
+    case Value::reload_failures: return statistics_.reload_failures.load();
+    case Value::restart_failing: return static_cast<std::uint64_t>(statistics_.restart_failing.load());
     case Value::snapshot_in_progress: return of_saves(&Snapshots::Figures::saving);
     case Value::snapshot_failing: return of_saves(&Snapshots::Figures::failing);
     case Value::snapshot_saves: return of_saves(&Snapshots::Figures::saves);
@@ -140,7 +142,8 @@ Reading Readings::look_up(protocol::NamespaceValue value, std::size_t space) con
   const storage::Budget& budget = name.pool->budget;
   const bool owns_memory = space == 0 || name.options.quota.has_value();
   using storage::QueueOptions;
-  const QueueOptions* const queue = name.options.queue ? &*name.options.queue : nullptr;
+  const QueueOptions in_force = name.queue ? name.queue->load() : QueueOptions();
+  const QueueOptions* const queue = name.queue ? &in_force : nullptr;
   switch (value) {
     case Value::index: return storage::describe(name.options.index).name;
     case Value::items: return namespaces_[space].contents.items;

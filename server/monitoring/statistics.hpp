@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <utility>
 #include <vector>
@@ -67,11 +68,16 @@ class Statistics {
   PrefixStats prefix_stats;
   LastReads last_reads;
 
+  // The values in force of two settings that SIGHUP changes. settings() has those of the start.
+  std::atomic<std::size_t> max_connections;
+  std::atomic<unsigned> idle_timeout;
+
   std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses. Set before the workers start.
   config::Io io = config::Io::epoll;                   // Likewise.
   std::atomic<std::size_t> connections{0};             // Open now.
   std::atomic<bool> accepting{true};                   // False while there is no descriptor for a new connection.
   std::atomic<bool> reload_failing{false};             // The last SIGHUP could not apply all that it reads.
+  std::atomic<std::uint64_t> reload_failures{0};       // How many could not.
   std::atomic<bool> restarting{false};                 // A restart in place is waiting for requests to end.
   std::atomic<bool> restart_failing{false};            // The last SIGUSR2 has left the earlier program serving.
 

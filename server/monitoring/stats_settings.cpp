@@ -38,7 +38,7 @@ void report_settings(const Report& report) {
   Statistics& statistics = report.statistics;
   const config::Settings& settings = statistics.settings();
   report.add("maxbytes", statistics.store().memory());
-  report.add("maxconns", settings.max_connections);
+  report.add("maxconns", statistics.max_connections.load());
   report.add("tcpport", settings.listen.empty() ? 0U : settings.port);
   report.add("udpport", 0U);
   report.add("inter", interfaces_of(settings));
@@ -62,7 +62,7 @@ void report_settings(const Report& report) {
   report.add_switch("flush_enabled", settings.allow_flush);
   report.add_switch("dump_enabled", settings.allow_dump);
   report.add("hash_algorithm", "xxh3");
-  report.add("idle_timeout", settings.idle_timeout);
+  report.add("idle_timeout", statistics.idle_timeout.load());
   report_tls(report, settings.tls);
   report.add("client_flags_size", sizeof(std::uint32_t));
   report.add("index", storage::describe(settings.store.index).name);

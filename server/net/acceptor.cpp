@@ -94,12 +94,11 @@ class Acceptor {
   // NOLINTEND(misc-no-recursion)
 
   void admit(File client) {
-    if (statistics_.connections.load() >= statistics_.settings().max_connections) {
+    if (statistics_.connections.load() >= statistics_.max_connections.load()) {
       constexpr std::string_view refusal = protocol::too_many_connections;
       traffic_[Traffic::rejected_connection].add();
       send(client.get(), refusal.data(), refusal.size(), MSG_NOSIGNAL);
-      spdlog::debug("refused a connection: {} are open, which is the limit (-c)",
-                    statistics_.settings().max_connections);
+      spdlog::debug("refused a connection: {} are open, which is the limit (-c)", statistics_.max_connections.load());
       return;
     }
     traffic_[Traffic::connection].add();

@@ -259,19 +259,18 @@ bool ConnectionScheduler::keep_house() {
 
 // Shutting a socket down wakes its Client, which finds it closed.
 void ConnectionScheduler::kick_idle_clients() {
-  const unsigned limit = context_.controls.settings.idle_timeout;
+  const unsigned limit = context_.statistics.idle_timeout.load();
   if (limit == 0 || std::exchange(last_idle_check_, now()) == now()) return;
   for (Hook& hook : waiting_) {
     auto& client = static_cast<Client&>(hook);
-    if (!is_idle(client)) continue;
+    if (!is_idle(client, limit)) continue;
     spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(client.socket.get()), limit);
     context_.traffic[Traffic::idle_kick].add();
     shutdown(client.socket.get(), SHUT_RDWR);
   }
 }
 
-bool ConnectionScheduler::is_idle(Client& client) const {
-  const unsigned limit = context_.controls.settings.idle_timeout;
+bool ConnectionScheduler::is_idle(Client& client, unsigned limit) const {
   const storage::Time quiet = now() - std::min(now(), client.member.last_active.load(std::memory_order_relaxed));
   if (quiet <= limit || !client.wait.is_for_client() || client.connection.transport().is_busy()) return false;
   if (client.progress.check(client.socket.get(), client.wait)) {

@@ -102,7 +102,7 @@ class ConnectionScheduler {
   void end_turn(Client& client, Wait wait);
   void schedule(Client& client, Wait wait);
   void kick_idle_clients();
-  bool is_idle(Client& client) const;
+  bool is_idle(Client& client, unsigned limit) const;
   void kick_revoked_clients();
   // As of this worker's last batch or housekeeping.
   [[nodiscard]] storage::Time now() const { return context_.dispatcher.store().now(); }

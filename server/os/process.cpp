@@ -33,8 +33,10 @@ std::size_t raise_limits(const config::Settings& settings, std::size_t descripto
   if (settings.core_dumps && raise_limit(RLIMIT_CORE, RLIM_INFINITY) == 0) {
     throw std::runtime_error("-r: the hard limit on core files is 0");
   }
-  return raise_limit(RLIMIT_NOFILE, descriptors);
+  return raise_open_files(descriptors);
 }
+
+std::size_t raise_open_files(std::size_t descriptors) { return raise_limit(RLIMIT_NOFILE, descriptors); }
 
 void become_user(const std::string& name) {
   if (name.empty() || geteuid() != 0) return;

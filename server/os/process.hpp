@@ -13,6 +13,9 @@ namespace skerry::server {
 // Returns how many of those files it may open.
 std::size_t raise_limits(const config::Settings& settings, std::size_t descriptors);
 
+// The same for open files alone.
+std::size_t raise_open_files(std::size_t descriptors);
+
 // Gives up root for good. Does nothing unless the process is root and a name is given.
 void become_user(const std::string& name);
 

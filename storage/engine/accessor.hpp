@@ -231,7 +231,7 @@ class alignas(sync::cache_line) Accessor {
   // Whether it is a queue's `take` or `about` key.
   static bool is_reserved(const Key& key);
   static const Item* first_job(const Space& space, const JobKey& queue);
-  [[nodiscard]] const QueueOptions& queue_options(const Key& key) const;
+  [[nodiscard]] QueueOptions queue_options(const Key& key) const;
   [[nodiscard]] Milliseconds deadline_at(Time expiry, bool absolute) const;
   [[nodiscard]] Result with_deadline(Result result) const;
   void make_job(Draft& draft, const Key& key, JobState state, JobAnnex annex);

@@ -19,8 +19,8 @@ std::optional<JobKey> Accessor::job_key_of(const Key& key) {
   return key.in_queue ? JobKey::parse(key.text) : std::nullopt;
 }
 
-const QueueOptions& Accessor::queue_options(const Key& key) const {
-  return mutator_.keyspace().namespaces()[key.space].options.queue.value();
+QueueOptions Accessor::queue_options(const Key& key) const {
+  return mutator_.keyspace().namespaces()[key.space].queue->load();
 }
 
 // The clock rounds down, so the extra millisecond keeps a deadline from falling early.

@@ -10,6 +10,7 @@
 
 #include "base/counters.hpp"
 #include "storage/index/index.hpp"
+#include "storage/keyspace/live_queue_options.hpp"
 #include "storage/memory/pool.hpp"
 #include "storage/options.hpp"
 
@@ -19,9 +20,12 @@ struct Namespace {
   // Declared with evict=no, so that flush_all passes it by. Options::evict does not make a namespace kept.
   [[nodiscard]] bool is_kept() const { return !options.evict; }
 
-  NamespaceOptions options;
+  NamespaceOptions options;  // As at the start. The quota in force is the limit of the Pool's Budget.
   Pool* pool;
   std::size_t memory = 0;  // Its part of the Pool at the start, among the namespaces with its kind of index.
+  // The options in force. Null unless it is a queue namespace.
+  std::shared_ptr<LiveQueueOptions> queue =
+      options.queue ? std::make_shared<LiveQueueOptions>(*options.queue) : nullptr;
 };
 
 struct Contents {

@@ -113,6 +113,10 @@ class Budget {
   [[nodiscard]] std::size_t held() const {
     return static_cast<std::size_t>(std::max<std::int64_t>(held_.load(std::memory_order_relaxed), 0));
   }
+  // Whether all that it holds would fit within this limit.
+  [[nodiscard]] bool would_fit(std::size_t limit_bytes) const {
+    return held() <= capacity_of(limit_bytes / page_size, false);
+  }
   // The most that it can hold.
   [[nodiscard]] std::size_t capacity(Priority priority) const;
 

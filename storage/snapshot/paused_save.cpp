@@ -98,7 +98,7 @@ void save_paused(Store& store, int file, std::uint64_t cas_ceiling) {
                       .cas_ceiling = cas_ceiling,
                       .saved_at = times.unix_time(store.clock().now()),
                       .flush_at = times.unix_time(flush_at),
-                      .configured_memory = store.options().memory,
+                      .configured_memory = store.configured_memory(),
                       .highest_memory = store.highest_memory()});
 }
 

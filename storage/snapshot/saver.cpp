@@ -43,7 +43,8 @@ void Saver::scan(std::uint32_t space) {
     cursor = save_slice(space, *cursor);
     sync::checkpoint("snapshot: slice saved");
     const std::size_t all = store_.highest_memory();
-    const std::size_t memory = evicts(space) ? all : store_.namespaces()[space].options.quota.value_or(all);
+    const Namespace& name = store_.namespaces()[space];
+    const std::size_t memory = evicts(space) || !name.options.quota ? all : name.pool->budget.limit() * page_size;
     if (cursor && !held && scanned_bytes() - start > most_scanned_per_byte_of_memory * memory) {
       // Only the writes to a budget that does not evict can be held until the scan has caught up.
       if (evicts(space)) throw std::runtime_error("items are stored faster than they can be saved");
@@ -67,7 +68,7 @@ Header Saver::finish() {
   sync::checkpoint("snapshot: changes held");
   save_changed();
 
-  Header header{.configured_memory = store_.options().memory, .highest_memory = store_.highest_memory()};
+  Header header{.configured_memory = store_.configured_memory(), .highest_memory = store_.highest_memory()};
   {
     // Flushes are not held, so the instant that is saved is that of reading this Root.
     const sync::Guard pin(thread_);
