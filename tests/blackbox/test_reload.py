@@ -140,6 +140,15 @@ def test_a_fifo_is_refused_without_waiting_for_a_writer(configured, reload, sett
     assert server.connect().stats()["limit_maxbytes"] == 16 * MIB
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
+def test_a_file_that_the_user_cannot_read_is_warned_of_and_changes_nothing(configured, reload, settings):
+    settings.touch(mode=0o600)
+    server, client = configured("-m 16\n", "-u", "nobody")
+    server.wait_for_log("SIGHUP will not be able to apply new settings")
+    assert "Permission denied" in reload(server, "-m 32\n")
+    assert client.stats()["limit_maxbytes"] == 16 * MIB
+
+
 def test_a_removed_user_is_shut_out_though_the_settings_are_bad(configured, reload, tmp_path):
     passwords = tmp_path / "passwords"
     passwords.write_text("ann:one\nbob:two\n")
