@@ -64,6 +64,7 @@ TEST_CASE("the report has every setting, reads back to the same, and holds no se
   auto names = advertised_names();
   std::erase(names, "config");
   std::erase(names, "extended");
+  std::erase(names, "memory-file");  // It is reported as the snapshot that it stands for.
   for (const Option& option : options()) names.push_back(option.name);
   for (const auto name : names)
     CHECK_THAT(all_reports, ContainsSubstring(std::string("\n").append(name).append(" = ")));
