@@ -47,6 +47,30 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 
+  # Keeps each cached key on two nodes: see docs/replicas.md. Use it in place of `proxy`, which writes only one copy.
+  # Start it with: docker compose up --build -d replica-proxy prometheus
+  replica-proxy:
+    profiles: [replicas]
+    image: memcached:1.6.45
+    command:
+      - --threads=1  # Threads do not share their lists of outdated copies.
+      - --conn-limit=4096
+      - --disable-flush-all  # It would answer OK and flush no node.
+      - --extended=proxy_config=routelib:/etc/proxy/ring.lua:/etc/proxy/outdated.lua:/etc/proxy/replicas.lua
+      - --extended=proxy_arg=/etc/proxy/config.lua
+    environment:
+      SKERRY_NODES: node-1:11211:1 node-1,node-2:11211:1 node-2,node-3:11211:1 node-3
+      # Every --namespace of the nodes, with spaces between them.
+      SKERRY_NAMESPACES: jobs,index=bst,memory=32m,evict=no
+      SKERRY_MOVE_PREFIX: ""  # The nodes' --move-prefix, if you add one.
+    ports: ["127.0.0.1:11212:11211"]
+    volumes: ["../helm/skerry/proxy:/etc/proxy:ro"]
+    depends_on: [node-1, node-2, node-3]
+    restart: unless-stopped
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
   prometheus:
     image: prom/prometheus:v2.53.0
     ports: ["127.0.0.1:9090:9090"]

@@ -16,6 +16,17 @@ cpuRequest: 500m
 namespaces: []
 extraArgs: []
 
+# memcached's proxy in front of the nodes, which keeps each cached key on two of them: see docs/replicas.md.
+# It cannot be combined with login, tls or snapshots.includeCache.
+proxy:
+  enabled: false
+  image: memcached:1.6.45  # It must have been built with --enable-proxy.
+  replicas: 2  # The number of proxies. Each has one thread.
+  connections: 4096  # From clients, for each proxy.
+  timeoutSeconds: 2  # How long a request waits for a node that does not answer.
+  resources:
+    requests: {cpu: 500m, memory: 256Mi}
+
 # With a Secret, clients must log in.
 login: {}
 #  secret: skerry-users  # Its key `users` has a USER:PASSWORD line for each user.

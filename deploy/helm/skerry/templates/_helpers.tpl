@@ -18,3 +18,19 @@ app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{- define "skerry.share" -}}
 {{ div (add (mul (first .).memoryMiB (last .)) 99) 100 }}Mi
 {{- end -}}
+
+{{/* Another name than the nodes have, or their Service and StatefulSet would select the proxy's pods too. */}}
+{{- define "skerry.proxySelector" -}}
+app.kubernetes.io/name: skerry-proxy
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end -}}
+
+{{/* The list of nodes, as skerry-cli and the proxy take it. */}}
+{{- define "skerry.pool" -}}
+{{- $name := include "skerry.name" . }}
+{{- $nodes := list }}
+{{- range until (int .Values.replicas) }}
+{{- $nodes = append $nodes (printf "%s-%d.%s.%s:11211:1 node-%d" $name . $name $.Release.Namespace .) }}
+{{- end }}
+{{- join "," $nodes }}
+{{- end -}}
