@@ -55,7 +55,6 @@ services:
     command:
       - --threads=1  # Threads do not share their lists of outdated copies.
       - --conn-limit=4096
-      - --disable-flush-all  # It would answer OK and flush no node.
       - --extended=proxy_config=routelib:/etc/proxy/ring.lua:/etc/proxy/outdated.lua:/etc/proxy/replicas.lua
       - --extended=proxy_arg=/etc/proxy/config.lua
     environment:

@@ -128,7 +128,8 @@ def test_a_cas_succeeds_once_and_leaves_no_old_copy(pool, client, cold):
 def test_errors_reach_the_client(pool, client):
     assert client.set(b"k", b"text") == b"STORED"
     assert client.ask(b"incr k 1").startswith(b"CLIENT_ERROR") and client.get(b"k") == b"text"
-    assert client.ask(b"flush_all") == b"CLIENT_ERROR flush_all not allowed"
+    with connect(pool.port) as other, pytest.raises(ConnectionError):
+        other.ask(b"flush_all")
     for node in pool.nodes:
         node.crash()
     assert client.ask(b"get k") == client.ask(b"delete k") == b"SERVER_ERROR backend failure"

@@ -25,7 +25,7 @@ proxy:
   connections: 4096  # From clients, for each proxy.
   timeoutSeconds: 2  # How long a request waits for a node that does not answer.
   resources:
-    requests: {cpu: 500m, memory: 256Mi}
+    requests: {cpu: 500m, memory: 512Mi}
 
 # With a Secret, clients must log in.
 login: {}

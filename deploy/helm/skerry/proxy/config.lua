@@ -46,6 +46,7 @@ settings {
   -- After its second failure in a row, requests no longer wait for a node, and the proxy tries it once a second.
   backend_failure_limit = 1,
   backend_retry_waittime = 1,
+  buffer_memory_limit = 256 * 1024,  -- KiB of values in transit.
 }
 
 -- The proxy closes a connection after a CLIENT_ERROR, which a used ticket causes, and fails the requests behind it.
@@ -53,9 +54,9 @@ settings {
 local function connections(purpose)
   local names = {}
   for number, node in ipairs(nodes) do
-    names[number] = node.name .. "/" .. purpose
-    pools {["to " .. names[number]] = {backends = {{host = node.host, port = node.port, label = names[number]}}}}
-    names[number] = "to " .. names[number]
+    local name = purpose .. "/" .. node.name
+    pools {[name] = {backends = {{host = node.host, port = node.port, label = name}}}}
+    names[number] = name
   end
   return names
 end

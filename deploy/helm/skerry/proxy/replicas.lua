@@ -41,7 +41,7 @@ local function placement_of(namespaces, key)
   return Ring.tag_of(key), kind ~= nil
 end
 
--- A call is one client request: {context, request, key, first, second}, of which the last two are nodes.
+-- A call is one client request: {context, request, key, first, second, forgotten_stat}. `first` and `second` are nodes.
 -- A node is {outdated, before, main, after, single}. All but the first are handles, each good for one request a call.
 
 local function answered(reply)

@@ -70,7 +70,6 @@ spec:
           args:
             - --threads=1  # Threads do not share their lists of outdated copies.
             - --conn-limit={{ int .Values.proxy.connections }}
-            - --disable-flush-all  # It would answer OK and flush no node.
             - --extended=proxy_config=routelib:/etc/proxy/ring.lua:/etc/proxy/outdated.lua:/etc/proxy/replicas.lua
             - --extended=proxy_arg=/etc/proxy/config.lua
           env:
