@@ -8,8 +8,8 @@ import subprocess
 import pytest
 
 from skerryd import LOOPBACK, reserved_port
-from twemproxy import DEPLOY, connect
-from wire import PATIENCE, eventually
+from twemproxy import DEPLOY, serving
+from wire import PATIENCE
 
 MEMCACHED = os.environ.get("SKERRY_MEMCACHED_PROXY") or shutil.which("memcached")
 ROUTES = DEPLOY / "helm" / "skerry" / "proxy"
@@ -39,15 +39,5 @@ def replica_proxy(arguments, variables, routes=ROUTES):
     """Gives its port. Unless the variables say otherwise, it has a timeout that a busy machine does not reach."""
     with reserved_port() as port:
         process = subprocess.Popen(command(port, arguments, routes), env={"SKERRY_TIMEOUT": str(PATIENCE)} | variables)
-
-        def listens():
-            assert process.poll() is None
-            with contextlib.suppress(ConnectionRefusedError), connect(port):
-                return True
-
-        try:
-            eventually(listens, "the proxy listens")
+        with serving(process, port, lambda: "see its standard error"):
             yield port
-        finally:
-            process.kill()
-            process.wait()

@@ -26,18 +26,24 @@ def proxy(folder, configuration, flags=()):
         (folder / "proxy.yml").write_text(re.sub(r"listen: .*", f"listen: {LOOPBACK}:{port}", configuration))
         process = subprocess.Popen([NUTCRACKER, *flags, "-c", folder / "proxy.yml", "-p", folder / "proxy.pid",
                                     "-o", "", "-a", LOOPBACK, "-s", str(stats_port)], stdout=log, stderr=log)
-
-        def listens():
-            assert process.poll() is None, (folder / "proxy.log").read_text()
-            with contextlib.suppress(ConnectionRefusedError), connect(port):
-                return True
-
-        try:
-            eventually(listens, "the proxy listens")
+        with serving(process, port, (folder / "proxy.log").read_text):
             yield port
-        finally:
-            process.kill()
-            process.wait()
+
+
+@contextlib.contextmanager
+def serving(process, port, log):
+    """Waits until a proxy listens, and kills it afterwards. If it exits instead, log() says why."""
+    def listens():
+        assert process.poll() is None, log()
+        with contextlib.suppress(ConnectionRefusedError), connect(port):
+            return True
+
+    try:
+        eventually(listens, "the proxy listens")
+        yield
+    finally:
+        process.kill()
+        process.wait()
 
 
 def connect(port):

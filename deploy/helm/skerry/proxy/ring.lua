@@ -46,7 +46,7 @@ function Ring.new(nodes)
   for _, node in ipairs(nodes) do total_weight = total_weight + node.weight end
   for number, node in ipairs(nodes) do
     local digests = math.floor(single(single(single(single(node.weight) / single(total_weight)) * 40) * #nodes))
-    if digests == 0 then error("SKERRY_NODES: the weight of " .. node.name .. " is too small to get any key", 0) end
+    if digests == 0 then error("SKERRY_NODES: the weight of " .. node.name .. " is too small", 0) end
     for digest = 0, digests - 1 do
       for _, position in ipairs(md5(node.name .. "-" .. digest)) do
         table.insert(points, {position = position, first = number, name = node.name})
