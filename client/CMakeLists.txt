@@ -2,7 +2,9 @@ add_library(skerry_client STATIC
   address.cpp batch.cpp channel.cpp client.cpp operation.cpp pool.cpp router.cpp socket.cpp totals.cpp)
 target_link_libraries(skerry_client PRIVATE skerry_protocol Boost::headers OpenSSL::SSL Threads::Threads)
 
-add_executable(skerry-cli cli/commands.cpp cli/main.cpp cli/prompt.cpp cli/queues.cpp cli/text.cpp cli/top.cpp)
+add_executable(skerry-cli
+  cli/aliases.cpp cli/carry.cpp cli/commands.cpp cli/dump.cpp cli/dump_file.cpp cli/jobs.cpp cli/link.cpp cli/main.cpp
+  cli/prompt.cpp cli/queues.cpp cli/rebalance.cpp cli/records.cpp cli/text.cpp cli/top.cpp)
 target_compile_definitions(skerry-cli PRIVATE SKERRY_RELEASE="${PROJECT_VERSION}")
-target_link_libraries(skerry-cli PRIVATE skerry_base skerry_client CLI11::CLI11 Editline::edit fmt::fmt)
+target_link_libraries(skerry-cli PRIVATE skerry_base skerry_client skerry_protocol Boost::headers CLI11::CLI11 Editline::edit fmt::fmt)
 target_compile_options(skerry-cli PRIVATE $<$<CONFIG:Debug>:-O0>)  # CLI11 is slow to optimise under sanitizers.

@@ -35,9 +35,10 @@ class Channel {
 
   // The batch may not be empty.
   std::vector<Answer> run(const EncodedBatch& batch);
+  // Another connection, logged in, for a caller that speaks the protocol itself.
+  [[nodiscard]] std::unique_ptr<Socket> connect(Deadline deadline) const;
 
  private:
-  std::unique_ptr<Socket> connect(Deadline deadline) const;
   bool wants_login(Socket& socket, Deadline deadline) const;
   Result ask(Socket& socket, const Operation& operation, Deadline deadline) const;
   std::vector<Answer> exchange(Socket& socket, const EncodedBatch& batch, Deadline deadline) const;

@@ -39,6 +39,10 @@ std::pair<std::size_t, std::string> read_cursor(const Pool& pool, std::string_vi
   return {node, std::string(*position)};
 }
 
+std::string write_cursor(const Pool& pool, std::size_t node, const std::string& position) {
+  return pool.size() > 1 && node < pool.size() ? pool.nodes()[node].name + cursor_mark + position : position;
+}
+
 }  // namespace
 
 Client::Client(std::string_view server, const Options& options) : Client(Pool({Node{std::string(server)}}), options) {}
@@ -125,9 +129,14 @@ Page Client::scan(std::string_view prefix, std::string_view cursor, std::uint32_
   const auto [node, position] = read_cursor(pool(), cursor);
   const Operation slice{
       .command = Command::scan, .key = std::string(prefix), .target = position, .arguments = {.number = limit}};
-  Page page = router_->ask(node, slice).page;
-  const std::size_t next = page.cursor.empty() ? node + 1 : node;
-  if (pool().size() > 1 && next < pool().size()) page.cursor = pool().nodes()[next].name + cursor_mark + page.cursor;
+  Page page;
+  try {
+    page = router_->ask(node, slice).page;
+  } catch (const Error& error) {
+    if (pool().size() == 1 || error.failure() == Failure::invalid_argument) throw;
+    throw ScanError(error, write_cursor(pool(), node + 1, ""));
+  }
+  page.cursor = write_cursor(pool(), page.cursor.empty() ? node + 1 : node, page.cursor);
   return page;
 }
 
@@ -188,5 +197,7 @@ void Client::set_verbosity(std::uint32_t level) {
 void Client::snapshot() { router_->ask_all({.command = Command::snapshot}); }
 
 const Pool& Client::pool() const { return router_->pool(); }
+
+const Options& Client::options() const { return router_->options(); }
 
 }  // namespace skerry::client

@@ -37,6 +37,7 @@ class Client {
   ~Client();
 
   [[nodiscard]] const Pool& pool() const;
+  [[nodiscard]] const Options& options() const;
 
   // On a queue's `take` key, these take a job. Options::timeout must be longer than the namespace's wait=.
   std::optional<Item> get(std::string_view key);
@@ -62,7 +63,7 @@ class Client {
 
   // Skerry's own. A prefix is taken as it is: a star is an ordinary byte, and the empty prefix matches every key.
   // The outcome of a move or a claim is done, not_found or exists. With several nodes, both its keys or prefixes must
-  // have the same {tag}. A scan takes the nodes one after another.
+  // have the same {tag}. A scan takes the nodes one after another, and a ScanError lets it skip one.
   Outcome move(std::string_view from, std::string_view to, IfTaken if_taken = IfTaken::fail);
   // If there is nothing to claim, the server waits so long for something, up to an hour. The timeout allows for that.
   Result claim(std::string_view from_prefix, std::string_view to_prefix, std::optional<Expiry> expiry = std::nullopt,

@@ -32,7 +32,7 @@ Error with_node_name(const Node& node, const Error& error) {
 
 }  // namespace
 
-Router::Router(Pool pool, const Options& options) : pool_(std::move(pool)), protocol_(options.protocol) {
+Router::Router(Pool pool, const Options& options) : pool_(std::move(pool)), options_(options) {
   for (const Node& node : pool_.nodes()) channels_.emplace_back(node.server, options);
 }
 
@@ -45,7 +45,7 @@ std::size_t Router::node_for(const Operation& operation) const {
 
 std::vector<Answer> Router::run(std::span<const Operation> operations) {
   std::vector<EncodedBatch> batches(pool_.size());
-  for (const Operation& operation : operations) batches[node_for(operation)].add(operation, protocol_);
+  for (const Operation& operation : operations) batches[node_for(operation)].add(operation, options_.protocol);
   auto by_node = run_on_nodes(batches);
   std::vector<Answer> answers(operations.size());
   for (std::size_t node = 0; node < pool_.size(); ++node) {
@@ -58,14 +58,14 @@ std::vector<Answer> Router::run(std::span<const Operation> operations) {
 
 std::vector<Answer> Router::survey(const Operation& operation) {
   std::vector<EncodedBatch> batches(pool_.size());
-  for (EncodedBatch& batch : batches) batch.add(operation, protocol_);
+  for (EncodedBatch& batch : batches) batch.add(operation, options_.protocol);
   std::vector<Answer> answers;
   for (std::vector<Answer>& of_node : run_on_nodes(batches)) answers.push_back(std::move(of_node.front()));
   return answers;
 }
 
 Answer Router::ask(std::size_t node, const Operation& operation) {
-  Answer answer = std::move(run_on_node(node, EncodedBatch().add(operation, protocol_)).front());
+  Answer answer = std::move(run_on_node(node, EncodedBatch().add(operation, options_.protocol)).front());
   if (answer.result.error) throw Error(*answer.result.error);
   return answer;
 }

@@ -20,6 +20,7 @@ class Router {
   Router(Pool pool, const Options& options);
 
   [[nodiscard]] const Pool& pool() const { return pool_; }
+  [[nodiscard]] const Options& options() const { return options_; }
 
   // One answer a request, in their order.
   std::vector<Answer> run(std::span<const Operation> operations);
@@ -37,7 +38,7 @@ class Router {
   std::vector<std::vector<Answer>> run_on_nodes(std::span<const EncodedBatch> batches);
 
   Pool pool_;
-  Protocol protocol_;
+  Options options_;
   std::vector<Channel> channels_;  // One a node.
 };
 

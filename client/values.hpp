@@ -87,6 +87,19 @@ struct Page {
   std::string cursor;             // Empty after the last page.
 };
 
+// What scan() throws if one of several nodes fails. Repeat the call to try that node again, or go on without it.
+class ScanError : public Error {
+ public:
+  ScanError(const Error& cause, std::string next_cursor)
+      : Error(cause), next_cursor_(std::make_shared<const std::string>(std::move(next_cursor))) {}
+
+  // The start of the next node. Empty if the one that failed was the last.
+  [[nodiscard]] const std::string& next_cursor() const { return *next_cursor_; }
+
+ private:
+  std::shared_ptr<const std::string> next_cursor_;  // Shared, so that copying it cannot throw.
+};
+
 using Stats = std::map<std::string, std::string, std::less<>>;
 
 struct NodeStats {

@@ -12,7 +12,9 @@
 #include <system_error>
 
 #include "base/seconds.hpp"
+#include "client/cli/dump.hpp"
 #include "client/cli/queues.hpp"
+#include "client/cli/rebalance.hpp"
 #include "client/cli/text.hpp"
 #include "client/cli/top.hpp"
 
@@ -157,12 +159,43 @@ Exit claim(const Call& call) {
 Exit scan(const Call& call) {
   constexpr std::uint64_t page_size = 1000;
   client::Page page;
+  Exit exit = Exit::done;
   for (auto left = call.number<std::uint64_t>(1, "LIMIT", UINT64_MAX); left > 0;) {
-    page = call.client.scan(call.prefix(0), page.cursor, static_cast<std::uint32_t>(std::min(left, page_size)));
+    try {
+      page = call.client.scan(call.prefix(0), page.cursor, static_cast<std::uint32_t>(std::min(left, page_size)));
+    } catch (const client::ScanError& error) {
+      exit = std::max(exit, report(error, "the scan goes on without this node's keys"));
+      page = {.keys = {}, .cursor = error.next_cursor()};
+    }
     for (const std::string& key : page.keys) fmt::print("{}\n", escape(key));
     left = page.cursor.empty() ? 0 : left - std::min<std::uint64_t>(left, page.keys.size());
   }
-  return Exit::done;
+  return exit;
+}
+
+Exit run_rebalance(const Call& call) {
+  Rebalancing rebalancing;
+  const auto is_node = [&](std::size_t at) { return call.has(at) && !call.words[at].starts_with('-'); };
+  for (std::size_t at = 0; call.has(at); ++at) {
+    if (call.words[at] == "--dry-run") {
+      rebalancing.dry_run = true;
+      continue;
+    }
+    if (call.words[at] != "--from" || !is_node(at + 1))
+      throw UsageError("usage: rebalance [--dry-run] [--from NODE...]");
+    while (is_node(at + 1)) {
+      const client::Pool listed = client::Pool::parse(call.words[++at]);
+      rebalancing.former_nodes.insert(rebalancing.former_nodes.end(), listed.nodes().begin(), listed.nodes().end());
+    }
+  }
+  return rebalance(call.client, rebalancing);
+}
+
+Exit run_restore(const Call& call) {
+  if (call.has(0) && call.words[0] != "--replace") throw UsageError("usage: restore [--replace] < FILE");
+  if (call.setting == Setting::lines || isatty(STDIN_FILENO) != 0)
+    throw UsageError("restore reads a dump from standard input: run skerry-cli restore < FILE");
+  return restore(call.client, call.has(0) ? client::IfTaken::replace : client::IfTaken::fail);
 }
 
 Exit flush_all(const Call& call) {
@@ -286,6 +319,9 @@ constexpr auto commands = std::to_array<Command>({
      [](const Call& c) { return c.found(c.client.flush_namespace(c.words[0])); }},
     {"flush_all", "[DELAY]", "empty all but evict=no namespaces", flush_all},
     {"snapshot", "", "save the server's items to its file", snapshot},
+    {"dump", "[PREFIX]", "write items to standard output", [](const Call& c) { return dump(c.client, c.prefix(0)); }},
+    {"restore", "[--replace]", "store the dump on standard input", run_restore},
+    {"rebalance", "[--dry-run] [--from NODE...]", "put keys right after a pool has changed", run_rebalance},
     {"stats", "[GROUP...]", "print the server's figures", stats},
     {"queues", "", "list queues and count their jobs", queues},
     {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},
@@ -334,8 +370,9 @@ Exit execute(client::Client& client, std::span<const std::string> words, Setting
   return exit;
 }
 
-Exit report(const std::exception& error) {
-  std::fprintf(stderr, "skerry-cli: %s\n", escape(error.what()).c_str());
+Exit report(const std::exception& error, std::string_view consequence) {
+  const std::string ending = consequence.empty() ? "" : fmt::format(" ({})", consequence);
+  std::fprintf(stderr, "skerry-cli: %s\n", escape(error.what() + ending).c_str());
   if (const auto* known = dynamic_cast<const client::Error*>(&error)) return exit_for(known->failure());
   return dynamic_cast<const UsageError*>(&error) != nullptr ? Exit::usage : Exit::failed;
 }
@@ -352,7 +389,10 @@ std::string command_help() {
   return text +
          "A TTL is in seconds, and 0 is never. On the command line, a VALUE that is - or\n"
          "left out is read from standard input. At the prompt, quote a word that has\n"
-         "spaces, write any byte as \\xNN, and leave with quit or Ctrl-D.\n";
+         "spaces, write any byte as \\xNN, and leave with quit or Ctrl-D.\n"
+         "\nAfter clients have switched to a changed pool, rebalance deletes the cached keys\n"
+         "that are on the wrong node, and carries evict=no items and tagged queues to the\n"
+         "right one. Each NODE is one that has left the pool. It is not for replicas.\n";
 }
 
 }  // namespace skerry::cli

@@ -23,7 +23,7 @@ enum class Setting : std::uint8_t {
 Exit execute(client::Client& client, std::span<const std::string> words, Setting setting);
 
 // Tells the user, and gives the exit code for it.
-Exit report(const std::exception& error);
+Exit report(const std::exception& error, std::string_view consequence = {});
 
 std::vector<std::string_view> command_names();
 std::string command_help();

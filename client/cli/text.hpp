@@ -2,6 +2,7 @@
 #pragma once
 
 #include <charconv>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -19,6 +20,9 @@ std::string escape(std::string_view bytes);
 
 // Splits at blanks, but not within quotes, and undoes escape().
 std::vector<std::string> split(std::string_view line);
+
+// Replaces each %XX with its byte. None if a percent sign is followed by anything else.
+std::optional<std::string> percent_decoded(std::string_view text);
 
 template <class T>
 T number_in(std::string_view word, std::string_view name) {

@@ -7,6 +7,15 @@ _skerry() {
   COMPREPLY=()
   help=$("$program" --help 2>/dev/null) || return
 
+  local commands
+  commands=$(sed -nE '/^Commands:/,$ s/^  ([a-z_]+).*/\1/p' <<<"$help" | tr '\n' ' ')
+  # After a command, only that command's own flags are offered.
+  for typed in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ " $commands" == *" $typed "* ]] || continue
+    [[ $word != -* ]] || mapfile -t COMPREPLY < <(compgen -W "$(grep "^  $typed " <<<"$help" | grep -oE -- '--[a-z-]+')" -- "$word")
+    return
+  done
+
   if [[ $word == -* ]]; then
     mapfile -t COMPREPLY < <(compgen -W "$(grep -oE "^ {2,6}$flag(, ?$flag)*" <<<"$help" | tr , ' ')" -- "$word")
     return
@@ -16,11 +25,6 @@ _skerry() {
   if [[ $previous == = ]] || { [[ $previous =~ ^$flag$ ]] && grep -qE -- "[ ,]$previous(, ?$flag)* [A-Z[]" <<<"$help"; }; then
     return
   fi
-  local commands
-  commands=$(sed -nE '/^Commands:/,$ s/^  ([a-z_]+).*/\1/p' <<<"$help" | tr '\n' ' ')
-  for typed in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
-    [[ " $commands" != *" $typed "* ]] || return
-  done
   mapfile -t COMPREPLY < <(compgen -W "$commands" -- "$word")
 }
 

@@ -124,6 +124,7 @@ def test_bash_completes_a_command_only_where_one_belongs(prefix):
     assert completions(prefix, "skerry-cli", "--tls", "flush") == {"flush_all", "flush_namespace"}
     assert completions(prefix, "skerry-cli", "-s", "flush") == set()
     assert completions(prefix, "skerry-cli", "get", "flush") == set()
+    assert completions(prefix, "skerry-cli", "rebalance", "--") == {"--dry-run", "--from"}
 
 
 def test_the_default_settings_are_valid_and_so_are_those_in_comments(tmp_path):
