@@ -42,7 +42,8 @@ def assert_filled(connection):
 def restore_file(server, path, data):
     path.write_bytes(data)
     with path.open("rb") as file:
-        return subprocess.run([CLI, "-s", address(server), "restore"], stdin=file, capture_output=True, timeout=PATIENCE)
+        return subprocess.run([CLI, "-s", address(server), "restore"], stdin=file, capture_output=True,
+                              timeout=PATIENCE)
 
 
 def dump_of(*lines):

@@ -91,7 +91,8 @@ def test_a_tagged_queue_moves_whole_and_any_other_is_named_and_untouched(node):
     assert not source.scan(b"jobs:{q}:")
     assert {(key.split(b"~")[0][9:21], value) for key, value in contents(target).items()} == {
         (b"todo:1", b"todo:1"), (b"todo:1", b"taken"), (b"todo:2", b"another job"), (b"todo:2", b"todo:2"),
-        (b"dead:3", b"dead:3"), (b"later:paused", b"later:paused"), (b"later:4", b"delayed"), (b"todo:zzzzzzz", b"long")}
+        (b"dead:3", b"dead:3"), (b"later:paused", b"later:paused"), (b"later:4", b"delayed"),
+        (b"todo:zzzzzzz", b"long")}
     assert target.ask(b"mg jobs:{q}:later:paused t") == b"HD t-1"
     assert 4800 < int(target.ask(b"mg jobs:{q}:later:4 t")[4:]) <= 5004
 
