@@ -1,6 +1,8 @@
 """skerry-cli dump and restore."""
 import base64
+import concurrent.futures
 import contextlib
+import itertools
 import subprocess
 import time
 import zlib
@@ -102,6 +104,20 @@ def test_a_dump_takes_no_job_and_writes_a_taken_one_as_todo(start):
         (b"jobs:q:todo:2", b"taken")]
     assert int(restored.ask(b"mg jobs:q:later:3 t")[4:]) > 4800
     assert connection.ask(b"mg stale") == restored.ask(b"mg stale") == b"HD X W"
+
+
+def test_a_dump_takes_no_job_while_a_worker_finishes_its_own(start):
+    server = start(*JOBS)
+    worker = server.connect()
+    worker.set(b"jobs:q:todo:z", b"last in line, so only a dump would take it")
+    with concurrent.futures.ThreadPoolExecutor(1) as background:
+        dumps = background.submit(lambda: [cli([address(server)], "dump") for _ in range(20)])
+        for ticket in itertools.takewhile(lambda _: not dumps.done(), itertools.count()):
+            worker.set(b"jobs:q:todo:1", b"job")
+            assert worker.get(b"jobs:q:take:%d" % ticket) == b"job"
+            assert worker.ask(b"delete jobs:q:take:%d" % ticket) == b"DELETED"
+    assert all(b" jobs:q:todo:z " in dump.stdout and b":take:" not in dump.stdout for dump in dumps.result())
+    assert worker.scan(b"jobs:") == [b"jobs:q:todo:z"]
 
 
 def test_restore_keeps_a_value_that_is_there_unless_told_to_replace_it(server, connection):

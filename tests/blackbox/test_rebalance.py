@@ -4,6 +4,7 @@ import collections
 import concurrent.futures
 import os
 import random
+import signal
 import subprocess
 import time
 import uuid
@@ -155,6 +156,30 @@ def test_on_a_terminal_it_shows_what_it_found_and_asks(node, answer, ending, lef
         assert b"1 cached to delete" in terminal.type(b"", until=b"[y/N]")
         terminal.type(answer, until=ending)
     assert len(old.connect().scan(b"*")) == left
+
+
+@pytest.mark.parametrize("target_survives", [True, False])
+def test_a_change_on_the_old_node_during_the_copy_is_not_lost(node, target_survives):
+    old, new = node(), node()
+    source = old.connect()
+    store(source, [b"kept:changed", b"kept:deleted", b"jobs:{q}:todo:1"], b"old")
+    with Terminal(new.port, "-t", str(PATIENCE), "rebalance", "--from", address(old)) as terminal:
+        terminal.type(b"", until=b"[y/N]")
+        new.process.send_signal(signal.SIGSTOP)
+        os.waitpid(new.process.pid, os.WUNTRACED)
+        reads = source.stats()["cmd_get"]
+        terminal.type(b"y\n", until=b"y")
+        eventually(lambda: source.stats()["cmd_get"] == reads + 3, "the originals have been read")
+        source.set(b"kept:changed", b"new")
+        source.ask(b"delete kept:deleted")
+        source.get(b"jobs:{q}:take:ticket")
+        if target_survives:
+            new.process.send_signal(signal.SIGCONT)
+        else:
+            new.crash()
+        assert terminal.process.wait(PATIENCE) == (0 if target_survives else 3)
+    holder, job = (new, b"jobs:{q}:todo:1") if target_survives else (old, b"jobs:{q}:take:ticket")
+    assert contents(holder.connect()) == {b"kept:changed": b"new", job: b"old"}
 
 
 class Application:
