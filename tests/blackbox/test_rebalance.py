@@ -273,7 +273,8 @@ def test_killed_at_random_and_run_again_it_loses_nothing(node):
         source.set(key, value)
 
     def items(connection):
-        return connection.stats()["curr_items"]
+        stats = connection.stats(b"namespaces")
+        return stats["kept:items"] + stats["jobs:items"]
 
     for _ in range(2 * ROUNDS):
         for _ in range(20):
@@ -293,10 +294,8 @@ def test_killed_at_random_and_run_again_it_loses_nothing(node):
             counts["kills"] += process.returncode == -9
             both = {*source.scan(b"*")} & {*target.scan(b"*")} & {*expected}
             counts["kills between copy and delete"] += bool(both)
-            if not source.scan(b"kept:") + source.scan(b"jobs:"):
-                break
         drain(old, new)
-        eventually(lambda: not source.scan(b"*"), "the old node is empty")
+        assert not source.scan(b"*")
         assert contents(target, b"kept:") | contents(target, b"jobs:") == expected
         counts["items"] += len(expected)
         old, new, source = new, old, target
