@@ -99,7 +99,7 @@ class Parser {
     const std::size_t size = word_end(input);
     if (size - 1 >= max_key_size || size == input.size() || input[size] != ' ' || touches_ || !has_many_keys_) return 0;
     request.command = Command::get;
-    request.key = {input.data(), size};
+    request.key = {input.begin(), input.begin() + size};
     request.options = options;
     request.options.with_cas = with_cas_;
     return size + 1;

@@ -99,7 +99,7 @@ def main() -> int:
     parser.add_argument("--prefix", default="", help="key prefix, to aim at a namespace")
     parser.add_argument("--protocol", choices=("text", "meta", "binary"), default="text",
                         help="for binary, give each server -C, so that its replies are known beforehand")
-    parser.add_argument("--tls", action="store_true", help="give each server -Z and a certificate, which is not checked")
+    parser.add_argument("--tls", action="store_true", help="give each server -Z and a certificate, never checked")
     parser.add_argument("--at-least", type=float, default=0, help="exit 1 if a ratio is lower")
     options = parser.parse_args()
     if options.floor and (options.tls or options.protocol != "text"):
