@@ -24,7 +24,7 @@ ALLOWED = {
     "base/": (),
     **layers("storage/", "sync containers", ()),
     "storage/memory/": ("storage/sync/", "storage/clock.hpp", "storage/options.hpp"),
-    **layers("storage/", "index keyspace queue reclaim engine",
+    **layers("storage/", "index keyspace queue reclaim sizing engine",
              (*STORAGE_TYPES, "storage/sync/", "storage/containers/", "storage/memory/")),
     **{f"storage/index/{name}/": (*STORAGE_TYPES, *INDEX_USES) for name in ("clht", "bst", "adapter")},
     "storage/": (),

@@ -106,7 +106,8 @@ struct Settings {
   std::string config_file;                  // What --config names, if these were read from it.
   bool dry_run = false;  // --check-config: take the steps of a start, but bind no address and change no file.
 
-  storage::Options store;  // Its `threads` and `memory_ceiling` are left for the server to fill in.
+  // Its `threads` and `memory_ceiling` are left for the server to fill in.
+  storage::Options store{.sizing = true};
 };
 
 }  // namespace skerry::config

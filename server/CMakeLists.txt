@@ -9,7 +9,8 @@ add_library(skerry_server STATIC
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/prefix_stats.cpp
   monitoring/queue_list.cpp monitoring/readings.cpp monitoring/sampler.cpp monitoring/samples.cpp
   monitoring/statistics.cpp monitoring/stats.cpp monitoring/stats_connections.cpp monitoring/stats_figures.cpp
-  monitoring/stats_hot_keys.cpp monitoring/stats_queues.cpp monitoring/stats_settings.cpp monitoring/stats_slabs.cpp
+  monitoring/stats_hot_keys.cpp monitoring/stats_queues.cpp monitoring/stats_settings.cpp monitoring/stats_sizing.cpp
+  monitoring/stats_slabs.cpp
   net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
   net/poller.cpp net/probe.cpp net/ring.cpp net/rings.cpp net/slow_client_reaper.cpp net/socket_batch.cpp
   net/tls_transport.cpp net/transport.cpp net/worker.cpp

@@ -14,6 +14,8 @@ set(sources
   memory/segments.cpp memory/value.cpp
   queue/job.cpp queue/queues.cpp queue/waiters.cpp
   reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
+  sizing/estimator.cpp sizing/miniature.cpp sizing/recent_reads.cpp sizing/sampled_keys.cpp sizing/sampler.cpp
+  sizing/simulation.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/paused_save.cpp snapshot/record_maker.cpp
   snapshot/revisions.cpp snapshot/saver.cpp snapshot/snapshot_file.cpp
   sync/dcas.cpp sync/epochs.cpp sync/garbage_ring.cpp)

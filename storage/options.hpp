@@ -66,6 +66,7 @@ struct Options {
   IndexKind index = IndexKind::clht_lf;
   std::vector<NamespaceOptions> namespaces = {};     // Beside the default one.
   std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
+  bool sizing = false;  // Estimates the hit ratio at other sizes of memory: see Store::estimate().
 
   // Counts memcached's overhead rather than Skerry's, so that -I accepts and refuses the very same items.
   [[nodiscard]] bool fits(std::size_t key_size, std::uint32_t flags, std::size_t value_size) const {

@@ -67,7 +67,8 @@ Store::Store(Options options, const Clock& clock)
                                 .keyspace = keyspace_,
                                 .cas_values = cas_values_,
                                 .queues = queues_,
-                                .waiters = waiters_};
+                                .waiters = waiters_,
+                                .estimators = estimators_};
   for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
 }
 
@@ -97,6 +98,22 @@ std::vector<Pool*> Store::pools() const {
   std::vector<Pool*> all(pools_.size());
   std::ranges::transform(pools_, all.begin(), [](const auto& pool) { return pool.get(); });
   return all;
+}
+
+std::vector<std::shared_ptr<Estimator>> Store::make_estimators() {
+  std::vector<std::shared_ptr<Estimator>> all(namespaces().size());
+  for (const auto& pool : pools_) {
+    if (!options_.sizing || !pool->budget.evicts()) continue;
+    const auto estimator = std::make_shared<Estimator>(*pool, keyspace_, clock_,
+                                                       [this](std::uint32_t space) { return totals_ever(space); });
+    for (const std::uint32_t space : pool->namespaces) all[space] = estimator;
+  }
+  return all;
+}
+
+std::optional<Estimate> Store::estimate(std::size_t space) const {
+  if (!estimators_.at(space) || (space != 0 && !namespaces()[space].options.quota)) return std::nullopt;
+  return estimators_[space]->estimate();
 }
 
 std::size_t Store::memory_in_use() const {

@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "storage/clock.hpp"
@@ -67,6 +68,10 @@ class Store {
   // value that a client kept from an earlier process then matches nothing. Call it while no thread is pinned.
   void randomize_first_cas();
 
+  // For the default namespace, which stands for all without a quota, and for each with one. None for any other, if it
+  // does not evict, or without Options::sizing.
+  [[nodiscard]] std::optional<Estimate> estimate(std::size_t space) const;
+
   [[nodiscard]] Totals<Event> totals_ever(std::size_t space) const;
   // Since the start or the last reset.
   [[nodiscard]] Totals<Event> totals(std::size_t space);
@@ -79,6 +84,7 @@ class Store {
 
   std::vector<Namespace> make_namespaces();
   [[nodiscard]] std::vector<Pool*> pools() const;
+  std::vector<std::shared_ptr<Estimator>> make_estimators();
 
   const Options options_;
   const Clock& clock_;
@@ -90,6 +96,7 @@ class Store {
   Queues queues_{keyspace_};
   Waiters waiters_{keyspace_, epochs_};
   CasValues cas_values_;
+  const std::vector<std::shared_ptr<Estimator>> estimators_ = make_estimators();  // By namespace.
   alignas(sync::cache_line) std::atomic<std::size_t> memory_;
   std::atomic<std::size_t> highest_memory_{options_.memory};
   std::atomic<std::size_t> configured_memory_{options_.memory};

@@ -126,6 +126,28 @@ void expose_queues(Exposition& out, const QueueList& list) {
   for (const storage::QueueStatus& queue : list.queues) out.add(queue.oldest_seconds, labels_of(queue));
 }
 
+// Nor are these, whose series appear only once enough has been seen.
+void expose_sizing(Exposition& out, const storage::Store& store) {
+  std::vector<std::pair<std::string_view, std::uint64_t>> ages;
+  for (std::size_t space = 0; space < store.namespaces().size(); ++space) {
+    const storage::Estimate estimate = store.estimate(space).value_or(storage::Estimate());
+    const std::string_view name = store.namespaces()[space].options.name;
+    if (estimate.eviction_age_seconds) ages.emplace_back(name, *estimate.eviction_age_seconds);
+    for (std::size_t size = 0; size < storage::sizing_percents.size(); ++size) {
+      const std::optional<double>& ratio = estimate.hit_ratios[size];
+      if (!ratio) continue;
+      out.begin({.name = "skerry_estimated_hit_ratio",
+                 .help = "The share of recent reads that would hit with this percentage of the memory."},
+                "gauge");
+      out.add(*ratio, fmt::format(R"(ns="{}",memory_percent="{}")", name, storage::sizing_percents[size]));
+    }
+  }
+  for (const auto& [name, seconds] : ages) {
+    out.begin({.name = "skerry_eviction_age_seconds", .help = "How long an item that is not read lasts."}, "gauge");
+    out.add(seconds, fmt::format(R"(ns="{}")", name));
+  }
+}
+
 }  // namespace
 
 std::string render_metrics(Statistics& statistics) {
@@ -133,6 +155,7 @@ std::string render_metrics(Statistics& statistics) {
   expose_release(out);
   expose_figures(out, statistics);
   expose_service_times(out, statistics.samples);
+  expose_sizing(out, statistics.store());
   if (statistics.has_queues()) expose_queues(out, statistics.queue_list.read());
   return out.take();
 }

@@ -24,6 +24,7 @@ constexpr auto stats_groups = std::to_array<StatsGroup>({
     {.name = "settings", .write = report_settings},
     {.name = "hotkeys", .write = report_hot_keys},
     {.name = "queues", .write = report_queues},
+    {.name = "sizing", .write = report_sizing},
     {.name = "conns", .write = report_connections},
     {.name = "items", .write = report_items},
     {.name = "slabs", .write = report_slabs},

@@ -19,7 +19,8 @@ Accessor::Accessor(const Shared& shared, std::uint32_t id)
       reclaimer_(mutator_, shared.pools),
       cas_(shared.cas_values),
       queues_(shared.queues),
-      waiters_(shared.waiters) {}
+      waiters_(shared.waiters),
+      sampler_(shared.estimators) {}
 
 Result Accessor::not_done() const {
   const Refusal refusal = shortage().refusal;
@@ -102,6 +103,10 @@ bool Accessor::flush(std::uint32_t space) {
 
 bool Accessor::keep_house() {
   if (mutator_.thread().is_pinned()) return false;
+  if (options_.sizing) {
+    const Pin pin(*this);
+    sampler_.keep_house(now(), mutator_.thread().id() == 0);
+  }
   bool more = false;
   for (const std::uint32_t space : queues_.spaces()) more = end_due_deadlines(space) || more;
   return reclaimer_.keep_house() || more;

@@ -36,6 +36,7 @@
 #include "storage/queue/queues.hpp"
 #include "storage/queue/waiters.hpp"
 #include "storage/reclaim/reclaimer.hpp"
+#include "storage/sizing/sampler.hpp"
 
 namespace skerry::storage {
 
@@ -76,6 +77,7 @@ class alignas(sync::cache_line) Accessor {
     CasValues& cas_values;
     Queues& queues;
     Waiters& waiters;
+    Estimators estimators;
   };
 
   Accessor(const Shared& shared, std::uint32_t id);
@@ -105,6 +107,7 @@ class alignas(sync::cache_line) Accessor {
     if (is_past(found.expiry, now())) return fetch(key, {}).item;
     mutator_.count(key, found.item != nullptr ? Event::get_hit : Event::get_miss);
     if (found.item != nullptr) found.item->note_hit();
+    sample_read(found.space.pool, key, found.item, found.expiry, false);
     return found.item;
   }
   Result fetch(const Key& key, const Fetch& fetch);
@@ -183,6 +186,26 @@ class alignas(sync::cache_line) Accessor {
 
  private:
   void rely_on(const Key& key) { durability_ = std::max(durability_, key.durability); }
+  // These three tell the Sampler what a client did, if the key is one of the few that it follows.
+  void sample_read(const Pool& pool, const Key& key, const Item* item, Time expiry, bool touches) {
+    const auto size = static_cast<std::uint32_t>(item != nullptr ? item->footprint() : 0);
+    if (item != nullptr ? pool.sample.takes(key.hash, size) : pool.sample.may_hold(key.hash, 0)) [[unlikely]] {
+      const Access::Kind kind = item != nullptr ? Access::Kind::hit : Access::Kind::miss;
+      sampler_.note(key, {.kind = kind, .touches = touches, .size = size, .expiry = expiry}, now());
+    }
+  }
+  void sample_store(const Found& found, const Item& item, Time expiry) {
+    const auto size = static_cast<std::uint32_t>(item.footprint());
+    if (found.space.pool.sample.may_hold(found.key.hash, size)) [[unlikely]] {
+      const Access::Kind kind = found.item != nullptr ? Access::Kind::overwrite : Access::Kind::creation;
+      sampler_.note(found.key, {.kind = kind, .size = size, .expiry = expiry}, now());
+    }
+  }
+  // Also for a key that has no item, as a larger cache might have one.
+  void sample_removal(const Key& key) {
+    if (mutator_.space_of(key).pool.sample.may_hold(key.hash, 0))
+      sampler_.note(key, {.kind = Access::Kind::removal}, now());
+  }
   // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
   template <class Step>
   Result update(const Key& key, Step step) {
@@ -203,7 +226,10 @@ class alignas(sync::cache_line) Accessor {
   }
   std::optional<Result> drop(const Found& found, Cause cause = Cause::command);
   std::optional<Result> replace(const Found& found, const Draft& draft, Priority priority) {
-    return found.key.in_queue ? replace_in_queue(found, draft, priority) : put(found, draft, priority);
+    if (found.key.in_queue) return replace_in_queue(found, draft, priority);
+    const std::optional<Result> result = put(found, draft, priority);
+    if (result && result->outcome == Outcome::done) sample_store(found, *result->item, draft.expiry);
+    return result;
   }
   std::optional<Result> put(const Found& found, const Draft& draft, Priority priority);
   [[nodiscard]] std::optional<Result> result_of(Stored stored, Time expiry, Time earlier_expiry) const;
@@ -266,6 +292,7 @@ class alignas(sync::cache_line) Accessor {
   Waiters& waiters_;
   JobAnnex::Bytes annex_{};        // That of the Draft in hand.
   std::vector<char> description_;  // The Item that the last read of an `about` key gave.
+  Sampler sampler_;
 };
 
 }  // namespace skerry::storage

@@ -74,7 +74,11 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   return after_copying(target.space.pool, draft, [&] {
     cas_values_.note_removal(from.key, *from.item);
     const Stored stored = mutator_.transfer(from, target, draft, priority);
-    if (stored.attempt == Attempt::done) mutator_.count(from.key, Event::move);
+    if (stored.attempt == Attempt::done) {
+      mutator_.count(from.key, Event::move);
+      sample_removal(from.key);
+      sample_store(target, *stored.item, draft.expiry);
+    }
     return result_of(stored, draft.expiry, from.expiry);
   });
 }

@@ -13,6 +13,10 @@ namespace skerry::storage {
   if (result.outcome == Outcome::done) mutator_.count(key, fetch.touch ? Event::touch_hit : Event::get_hit);
   if (result.outcome == Outcome::absent && fetch.counts_miss)
     mutator_.count(key, fetch.touch ? Event::touch_miss : Event::get_miss);
+  if (result.outcome == Outcome::done ? fetch.counts_as_use : result.outcome == Outcome::absent && fetch.counts_miss) {
+    sample_read(mutator_.space_of(key).pool, key, result.item, fetch.touch.value_or(result.expiry),
+                fetch.touch.has_value());
+  }
   return result;
 }
 

@@ -74,6 +74,7 @@ Result Accessor::insert_or_replace(const Key& key, const Write& write) {
     if (stored.attempt == Attempt::lost) continue;
     mutator_.count(key, Event::store_request);
     mutator_.count(key, Event::item_stored);
+    sample_store(found, *stored.item, write.expiry);
     return {.item = stored.item, .expiry = write.expiry};
   }
 }
@@ -124,6 +125,7 @@ std::optional<Result> Accessor::try_join(const Found& found, const Write& write)
 void Accessor::refuse(const Key& key, Event why, bool outdates) {
   mutator_.count(key, why);
   if (!outdates || !mutator_.keyspace().namespaces()[key.space].options.evict) return;
+  sample_removal(key);
   update(key, [&](const Found& found) { return found.item == nullptr ? Result() : drop(found, Cause::refusal); });
 }
 
@@ -178,8 +180,9 @@ Result Accessor::remove(const Key& key, const Removal& removal) {
 
 std::optional<Result> Accessor::try_remove(const Found& found, const Removal& removal) {
   const Item* old = found.item;
+  if (old != nullptr && differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
+  if (!removal.invalidate && !removal.keep_key) sample_removal(found.key);
   if (old == nullptr) return Result{.outcome = Outcome::absent};
-  if (differs(removal.cas.expected, *old)) return Result{.outcome = Outcome::cas_mismatch};
   if (!removal.invalidate && !removal.keep_key) return drop(found);
 
   Draft draft = old->draft(removal.expiry.value_or(found.expiry));

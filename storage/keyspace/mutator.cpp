@@ -110,10 +110,11 @@ std::size_t Mutator::credit_for(const Found& original, Priority priority) {
 Placement Mutator::place(const Found& target, const Draft& draft, Priority priority) {
   Pool& pool = target.space.pool;
   if (written_pools_.empty() || written_pools_.back() != &pool) note_written(pool);
+  const auto replaced = target.item != nullptr ? std::optional(target.item->frequency()) : std::nullopt;
   return {.thread = thread_.id(),
           .priority = priority,
           .now = now_,
-          .frequency = std::max(draft.frequency, pool.policy.admit(target.key.hash, target.item)),
+          .frequency = std::max(draft.frequency, pool.policy.admit(target.key.hash, replaced)),
           .holes = &holes_,
           .space = target.key.space};
 }

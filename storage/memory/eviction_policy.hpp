@@ -61,6 +61,8 @@ struct Cleaning {
 class EvictionPolicy {
  public:
   EvictionPolicy(Budget& budget, std::size_t most_bytes) : ghost_(budget, most_bytes) {}
+  // For a simulated cache, which has no Budget.
+  explicit EvictionPolicy(std::size_t ghost_entries) : ghost_(ghost_entries) {}
 
   template <class Keys>
   void prefetch(const Keys& keys) const {
@@ -71,12 +73,13 @@ class EvictionPolicy {
   }
   // The frequency of an item that a client writes. Writing is a use in that it starts a new life. Earlier reads of the
   // key, and a miss since its eviction, count as one use in that life.
-  std::uint8_t admit(std::uint64_t hash, const Item* replaced) {
-    return (replaced != nullptr ? replaced->frequency() > 0 : ghost_.take_back(hash)) ? 1 : 0;
+  // `replaced` is the frequency of the item that the key had.
+  std::uint8_t admit(std::uint64_t hash, std::optional<std::uint8_t> replaced) {
+    return (replaced ? *replaced > 0 : ghost_.take_back(hash)) ? 1 : 0;
   }
-  // A client has wanted a key that has no item.
-  void note_miss(std::uint64_t hash) {
-    if (const auto fifo = ghost_.first_miss(hash)) misses_[index_of(*fifo)].fetch_add(1, std::memory_order_relaxed);
+  // A client has wanted a key that has no item. In a simulation, one key stands for many.
+  void note_miss(std::uint64_t hash, std::uint32_t keys = 1) {
+    if (const auto fifo = ghost_.first_miss(hash)) misses_[index_of(*fifo)].fetch_add(keys, std::memory_order_relaxed);
   }
 
   // Keeps the ghost in proportion to the items.

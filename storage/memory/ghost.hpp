@@ -7,7 +7,6 @@
 // Threads: any, pinned. It is only a hint, so its entries are relaxed and a race loses one at worst.
 #pragma once
 
-#include <array>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -21,9 +20,11 @@ namespace skerry::storage {
 class Ghost {
  public:
   Ghost(Budget& budget, std::size_t most_bytes);
+  // One that has at most so many entries, all on the heap.
+  explicit Ghost(std::size_t entries) : own_(entries) {}
 
   // Too small to be worth prefetching.
-  [[nodiscard]] bool is_small() const { return size_.load(std::memory_order_relaxed) <= own_entries; }
+  [[nodiscard]] bool is_small() const { return size_.load(std::memory_order_relaxed) <= own_.size(); }
   void prefetch(std::uint64_t hash) const { __builtin_prefetch(find(hash)); }
   void remember(std::uint64_t hash, Fifo fifo);
   // For a key that was asked for and not found. Only the first time, gives the FIFO that it was evicted from.
@@ -60,15 +61,15 @@ class Ghost {
     const std::size_t size = size_.load(std::memory_order_relaxed);
     if (size == 0) return nullptr;
     const std::size_t number = number_of(hash, size);
-    if (size <= own_entries) return &own_[number];
+    if (size <= own_.size()) return &own_[number];
     Entry* page = pages_[number / entries_per_page].load();
     return page == nullptr ? nullptr : page + number % entries_per_page;
   }
 
-  Budget& budget_;
+  Budget* budget_ = nullptr;
   std::atomic<std::size_t> size_{0};
   std::vector<std::atomic<Entry*>> pages_;  // Taken when first written.
-  mutable std::array<Entry, own_entries> own_{};
+  mutable std::vector<Entry> own_;
 };
 
 }  // namespace skerry::storage

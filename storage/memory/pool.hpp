@@ -11,6 +11,7 @@
 #include "storage/memory/budget.hpp"
 #include "storage/memory/compaction_run.hpp"
 #include "storage/memory/eviction_policy.hpp"
+#include "storage/memory/key_sample.hpp"
 #include "storage/memory/node_pool.hpp"
 #include "storage/memory/segment_allocator.hpp"
 
@@ -87,6 +88,7 @@ struct Pool {
   NodePool branches;
   NodePool assorted;  // For the indexes that are made of containers.
   EvictionPolicy policy;
+  KeySample sample;
   std::vector<std::uint32_t> namespaces;  // The numbers of those that draw on it.
 
   // For those who reclaim. But for `compacting` and `building` they only guide policy, and are relaxed.

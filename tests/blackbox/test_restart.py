@@ -77,7 +77,8 @@ def test_half_sent_requests_and_half_read_replies_go_on(server, connection):
     binary_set = p.packet(p.SET, b"binary", BIG, struct.pack("!II", 0, 0))
     requests = {store_request(b"set", b"small", b"hello"): b"STORED\r\n",
                 store_request(b"set", b"large", BIG): b"STORED\r\n",
-                store_request(b"set", b"huge", 4 * BIG) + b"mn\r\n": b"SERVER_ERROR object too large for cache\r\nMN\r\n",
+                store_request(b"set", b"huge", 4 * BIG) + b"mn\r\n":
+                    b"SERVER_ERROR object too large for cache\r\nMN\r\n",
                 b"get %b\r\n" % b" ".join(b"absent%d" % number for number in range(9000)): b"END\r\n",
                 binary_set: b"\x81\x01" + bytes(6)}
     clients = {request: server.connect() for request in requests}
