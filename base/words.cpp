@@ -69,7 +69,8 @@ class WordSplitter {
     if (const std::size_t at = escape_letters.find(letter); at != std::string_view::npos) return lettered_bytes[at];
     if (letter != 'x') return letter;
     unsigned char byte = 0;
-    if (rest_.size() < 2 || std::from_chars(rest_.data(), rest_.data() + 2, byte, 16).ptr != rest_.data() + 2) {
+    const std::string_view digits = rest_.substr(0, 2);
+    if (digits.size() < 2 || std::from_chars(digits.begin(), digits.end(), byte, 16).ptr != digits.end()) {
       throw std::invalid_argument("a hexadecimal escape needs two digits");
     }
     rest_.remove_prefix(2);

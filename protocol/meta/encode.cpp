@@ -34,17 +34,22 @@ char* put_signed(char* at, std::int64_t number) {
   return number < 0 ? put(at, "-1") : put_number(at, static_cast<std::uint64_t>(number));
 }
 
+template <class Number>
+char* put_figure(char* at, Number number) {
+  if constexpr (std::is_signed_v<Number>) {
+    return put_signed(at, number);
+  } else {
+    return put_number(at, number);
+  }
+}
+
 void append_flags(const Request& request, const Reply& reply, Buffer& out) {
   const auto append_figure = [&](char letter, auto number) {
     if (!has_figure(letter, request.command, reply.status)) return;
     char* at = out.reserve(2 + max_digits);
     at[0] = ' ';
     at[1] = letter;
-    if constexpr (std::is_signed_v<decltype(number)>) {
-      out.commit(put_signed(at + 2, number));
-    } else {
-      out.commit(put_number(at + 2, number));
-    }
+    out.commit(put_figure(at + 2, number));
   };
   // A `t` gives the expiry as the flags before it have left it.
   bool touched = false;

@@ -13,7 +13,7 @@
 #include <span>
 #include <system_error>
 
-struct io_uring;
+struct io_uring;  // NOLINT(readability-identifier-naming): liburing names it
 
 namespace skerry::server {
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <new>
+#include <ranges>
 
 #include "storage/memory/segment_allocator.hpp"
 
@@ -156,8 +157,8 @@ void SegmentAllocator::list_oldest_first(std::vector<const Segment*>& segments) 
   for (const Fifo fifo : {Fifo::main, Fifo::small}) {
     sealed_.list(fifo, segments);
     // The lanes for writes come first, and have the newest items.
-    for (auto lane = lanes_.rbegin(); lane != lanes_.rend(); ++lane) {
-      const Segment* segment = lane->open.load();
+    for (const Lane& lane : std::views::reverse(lanes_)) {
+      const Segment* segment = lane.open.load();
       if (segment != nullptr && segment->tally().fifo() == fifo) segments.push_back(segment);
     }
   }
