@@ -33,7 +33,7 @@ ALLOWED = {
     "protocol/binary/": PROTOCOL_BASICS,
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),
-    **layers("server/", "os wait auth limits persistence monitoring commands session net restart", SERVER_USES),
+    **layers("server/", "os wait auth limits flash persistence monitoring commands session net restart", SERVER_USES),
     "server/": SERVER_USES,
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),

@@ -12,6 +12,7 @@ add_library(skerry_config STATIC
   file.cpp
   flag_values.cpp
   flags.cpp
+  flash_files.cpp
   help.cpp
   load.cpp
   namespaces.cpp

@@ -26,7 +26,7 @@ std::map<std::string, std::string> values_by_name(const Settings& settings) {
   for (const Flag& flag : flags()) {
     if (flag.name != "namespace") values.emplace(flag.name, on_one_line(flag.binding.print(settings).value));
   }
-  for (const Option& option : options()) values.emplace(option.name, option.binding.print(settings).value);
+  for (const Option& option : options()) values.emplace(option.name, on_one_line(option.binding.print(settings).value));
   for (const storage::NamespaceOptions& space : settings.store.namespaces)
     values.emplace("namespace " + space.name, format_namespace(space).substr(space.name.size() + 1));
   return values;

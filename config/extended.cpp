@@ -8,6 +8,7 @@
 
 #include "config/error.hpp"
 #include "config/flag_values.hpp"
+#include "config/flash_files.hpp"
 #include "config/spelling.hpp"
 #include "config/values.hpp"
 
@@ -42,6 +43,23 @@ constexpr std::array option_table{
            .value_name = "SECONDS",
            .help = "close a connection that is idle for so long (default 0, never)",
            .binding = field<count_from<0>, &Settings::idle_timeout>},
+    Option{
+        .name = "ext_path",
+        .value_name = "FILE:SIZE",
+        .help = "keep the large items that leave memory in this file; repeat it for more files",
+        .binding = {.apply = add_flash_file, .print = print_field<format_flash_file, &Settings::flash, &Flash::files>}},
+    Option{.name = "ext_item_size",
+           .value_name = "BYTES",
+           .help = "smaller items stay off flash (default 512)",
+           .binding = field<count_from<0>, &Settings::flash, &Flash::item_size>},
+    Option{.name = "ext_item_age",
+           .value_name = "SECONDS",
+           .help = "items that are idle for so long go to flash even if memory is free (default 0, never)",
+           .binding = field<count_from<0>, &Settings::flash, &Flash::item_age>},
+    Option{.name = "ext_threads",
+           .value_name = "COUNT",
+           .help = "how many reads of flash may wait for the disk at once, if more than 8",
+           .binding = field<count_from<1, 256>, &Settings::flash, &Flash::threads>},
     Option{.name = "ssl_chain_cert",
            .value_name = "FILE",
            .help = "the server's certificate chain, in PEM",
@@ -84,6 +102,8 @@ constexpr std::array option_table{
 
 // These tune parts of memcached that Skerry does without, or turn off what it never had. Their values are not read.
 constexpr std::string_view tuning =
+    "ext_compact_under ext_drop_under ext_drop_unread ext_io_depth ext_low_ttl ext_max_frag ext_max_sleep "
+    "ext_page_size ext_recache_rate ext_wbuf_size "
     "hash_algorithm hashpower hot_lru_pct hot_max_factor inline_ascii_resp lru_crawler lru_crawler_sleep "
     "lru_crawler_tocrawl lru_maintainer maxconns_fast modern no_chunked_items no_drop_privileges no_hashexpand "
     "no_inline_ascii_resp no_lru_crawler no_lru_maintainer no_maxconns_fast no_modern no_slab_automove "
@@ -93,7 +113,6 @@ constexpr std::string_view tuning =
 
 // What an option would need that Skerry does not have.
 std::optional<std::string_view> lack(std::string_view name) {
-  if (name.starts_with("ext_")) return "external storage";
   if (name.starts_with("proxy_")) return "proxy";
   if (name == "drop_privileges") return "filter on system calls";
   if (name == "sock_cookie_id") return "marks on sockets for a firewall";

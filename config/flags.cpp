@@ -117,8 +117,9 @@ constexpr std::array table{
          .binding = formatted_field<parse_index_kind, format_index_kind, &Settings::store, &Options::index>},
     Flag{.name = "namespace",
          .value_name = "NAME[,PROPERTY...]",
-         .help = "a namespace, for the keys that begin with NAME and a colon; repeat it for more. It takes index=KIND, "
-                 "memory=SIZE, evict=no, durable=always|1s|no, and queue with lease=, tries=, backoff= and wait=",
+         .help =
+             "a namespace, for the keys that begin with NAME and a colon; repeat it for more. It takes index=KIND, "
+             "memory=SIZE, evict=no, flash=no, durable=always|1s|no, and queue with lease=, tries=, backoff= and wait=",
          .mentions = Mentions::merge,
          .binding = {.apply = add_namespaces,
                      .print = print_field<format_namespace, &Settings::store, &Options::namespaces>}},

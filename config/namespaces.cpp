@@ -89,6 +89,8 @@ void set_property(storage::NamespaceOptions& space, std::string_view name, std::
     space.quota = parse_size(value, storage::mebibyte, {.min = storage::min_quota, .max = storage::max_memory});
   } else if (name == "evict") {
     space.evict = parse_switch(value);
+  } else if (name == "flash") {
+    space.flash = parse_switch(value);
   } else if (name == "durable") {
     space.durable = parse_durability(value);
   } else if (name == "queue") {
@@ -96,8 +98,8 @@ void set_property(storage::NamespaceOptions& space, std::string_view name, std::
   } else if (name == "lease" || name == "tries" || name == "backoff" || name == "wait") {
     with_origin(name, [&] { set_queue_property(space, name, value); });
   } else {
-    throw ConfigError(
-        fmt::format("{} is not one of index, memory, evict, durable, queue, lease, tries, backoff, wait", quote(name)));
+    throw ConfigError(fmt::format(
+        "{} is not one of index, memory, evict, flash, durable, queue, lease, tries, backoff, wait", quote(name)));
   }
 }
 
@@ -182,6 +184,7 @@ std::string format_namespace(const storage::NamespaceOptions& space) {
   if (space.quota) declaration += ",memory=" + format_size(*space.quota);
   std::erase(declaration, ' ');  // A space would end the declaration.
   if (!space.evict) declaration += ",evict=no";
+  if (!space.flash) declaration += ",flash=no";
   if (space.durable) declaration += fmt::format(",durable={}", name_of(*space.durable));
   if (const auto& queue = space.queue) {
     declaration += fmt::format(",queue,lease={},tries={},backoff={},wait={}", queue->lease.count(), queue->tries,

@@ -55,6 +55,23 @@ struct Pinning {
   bool operator==(const Pinning&) const = default;
 };
 
+struct FlashFile {
+  std::string path;
+  std::size_t size = 0;
+
+  bool operator==(const FlashFile&) const = default;
+};
+
+// memcached's options for its extstore.
+struct Flash {
+  std::vector<FlashFile> files;  // Empty: off.
+  unsigned item_size = 512;
+  unsigned item_age = 0;  // Seconds. 0 is none.
+  unsigned threads = 8;   // For reading.
+
+  bool operator==(const Flash&) const = default;
+};
+
 struct Settings {
   // Where the durable namespaces are kept. Empty if there is nowhere to write.
   [[nodiscard]] std::string journal_folder() const {
@@ -86,6 +103,7 @@ struct Settings {
   std::string unused_data_dir;  // A default for that, which the user's --snapshot has overruled.
   std::string backup_file;      // --restore: load it into the files above, and exit.
   std::string move_prefix;      // Empty: off.
+  Flash flash;
 
   std::optional<unsigned> threads;  // Unset: the server picks.
   Pinning pin;

@@ -91,12 +91,17 @@ class Reader {
     if (node.is_array() && flag.mentions != Mentions::last_wins) {
       for (const auto& element : *node.as_array()) read_value(flag, element);
     } else if (node.is_table() && flag.name == "extended") {
-      for (const auto& [name, value] : entries_of(*node.as_table())) add(flag, *value, property(name, *value));
+      for (const auto& [name, value] : entries_of(*node.as_table())) read_option(flag, name, *value);
     } else if (node.is_table() && flag.name == "namespace") {
       for (const auto& [name, space] : entries_of(*node.as_table())) add(flag, *space, declaration(name, *space));
     } else {
       read_value(flag, node);
     }
+  }
+
+  void read_option(const Flag& flag, std::string_view name, const toml::node& node) {
+    if (!node.is_array() || name != "ext_path") return add(flag, node, property(name, node));
+    for (const auto& element : *node.as_array()) add(flag, element, property(name, element));
   }
 
   void read_value(const Flag& flag, const toml::node& node) {

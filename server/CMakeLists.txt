@@ -3,8 +3,9 @@ add_library(skerry_server STATIC
   reload.cpp
   settings_reader.cpp server.cpp
   auth/credentials.cpp auth/reloadable.cpp auth/tls_context.cpp
-  commands/administration.cpp commands/dispatcher.cpp commands/long_commands.cpp commands/moves.cpp
-  commands/output.cpp commands/refusals.cpp commands/task.cpp
+  commands/administration.cpp commands/dispatcher.cpp commands/flash_replies.cpp commands/long_commands.cpp
+  commands/moves.cpp commands/output.cpp commands/refusals.cpp commands/task.cpp
+  flash/flash.cpp flash/flash_load.cpp
   limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp
   monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/prefix_stats.cpp
   monitoring/queue_list.cpp monitoring/readings.cpp monitoring/sampler.cpp monitoring/samples.cpp

@@ -16,6 +16,7 @@
 #include "config/report.hpp"
 #include "config/version.hpp"
 #include "server/auth/reloadable.hpp"
+#include "server/flash/flash.hpp"
 #include "server/net/acceptor.hpp"
 #include "server/net/metrics_server.hpp"
 #include "server/net/probe.hpp"
@@ -105,6 +106,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
   std::vector<Listener> listeners = listen_on_tcp(settings, inherited);
   std::vector<Listener> metrics_listeners = listen_for_metrics(settings, inherited);
   const std::size_t own_descriptors = descriptors_per_worker * places.size() + listeners.size() + spare_descriptors +
+                                      settings.flash.files.size() +
                                       (settings.metrics ? metrics_listeners.size() + MetricsServer::descriptors : 0);
   const std::size_t descriptors = own_descriptors + settings.max_connections;
   const std::size_t allowed = raise_limits(settings, descriptors);
@@ -143,6 +145,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
     server.store().touch_ahead(stop);
   });
   files.start(server.controls().stop);
+  storage::flash::Tier* const flash = server.controls().flash;
   {
     const TlsContext* certificates = server.controls().tls;
     const auto tls = certificates ? std::make_unique<TlsTransports>(*certificates, places.size()) : nullptr;
@@ -158,6 +161,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
                      .log = log,
                      .statistics = server.statistics(),
                      .files = files,
+                     .flash = flash,
                      .workers = workers,
                      .listeners = {.for_clients = sockets_of(listeners),
                                    .for_metrics = sockets_of(metrics_listeners),
@@ -169,6 +173,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
     const auto ready = [&] {
       if (!settings.port_file.empty()) write_port_file(settings.port_file, listeners);
       files.begin();
+      if (flash != nullptr) start_flash(settings, server.store(), *flash);
       release(inherited, listeners);
       takeover.finish(listeners, workers);
       address_file = write_address_file(settings.address_file, listeners);
@@ -183,6 +188,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
                         .start_restart = [&] { restart.request(); },
                         .step_restart = [&] { return restart.step(); }});
   }
+  if (flash != nullptr) flash->finish(files.snapshots() != nullptr);
   // The workers have ended, so this save is exact.
   files.finish();
 }

@@ -1,5 +1,6 @@
 #include "server/server.hpp"
 
+#include "server/flash/flash.hpp"
 #include "server/os/log.hpp"
 #include "server/os/process.hpp"
 
@@ -24,6 +25,8 @@ Server::Server(config::Settings settings, const storage::Clock& clock)
 }
 
 Persistence& Server::open_files(const HandedItems* handed) {
+  flash_ = open_flash(settings_, store_);
+  controls_.flash = flash_.get();
   persistence_ = std::make_unique<Persistence>(settings_, store_, handed);
   controls_.snapshots = persistence_->snapshots();
   controls_.journal = persistence_->journal();

@@ -40,6 +40,7 @@ class Server {
   std::unique_ptr<TlsContext> tls_;
   Statistics statistics_{settings_, store_, connection_budget_, tls_.get()};
   Controls controls_{.settings = settings_, .credentials = credentials_.get(), .tls = tls_.get()};
+  std::unique_ptr<storage::flash::Tier> flash_;
   std::unique_ptr<Persistence> persistence_;
 };
 

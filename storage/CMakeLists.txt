@@ -1,7 +1,9 @@
 set(sources
   clock.cpp options.cpp store.cpp
   engine/accessor.cpp engine/deadlines.cpp engine/jobs.cpp engine/moves.cpp engine/ranges.cpp engine/reads.cpp
-  engine/sliced_copy.cpp engine/writes.cpp
+  engine/sliced_copy.cpp engine/stubs.cpp engine/writes.cpp
+  flash/appender.cpp flash/demoter.cpp flash/file.cpp flash/format.cpp flash/reads.cpp flash/region_cleaner.cpp
+  flash/regions.cpp flash/tier.cpp flash/volume.cpp flash/writer.cpp
   index/key.cpp index/kinds.cpp index/transfer.cpp
   index/bst/memory.cpp index/bst/read.cpp index/bst/update.cpp
   index/clht/read.cpp index/clht/resize.cpp index/clht/update.cpp
@@ -13,7 +15,8 @@ set(sources
   memory/pool.cpp memory/region.cpp memory/segment_allocator.cpp memory/segment_lanes.cpp memory/segment_refill.cpp
   memory/segments.cpp memory/value.cpp
   queue/job.cpp queue/queues.cpp queue/waiters.cpp
-  reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp reclaim/segment_cleaner.cpp
+  reclaim/beside_flash.cpp reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp
+  reclaim/segment_cleaner.cpp
   sizing/estimator.cpp sizing/miniature.cpp sizing/recent_reads.cpp sizing/sampled_keys.cpp sizing/sampler.cpp
   sizing/simulation.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/paused_save.cpp snapshot/record_maker.cpp
@@ -28,7 +31,7 @@ set_source_files_properties(${cache_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSI
 # It holds every container. Apart, they use none of the inlining that the compiler allows the request path.
 set_source_files_properties(index/kinds.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These hash long inputs. In the same unit, they would make the compiler's code for hashing a key slower.
-set_source_files_properties(journal/format.cpp snapshot/format.cpp snapshot/revisions.cpp
+set_source_files_properties(flash/format.cpp journal/format.cpp snapshot/format.cpp snapshot/revisions.cpp
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_link_libraries(skerry_storage PUBLIC Threads::Threads PRIVATE Boost::headers xxHash::xxhash)
 

@@ -92,6 +92,7 @@ Cache::Status status_of(Outcome outcome) {
     case Refusal::long_job_key:
       throw std::invalid_argument("a new job's key may have at most " + std::to_string(max_new_job_key_size) +
                                   " bytes");
+    case Refusal::on_flash:
     case Refusal::too_many_queues:
       throw Cache::Full("this namespace has " + std::to_string(max_queues) + " queues with jobs, which is the limit");
     case Refusal::none:

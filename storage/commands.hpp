@@ -19,7 +19,7 @@ enum class Outcome : std::uint8_t {
   unordered,   // The command needs an ordered index.
   needs_room,  // Nothing has changed. Unpin, call make_room(), and ask again.
   unfinished,  // It has done a slice of cleaning up or copying and nothing else. Ask again.
-  refused,     // Nothing has changed, and Result::refusal says why. Only queues and durable namespaces answer so.
+  refused,     // Nothing has changed, and Result::refusal says why. Only queues, journals and flash cause it.
 };
 
 enum class Refusal : std::uint8_t {
@@ -33,6 +33,8 @@ enum class Refusal : std::uint8_t {
   reserved_key,  // Nothing may be stored under a queue's `take` or `about` keys.
   long_job_key,
   too_many_queues,
+  // The command needs the value of Result::item, which is a stub. Read that, call bring_back(), and ask again.
+  on_flash,
 };
 
 struct Result {

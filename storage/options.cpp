@@ -60,7 +60,7 @@ bool is_valid_namespace_name(std::string_view name) {
 void check(const Options& options) {
   check_between("Options::memory", options.memory, least_budget, max_memory);
   check_between("Options::max_item_size", options.max_item_size, least_max_item_size, most_max_item_size);
-  check_between("Options::threads", options.threads, 1, max_threads);
+  check_between("Options::threads", options.threads, 1, max_threads - (options.flash ? 1 : 0));
   check_index("Options::index", options.index);
   check_between("the number of Options::namespaces", options.namespaces.size(), 0, max_namespaces);
   for (const NamespaceOptions& space : options.namespaces) check_namespace(options, space);

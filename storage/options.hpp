@@ -54,6 +54,7 @@ struct NamespaceOptions {
   bool evict = true;                                 // False makes it kept, and needs a quota.
   std::optional<Durability> durable = std::nullopt;  // Only for a kept one.
   std::optional<QueueOptions> queue = std::nullopt;  // It must be kept, and on IndexKind::bst.
+  bool flash = true;                                 // False keeps it off the flash tier.
 };
 
 struct Options {
@@ -67,6 +68,7 @@ struct Options {
   std::vector<NamespaceOptions> namespaces = {};     // Beside the default one.
   std::optional<std::uint64_t> seed = std::nullopt;  // For the hash. Random unless given.
   bool sizing = false;  // Estimates the hit ratio at other sizes of memory: see Store::estimate().
+  bool flash = false;   // Prepares for a flash::Tier, which counts as one more thread.
 
   // Counts memcached's overhead rather than Skerry's, so that -I accepts and refuses the very same items.
   [[nodiscard]] bool fits(std::size_t key_size, std::uint32_t flags, std::size_t value_size) const {

@@ -14,6 +14,9 @@ namespace {
 // but they cannot. To size them for the whole Arena would be costly with a thousand small quotas.
 constexpr std::size_t foreseen_growth = 64;
 
+// In less, the open segments and the margin would leave little for items.
+constexpr std::size_t least_pages_for_flash = 64;
+
 std::uint64_t random_seed() {
   std::random_device device;
   return std::uint64_t{device()} << 32 | device();
@@ -55,8 +58,8 @@ Store::Store(Options options, const Clock& clock)
     : options_(checked_options(std::move(options))),
       clock_(clock),
       arena_(options_.memory, std::min(options_.memory_ceiling, max_memory)),
-      epochs_(options_.threads + static_cast<std::size_t>(Reader::count)),
-      keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), options_.threads),
+      epochs_(accessor_count_ + static_cast<std::size_t>(Reader::count)),
+      keyspace_(make_namespaces(), epochs_, options_.seed ? *options_.seed : random_seed(), accessor_count_),
       memory_(options_.memory),
       baselines_(namespaces().size()) {
   const Accessor::Shared shared{.options = options_,
@@ -69,12 +72,12 @@ Store::Store(Options options, const Clock& clock)
                                 .queues = queues_,
                                 .waiters = waiters_,
                                 .estimators = estimators_};
-  for (std::uint32_t id = 0; id < options_.threads; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
+  for (std::uint32_t id = 0; id < accessor_count_; ++id) accessors_.push_back(std::make_unique<Accessor>(shared, id));
 }
 
 std::vector<Namespace> Store::make_namespaces() {
   const auto add_pool = [&](std::size_t bytes, std::size_t most_bytes, bool evicts) {
-    return pools_.emplace_back(std::make_unique<Pool>(arena_, epochs_, bytes, most_bytes, evicts, options_.threads))
+    return pools_.emplace_back(std::make_unique<Pool>(arena_, epochs_, bytes, most_bytes, evicts, accessor_count_))
         .get();
   };
   Pool* shared = add_pool(options_.memory - options_.quotas(), arena_.capacity() * page_size, options_.evict);
@@ -90,6 +93,10 @@ std::vector<Namespace> Store::make_namespaces() {
       return other.pool == name.pool && other.options.index == name.options.index;
     });
     name.memory = name.pool->budget.limit() * page_size / static_cast<std::size_t>(alike);
+    const IndexKind index = name.options.index;
+    const bool has_own_index = index == IndexKind::clht_lf || index == IndexKind::clht_lb || index == IndexKind::bst;
+    name.uses_flash = options_.flash && name.options.flash && has_own_index && name.pool->budget.evicts() &&
+                      name.pool->budget.limit() >= least_pages_for_flash;
   }
   return all;
 }

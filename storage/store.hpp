@@ -32,6 +32,8 @@ class Store {
   Store(Options options, const Clock& clock);
 
   [[nodiscard]] Accessor& accessor(std::size_t thread) { return *accessors_.at(thread); }
+  // The one for the flash tier's writer. It needs Options::flash.
+  [[nodiscard]] Accessor& flash_accessor() { return *accessors_.at(options_.threads); }
   // As at the start, whatever adjust() has changed.
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] const Clock& clock() const { return clock_; }
@@ -43,7 +45,7 @@ class Store {
   // A pin for a thread that only reads, and so needs no Accessor. There is one for each of these at a time.
   enum class Reader : std::uint8_t { saver, checkpointer, count };
   [[nodiscard]] sync::Participant participant_for(Reader reader) {
-    return {epochs_, static_cast<std::uint32_t>(options_.threads + static_cast<std::size_t>(reader))};
+    return {epochs_, static_cast<std::uint32_t>(accessor_count_ + static_cast<std::size_t>(reader))};
   }
 
   [[nodiscard]] std::size_t memory() const { return memory_.load(); }
@@ -87,6 +89,7 @@ class Store {
   std::vector<std::shared_ptr<Estimator>> make_estimators();
 
   const Options options_;
+  const std::size_t accessor_count_ = options_.threads + (options_.flash ? 1 : 0);
   const Clock& clock_;
   Arena arena_;
   sync::Epochs epochs_;                       // With a pin for each Accessor, and then for each Reader.

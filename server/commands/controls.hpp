@@ -9,6 +9,7 @@
 #include "server/auth/tls_context.hpp"
 #include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
+#include "storage/flash/tier.hpp"
 
 namespace skerry::server {
 
@@ -18,6 +19,7 @@ struct Controls {
   TlsContext* tls = nullptr;
   Snapshots* snapshots = nullptr;
   Journaling* journal = nullptr;
+  storage::flash::Tier* flash = nullptr;
   std::function<void()> stop = [] {};
 
   // Logins are the Parser's concern: it makes no Request that needs one until the client has logged in.

@@ -229,6 +229,10 @@ std::uint32_t Dispatcher::idle_seconds(const Request& request, const storage::It
 Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Result& result, Output& output) {
   if (result.outcome == Outcome::needs_room) return Step::needs_room;
   if (result.outcome == Outcome::unfinished) return Step::unfinished;
+  if (result.refusal == storage::Refusal::on_flash) {
+    needed_stub_ = result.item;
+    return Step::loads;
+  }
   if (result.outcome == Outcome::refused) return pass_on_refusal(request, result.refusal, output);
   const storage::Item* item = result.item;
   if (item == nullptr) return answer(request, Reply{.status = status_of(result.outcome)}, output);
@@ -239,7 +243,7 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
     return expiry == storage::never ? protocol::no_expiry : std::int64_t{expiry - std::min(expiry, store_.now())};
   };
   const Reply reply{.text = request.command == Command::claim ? item->key() : std::string_view(),
-                    .size = value.size(),
+                    .size = item->place() ? item->place().size() : value.size(),
                     .cas = item->cas(),
                     .flags = item->flags(),
                     .ttl = ttl_of(result.expiry),
@@ -251,7 +255,11 @@ Dispatcher::Step Dispatcher::answer(const Request& request, const storage::Resul
                     .won = result.won,
                     .lost = item->won() && !result.won,
                     .number = request.command == Command::inspect ? item->footprint() : result.number};
-  if (encode(request, reply, output)) {
+  const std::size_t start = output.buffer().size();
+  if (!encode(request, reply, output)) return Step::done;
+  if (item->place()) [[unlikely]] {
+    flash_replies_->finish(request, *item, start, output, *waker_);
+  } else {
     output.append(value);
     protocol::encode_after_value(request.options, output.buffer());
   }

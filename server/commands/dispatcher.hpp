@@ -13,6 +13,7 @@
 
 #include "protocol/request.hpp"
 #include "server/commands/controls.hpp"
+#include "server/commands/flash_replies.hpp"
 #include "server/commands/long_commands.hpp"
 #include "server/commands/output.hpp"
 #include "server/monitoring/statistics.hpp"
@@ -26,6 +27,7 @@ class Dispatcher {
     needs_room,  // Nothing has changed or been answered. Make room, then execute() it again or refuse() it.
     unfinished,  // Likewise, but it only needs another turn.
     waits,       // Likewise, but it found nothing to take or claim, and may wait for what awaited_by() gives.
+    loads,       // Likewise, but the value of needed_stub() must first be brought back from flash.
     ends_line,   // It was answered with an error, which stands for the rest of its key list too.
     started,     // It goes on as the Task from take_task().
     admitted,    // It is done, and the client has logged in as login().
@@ -41,8 +43,11 @@ class Dispatcher {
   Dispatcher(storage::Store& store, Statistics& statistics, const Controls& controls, std::size_t worker);
 
   [[nodiscard]] storage::Accessor& store() const { return store_; }
-  // Says whose requests follow, for the log.
-  void serve(int socket) { socket_ = socket; }
+  // Says whose requests follow. The socket only serves to name the client in the log.
+  void serve(int socket, Waker& waker) {
+    socket_ = socket;
+    waker_ = &waker;
+  }
 
   // `key` is located if the command names one. `upload` is the value, if that was not in the Request.
   Step execute(const protocol::Request& request, const storage::Key& key, Output& output,
@@ -63,6 +68,9 @@ class Dispatcher {
   [[nodiscard]] Step miss(const protocol::Request& request, Output& output);
   // How many items takes and claims have moved. Reading a ticket again moves none.
   [[nodiscard]] std::size_t items_taken() const { return items_taken_; }
+
+  // Valid until the pin ends.
+  [[nodiscard]] const storage::Item& needed_stub() const { return *needed_stub_; }
 
   std::unique_ptr<Task> take_task() { return std::move(task_); }
   [[nodiscard]] Login login() const { return login_; }
@@ -150,6 +158,10 @@ class Dispatcher {
   std::size_t bytes_stored_ = 0;
   std::size_t items_taken_ = 0;
   int socket_ = -1;
+  Waker* waker_ = nullptr;
+  const storage::Item* needed_stub_ = nullptr;
+  const std::unique_ptr<FlashReplies> flash_replies_ =
+      controls_.flash != nullptr ? std::make_unique<FlashReplies>(*controls_.flash, store_) : nullptr;
 };
 
 }  // namespace skerry::server

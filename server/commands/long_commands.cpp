@@ -106,7 +106,7 @@ class Dump final : public LongCommand {
             .accessed = unix_time(last_reads_.last_access(item, store)),
             .cas = item.cas(),
             .flags = item.flags(),
-            .value_size = item.value().size(),
+            .value_size = item.value_size(),
             .footprint = item.footprint(),
             .fetched = item.fetched()};
   }

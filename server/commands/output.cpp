@@ -35,10 +35,16 @@ bool Output::write_deferred(Insertion& insertion) {
   return true;
 }
 
+bool Output::complete() {
+  return std::ranges::all_of(insertions_,
+                             [&](Insertion& next) { return !next.is_unwritten() || write_deferred(next); });
+}
+
 ConnectionUsage Output::usage() const {
   ConnectionUsage usage{.replies = buffer_.capacity() + insertions_.capacity() * sizeof(Insertion)};
   for (const Insertion& insertion : insertions_) {
-    if (insertion.deferred) usage.replies += insertion.deferred->bytes.capacity();
+    if (insertion.deferred)
+      usage.replies += insertion.is_unwritten() ? insertion.deferred->size : insertion.deferred->bytes.capacity();
     const storage::Budget* budget = insertion.hold.budget();
     if (budget == nullptr) continue;
     const std::size_t stranded = insertion.hold.stranded_bytes();
@@ -78,6 +84,7 @@ void Output::consume(std::size_t bytes) {
     bytes -= before + within;
     if (!insertion.bytes.empty() || insertion.is_unwritten() || sent_ < insertion.at) return;
     insertion.hold = storage::ReaderHold();
+    insertion.deferred.reset();
   }
   sent_ += bytes;
   if (sent_ == buffer_.size()) clear();

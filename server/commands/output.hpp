@@ -53,8 +53,8 @@ class Output {
   [[nodiscard]] bool empty() const { return size() == 0; }
   [[nodiscard]] ConnectionUsage usage() const;
 
-  // Whether every reply that it has a place for has been written.
-  [[nodiscard]] bool is_complete() const { return std::ranges::none_of(insertions_, &Insertion::is_unwritten); }
+  // Writes the deferred replies that are ready. True if none is left.
+  bool complete();
   // Takes all that is unsent out of one that is complete.
   [[nodiscard]] std::string take_bytes();
 

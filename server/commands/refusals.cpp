@@ -42,9 +42,10 @@ protocol::Error error_of(storage::Refusal refusal) {
     case storage::Refusal::too_many_queues: return protocol::Error::too_many_queues;
     case storage::Refusal::none:
     case storage::Refusal::not_yet:
-    case storage::Refusal::no_heap: break;
+    case storage::Refusal::no_heap:
+    case storage::Refusal::on_flash: break;
   }
-  std::abort();  // A command answers needs_room for those.
+  std::abort();  // The command is asked again after those.
 }
 
 }  // namespace

@@ -8,7 +8,12 @@ constexpr Wait wait_for_held_pages{.what = Wait::For::store_memory, .timeout = s
 
 std::optional<Wait> wait_after(storage::Room room, const storage::Budget& budget, const TaskContext& context) {
   if (room == storage::Room::made) return Wait{};
-  if (room == storage::Room::soon) return wait_for_other_threads;
+  if (room == storage::Room::soon) {
+    if (context.store.shortage().refusal != storage::Refusal::not_yet) return wait_for_other_threads;
+    // The flash tier has to write first. The timeout finds memory that is freed otherwise, and a disk that hangs.
+    return Wait{.what = context.put_off.wait_after(context.store.shortage(), context.waker).what,
+                .timeout = std::chrono::milliseconds(250)};
+  }
   return context.held_pages.wait_for(budget, context.waker) ? std::optional(wait_for_held_pages) : std::nullopt;
 }
 

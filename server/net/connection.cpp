@@ -228,7 +228,7 @@ Wait Connection::wait_for_reply_room() {
   }
   // Waiting for the socket would not help. One with a backlog goes ahead in any case, since those who hold the memory
   // for replies may be waiting for that backlog to end. One that has hung up will hold nothing.
-  may_hold_reply_ = backlog_ || hung_up_ || permit.reserve(most_copied_for_reply);
+  may_hold_reply_ = backlog_ || hung_up_ || permit.reserve(most_copied_for_reply + session_.next_value_on_flash());
   return {.what = may_hold_reply_ ? For::turn : For::connection_memory};
 }
 
@@ -245,7 +245,7 @@ Wait Connection::send(Output& output) {
   if (pieces.empty()) [[unlikely]] {
     output.consume(0);
     if (output.empty()) return {};
-    return {.what = hung_up_ ? For::closed : For::disk};
+    return hung_up_ ? Wait{.what = For::closed} : wait_for_flash;
   }
   const Transfer transfer = transport_->write(pieces);
   if (transfer.bytes == 0) return wait_for(transfer.needs);
@@ -287,7 +287,7 @@ void Connection::recharge() {
 }
 
 bool Connection::is_settled() const {
-  if (is_plain_) return session_.can_save() && (!unsent_ || unsent_->is_complete());
+  if (is_plain_) return session_.can_save() && (!unsent_ || unsent_->complete());
   return activity() == Activity::idle || (next_.what == For::item && !unsent_);
 }
 

@@ -85,6 +85,7 @@ void Persistence::begin() {
   if (!handed_) return;
   spdlog::info("took over {} items that the restart saved", handed_->items);
   if (handed_->without_room > 0) spdlog::warn("left out {} items that no longer fit", handed_->without_room);
+  if (handed_->off_flash > 0) spdlog::warn("left out {} items whose values are no longer on flash", handed_->off_flash);
 }
 
 // The journal comes last, as it records the snapshot. It is closed even if that could not be saved.

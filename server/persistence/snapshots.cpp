@@ -57,6 +57,7 @@ void Snapshots::log_load() const {
                  restored.distrusted);
   }
   if (restored.without_room > 0) spdlog::warn("left out {} items that no longer fit", restored.without_room);
+  if (restored.off_flash > 0) spdlog::warn("left out {} items whose values are no longer on flash", restored.off_flash);
   if (restored.left_out() > 0) spdlog::warn("a copy of {} with those items is beside it, ending in .previous", name_);
   if (restored.memory_raised) {
     spdlog::warn(

@@ -13,6 +13,28 @@
 
 namespace skerry::server {
 
+namespace {
+
+// If it succeeds, the flash tier stands still for as long as this lives, with no read under way.
+class FlashPause {
+ public:
+  explicit FlashPause(storage::flash::Tier* tier)
+      : tier_(tier), has_paused_(tier == nullptr || tier->pause(std::chrono::milliseconds(250))) {}
+  FlashPause(const FlashPause&) = delete;
+  FlashPause& operator=(const FlashPause&) = delete;
+  ~FlashPause() {
+    if (tier_ != nullptr) tier_->resume();
+  }
+
+  [[nodiscard]] bool has_paused() const { return has_paused_; }
+
+ private:
+  storage::flash::Tier* tier_;
+  bool has_paused_;
+};
+
+}  // namespace
+
 // All the workers stand still for as long as this lives.
 class Restart::Pause {
  public:
@@ -86,6 +108,12 @@ bool Restart::try_step() {
   if (!has_passed_ || is_saving()) return true;
   const Clock::time_point paused_at = Clock::now();
   Pause pause(parts_.workers);
+  const FlashPause flash_pause(parts_.flash);
+  if (!flash_pause.has_paused()) {
+    if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
+    if (Clock::now() < *settled_by_) return true;
+    throw std::runtime_error("the disk of an ext_path does not answer");
+  }
   if (is_saving() || !has_settled(pause)) return true;
 
   // This leads to the program that is running, even if another has taken its place on the disk.
@@ -107,6 +135,7 @@ bool Restart::try_step() {
 void Restart::hand_over(Pause& pause, Handover& handover, int file, int own_program) try {
   // From here on, every reply that was waiting for the journal may be sent.
   if (Journaling* journal = parts_.files.journal()) journal->finish();
+  if (parts_.flash != nullptr) parts_.flash->finish(true);
   pause.for_each_scheduler([&](ConnectionScheduler& clients) { clients.save(handover.connections); });
   write_whole(file, handover.encode());
 

@@ -29,6 +29,7 @@ class Restart {
     Log& log;
     Statistics& statistics;
     Persistence& files;
+    storage::flash::Tier* flash;  // Null if there is none.
     std::span<const std::unique_ptr<Worker>> workers;
     InheritedSockets listeners;
     std::function<config::Settings()> settings_in_force;

@@ -52,12 +52,13 @@ PendingRequest::PendingRequest(const protocol::Request& request, const Origin& o
 
 Wait PendingRequest::step(const TaskContext& context) {
   std::optional<Wait> wait = missing_input() > 0 ? receive_value(context) : Wait{};
+  if (load_) wait = finish_loading(context);
   if (wait && wait->what == Wait::For::nothing) wait = execute(context);
   return wait ? *wait : refuse(context);
 }
 
 void PendingRequest::add_usage_to(ConnectionUsage& usage) const {
-  usage.requests += origin_bytes_.size() + value_text_.size();
+  usage.requests += origin_bytes_.size() + value_text_.size() + (load_ ? load_->place().size() : 0);
   if (!upload_ || upload_->footprint() == 0) return;
   usage.upload = upload_->footprint();
   usage.note_pages_of(upload_->budget());
@@ -129,6 +130,7 @@ std::optional<Wait> PendingRequest::execute(const TaskContext& context) {
   const std::size_t taken_before = worker_.dispatcher.items_taken();
   const Step step = dispatch(context);
   if (step == Step::waits) return item_wait_ ? item_wait_->after_finding_nothing() : start_waiting(context);
+  if (step == Step::loads) return load_ ? another_step : Wait{.what = Wait::For::connection_memory};
   if (step == Step::needs_room || step == Step::unfinished) {
     if (item_wait_) item_wait_->after_delay();
     return step == Step::needs_room ? or_another_step(context.make_room()) : another_step;
@@ -145,7 +147,35 @@ Dispatcher::Step PendingRequest::dispatch(const TaskContext& context) {
   const Dispatcher::Step step = worker_.dispatcher.execute(request_, key_, context.output, upload_ ? &value : nullptr);
   context.store.copy_with(&worker_.copy);
   timer.served_first(step == Dispatcher::Step::done ? 1 : 0);
-  return step;
+  if (step != Dispatcher::Step::loads || start_loading(context)) return step;
+  return worker_.dispatcher.refuse_for_heap(request_, context.output);
+}
+
+// It waits its turn as an upload does, since it too ends in a large store. An upload has had its turn already.
+bool PendingRequest::start_loading(const TaskContext& context) {
+  const storage::Item& stub = worker_.dispatcher.needed_stub();
+  return heap_allows([&] {
+    Permit& permit = context.account.upload;
+    if (!upload_ && permit.is_empty())
+      permit.move_to(context.held_pages.uploads(context.store.start_upload(context.store.locate(stub.key())).budget()));
+    if (upload_ || permit.reserve(stub.value_size())) load_.emplace(*worker_.controls.flash, stub, context.waker);
+  });
+}
+
+std::optional<Wait> PendingRequest::finish_loading(const TaskContext& context) {
+  FlashLoad& load = *load_;  // NOLINT(bugprone-unchecked-optional-access): step() has checked
+  const FlashLoad::Result result = load.result(context.store);
+  if (result == FlashLoad::Result::would_wait) return wait_for_flash;
+  storage::Outcome outcome = storage::Outcome::absent;
+  const bool has_tried =
+      result == FlashLoad::Result::failed || heap_allows([&] {
+        const auto pin = context.store.pin();
+        outcome = context.store.bring_back(context.store.locate(load.key()), load.place(), load.value()).outcome;
+      });
+  if (!has_tried) return std::nullopt;
+  if (outcome == storage::Outcome::needs_room) return or_another_step(context.make_room());
+  load_.reset();
+  return Wait{};
 }
 
 Wait PendingRequest::start_waiting(const TaskContext& context) {

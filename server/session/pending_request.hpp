@@ -3,7 +3,7 @@
 // Either it is a store whose value is too large to wait in a buffer. That is an upload: its bytes go straight into the
 // Store's pages as they arrive, so that they count against the memory limit and are copied only once. Or its command
 // answered that it was unfinished, as one does that copies a very large value a slice at a time. Or it waits for
-// a job to take, or for a key to claim.
+// a job to take, for a key to claim, or for a value to come back from flash.
 #pragma once
 
 #include <cstddef>
@@ -49,6 +49,10 @@ class PendingRequest final : public Task {
   Dispatcher::Step dispatch(const TaskContext& context);
   // For a request that has found nothing to take or claim.
   Wait start_waiting(const TaskContext& context);
+  // Pinned, for a request that needs a value from flash. False if there is no heap for it.
+  bool start_loading(const TaskContext& context);
+  // It waits for nothing once the value is in memory, or gone.
+  std::optional<Wait> finish_loading(const TaskContext& context);
   Wait conclude(Dispatcher::Step step);
 
   WorkerContext& worker_;
@@ -68,6 +72,7 @@ class PendingRequest final : public Task {
   std::size_t missing_terminator_ = 0;
   storage::SlicedCopy copy_;
   std::optional<ItemWait> item_wait_;
+  std::optional<FlashLoad> load_;
 };
 
 }  // namespace skerry::server

@@ -35,7 +35,7 @@ inline void locate(const protocol::Request& request, const storage::Accessor& st
 
 Session::Turn Session::take_turn(std::string_view input, Output& output, ReplyLimit limit) {
   Pass pass{.input = input, .output = output, .limit = limit, .stored_at_start = context_.dispatcher.bytes_stored()};
-  context_.dispatcher.serve(socket_);
+  context_.dispatcher.serve(socket_, waker_);
   missing_input_ = 0;
   Wait wait;
   while (wait.what == Wait::For::nothing) {
@@ -153,7 +153,8 @@ std::size_t Session::count_that_fit(std::size_t count, const Pass& pass) const {
     const protocol::ReplyOptions& options = context_.entries[index].request.options;
     const storage::Key& key = context_.keys[index];
     const storage::Item* item = options.with_value && !key.text.empty() ? store.inspect(key).item : nullptr;
-    if (item != nullptr) size += item->value().size();
+    if (item != nullptr) size += item->value_size();
+    context_.next_value_on_flash = item != nullptr ? item->place().size() : 0;
     if (item != nullptr || !options.quiet) size += usual_reply_size;
     if (size > pass.limit.bytes) return index;
   }
@@ -211,7 +212,7 @@ Wait Session::after(Step step, std::size_t index, Pass& pass) {
   dispatcher.store().replenish();
   // If the entry before was done, this one has not been tried.
   resume_at(step == Step::done ? index : index + 1, pass);
-  if (step == Step::unfinished || step == Step::waits) return start_pending(index, pass);
+  if (step == Step::unfinished || step == Step::waits || step == Step::loads) return start_pending(index, pass);
   if (step == Step::started) task_ = dispatcher.take_task();
   if (step == Step::admitted) {
     parser_.admit();

@@ -66,6 +66,8 @@ class Session {
   [[nodiscard]] bool has_task() const { return task_ != nullptr; }
   // How many more bytes a store needs whose value has begun to arrive. It is 0 for any other request.
   [[nodiscard]] std::size_t missing_input() const { return task_ ? task_->missing_input() : missing_input_; }
+  // After it has waited for output under a strict limit: the size of the next reply's value, if that is on flash.
+  [[nodiscard]] std::size_t next_value_on_flash() const { return context_.next_value_on_flash; }
   // Where the next bytes of a large value may be put, instead of in the input. It is empty if there is no such place.
   [[nodiscard]] std::span<std::span<char>> room_for_value(storage::ValueBuilder::Places& places) {
     return task_->room_for_value(places);

@@ -53,6 +53,7 @@ struct WorkerContext {
   // The batch in hand.
   std::array<Entry, batch_size + 1> entries;  // The one after a batch's last marks its end.
   std::array<storage::Key, batch_size> keys;
+  std::size_t next_value_on_flash = 0;  // Its size, for the first request whose reply would not fit.
   std::array<protocol::Scratch, batch_size> scratch{};
 };
 

@@ -22,6 +22,16 @@ Accessor::Accessor(const Shared& shared, std::uint32_t id)
       waiters_(shared.waiters),
       sampler_(shared.estimators) {}
 
+// An item that can go to flash needs only the memory of its stub to be a hit.
+[[gnu::noinline]] void Accessor::note_sampled(const Key& key, Access access) {
+  const Namespace& space = mutator_.keyspace().namespaces()[key.space];
+  const FlashLink* flash = space.uses_flash ? space.pool->allocator.flash() : nullptr;
+  const std::size_t head = sizeof(Item) + key.text.size();
+  if (flash != nullptr && access.size > head && flash->takes(key.text.size(), access.size - head))
+    access.size = static_cast<std::uint32_t>(head + sizeof(FlashPlace));
+  sampler_.note(key, access, now());
+}
+
 Result Accessor::not_done() const {
   const Refusal refusal = shortage().refusal;
   if (refusal == Refusal::none || refusal == Refusal::not_yet || refusal == Refusal::no_heap) {
@@ -123,7 +133,8 @@ ValueBuilder Accessor::start_upload(const Key& key) const {
 Room Accessor::make_room(const Key& key, std::size_t whole_size, std::size_t next_size) {
   Pool* pool = mutator_.keyspace().namespaces()[key.space].pool;
   if (whole_size > pool->budget.capacity(Priority::ordinary)) return Room::none;
-  return make_room({.pool = pool, .bytes = next_size});
+  mutator_.note_shortage({.pool = pool, .bytes = next_size, .leaves_margin = true});
+  return make_room();
 }
 
 }  // namespace skerry::storage

@@ -147,6 +147,12 @@ class alignas(sync::cache_line) Accessor {
   // Up to so many of the queues that have jobs or waiters, in the order of their names. It walks no jobs.
   [[nodiscard]] std::vector<QueueStatus> queues(std::size_t most);
 
+  // With a flash tier, a command may give a stub, whose value the caller must read. These three deal with the key's
+  // item only if it is still a stub with that place, and otherwise answer `absent`.
+  Result bring_back(const Key& key, FlashPlace place, std::string_view value);
+  Result move_stub(const Key& key, FlashPlace from, FlashPlace to);
+  Result evict_stub(const Key& key, FlashPlace place);
+
   // For loading a file. It stores the item as it was, whatever its key has now. A CAS value of 0 gets a new one.
   Result restore(const Key& key, Draft draft);
 
@@ -182,29 +188,32 @@ class alignas(sync::cache_line) Accessor {
   // nothing may have seen another thread's change.
   Durability take_durability() { return std::exchange(durability_, Durability::none); }
 
+  // For the flash tier's writer, which cleans segments.
+  [[nodiscard]] Mutator& mutator() { return mutator_; }
+
   [[nodiscard]] const Counters<Event>& counters(std::size_t space) const { return mutator_.counters(space); }
 
  private:
   void rely_on(const Key& key) { durability_ = std::max(durability_, key.durability); }
+  void note_sampled(const Key& key, Access access);
   // These three tell the Sampler what a client did, if the key is one of the few that it follows.
   void sample_read(const Pool& pool, const Key& key, const Item* item, Time expiry, bool touches) {
     const auto size = static_cast<std::uint32_t>(item != nullptr ? item->footprint() : 0);
     if (item != nullptr ? pool.sample.takes(key.hash, size) : pool.sample.may_hold(key.hash, 0)) [[unlikely]] {
       const Access::Kind kind = item != nullptr ? Access::Kind::hit : Access::Kind::miss;
-      sampler_.note(key, {.kind = kind, .touches = touches, .size = size, .expiry = expiry}, now());
+      note_sampled(key, {.kind = kind, .touches = touches, .size = size, .expiry = expiry});
     }
   }
   void sample_store(const Found& found, const Item& item, Time expiry) {
     const auto size = static_cast<std::uint32_t>(item.footprint());
     if (found.space.pool.sample.may_hold(found.key.hash, size)) [[unlikely]] {
       const Access::Kind kind = found.item != nullptr ? Access::Kind::overwrite : Access::Kind::creation;
-      sampler_.note(found.key, {.kind = kind, .size = size, .expiry = expiry}, now());
+      note_sampled(found.key, {.kind = kind, .size = size, .expiry = expiry});
     }
   }
   // Also for a key that has no item, as a larger cache might have one.
   void sample_removal(const Key& key) {
-    if (mutator_.space_of(key).pool.sample.may_hold(key.hash, 0))
-      sampler_.note(key, {.kind = Access::Kind::removal}, now());
+    if (mutator_.space_of(key).pool.sample.may_hold(key.hash, 0)) note_sampled(key, {.kind = Access::Kind::removal});
   }
   // Looks the key up and lets `step` decide, until that gives a Result: it gives none when it loses a race.
   template <class Step>
@@ -218,7 +227,8 @@ class alignas(sync::cache_line) Accessor {
   std::optional<Result> after_copying(Pool& pool, Draft& draft, Step store) {
     if (copy_ == nullptr) return store();
     const Outcome copying = copy_->prepare(pool, draft, copies_);
-    if (copying == Outcome::needs_room) mutator_.note_shortage({.pool = &pool, .bytes = pool.cost(draft).bytes()});
+    if (copying == Outcome::needs_room)
+      mutator_.note_shortage({.pool = &pool, .bytes = pool.cost(draft).bytes(), .leaves_margin = true});
     if (copying != Outcome::done) return Result{.outcome = copying};
     const std::optional<Result> result = store();
     if (result && result->outcome == Outcome::done) copy_->finish();
@@ -251,6 +261,13 @@ class alignas(sync::cache_line) Accessor {
   Result move(const Key& from, const Key& to, const Move& move, Priority priority);
   std::optional<Result> try_move(const Root& root, const Found& from, const Key& to, const Move& move,
                                  Priority priority);
+
+  // stubs.cpp
+  static Result needs_value_of(const Item& stub) {
+    return {.outcome = Outcome::refused, .refusal = Refusal::on_flash, .item = &stub};
+  }
+  template <class Step>
+  Result update_stub(const Key& key, FlashPlace place, Step step);
 
   // jobs.cpp
   static std::optional<JobKey> job_key_of(const Key& key);

@@ -50,6 +50,9 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
     return Result{.outcome = Outcome::present};
   }
 
+  // Between namespaces that use flash, it is enough to move the stub.
+  if (from.item->place() && !mutator_.keyspace().namespaces()[to.space].uses_flash) return needs_value_of(*from.item);
+
   FlushBarrier* const kept_barrier = mutator_.keyspace().kept_barrier(from.key.space, to.space);
   if (kept_barrier != nullptr && is_past(root.flush_at, now())) {
     // An earlier move has held this flush up. Later ones give way, or they could put it off for ever.

@@ -42,7 +42,9 @@ Result Accessor::write(const Key& key, const Write& write) {
   if (write.mode == WriteMode::set && !write.cas.expected && !key.in_queue) return insert_or_replace(key, write);
   if (is_reserved(key)) return reserved_key_result;
   const Result result = update(key, [&](const Found& found) { return try_write(found, write); });
-  if (result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished) return result;
+  const bool is_asked_again = result.outcome == Outcome::needs_room || result.outcome == Outcome::unfinished ||
+                              result.refusal == Refusal::on_flash;
+  if (is_asked_again) return result;
   mutator_.count(key, Event::store_request);
   if (result.outcome == Outcome::done) mutator_.count(key, Event::item_stored);
   if (write.cas.expected && !is_join(write.mode) && write.mode != WriteMode::add) {
@@ -110,9 +112,10 @@ std::optional<Result> Accessor::try_write(const Found& found, const Write& write
 std::optional<Result> Accessor::try_join(const Found& found, const Write& write) {
   const Item& old = *found.item;
   if (write.cas.expected != 0U && differs(write.cas.expected, old)) return Result{.outcome = Outcome::cas_mismatch};
-  if (!options_.fits(found.key.text.size(), old.flags(), old.value().size() + write.value.size())) {
+  if (!options_.fits(found.key.text.size(), old.flags(), old.value_size() + write.value.size())) {
     return Result{.outcome = Outcome::too_large};
   }
+  if (old.place()) return needs_value_of(old);
   Draft draft = new_draft(found, write.cas.chosen);
   draft.value = write.mode == WriteMode::append ? old.value() : write.value;
   draft.suffix = write.mode == WriteMode::append ? write.value : old.value();
@@ -147,6 +150,7 @@ std::optional<Result> Accessor::try_adjust(const Found& found, const Adjustment&
     if (adjustment.cas.expected != 0U && differs(adjustment.cas.expected, *old)) {
       return Result{.outcome = Outcome::cas_mismatch};
     }
+    if (old->place() && old->value_size() <= longest_counter) return needs_value_of(*old);
     const std::optional<std::uint64_t> before = counter_in(old->value());
     if (!before) return Result{.outcome = Outcome::not_a_number};
     number = adjustment.increment ? *before + adjustment.delta : *before - std::min(*before, adjustment.delta);

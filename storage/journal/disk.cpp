@@ -2,13 +2,12 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cerrno>
 #include <system_error>
 #include <utility>
-
-#include "base/file.hpp"
 
 namespace skerry::storage::journal {
 namespace {
@@ -45,6 +44,11 @@ class SystemFile final : public DiskFile {
     return done;
   }
 
+  bool try_read(std::span<char> bytes, std::uint64_t offset) override {
+    const iovec piece{.iov_base = bytes.data(), .iov_len = bytes.size()};
+    return preadv2(file_.get(), &piece, 1, static_cast<off_t>(offset), RWF_NOWAIT) == std::ssize(bytes);
+  }
+
   void write(std::span<const char> bytes, std::uint64_t offset) override {
     for (std::size_t done = 0; done < bytes.size();) {
       done += static_cast<std::size_t>(succeed(cannot_write_, [&] {
@@ -68,6 +72,11 @@ class SystemFile final : public DiskFile {
 
   void sync() override {
     succeed(cannot_sync_, [&] { return fdatasync(file_.get()); });
+  }
+
+  void write_behind() override {
+    succeed(cannot_write_,
+            [&] { return sync_file_range(file_.get(), 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE); });
   }
 
  private:
@@ -109,6 +118,10 @@ class SystemFolder final : public Disk {
 };
 
 }  // namespace
+
+std::unique_ptr<DiskFile> disk_file_of(File file, const std::string& name) {
+  return std::make_unique<SystemFile>(std::move(file), name);
+}
 
 std::unique_ptr<Disk> folder_at(std::filesystem::path path) { return std::make_unique<SystemFolder>(std::move(path)); }
 

@@ -1,4 +1,4 @@
-// The file calls that a journal makes. They are behind an interface so that tests can cut the power at any of them.
+// The file calls of the journal and the flash tier. They are behind an interface so that tests can make them fail.
 //
 // What fails throws std::system_error. Threads: any, at once.
 // The journal relies on two things that disks provide: a write of one 512-byte sector is whole or absent, and a write
@@ -11,6 +11,8 @@
 #include <memory>
 #include <span>
 #include <string>
+
+#include "base/file.hpp"
 
 namespace skerry::storage::journal {
 
@@ -26,11 +28,16 @@ class DiskFile {
   [[nodiscard]] virtual bool is_removed() { return false; }
   // Fewer bytes only at the end of the file.
   virtual std::size_t read(std::span<char> bytes, std::uint64_t offset) = 0;
+  // Reads them all if that needs no wait for the disk, and otherwise answers false. It does not throw.
+  virtual bool try_read(std::span<char> /*bytes*/, std::uint64_t /*offset*/) { return false; }
   virtual void write(std::span<const char> bytes, std::uint64_t offset) = 0;
   // Lengthens it with zeros that take room on the disk, so that a write there cannot find the disk full.
   virtual void allocate(std::uint64_t size) = 0;
   virtual void truncate(std::uint64_t size) = 0;
   virtual void sync() = 0;
+  // Waits for what the last call began, and begins to write out what has been written since. It promises nothing about
+  // a power cut, and only bounds the memory that waits to be written.
+  virtual void write_behind() {}
 };
 
 // One folder.
@@ -50,5 +57,7 @@ class Disk {
 };
 
 std::unique_ptr<Disk> folder_at(std::filesystem::path path);
+// The name is for messages.
+std::unique_ptr<DiskFile> disk_file_of(File file, const std::string& name);
 
 }  // namespace skerry::storage::journal

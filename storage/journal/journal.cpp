@@ -99,7 +99,7 @@ Refusal Journal::admit(const Mutation& mutation, const Record& record, std::uint
   return !is_full || checkpoint_helps ? put_off(to_maintain) : Refusal::journal_failing;
 }
 
-[[gnu::noinline]] Refusal Journal::put_off(Signal& step) {
+[[gnu::noinline]] Refusal Journal::put_off(sync::Signal& step) {
   has_put_off_ = true;
   step.raise();
   return Refusal::not_yet;

@@ -38,8 +38,8 @@
 #include "storage/journal/records.hpp"
 #include "storage/journal/recovery.hpp"
 #include "storage/journal/repair.hpp"
-#include "storage/journal/signal.hpp"
 #include "storage/store.hpp"
+#include "storage/sync/signal.hpp"
 
 namespace skerry::storage::journal {
 
@@ -110,9 +110,9 @@ class Journal final : public Observer {
   bool sync(bool is_due);
   bool maintain();
   // Each is raised when its step may have work. maintain() and write() must also be called a few times a second.
-  Signal to_write;
-  Signal to_sync;
-  Signal to_maintain;
+  sync::Signal to_write;
+  sync::Signal to_sync;
+  sync::Signal to_maintain;
   // If so, nothing is gained by writing during a sync, and to_write is raised for both steps. One thread can take them.
   [[nodiscard]] bool syncs_every_change() const { return syncs_every_change_; }
 
@@ -147,7 +147,7 @@ class Journal final : public Observer {
 
   // journal.cpp. All under the lock.
   Refusal admit(const Mutation& mutation, const Record& record, std::uint64_t size);
-  Refusal put_off(Signal& step);
+  Refusal put_off(sync::Signal& step);
   void append(const Record& record);
   void append_catalog();
   void change_catalog();

@@ -39,7 +39,7 @@ Threads::Threads(Journal& journal, std::function<void(const std::exception&)> on
   }
 }
 
-void Threads::start(const char* name, Signal& signal, Clock::duration interval, std::function<bool(bool)> step) {
+void Threads::start(const char* name, sync::Signal& signal, Clock::duration interval, std::function<bool(bool)> step) {
   threads_.emplace_back([this, &signal, interval, step = std::move(step)] {
     try {
       for (Clock::time_point due = Clock::now() + interval; !is_stopping_.load();) {

@@ -28,7 +28,7 @@ class Threads {
   using Clock = std::chrono::steady_clock;
 
   // `step` is told whether another `interval` has passed.
-  void start(const char* name, Signal& signal, Clock::duration interval, std::function<bool(bool)> step);
+  void start(const char* name, sync::Signal& signal, Clock::duration interval, std::function<bool(bool)> step);
   bool sync(bool is_due);
   void signal_stop();
   void stop();
@@ -37,7 +37,7 @@ class Threads {
   const std::function<void(const std::exception&)> on_failure_;
   std::atomic<bool> is_stopping_{false};
   std::atomic<bool> has_failed_{false};
-  Signal synced_;
+  sync::Signal synced_;
   std::vector<std::jthread> threads_;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace skerry::storage {
 namespace {
@@ -106,17 +107,40 @@ std::size_t Mutator::credit_for(const Found& original, Priority priority) {
   if (std::ranges::find(written_pools_, &pool) == written_pools_.end()) written_pools_.push_back(&pool);
 }
 
+Fifo Mutator::fifo_for(const Found& target, const Draft& draft) const {
+  const FlashLink* flash = target.space.pool.allocator.flash();
+  if (flash == nullptr) [[likely]]
+    return Fifo::small;
+  if (draft.place) return Fifo::stubs;
+  const bool is_for_flash = keyspace_.namespaces()[target.key.space].uses_flash &&
+                            flash->takes(draft.key.size(), draft.value.size() + draft.suffix.size());
+  return is_for_flash ? Fifo::outgoing : Fifo::small;
+}
+
+// A client that overwrites what is in memory adds nothing for the disk to do. Whole pages are checked as they are
+// taken.
+[[gnu::noinline]] bool Mutator::must_leave_margin(const Found& target, std::size_t size, Priority priority) {
+  Pool& pool = target.space.pool;
+  const bool grows = target.item == nullptr || size > 2 * target.item->footprint();
+  if (priority != Priority::ordinary || !grows || size >= page_size) return false;
+  if (pool.budget.margin() == 0 || std::cmp_greater(pool.budget.spare(), pool.budget.margin())) return false;
+  shortage_ = {.pool = &pool, .bytes = size, .leaves_margin = true};
+  return true;
+}
+
 // For a client's write.
 Placement Mutator::place(const Found& target, const Draft& draft, Priority priority) {
   Pool& pool = target.space.pool;
   if (written_pools_.empty() || written_pools_.back() != &pool) note_written(pool);
   const auto replaced = target.item != nullptr ? std::optional(target.item->frequency()) : std::nullopt;
+  const Fifo fifo = fifo_for(target, draft);
   return {.thread = thread_.id(),
           .priority = priority,
           .now = now_,
           .frequency = std::max(draft.frequency, pool.policy.admit(target.key.hash, replaced)),
-          .holes = &holes_,
-          .space = target.key.space};
+          .holes = fifo == Fifo::small ? &holes_ : nullptr,
+          .space = target.key.space,
+          .fifo = fifo};
 }
 
 [[gnu::noinline]] Stored Mutator::give_up(Pool& pool, Pool::Cost cost, Priority priority, std::size_t credit,
@@ -130,6 +154,7 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
   // What reclaiming runs short of must not hide what the command is waiting for.
   if (failed.attempt == Attempt::no_memory && priority != Priority::reclaiming) {
     shortage_ = {.pool = &pool, .bytes = cost.bytes(), .credit = std::min(credit, cost.record), .priority = priority};
+    shortage_.leaves_margin = cost.pages > 0 && priority == Priority::ordinary;
     if (failed.item != nullptr) {
       shortage_.bytes += page_size;
       shortage_.recycled_nodes = pool.recycled_nodes();
@@ -139,7 +164,25 @@ Placement Mutator::place(const Found& target, const Draft& draft, Priority prior
 }
 
 Stored Mutator::put(const Found& found, const Draft& draft, Priority priority) {
-  return put(found, draft, place(found, draft, priority));
+  const Placement placement = place(found, draft, priority);
+  if (placement.fifo == Fifo::outgoing && must_leave_margin(found, draft.value.size() + draft.suffix.size(), priority))
+    return {.attempt = Attempt::no_memory};
+  return put(found, draft, placement);
+}
+
+Attempt Mutator::rehome(const Found& found, FlashPlace place, std::string_view value, Priority priority) {
+  Draft draft = found.item->draft(found.expiry);
+  draft.place = place;
+  draft.value = {.first = value};
+  const Placement placement{.thread = thread_.id(),
+                            .priority = priority,
+                            .now = now_,
+                            .frequency = draft.frequency,
+                            .fifo = fifo_for(found, draft),
+                            .is_copy = true};
+  if (!place) note_written(found.space.pool);
+  if (!place && must_leave_margin(found, value.size(), priority)) return Attempt::no_memory;
+  return found.freeze_expiry() ? put(found, draft, placement).attempt : Attempt::lost;
 }
 
 Attempt Mutator::relocate(const Found& found, std::uint8_t frequency, Relocation& relocation) {
@@ -147,7 +190,9 @@ Attempt Mutator::relocate(const Found& found, std::uint8_t frequency, Relocation
                             .priority = Priority::reclaiming,
                             .now = now_,
                             .frequency = frequency,
-                            .relocation = &relocation};
+                            .relocation = &relocation,
+                            .fifo = found.item->place() ? Fifo::stubs : relocation.fifo,
+                            .is_copy = true};
   return put(found, found.item->draft(found.expiry), placement).attempt;
 }
 
@@ -159,7 +204,7 @@ Stored Mutator::put(const Found& found, const Draft& draft, const Placement& pla
   if (fresh.item != nullptr) {
     const auto describe = [&] {
       return Mutation{.kind = Kind::store,
-                      .cause = placement.relocation != nullptr ? Cause::relocation : Cause::command,
+                      .cause = placement.is_copy ? Cause::relocation : Cause::command,
                       .priority = placement.priority,
                       .target = &found,
                       .item = fresh.item,

@@ -33,6 +33,7 @@ struct Shortage {
   Priority priority = Priority::ordinary;
   // If it was the index that was short: Pool::recycled_nodes() at the time, as a node may do instead of a page.
   std::optional<std::size_t> recycled_nodes = std::nullopt;
+  bool leaves_margin = false;  // It needs the Budget's margin to be spare as well.
   Refusal refusal =
       Refusal::none;              // Unless this is `none`, no memory was short: an observer would not have the change.
   std::uint64_t resumptions = 0;  // The ChangeStream's count from before that.
@@ -104,6 +105,8 @@ class Mutator {
   Stored put(const Found& found, const Draft& draft, Priority priority);
   // Puts a copy of the Item, whose expiry must be frozen, in its place.
   Attempt relocate(const Found& found, std::uint8_t frequency, Relocation& relocation);
+  // Puts a copy in its place, which is a stub if it is given a FlashPlace, and otherwise has this value.
+  Attempt rehome(const Found& found, FlashPlace place, std::string_view value, Priority priority);
   Attempt drop(const Found& found, Cause cause);
   Attempt drop_expired(const Found& found);
   Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
@@ -136,6 +139,9 @@ class Mutator {
   }
   static std::size_t credit_for(const Found& original, Priority priority);
   void note_written(Pool& pool);
+  [[nodiscard]] Fifo fifo_for(const Found& target, const Draft& draft) const;
+  // Whether a new item for flash must wait for the disk, so that other writes still find room.
+  bool must_leave_margin(const Found& target, std::size_t size, Priority priority);
   Placement place(const Found& target, const Draft& draft, Priority priority);
   Stored put(const Found& found, const Draft& draft, const Placement& placement);
   Stored give_up(Pool& pool, Pool::Cost cost, Priority priority, std::size_t credit, Stored failed);

@@ -22,7 +22,8 @@ struct Namespace {
 
   NamespaceOptions options;  // As at the start. The quota in force is the limit of the Pool's Budget.
   Pool* pool;
-  std::size_t memory = 0;  // Its part of the Pool at the start, among the namespaces with its kind of index.
+  std::size_t memory = 0;   // Its part of the Pool at the start, among the namespaces with its kind of index.
+  bool uses_flash = false;  // Its large items go to the flash tier, if there is one.
   // The options in force. Null unless it is a queue namespace.
   std::shared_ptr<LiveQueueOptions> queue =
       options.queue ? std::make_shared<LiveQueueOptions>(*options.queue) : nullptr;

@@ -107,8 +107,9 @@ void Budget::make_way_for_restored() {
   while (held() > capacity(Priority::rearranging) && arena_.raise_limit(1)) add(ceiling_, 1);
 }
 
-bool Budget::can_take(std::size_t pages, Priority priority) const {
+bool Budget::can_take(std::size_t pages, PageUse use, Priority priority) const {
   if (priority == Priority::unblocking) return used() + pages <= ceiling() + pages_for_unblocking;
+  if (use == PageUse::value && priority == Priority::ordinary) pages += margin();
   return used() + pages + (priority == Priority::reclaiming ? 0 : reserve()) <= ceiling();
 }
 
@@ -127,14 +128,14 @@ Page* Budget::take(PageUse use, Priority priority) {
   const std::size_t charge = use == PageUse::segment ? 0 : page_size;
   std::optional<Reservation> reservation = reserve_bytes(charge, priority);
   const std::lock_guard lock(mutex_);
-  if (!reservation || !can_take(1, priority)) return nullptr;
+  if (!reservation || !can_take(1, use, priority)) return nullptr;
   reservation->settle(charge, 0);
   return &take_locked(use);
 }
 
 Page* Budget::extend_chain(Page* last, std::size_t pages, Priority priority, Reservation& paid_from) {
   const std::lock_guard lock(mutex_);
-  if (!can_take(pages + 1, priority)) return nullptr;
+  if (!can_take(pages + 1, PageUse::value, priority)) return nullptr;
   if (!evicts_) paid_from.bytes_ -= pages * page_size;
   if (last != nullptr) last->holders.fetch_add(1);
   for (; pages > 0; --pages) {

@@ -72,6 +72,11 @@ class Budget {
   // Those that can be had without the reserve. Negative while it is dipped into.
   [[nodiscard]] std::ptrdiff_t spare() const;
   [[nodiscard]] std::size_t reserve() const;
+  // With a flash tier, new large values leave so many spare pages for other writes, which need not wait for the disk.
+  [[nodiscard]] std::size_t margin() const {
+    return has_margin_.load(std::memory_order_relaxed) ? std::max<std::size_t>(limit() / 32, 4) : 0;
+  }
+  void keep_margin() { has_margin_.store(true, std::memory_order_relaxed); }
   // How many have ever been taken.
   [[nodiscard]] std::size_t turnover() const { return turnover_.load(std::memory_order_relaxed); }
   // Whether any hold is waiting out its grace.
@@ -130,7 +135,7 @@ class Budget {
   void make_way_for_restored();
 
   // Under the lock.
-  [[nodiscard]] bool can_take(std::size_t pages, Priority priority) const;
+  [[nodiscard]] bool can_take(std::size_t pages, PageUse use, Priority priority) const;
   Page& take_locked(PageUse use);
   void discharge(Page& page);
   void release_locked(Page* last, bool retired);
@@ -141,6 +146,7 @@ class Budget {
   // The counts guide policy and publish nothing, so they are relaxed. All but held_ change under the lock.
   std::atomic<std::size_t> limit_;
   std::atomic<std::size_t> ceiling_;
+  std::atomic<bool> has_margin_{false};
   // Signed, as another thread may remove a copy just before its Reservation is settled.
   alignas(sync::cache_line) std::atomic<std::int64_t> held_{0};
   alignas(sync::cache_line) std::mutex mutex_;

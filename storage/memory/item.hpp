@@ -12,6 +12,8 @@
 // An annex is a few bytes that the Store keeps about the Item, such as a job's deadline. It needs an Extension too, so
 // an ordinary Item pays nothing for it. It counts in `size`, and always lies in the first record.
 //
+// A stub is an Item whose value is on flash. It has a FlashPlace where the Extension would be, and no value of its own.
+//
 // Threads: everything is immutable once published, but for `state` and the first four bits of `marks`.
 // Invariants:
 //   frozen-is-final  A frozen expiry never changes. Whoever copies or relies on an expiry freezes it first.
@@ -29,6 +31,7 @@
 #include <string_view>
 
 #include "storage/clock.hpp"
+#include "storage/memory/flash_place.hpp"
 #include "storage/memory/value.hpp"
 #include "storage/sync/atomic.hpp"
 
@@ -40,6 +43,7 @@ struct Draft {
   Value value = {};
   Value suffix = {};  // Follows the value.
   std::string_view annex = {};
+  FlashPlace place = {};  // For a stub, which has no value or annex.
   std::uint32_t flags = 0;
   Time expiry = never;
   std::uint64_t cas = 0;
@@ -68,6 +72,14 @@ class Item {
   [[nodiscard]] bool stale() const { return has(is_stale); }
   [[nodiscard]] bool won() const { return has(is_won); }
 
+  // None unless it is a stub.
+  [[nodiscard]] FlashPlace place() const {
+    const FlashPlace place = has(extended) ? load<FlashPlace>(extension_bytes()) : FlashPlace();
+    return place ? place : FlashPlace();
+  }
+  // Wherever the value is.
+  [[nodiscard]] std::size_t value_size() const { return place() ? place().size() : value().size(); }
+  // It is empty for a stub.
   [[nodiscard]] Value value() const {
     const std::uint8_t bits = marks();
     std::string_view own(body() + prefix_size(key_size_, bits), stored_);
@@ -103,7 +115,7 @@ class Item {
     const Value all = value();
     const std::size_t annex_size = annex().size();
     const auto bits =
-        static_cast<std::uint8_t>(all.pages != nullptr || annex_size != 0 ? marks() : marks() & ~extended);
+        static_cast<std::uint8_t>(all.pages != nullptr || annex_size != 0 || place() ? marks() : marks() & ~extended);
     return record_size(key_size_, bits, annex_size + all.first.size() + all.second.size());
   }
 
@@ -150,6 +162,7 @@ class Item {
     return {.key = key(),
             .value = value(),
             .annex = annex(),
+            .place = place(),
             .flags = flags(),
             .expiry = expiry,
             .cas = cas(),
@@ -218,8 +231,12 @@ class Item {
   [[nodiscard]] std::uint8_t marks() const { return marks_.load(std::memory_order_relaxed); }
   [[nodiscard]] bool has(std::uint8_t mark) const { return (marks() & mark) != 0; }
   [[nodiscard]] const char* body() const { return reinterpret_cast<const char*>(this + 1); }
+  [[nodiscard]] const char* extension_bytes() const {
+    return body() + prefix_size(key_size_, marks()) - sizeof(Extension);
+  }
   [[nodiscard]] Extension extension() const {
-    return load<Extension>(body() + prefix_size(key_size_, marks()) - sizeof(Extension));
+    static_assert(sizeof(Extension) == sizeof(FlashPlace));
+    return load<FlashPlace>(extension_bytes()) ? Extension() : load<Extension>(extension_bytes());
   }
   // True for the one caller that made it so. That freezes its expiry too.
   bool mark_dead() { return (state_.fetch_or(is_dead | is_frozen) & is_dead) == 0; }

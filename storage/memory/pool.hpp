@@ -98,6 +98,7 @@ struct Pool {
   CompactionRun run;
   std::atomic<unsigned> building{0};  // Threads in make() that hold pages which will soon be evictable, or free.
   std::atomic<std::size_t> flushed_bytes{0};  // Of items that flushes have dropped since the last sweep for them.
+  std::atomic<std::size_t> awaited_pages{0};  // The most spare ones that any writer needs who waits for flash.
   std::atomic<unsigned> failed_searches{0};   // For dead, expired or flushed bytes, since one last found any.
 
  private:

@@ -11,22 +11,29 @@
 
 namespace skerry::storage {
 
-// Every write goes to the small FIFO. The main one holds only what has survived an eviction.
-enum class Fifo : std::uint8_t { small, main };
+enum class Fifo : std::uint8_t {
+  small,  // Every write goes here, unless it is for flash.
+  main,   // What has survived an eviction.
+  // These two are empty without a flash tier.
+  outgoing,  // The items that go to flash, instead of being evicted.
+  stubs,
+};
+inline constexpr std::size_t fifo_count = 4;
 
 inline std::size_t index_of(Fifo fifo) { return static_cast<std::size_t>(fifo); }
 
 // A segment's FIFO and what it holds. They share a word, so that each change is booked to the right FIFO's totals
 // even while the segment moves.
 //
-//   [ main: 1 | chained pages: 31 | dead bytes: 32 ]
+//   [ FIFO: 2 | chained pages: 30 | dead bytes: 32 ]
 struct Tally {
   static constexpr std::uint64_t one_page = std::uint64_t{1} << 32;
-  static constexpr std::uint64_t in_main = std::uint64_t{1} << 63;
+  static constexpr std::uint64_t one_fifo = std::uint64_t{1} << 62;
+  static constexpr std::uint64_t in(Fifo fifo) { return static_cast<std::uint64_t>(fifo) * one_fifo; }
 
-  [[nodiscard]] Fifo fifo() const { return (word & in_main) != 0 ? Fifo::main : Fifo::small; }
+  [[nodiscard]] Fifo fifo() const { return static_cast<Fifo>(word / one_fifo); }
   // The whole pages of the large values whose records lie here.
-  [[nodiscard]] std::size_t chained_pages() const { return (word & ~in_main) / one_page; }
+  [[nodiscard]] std::size_t chained_pages() const { return word % one_fifo / one_page; }
   [[nodiscard]] std::size_t dead_bytes() const { return word % one_page; }
 
   std::uint64_t word;
@@ -43,14 +50,21 @@ struct Segment {
   // Relaxed, like `written` and `write_clock`: they only guide policy.
   [[nodiscard]] Tally tally() const { return {tally_word.load(std::memory_order_relaxed)}; }
 
+  // The two bits of `regions` that stand for a region of flash.
+  static std::uint64_t bits_of(std::size_t region) { return 1ULL << region % 32 | 1ULL << (32 + region / 32 % 32); }
+  [[nodiscard]] bool may_lead_to(std::size_t region) const {
+    return (regions.load() & bits_of(region)) == bits_of(region);
+  }
+
   char* data = nullptr;
   RefillGate* gate = nullptr;
   sync::Atomic<std::uint64_t> fill{0};
   std::atomic<std::uint64_t> tally_word{0};
   // What SegmentAllocator::write_clock() said when its youngest item joined this FIFO.
   std::atomic<std::uint64_t> write_clock{0};
-  std::atomic<Time> due{end_of_time};  // When it is next worth a sweep for expired items.
-  std::atomic<Time> written{never};    // When an item was last put in it.
+  std::atomic<std::uint64_t> regions{0};  // A Bloom filter of those that its stubs lead to.
+  std::atomic<Time> due{end_of_time};     // When it is next worth a sweep for expired items.
+  std::atomic<Time> written{never};       // When an item was last put in it.
 
   // Once it is sealed, these belong to the lock of Segments, or to the thread that it is handed out to.
   State state = State::open;

@@ -3,6 +3,7 @@
 #include "storage/memory/segment_allocator.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cstring>
 #include <new>
 
@@ -23,7 +24,7 @@ std::size_t total_of(const std::atomic<std::int64_t>& total) {
   return static_cast<std::size_t>(std::max<std::int64_t>(total.load(std::memory_order_relaxed), 0));
 }
 
-bool needs_extension(const Draft& draft) { return draft.value.pages != nullptr || !draft.annex.empty(); }
+bool needs_extension(const Draft& draft) { return draft.value.pages != nullptr || !draft.annex.empty() || draft.place; }
 
 }  // namespace
 
@@ -70,7 +71,8 @@ char* SegmentAllocator::write_head(char* record, const Draft& draft, std::uint8_
   if (draft.flags != 0) std::memcpy(body + draft.key.size(), &draft.flags, sizeof draft.flags);
   char* end = body + Item::prefix_size(draft.key.size(), marks);
   if ((marks & Item::extended) == 0) return end;
-  const auto extension = Item::Extension::of(draft, continuation);
+  const auto extension =
+      draft.place ? std::bit_cast<Item::Extension>(draft.place) : Item::Extension::of(draft, continuation);
   std::memcpy(end - sizeof extension, &extension, sizeof extension);
   return end + draft.annex.copy(end, draft.annex.size());
 }
@@ -96,8 +98,14 @@ Item* SegmentAllocator::append(const Draft& draft, const Placement& placement) {
 
   auto* item = reinterpret_cast<Item*>(spot.head.data());
   if (draft.value.pages != nullptr) chain(*item, *draft.value.pages, placement);
+  if (draft.place) note_stub(*item);
   if (draft.expiry != never) note_expiry(*item, draft.expiry);
   return item;
+}
+
+[[gnu::noinline]] void SegmentAllocator::note_stub(const Item& stub) {
+  segment_of(stub).regions.fetch_or(Segment::bits_of(stub.place().region()));
+  flash_->count(stub.place(), 1);
 }
 
 [[gnu::noinline]] void SegmentAllocator::chain(const Item& item, Page& pages, Placement placement) {
@@ -162,6 +170,7 @@ bool SegmentAllocator::discard(Item& item, std::size_t record_size) {
 }
 
 [[gnu::noinline]] void SegmentAllocator::discard_extension(const Item& item) {
+  if (const FlashPlace place = item.place()) flash_->count(place, -1);
   Page* pages = item.extension().pages;
   Item* continuation = item.extension().continuation();
   if (continuation != nullptr && continuation->mark_dead()) count_dead(*continuation);
@@ -197,8 +206,7 @@ bool SegmentAllocator::lower_due(Segment& segment, Time time) {
 
 SegmentUsage SegmentAllocator::usage() {
   const Segments::Summary summary = sealed_.summary();
-  SegmentUsage usage{.items = summary.items,
-                     .budget_bytes = budget_.limit() * page_size,
+  SegmentUsage usage{.budget_bytes = budget_.limit() * page_size,
                      .index_bytes = budget_.used_for(PageUse::index) * page_size,
                      .write_clock = write_clock()};
   for (std::size_t fifo = 0; fifo < usage.fifos.size(); ++fifo) {
@@ -207,18 +215,19 @@ SegmentUsage SegmentAllocator::usage() {
     const std::size_t dead = std::min(total_of(dead_bytes_[fifo]), segments * page_size);
     usage.fifos[fifo] = {.segments = segments,
                          .live_bytes = (segments + total_of(chained_pages_[fifo])) * page_size - dead,
-                         .age = usage.write_clock - std::min(usage.write_clock, summary.oldest_clock[fifo])};
+                         .age = usage.write_clock - std::min(usage.write_clock, summary.oldest_clock[fifo]),
+                         .dead_bytes = dead,
+                         .items = summary.items[fifo]};
+    usage.items += summary.items[fifo];
     usage.dead_bytes += dead;
   }
   return usage;
 }
 
-void SegmentAllocator::rotate(Segment& segment) {
-  segment.write_clock.store(write_clock(), std::memory_order_relaxed);
-  const Tally before = sealed_.rotate(segment);
+void SegmentAllocator::transfer_totals(Tally before, Fifo fifo) {
   const auto transfer = [&](auto& totals, std::int64_t amount) {
     totals[index_of(before.fifo())].fetch_sub(amount, std::memory_order_relaxed);
-    totals[index_of(Fifo::main)].fetch_add(amount, std::memory_order_relaxed);
+    totals[index_of(fifo)].fetch_add(amount, std::memory_order_relaxed);
   };
   transfer(dead_bytes_, rounded(before.dead_bytes()));
   transfer(chained_pages_, static_cast<std::int64_t>(before.chained_pages()));

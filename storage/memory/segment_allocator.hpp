@@ -11,10 +11,12 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
 #include "storage/memory/budget.hpp"
+#include "storage/memory/flash_link.hpp"
 #include "storage/memory/holes.hpp"
 #include "storage/memory/item.hpp"
 #include "storage/memory/segment_usage.hpp"
@@ -22,8 +24,7 @@
 
 namespace skerry::storage {
 
-// For copies of the Items in a segment that is being cleaned. Those that stay in the small FIFO keep their place in
-// it.
+// For copies of the Items in a segment that is being cleaned.
 struct Relocation {
   // So many bytes of a copy lie in `target`, which must not seem older than any of its items.
   void note_copy(Segment& target, std::size_t bytes) {
@@ -35,8 +36,9 @@ struct Relocation {
   }
 
   Segment& source;
-  Fifo fifo = Fifo::small;
-  std::size_t spent = 0;  // The bytes of segments that the copies have used up.
+  Fifo fifo = Fifo::small;   // For all but stubs.
+  bool keeps_place = false;  // In the source's FIFO, unless that is the main one. Otherwise they go to the newest end.
+  std::size_t spent = 0;     // The bytes of segments that the copies have used up.
 };
 
 // Who appends, and where to.
@@ -48,11 +50,17 @@ struct Placement {
   Relocation* relocation = nullptr;  // Null for a client's write.
   Holes* holes = nullptr;            // To try first, for an Item of this namespace.
   std::uint32_t space = 0;
+  Fifo fifo = Fifo::small;
+  bool is_copy = false;  // Of the Item that it replaces, so clients see no change.
 };
 
 class SegmentAllocator {
  public:
   SegmentAllocator(Budget& budget, std::size_t most_bytes, std::size_t threads);
+
+  // Null without a flash tier. Set it before any thread uses the allocator.
+  [[nodiscard]] FlashLink* flash() const { return flash_; }
+  void link_to(FlashLink& flash);
 
   // Null when memory is short.
   Item* append(const Draft& draft, const Placement& placement);
@@ -86,7 +94,11 @@ class SegmentAllocator {
   [[nodiscard]] bool has_dead_segments() {
     return dead_segments_.load(std::memory_order_relaxed) > 0 && sealed_.idle();
   }
-  void seal_open(Fifo fifo);
+  // Each is true if it has sealed any.
+  bool seal_open(Fifo fifo) {
+    return seal_open(fifo, [](const Segment& /*segment*/) { return true; });
+  }
+  bool seal_open(Fifo fifo, const std::function<bool(const Segment&)>& selects);
   // Begins a sweep if one is due, and first seals the open segments that it wants or that no writer uses.
   void begin_sweep(Time now);
 
@@ -98,10 +110,23 @@ class SegmentAllocator {
 
  private:
   // Each kind has open segments of its own, since each joins the FIFOs in another place.
-  enum class LaneKind : std::uint8_t { writes, compaction, survivors };
+  struct LaneKind {
+    Fifo fifo;
+    bool keeps_place;
+
+    bool operator==(const LaneKind&) const = default;
+  };
+  static constexpr auto lane_kinds = std::to_array<LaneKind>({{.fifo = Fifo::small, .keeps_place = false},
+                                                              {.fifo = Fifo::small, .keeps_place = true},
+                                                              {.fifo = Fifo::main, .keeps_place = false},
+                                                              {.fifo = Fifo::outgoing, .keeps_place = false},
+                                                              {.fifo = Fifo::outgoing, .keeps_place = true},
+                                                              {.fifo = Fifo::stubs, .keeps_place = false},
+                                                              {.fifo = Fifo::stubs, .keeps_place = true}});
+  static constexpr std::size_t kinds_without_flash = 3;
   struct alignas(sync::cache_line) Lane {
     sync::Atomic<Segment*> open{nullptr};
-    LaneKind kind = LaneKind::writes;
+    LaneKind kind = lane_kinds.front();
   };
   class Source;
 
@@ -126,9 +151,11 @@ class SegmentAllocator {
                           const Item* continuation);
   static std::uint8_t marks_of(const Draft& draft);
   void discard_extension(const Item& item);
+  void note_stub(const Item& stub);
   void chain(const Item& item, Page& pages, Placement placement);
 
   // segment_lanes.cpp
+  void make_lanes(std::size_t kinds);
   Lane& lane_for(const Placement& placement);
   // An Item may get less than it asked for, if that is worth splitting it for.
   // A continuation, which has no key, gets all or nothing.
@@ -139,11 +166,14 @@ class SegmentAllocator {
 
   void count_dead(const Item& record) { add_dead(segment_of(record), static_cast<std::int64_t>(record.record_size())); }
   void add_dead(Segment& segment, std::int64_t bytes);
+  // A segment with this Tally has moved to another FIFO.
+  void transfer_totals(Tally before, Fifo fifo);
   // Returns the segment's pages afterwards.
   std::size_t add_chained(Segment& segment, std::int64_t pages);
 
   Budget& budget_;
   Arena& arena_;
+  FlashLink* flash_ = nullptr;
   const std::size_t lanes_per_kind_;
   std::vector<Lane> lanes_;  // By kind, then by number.
   std::atomic<std::uint32_t> lane_mask_{0};
@@ -152,8 +182,8 @@ class SegmentAllocator {
   alignas(sync::cache_line) std::atomic<std::uint64_t> write_clock_{0};
   std::atomic<std::size_t> segments_{0};
   std::atomic<unsigned> opened_{0};
-  alignas(sync::cache_line) std::array<std::atomic<std::int64_t>, 2> chained_pages_{};
-  std::array<std::atomic<std::int64_t>, 2> dead_bytes_{};  // Each segment's are rounded to `dead_unit`.
+  alignas(sync::cache_line) std::array<std::atomic<std::int64_t>, fifo_count> chained_pages_{};
+  std::array<std::atomic<std::int64_t>, fifo_count> dead_bytes_{};  // Each segment's are rounded to `dead_unit`.
   std::atomic<std::int64_t> dead_segments_{0};
   alignas(sync::cache_line) Segments sealed_;
 };

@@ -43,11 +43,22 @@ std::size_t lanes_for(std::size_t segments) { return std::bit_floor(1 + segments
 SegmentAllocator::SegmentAllocator(Budget& budget, std::size_t most_bytes, std::size_t threads)
     : budget_(budget),
       arena_(budget.arena()),
-      lanes_per_kind_(std::min(std::bit_ceil(threads), lanes_for(most_bytes / page_size))),
-      lanes_(3 * lanes_per_kind_) {
-  for (std::size_t number = 0; number < lanes_.size(); ++number) {
-    lanes_[number].kind = static_cast<LaneKind>(number / lanes_per_kind_);
+      lanes_per_kind_(std::min(std::bit_ceil(threads), lanes_for(most_bytes / page_size))) {
+  make_lanes(kinds_without_flash);
+}
+
+void SegmentAllocator::link_to(FlashLink& flash) {
+  flash_ = &flash;
+  make_lanes(lane_kinds.size());
+}
+
+void SegmentAllocator::make_lanes(std::size_t kinds) {
+  std::vector<Lane> lanes(kinds * lanes_per_kind_);
+  for (std::size_t number = 0; number < lanes.size(); ++number) {
+    lanes[number].kind = lane_kinds[number / lanes_per_kind_];
+    if (number < lanes_.size()) lanes[number].open.store(lanes_[number].open.load());
   }
+  lanes_ = std::move(lanes);
 }
 
 std::size_t SegmentAllocator::lanes_in_use() const { return std::min(lanes_per_kind_, lanes_for(segments())); }
@@ -55,11 +66,16 @@ std::size_t SegmentAllocator::lanes_in_use() const { return std::min(lanes_per_k
 SegmentAllocator::Lane& SegmentAllocator::lane_for(const Placement& placement) {
   // Relaxed: any lane will do.
   const std::uint32_t mask = lane_mask_.load(std::memory_order_relaxed);
-  if (placement.relocation == nullptr) return lanes_[placement.thread & mask];
-  const LaneKind kind = placement.relocation->fifo == Fifo::main ? LaneKind::survivors : LaneKind::compaction;
-  // Copies are fewer than writes. Without eviction, only one thread at a time makes them.
-  const std::size_t number = budget_.evicts() ? placement.thread & mask / 2 : 0;
-  return lanes_[static_cast<std::size_t>(kind) * lanes_per_kind_ + number];
+  const Relocation* relocation = placement.relocation;
+  if (relocation == nullptr && placement.fifo == Fifo::small) return lanes_[placement.thread & mask];
+  const LaneKind kind{.fifo = placement.fifo,
+                      .keeps_place = relocation != nullptr && relocation->keeps_place && placement.fifo != Fifo::main};
+  // Copies and stubs are fewer than writes. Without eviction, only one thread at a time makes them.
+  const std::size_t number = placement.fifo == Fifo::stubs || !budget_.evicts() ? 0
+                             : relocation == nullptr                            ? placement.thread & mask
+                                                                                : placement.thread & mask / 2;
+  const auto place = static_cast<std::size_t>(std::ranges::find(lane_kinds, kind) - lane_kinds.begin());
+  return lanes_[place * lanes_per_kind_ + number];
 }
 
 std::span<char> SegmentAllocator::reserve(std::size_t size, std::size_t key_size, const Placement& placement) {
@@ -87,13 +103,12 @@ std::span<char> SegmentAllocator::reserve(std::size_t size, std::size_t key_size
   Page* page = budget_.take(PageUse::segment, priority);
   if (page == nullptr) return lane.open.load() != nullptr;
   // Without eviction a store's room rests on compaction alone, which refilling could keep waiting.
-  const bool refillable = lane.kind == LaneKind::writes && budget_.evicts();
-  auto* segment =
-      new (&arena_.segment_of(page->data)) Segment{.data = page->data,
-                                                   .gate = &arena_.gate_of(page->data),
-                                                   .tally_word = lane.kind == LaneKind::survivors ? Tally::in_main : 0,
-                                                   .refillable_pages = refillable ? 1U : 0U,
-                                                   .flushes_seen = sealed_.flushes()};
+  const bool refillable = lane.kind == lane_kinds.front() && budget_.evicts();
+  auto* segment = new (&arena_.segment_of(page->data)) Segment{.data = page->data,
+                                                               .gate = &arena_.gate_of(page->data),
+                                                               .tally_word = Tally::in(lane.kind.fifo),
+                                                               .refillable_pages = refillable ? 1U : 0U,
+                                                               .flushes_seen = sealed_.flushes()};
   segments_.fetch_add(1, std::memory_order_relaxed);
   if (sync::cas(lane.open, nullptr, segment)) {
     if (refillable) segment->gate->open(budget_.epochs().stamp());
@@ -116,8 +131,9 @@ std::span<char> SegmentAllocator::reserve(std::size_t size, std::size_t key_size
   if (relocation != nullptr) relocation->spent += unused;
 
   Segment* next = nullptr;
-  if (lane.kind == LaneKind::writes) write_clock_.fetch_add(bytes_in(fill), std::memory_order_relaxed);
-  if (lane.kind != LaneKind::compaction) {
+  const bool has_writes = !lane.kind.keeps_place && (lane.kind.fifo == Fifo::small || lane.kind.fifo == Fifo::outgoing);
+  if (has_writes) write_clock_.fetch_add(bytes_in(fill), std::memory_order_relaxed);
+  if (!lane.kind.keeps_place) {
     segment.write_clock.store(write_clock(), std::memory_order_relaxed);
   } else if (relocation != nullptr) {
     // Compaction goes from old to new, so this is its place, unless it has gone round since the segment was opened.
@@ -131,11 +147,15 @@ std::span<char> SegmentAllocator::reserve(std::size_t size, std::size_t key_size
   sealed_.add(segment, items_in(fill), next);
 }
 
-void SegmentAllocator::seal_open(Fifo fifo) {
+bool SegmentAllocator::seal_open(Fifo fifo, const std::function<bool(const Segment&)>& selects) {
+  bool has_sealed = false;
   for (Lane& lane : lanes_) {
     Segment* segment = lane.open.load();
-    if (segment != nullptr && segment->tally().fifo() == fifo) seal(lane, *segment);
+    if (segment == nullptr || lane.kind.fifo != fifo || !selects(*segment)) continue;
+    seal(lane, *segment);
+    has_sealed = true;
   }
+  return has_sealed;
 }
 
 void SegmentAllocator::begin_sweep(Time now) {
@@ -154,7 +174,7 @@ void SegmentAllocator::begin_sweep(Time now) {
 }
 
 void SegmentAllocator::list_oldest_first(std::vector<const Segment*>& segments) {
-  for (const Fifo fifo : {Fifo::main, Fifo::small}) {
+  for (const Fifo fifo : {Fifo::stubs, Fifo::main, Fifo::small, Fifo::outgoing}) {
     sealed_.list(fifo, segments);
     // The lanes for writes come first, and have the newest items.
     for (const Lane& lane : std::views::reverse(lanes_)) {
@@ -166,6 +186,11 @@ void SegmentAllocator::list_oldest_first(std::vector<const Segment*>& segments) 
 
 std::span<char> SegmentAllocator::records(const Segment& segment) {
   return {segment.data, bytes_in(segment.fill.load())};
+}
+
+void SegmentAllocator::rotate(Segment& segment) {
+  segment.write_clock.store(write_clock(), std::memory_order_relaxed);
+  transfer_totals(sealed_.rotate(segment, items_in(segment.fill.load())), Fifo::main);
 }
 
 void SegmentAllocator::drop(Segment& segment) {

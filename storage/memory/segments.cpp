@@ -1,6 +1,7 @@
 #include "storage/memory/segments.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "storage/memory/geometry.hpp"
@@ -16,11 +17,11 @@ constexpr std::size_t stride = 256;
 }  // namespace
 
 Segment* Segments::after(const Segment* segment) const {
-  if (segment != nullptr && (segment->newer != nullptr || segment->tally().fifo() == Fifo::main)) {
-    return segment->newer;
+  if (segment != nullptr && segment->newer != nullptr) return segment->newer;
+  for (std::size_t fifo = segment == nullptr ? 0 : index_of(segment->tally().fifo()) + 1; fifo < fifo_count; ++fifo) {
+    if (fifos_[fifo].oldest != nullptr) return fifos_[fifo].oldest;
   }
-  Segment* first = segment == nullptr ? fifos_[index_of(Fifo::small)].oldest : nullptr;
-  return first != nullptr ? first : fifos_[index_of(Fifo::main)].oldest;
+  return nullptr;
 }
 
 // The RefillGate stays closed while the segment's grace period lasts, so that this soon ends.
@@ -49,6 +50,7 @@ void Segments::link(Segment& segment, Segment* next) {
 void Segments::unlink(Segment& segment) {
   if (next_to_compact_ == &segment) next_to_compact_ = after(&segment);
   if (next_to_sweep_ == &segment) next_to_sweep_ = after(&segment);
+  if (next_with_stubs_ == &segment) next_with_stubs_ = segment.newer;
   if (oldest_refillable_ == &segment) oldest_refillable_ = segment.newer;
   refillable_ -= std::exchange(segment.refillable_pages, 0);
   std::ranges::fill(std::ranges::remove(neighbours_, &segment), nullptr);
@@ -62,7 +64,7 @@ void Segments::unlink(Segment& segment) {
 void Segments::add(Segment& segment, std::size_t items, Segment* next) {
   const std::lock_guard lock(mutex_);
   link(segment, next);
-  summary_.items += items;
+  summary_.items[index_of(segment.tally().fifo())] += items;
   note_write(segment.sealed_at);
   if (segment.refillable_pages == 0) return;
   segment.refillable_pages += static_cast<std::uint32_t>(segment.tally().chained_pages());
@@ -78,10 +80,12 @@ void Segments::put_back(Segment& segment) {
   lower_due(due_time(segment));
 }
 
-Tally Segments::rotate(Segment& segment) {
+Tally Segments::rotate(Segment& segment, std::size_t items) {
   const std::lock_guard lock(mutex_);
   unlink(segment);
-  const Tally before{segment.tally_word.fetch_or(Tally::in_main, std::memory_order_relaxed)};
+  const Tally before{segment.tally_word.fetch_or(Tally::in(Fifo::main), std::memory_order_relaxed)};
+  summary_.items[index_of(before.fifo())] -= items;
+  summary_.items[index_of(Fifo::main)] += items;
   link(segment, nullptr);
   return before;
 }
@@ -89,7 +93,7 @@ Tally Segments::rotate(Segment& segment) {
 void Segments::remove(Segment& segment, std::size_t items) {
   const std::lock_guard lock(mutex_);
   unlink(segment);
-  summary_.items -= items;
+  summary_.items[index_of(segment.tally().fifo())] -= items;
 }
 
 void Segments::limit_refillable(std::size_t most) {
@@ -131,13 +135,31 @@ Pick Segments::oldest(Fifo fifo, sync::Stamp epoch) {
 
 Pick Segments::next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach) {
   const std::lock_guard lock(mutex_);
-  for (reach = std::min(reach, summary_.pages[0] + summary_.pages[1]); reach > 0; --reach) {
+  for (reach = std::min(reach, std::reduce(summary_.pages.begin(), summary_.pages.end())); reach > 0; --reach) {
     if (next_to_compact_ == nullptr) next_to_compact_ = after(nullptr);
     Segment& segment = *next_to_compact_;
     if (segment.state == State::sealed && wanted.includes(segment)) return hand_out(segment, epoch);
     next_to_compact_ = after(&segment);
   }
   return {};
+}
+
+void Segments::begin_search_for_stubs() {
+  const std::lock_guard lock(mutex_);
+  next_with_stubs_ = fifos_[index_of(Fifo::stubs)].oldest;
+}
+
+Pick Segments::next_with_stubs(sync::Stamp epoch, std::size_t region) {
+  for (;;) {
+    const std::lock_guard lock(mutex_);
+    for (std::size_t passed = 0; passed < stride; ++passed) {
+      if (next_with_stubs_ == nullptr) return {};
+      Segment& segment = *next_with_stubs_;
+      const Pick pick = segment.may_lead_to(region) ? hand_out(segment, epoch) : Pick();
+      if (!pick.must_wait) next_with_stubs_ = segment.newer;
+      if (pick.must_wait || pick.segment != nullptr) return pick;
+    }
+  }
 }
 
 void Segments::note_neighbour(Segment& segment) {

@@ -1,4 +1,4 @@
-// The sealed segments of one SegmentAllocator: two FIFOs in order of age, and the ways to pick the next one to clean.
+// The sealed segments of one SegmentAllocator: FIFOs in order of age, and the ways to pick the next one to clean.
 //
 // Threads: any. Each call holds a lock, for as many segments as it is told to look at or for a few.
 // Invariants:
@@ -38,7 +38,7 @@ struct Wanted {
   [[nodiscard]] bool includes(const Segment& segment) const {
     const Tally tally = segment.tally();
     if (tally.dead_bytes() < least_dead_bytes || tally.chained_pages() > most_chained_pages) return false;
-    return tally.dead_bytes() >= page_size / 2 || tally.fifo() == Fifo::main ||
+    return tally.dead_bytes() >= page_size / 2 || tally.fifo() != Fifo::small ||
            segment.write_clock.load(std::memory_order_relaxed) >= least_clock;
   }
 };
@@ -46,16 +46,17 @@ struct Wanted {
 class Segments {
  public:
   struct Summary {
-    std::array<std::size_t, 2> pages{};           // By Fifo.
-    std::array<std::uint64_t, 2> oldest_clock{};  // The write clock of each FIFO's oldest segment.
-    std::size_t items = 0;                        // Dead ones too.
+    // Each goes by Fifo.
+    std::array<std::size_t, fifo_count> pages{};
+    std::array<std::uint64_t, fifo_count> oldest_clock{};  // The write clock of the oldest segment.
+    std::array<std::size_t, fifo_count> items{};           // Dead ones too.
   };
 
   // It goes just before `next`, or at the newest end of its FIFO if that is null.
   void add(Segment& segment, std::size_t items, Segment* next);
   void put_back(Segment& segment);
   // Puts it back at the newest end of the main FIFO. Returns its Tally from before.
-  Tally rotate(Segment& segment);
+  Tally rotate(Segment& segment, std::size_t items);
   void remove(Segment& segment, std::size_t items);
   // A step towards leaving no more than the newest so many pages refillable.
   void limit_refillable(std::size_t most);
@@ -76,6 +77,9 @@ class Segments {
   Pick oldest(Fifo fifo, sync::Stamp epoch);
   // Goes on from where the last search ended, from old to new and round again, for at most `reach` segments.
   Pick next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach);
+  // Goes once through the segments that may have stubs for a region of flash. It gives none at the end.
+  void begin_search_for_stubs();
+  Pick next_with_stubs(sync::Stamp epoch, std::size_t region);
   // Compaction has moved an item that lay partly in this other segment, which may still be open.
   void note_neighbour(Segment& segment);
   // The sealed one of those that has waited longest.
@@ -109,11 +113,11 @@ class Segments {
   void unlink(Segment& segment);
   void note_write(sync::Stamp stamp);
   void lower_due(Time time);
-  // The order of a pass is the small FIFO, then the main one. Null is both its end and its start.
+  // The order of a pass is that of Fifo. Null is both its end and its start.
   [[nodiscard]] Segment* after(const Segment* segment) const;
 
   std::mutex mutex_;
-  std::array<IntrusiveList<Segment>, 2> fifos_{};
+  std::array<IntrusiveList<Segment>, fifo_count> fifos_{};
   Summary summary_;
   std::size_t busy_ = 0;
   std::atomic<sync::Stamp> last_written_{0};
@@ -123,6 +127,7 @@ class Segments {
   Segment* next_to_compact_ = nullptr;
   std::array<Segment*, 8> neighbours_{};  // The nulls come last.
   Segment* next_to_sweep_ = nullptr;
+  Segment* next_with_stubs_ = nullptr;
   std::uint32_t flushes_before_sweep_ = 0;
 
   // These change under the lock, and are read without it.

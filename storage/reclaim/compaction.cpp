@@ -37,7 +37,7 @@ class CompactionTurn {
 
 // `impossible` if there is no segment with so many dead bytes within reach.
 Reclaimer::Progress Reclaimer::compact(Pool& pool, Wanted wanted, std::size_t reach) {
-  const Pin pin(mutator_, pool);
+  const CleaningPin pin(mutator_, pool);
   const CompactionTurn turn(pool);
   if (!turn.granted()) return Progress::blocked;
   Segments& sealed = pool.allocator.sealed();

@@ -56,16 +56,17 @@ bool Reclaimer::follow_limit(Pool& pool) {
   const std::ptrdiff_t kept = low_watermark(budget) + 1;
   if (!budget.is_over_limit()) return false;
   {
-    const Pin pin(mutator_, pool);
-    pool.policy.fit(pool.allocator.usage());
+    const CleaningPin pin(mutator_, pool);
+    pool.policy.fit(pool.allocator.usage().without_flash());
   }
   for (unsigned step = 0; step < segments_per_slice && budget.is_over_limit(); ++step) {
     budget.collect();
     budget.lower_ceiling(static_cast<std::size_t>(kept));
     const bool enough_leaving = expected_spare(budget) > kept + segments_per_slice;
     if (!budget.is_over_limit() || enough_leaving) break;
-    if (free_a_segment(pool) == Progress::impossible) {
-      pool.note_change();  // Connections may hold the rest, and it cannot tell when they let go.
+    if (const Progress progress = free_a_segment(pool);
+        progress == Progress::impossible || progress == Progress::waits_for_flash) {
+      pool.note_change();  // It cannot tell when connections let go of the rest, or when the disk has taken it.
       return false;
     }
   }
@@ -73,7 +74,7 @@ bool Reclaimer::follow_limit(Pool& pool) {
 }
 
 bool Reclaimer::maintain_indexes(Pool& pool, unsigned steps) {
-  const Pin pin(mutator_, pool);
+  const CleaningPin pin(mutator_, pool);
   for (NodePool* nodes : pool.node_pools()) nodes->trim();
   pool.branches.survey();
   bool more = false;

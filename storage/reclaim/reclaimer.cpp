@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "storage/reclaim/flash_shares.hpp"
+
 namespace skerry::storage {
 namespace {
 
@@ -26,14 +28,6 @@ void free_retired_nodes(Pool& pool) {
 
 }  // namespace
 
-Reclaimer::Pin::Pin(Mutator& mutator, Pool& pool) : mutator_(mutator) {
-  sync::Epochs& epochs = pool.budget.epochs();
-  if (!pool.allocator.sealed().grace_elapsed(epochs.stamp())) epochs.outlive(epochs.stamp());
-  pool.budget.collect();
-  mutator_.pin();
-  epoch = epochs.stamp();
-}
-
 std::ptrdiff_t Reclaimer::expected_spare(const Budget& budget) {
   return budget.spare() + static_cast<std::ptrdiff_t>(budget.leaving());
 }
@@ -42,13 +36,15 @@ std::ptrdiff_t Reclaimer::low_watermark(const Budget& budget) {
   return budget.evicts() ? static_cast<std::ptrdiff_t>(1 + budget.limit() / 512) : 1;
 }
 
-Room Reclaimer::make_room(const Shortage& shortage) {
+Room Reclaimer::make_room(Shortage shortage) {
   if (shortage.refusal == Refusal::not_yet) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
   Pool& pool = *shortage.pool;
   const Budget& budget = pool.budget;
   if (shortage.charge() > budget.capacity(shortage.priority)) return Room::none;
-  const auto pages = static_cast<std::ptrdiff_t>(shortage.bytes / page_size + 1);
+  const auto own_pages = static_cast<std::ptrdiff_t>(shortage.bytes / page_size + 1);
+  const std::ptrdiff_t pages = own_pages + (shortage.leaves_margin ? static_cast<std::ptrdiff_t>(budget.margin()) : 0);
+  const std::uint64_t resumptions = mutator_.keyspace().changes().resumptions();
 
   Progress progress = Progress::made;
   for (unsigned step = 0; step <= segments_per_slice; ++step) {
@@ -56,9 +52,15 @@ Room Reclaimer::make_room(const Shortage& shortage) {
     if (shortage.recycled_nodes && *shortage.recycled_nodes != pool.recycled_nodes()) return Room::made;
     const bool admitted = budget.admits(shortage.charge(), shortage.priority);
     if (admitted && budget.spare() >= pages) return Room::made;
-    if (admitted && expected_spare(budget) >= pages + pages / 4 + low_watermark(budget)) return Room::soon;
-    if (progress != Progress::made) return progress == Progress::blocked ? Room::soon : Room::none;
-    progress = admitted ? free_pages(pool) : free_bytes(shortage);
+    if (admitted && expected_spare(budget) >= pages + own_pages / 4 + low_watermark(budget)) return Room::soon;
+    if (progress == Progress::waits_for_flash) {
+      await_pages(pool, static_cast<std::size_t>(pages));
+      // Any other writer asks again soon, as it does not wait for long.
+      if (shortage.leaves_margin) mutator_.note_shortage({.refusal = Refusal::not_yet, .resumptions = resumptions});
+    }
+    if (progress != Progress::made) return progress == Progress::impossible ? Room::none : Room::soon;
+    const Patience patience = shortage.leaves_margin ? Patience::much : Patience::little;
+    progress = admitted ? free_pages(pool, patience) : free_bytes(shortage);
   }
   return Room::soon;
 }
@@ -82,10 +84,10 @@ Reclaimer::Progress Reclaimer::free_bytes(const Shortage& shortage) {
   return pool.budget.admits(shortage.charge(), shortage.priority) ? Progress::made : Progress::impossible;
 }
 
-Reclaimer::Progress Reclaimer::free_pages(Pool& pool) {
+Reclaimer::Progress Reclaimer::free_pages(Pool& pool, Patience patience) {
   const std::size_t turnover = pool.budget.turnover();
   const bool building = pool.building.load() != 0;
-  const Progress progress = free_a_segment(pool);
+  const Progress progress = free_a_segment(pool, patience);
   if (progress != Progress::impossible) return progress;
   if (mutator_.keyspace().has_retired() || maintain_indexes(pool, 1)) return Progress::made;
   free_retired_nodes(pool);
@@ -116,9 +118,11 @@ void Reclaimer::replenish(Pool& pool) {
     }
   }
   if (pool.budget.leaving() > 0) pool.budget.collect();
+  FlashLink* flash = pool.allocator.flash();
+  if (flash != nullptr && flash->wants_hint.load() && is_getting_short(pool.budget)) flash->work.raise();
 }
 
-Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
+Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool, Patience patience) {
   const std::ptrdiff_t before = expected_spare(pool.budget);
   const Progress swept = sweep(pool);
   if (expected_spare(pool.budget) > before) return Progress::made;
@@ -130,18 +134,20 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool) {
   const Progress compacted = compact_instead_of_evicting(pool);
   if (compacted == Progress::made) return compacted;
   if (compacted == Progress::blocked || swept != Progress::impossible) {
-    const unsigned patience =
+    const unsigned most_searches =
         searches_per_eviction * (pool.allocator.sealed().sweeps_flushed() ? patience_after_flush : 1);
-    if (pool.failed_searches.fetch_add(1, std::memory_order_relaxed) < patience) return Progress::made;
+    if (pool.failed_searches.fetch_add(1, std::memory_order_relaxed) < most_searches) return Progress::made;
     pool.failed_searches.store(0, std::memory_order_relaxed);
   }
-  const Progress evicted = evict(pool);
+  const Progress evicted = evict(pool, patience);
   return evicted == Progress::impossible ? swept : evicted;
 }
 
-Reclaimer::Progress Reclaimer::evict(Pool& pool) {
-  const Pin pin(mutator_, pool);
-  const SegmentUsage usage = pool.allocator.usage();
+Reclaimer::Progress Reclaimer::evict(Pool& pool, Patience patience) {
+  const CleaningPin pin(mutator_, pool);
+  const bool has_flash = pool.allocator.flash() != nullptr;
+  if (const auto progress = has_flash ? free_beside_flash(pool, pin.epoch, patience) : std::nullopt) return *progress;
+  const SegmentUsage usage = pool.allocator.usage().without_flash();
   if (usage.segments() == 0) {
     if (pool.allocator.segments() == 0) return Progress::impossible;
     seal_early(pool, Fifo::small);
@@ -173,7 +179,7 @@ void Reclaimer::sweep_for_flushed(Pool& pool, std::size_t tolerated_bytes) {
 
 // `impossible` once nothing expired or flushed is left to find.
 Reclaimer::Progress Reclaimer::sweep(Pool& pool) {
-  const Pin pin(mutator_, pool);
+  const CleaningPin pin(mutator_, pool);
   Segments& sealed = pool.allocator.sealed();
   // Finding flushed items means reading every record, so that waits until they take about a 32nd of the memory in use.
   sweep_for_flushed(pool, pool.budget.used() / 32 * page_size);

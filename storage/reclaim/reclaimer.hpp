@@ -7,10 +7,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "storage/keyspace/mutator.hpp"
 #include "storage/reclaim/segment_cleaner.hpp"
+#include "storage/reclaim/segment_walk.hpp"
 
 namespace skerry::storage {
 
@@ -19,34 +21,26 @@ class Reclaimer {
   Reclaimer(Mutator& mutator, std::vector<Pool*> pools)
       : mutator_(mutator), cleaner_(mutator), pools_(std::move(pools)) {}
 
-  Room make_room(const Shortage& shortage);
+  // If it has to wait for the flash tier, the answer is `soon`, and the Mutator's shortage then says `not_yet`.
+  Room make_room(Shortage shortage);
   // Keeps some pages free in the Pools just written to, so that writes seldom have to wait.
   void replenish();
   // One slice of expiry, compaction, resizing, and following up flushes and a lowered limit. True if there is more.
   bool keep_house();
 
+  // Pages that are free, or will be after their grace.
+  static std::ptrdiff_t expected_spare(const Budget& budget);
+  // Has the next sweep look for flushed items, if they take more than so many bytes.
+  static void sweep_for_flushed(Pool& pool, std::size_t tolerated_bytes);
+
  private:
   static constexpr unsigned segments_per_slice = 20;
 
-  // Ends the grace periods of the Pool's segments and retired pages, as far as other threads' pins allow. Then pins.
-  class Pin {
-   public:
-    Pin(Mutator& mutator, Pool& pool);
-    Pin(const Pin&) = delete;
-    Pin& operator=(const Pin&) = delete;
-    ~Pin() { mutator_.unpin(); }
-
-    sync::Stamp epoch = 0;
-
-   private:
-    Mutator& mutator_;
-  };
-
   // `impossible` only if waiting would not help.
-  enum class Progress : std::uint8_t { made, blocked, impossible };
+  enum class Progress : std::uint8_t { made, blocked, waits_for_flash, impossible };
+  // Whether the caller would rather wait for a slow disk than have an item evicted.
+  enum class Patience : std::uint8_t { little, much };
 
-  // Pages that are free, or will be after their grace.
-  static std::ptrdiff_t expected_spare(const Budget& budget);
   // The spare pages to keep ready: what a few turns of writing may use.
   static std::ptrdiff_t low_watermark(const Budget& budget);
 
@@ -56,12 +50,15 @@ class Reclaimer {
   void collect(Pool& pool);
   // One step towards being charged less, or towards a free page.
   Progress free_bytes(const Shortage& shortage);
-  Progress free_pages(Pool& pool);
-  Progress free_a_segment(Pool& pool);
-  Progress evict(Pool& pool);
+  Progress free_pages(Pool& pool, Patience patience);
+  Progress free_a_segment(Pool& pool, Patience patience = Patience::much);
+  Progress evict(Pool& pool, Patience patience);
   Progress sweep(Pool& pool);
-  // Has the next sweep look for flushed items, if they take more than so many bytes.
-  static void sweep_for_flushed(Pool& pool, std::size_t tolerated_bytes);
+
+  // beside_flash.cpp
+  // Pinned. None if it is the eviction policy's turn.
+  std::optional<Progress> free_beside_flash(Pool& pool, sync::Stamp epoch, Patience patience);
+  Progress evict_oldest(Pool& pool, Fifo fifo, sync::Stamp epoch);
 
   // compaction.cpp
   Progress compact(Pool& pool, Wanted wanted, std::size_t reach);

@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <array>
 
+#include "storage/reclaim/segment_walk.hpp"
+
 namespace skerry::storage {
 namespace {
 
-constexpr std::size_t items_per_prefetch = 32;
 // One segment can hold the records of many large values. Evicting them all at once would leave memory unused.
 constexpr std::size_t most_evicted_at_once = 4 * page_size;
 
@@ -33,67 +34,13 @@ class DueEstimate {
   std::array<std::size_t, 4> bytes_{};  // By seconds from now.
 };
 
-Item& take_record(std::span<char>& records) {
-  auto& record = *reinterpret_cast<Item*>(records.data());
-  records = records.subspan(record.record_size());
-  // Each header says where the next is, so without this the misses would come one at a time.
-  if (records.size() > 1024) prefetch_item(&records[1024 - 128]);
-  return record;
-}
-
-constexpr auto every_item = [](const Item& /*item*/) { return true; };
-
 // What it holds, with the whole pages of its large values.
 std::size_t live_bytes(const Segment& segment) {
   const Tally tally = segment.tally();
   return (1 + tally.chained_pages()) * page_size - tally.dead_bytes();
 }
 
-void give_up_or_put_back(SegmentAllocator& allocator, Segment& segment, bool is_empty) {
-  if (is_empty) {
-    allocator.drop(segment);
-  } else {
-    allocator.sealed().put_back(segment);
-  }
-}
-
 }  // namespace
-
-template <class Selects, class Visit>
-SegmentCleaner::Then SegmentCleaner::walk(Pool& pool, Segment& segment, Selects selects, Visit visit) {
-  if (segment.tally().dead_bytes() == page_size) return Then::go_on;
-  std::array<Item*, items_per_prefetch> items{};
-  std::array<Key, items_per_prefetch> keys;
-  for (std::span<char> rest = SegmentAllocator::records(segment); !rest.empty();) {
-    std::size_t count = 0;
-    while (count < items.size() && !rest.empty()) {
-      Item& record = take_record(rest);
-      if (record.dead() || !selects(*record.head())) continue;
-      items[count] = record.head();
-      keys[count] = mutator_.keyspace().locate(items[count]->key());
-      keys[count++].changes = true;
-    }
-    mutator_.prefetch({keys.data(), count});
-    for (std::size_t index = 0; index < count; ++index) {
-      if (settle(pool, *items[index], keys[index], visit) == Then::stop) return Then::stop;
-    }
-  }
-  return Then::go_on;
-}
-
-template <class Visit>
-SegmentCleaner::Then SegmentCleaner::settle(Pool& pool, Item& item, const Key& key, Visit& visit) {
-  for (;;) {
-    const Found found = mutator_.peek(mutator_.space_of(key), key);
-    if (found.item != &item) {
-      // It was flushed, or has been unlinked this moment.
-      if (pool.allocator.discard(item)) pool.budget.discharge(item.unsplit_size());
-      return Then::go_on;
-    }
-    const Attempt attempt = is_past(found.expiry, mutator_.now()) ? mutator_.drop_expired(found) : visit(found);
-    if (attempt != Attempt::lost) return attempt == Attempt::done ? Then::go_on : Then::stop;
-  }
-}
 
 std::optional<std::uint8_t> SegmentCleaner::judge(const Pool& pool, const Segment& segment, const Victim& victim,
                                                   const Item& item) const {
@@ -124,7 +71,7 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
   sync::checkpoint("store: rotating");
   Cleaning cleaning{.rotated = true};
   const Then end = walk(
-      pool, segment,
+      mutator_, pool, segment,
       [&](Item& item) {
         const std::optional<std::uint8_t> frequency = judge(pool, segment, victim, item);
         if (frequency) item.set_frequency(*frequency);
@@ -136,10 +83,11 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
 }
 
 [[gnu::flatten]] std::optional<Cleaning> SegmentCleaner::evict(Pool& pool, Segment& segment, const Victim& victim) {
-  if (nearly_all_survive(pool, segment, victim)) return rotate(pool, segment, victim);
+  const bool can_rotate = victim.fifo == Fifo::small || victim.fifo == Fifo::main;
+  if (can_rotate && nearly_all_survive(pool, segment, victim)) return rotate(pool, segment, victim);
   Relocation relocation{.source = segment, .fifo = Fifo::main};
   Cleaning cleaning;
-  const Then end = walk(pool, segment, every_item, [&](const Found& found) {
+  const Then end = walk(mutator_, pool, segment, every_item, [&](const Found& found) {
     if (cleaning.evicted_bytes >= most_evicted_at_once) return Attempt::no_memory;
     if (const std::optional<std::uint8_t> frequency = judge(pool, segment, victim, *found.item)) {
       const Attempt attempt = relocate(found, *frequency, relocation);
@@ -169,6 +117,7 @@ Attempt SegmentCleaner::evict(const Found& found, Fifo fifo, Cleaning& cleaning)
   mutator_.count(found.key, Event::eviction);
   if (!found.item->fetched()) mutator_.count(found.key, Event::unfetched_eviction);
   found.space.pool.policy.note_eviction(found.key.hash, fifo);
+  if (const FlashPlace place = found.item->place()) found.space.pool.allocator.flash()->count_eviction(place);
   const std::size_t size = found.item->footprint();
   cleaning.evicted_bytes += size;
   if (size >= page_size) cleaning.freed_bytes += static_cast<std::ptrdiff_t>(found.item->value().paged_size());
@@ -176,8 +125,8 @@ Attempt SegmentCleaner::evict(const Found& found, Fifo fifo, Cleaning& cleaning)
 }
 
 [[gnu::flatten]] bool SegmentCleaner::compact(Pool& pool, Segment& segment) {
-  Relocation relocation{.source = segment, .fifo = segment.tally().fifo()};
-  const Then end = walk(pool, segment, every_item, [&](const Found& found) {
+  Relocation relocation{.source = segment, .fifo = segment.tally().fifo(), .keeps_place = true};
+  const Then end = walk(mutator_, pool, segment, every_item, [&](const Found& found) {
     const Attempt attempt = relocate(found, found.item->frequency(), relocation);
     if (const Item* continuation = attempt == Attempt::done ? found.item->continuation() : nullptr) {
       Segment& home = pool.allocator.segment_of(*found.item);
@@ -200,7 +149,7 @@ std::size_t SegmentCleaner::sweep(Pool& pool, Segment& segment) {
   segment.due.store(end_of_time);
   DueEstimate due(now);
   const Then end = walk(
-      pool, segment,
+      mutator_, pool, segment,
       [&](const Item& item) {
         const Time expiry = item.expiry();
         if (is_past(expiry, now)) return true;

@@ -27,14 +27,6 @@ class SegmentCleaner {
   std::size_t sweep(Pool& pool, Segment& segment);
 
  private:
-  enum class Then : std::uint8_t { go_on, stop };
-
-  // Hands `visit` each live Item that `selects`, once it has seen that the index leads to it and it has not expired.
-  template <class Selects, class Visit>
-  Then walk(Pool& pool, Segment& segment, Selects selects, Visit visit);
-  template <class Visit>
-  Then settle(Pool& pool, Item& item, const Key& key, Visit& visit);
-
   // The frequency that an Item keeps if it survives.
   [[nodiscard]] std::optional<std::uint8_t> judge(const Pool& pool, const Segment& segment, const Victim& victim,
                                                   const Item& item) const;

@@ -100,6 +100,10 @@ Estimator::Reading Estimator::read_real() const {
     real.contents.items += contents.items;
     real.contents.bytes += contents.bytes;
   }
+  // With a flash tier, these take whatever memory is left over, and need none of it to be hits.
+  if (pool_.allocator.flash() != nullptr)
+    real.contents.bytes -=
+        std::min<std::uint64_t>(real.contents.bytes, pool_.allocator.usage().of(Fifo::outgoing).live_bytes);
   return real;
 }
 
@@ -153,8 +157,7 @@ void Estimator::end_window(const Reading& real) {
   if (is_evicting_)
     most_growth = std::min(most_growth, settled_growth_per_miss * real_number(window.reads - window.hits));
   // Where few keys are sampled, the real cache shows sooner that it is filling.
-  const double real_growth =
-      is_evicting_ ? 0 : real_number(real.contents.items) - real_number(start_.most_real_items);
+  const double real_growth = is_evicting_ ? 0 : real_number(real.contents.items) - real_number(start_.most_real_items);
   for (std::size_t size = 0; size < window.counts.size(); ++size) {
     const double growth = simulation_->sizes()[size].items() - start_.most_items[size];
     window.counts[size] = start_.was_full[size] || std::max(growth, real_growth) <= most_growth;

@@ -11,7 +11,7 @@ constexpr std::uint32_t most_accesses_in_round = Item::max_frequency + 1;
 
 }  // namespace
 
-[[gnu::noinline]] void Sampler::note(const Key& key, Access access, Time now) {
+void Sampler::note(const Key& key, Access access, Time now) {
   // Without this, one hot key in the sample would make all threads share the Estimator's cache lines.
   const auto tag = static_cast<std::uint32_t>(key.hash >> 39) + estimators_[key.space]->round() + now;
   Seen& before = seen(key.hash);

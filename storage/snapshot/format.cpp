@@ -81,6 +81,9 @@ constexpr unsigned absent_mark = 1U << 5;
 constexpr unsigned placeholder_mark = 1U << 6;
 constexpr unsigned reread_mark = 1U << 7;
 
+// As the size of an annex, it says that a FlashPlace is there instead.
+constexpr std::uint16_t stub_annex = UINT16_MAX;
+
 template <class Head>
 std::span<char> span_of(Head& head) {
   return {reinterpret_cast<char*>(&head), sizeof head};
@@ -201,8 +204,9 @@ void Writer::add(const Record& record) {
                   .cas = record.cas,
                   .expiry = record.expiry,
                   .space = static_cast<std::uint16_t>(record.space),
-                  .annex_size = static_cast<std::uint16_t>(record.annex.size())};
+                  .annex_size = record.place ? stub_annex : static_cast<std::uint16_t>(record.annex.size())};
   block_.append(span_of(head).data(), sizeof head).append(record.key).append(record.annex).append(record.value);
+  if (FlashPlace place = record.place) block_.append(span_of(place).data(), sizeof place);
   if (record.reread || record.is_flush()) ++revisions_;
 }
 
@@ -267,11 +271,16 @@ std::optional<Record> Reader::next_record() {
   RecordHead head{};
   const std::size_t key_start = record_head_size(version_);
   rest_.copy(span_of(head).data(), key_start);
-  const std::size_t value_start = key_start + head.key_size + head.annex_size;
+  const bool is_stub = head.annex_size == stub_annex;
+  const std::size_t value_start = key_start + head.key_size + (is_stub ? sizeof(FlashPlace) : head.annex_size);
   if (!is_well_formed(head, version_) || value_start > rest_.size()) refuse_damaged("a record is malformed");
+  FlashPlace place;
+  if (is_stub) rest_.copy(span_of(place).data(), sizeof place, value_start - sizeof place);
+  if (is_stub && (!place || head.value_size != 0)) refuse_damaged("a record is malformed");
   const Record record{.key = rest_.substr(key_start, head.key_size),
                       .value = rest_.substr(value_start, head.value_size),
-                      .annex = rest_.substr(key_start + head.key_size, head.annex_size),
+                      .annex = rest_.substr(key_start + head.key_size, is_stub ? 0 : head.annex_size),
+                      .place = place,
                       .value_size = head.value_size,
                       .flags = head.flags,
                       .cas = head.cas,

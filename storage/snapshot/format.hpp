@@ -11,6 +11,8 @@
 #include <string>
 #include <string_view>
 
+#include "storage/memory/flash_place.hpp"
+
 namespace skerry::storage::snapshot {
 
 inline constexpr std::uint32_t newest_version = 3;
@@ -34,6 +36,7 @@ struct Record {
   std::string_view key = {};
   std::string_view value = {};  // As much of it as is in this block.
   std::string_view annex = {};  // A job's, with a Unix time. There is none before version 3.
+  FlashPlace place = {};        // A stub's, which has no value or annex.
   std::uint32_t value_size = 0;
   std::uint32_t flags = 0;
   std::uint64_t cas = 0;

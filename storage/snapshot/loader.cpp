@@ -67,6 +67,7 @@ Restored Loader::run(std::size_t threads) {
       restored_.expired += other.restored_.expired;
       restored_.distrusted += other.restored_.distrusted;
       restored_.without_room += other.restored_.without_room;
+      restored_.off_flash += other.restored_.off_flash;
       restored_.memory_raised = restored_.memory_raised || other.restored_.memory_raised;
     }
   } catch (...) {
@@ -201,6 +202,7 @@ bool Loader::apply(const Record& record, const Key& key, const Value& value, Fat
           : accessor_.restore(key, {.key = key.text,
                                     .value = value,
                                     .annex = annex ? annex->shifted(-unix_offset).write_to(bytes) : std::string_view(),
+                                    .place = place_of(record, key),
                                     .flags = record.flags,
                                     .expiry = time_of(record.expiry),
                                     .cas = record.cas,
@@ -212,6 +214,7 @@ bool Loader::apply(const Record& record, const Key& key, const Value& value, Fat
   if (fate == Fate::expired) ++restored_.expired;
   if (fate == Fate::distrusted) ++restored_.distrusted;
   if (fate == Fate::without_room) ++restored_.without_room;
+  if (fate == Fate::off_flash) ++restored_.off_flash;
   return true;
 }
 
@@ -225,12 +228,19 @@ Loader::Fate Loader::fate_of(const Record& record, const Key& key) const {
   if (record.kept && space.evict) refuse_no_longer_kept(record.key);
   // What counts is whether the item was kept when it was saved. Keeping its namespace now does not make it up to date.
   if (!trusted_ && !record.kept) return Fate::distrusted;
+  if (record.place && !place_of(record, key)) return Fate::off_flash;
   // A move may lengthen a key past what a store would accept, so the key does not count.
-  if (store_.options().fits(1, record.flags, record.value_size)) return Fate::restored;
+  if (store_.options().fits(1, record.flags, record.value_size + record.place.size())) return Fate::restored;
   if (space.evict) return Fate::without_room;
   throw std::runtime_error("namespace " + space.name + " has evict=no, and an item of " +
                            std::to_string(record.value_size) +
                            " bytes that is now too large: raise -I, or move the file away to start empty");
+}
+
+FlashPlace Loader::place_of(const Record& record, const Key& key) const {
+  const Namespace& space = store_.namespaces()[key.space];
+  const FlashLink* flash = record.place && space.uses_flash ? space.pool->allocator.flash() : nullptr;
+  return flash != nullptr ? flash->find_again(record.place) : FlashPlace();
 }
 
 Loader::Fate Loader::give_up(const Key& key) {

@@ -24,10 +24,11 @@ struct Restored {
   std::uint64_t expired = 0;     // Or flushed.
   std::uint64_t distrusted = 0;  // They were not kept, and may be out of date.
   std::uint64_t without_room = 0;
-  bool memory_raised = false;  // To the highest limit of the Store that was saved, for items that needed it.
+  std::uint64_t off_flash = 0;  // Their values were on flash, and are not there any more.
+  bool memory_raised = false;   // To the highest limit of the Store that was saved, for items that needed it.
 
   // For any reason but expiry.
-  [[nodiscard]] std::uint64_t left_out() const { return distrusted + without_room; }
+  [[nodiscard]] std::uint64_t left_out() const { return distrusted + without_room + off_flash; }
 };
 
 class Loader {
@@ -44,7 +45,7 @@ class Loader {
   void check();
 
  private:
-  enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room };
+  enum class Fate : std::uint8_t { restored, superseded, absent, expired, distrusted, without_room, off_flash };
 
   // For another thread, with which it shares the file.
   Loader(const Loader& first, std::size_t thread);
@@ -61,6 +62,8 @@ class Loader {
   // Pinned. False if it needs room.
   bool apply(const Record& record, const Key& key, const Value& value, Fate fate);
   [[nodiscard]] Fate fate_of(const Record& record, const Key& key) const;
+  // Where a stub's value is now. None if it is gone, or if the record is no stub's.
+  [[nodiscard]] FlashPlace place_of(const Record& record, const Key& key) const;
   // For an item that does not fit. Fate::restored means that there is more memory now. Throws if the item can neither
   // be left out nor be given more.
   [[nodiscard]] Fate give_up(const Key& key);

@@ -14,6 +14,7 @@ std::optional<Record> RecordMaker::record_of(const Item* item, std::uint32_t spa
   // server stops, so the next one to ask should be told.
   return Record{.key = item->key(),
                 .annex = annex ? annex->shifted(unix_offset_).write_to(annex_) : std::string_view(),
+                .place = item->place(),
                 .value_size = static_cast<std::uint32_t>(size),
                 .flags = item->flags(),
                 .cas = item->cas(),
@@ -23,7 +24,7 @@ std::optional<Record> RecordMaker::record_of(const Item* item, std::uint32_t spa
                 .fetched = item->fetched(),
                 .stale = item->stale(),
                 .kept = !store_.namespaces()[space].options.evict,
-                .placeholder = item->won() && !item->stale() && size == 0};
+                .placeholder = item->won() && !item->stale() && item->value_size() == 0};
 }
 
 std::uint64_t RecordMaker::unix_time(Time time) const {

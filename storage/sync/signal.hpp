@@ -6,7 +6,7 @@
 #include <condition_variable>
 #include <mutex>
 
-namespace skerry::storage::journal {
+namespace skerry::sync {
 
 class Signal {
  public:
@@ -30,4 +30,4 @@ class Signal {
   std::condition_variable raised_;
 };
 
-}  // namespace skerry::storage::journal
+}  // namespace skerry::sync

@@ -1,0 +1,91 @@
+#include "storage/flash/reads.hpp"
+
+#include <utility>
+
+namespace skerry::storage::flash {
+
+bool ReadQueue::serve_one() {
+  std::unique_lock lock(mutex_);
+  if (jobs_.empty()) return false;
+  serve_first(lock);
+  return true;
+}
+
+void ReadQueue::serve(const std::stop_token& stop) {
+  std::unique_lock lock(mutex_);
+  while (queued_.wait(lock, stop, [&] { return !jobs_.empty(); })) serve_first(lock);
+}
+
+void ReadQueue::serve_first(std::unique_lock<std::mutex>& lock) {
+  const std::shared_ptr<Job> job = std::move(jobs_.front());
+  jobs_.pop_front();
+  job->is_queued = false;
+  lock.unlock();
+  const Volume::Read result = volume_.read(job->place, job->record);
+  lock.lock();
+  progress_at_ = clock_.milliseconds();
+  end(*job);
+  if (job->result != Volume::Read::would_wait) return;
+  job->result = result;
+  job->on_end();
+}
+
+void ReadQueue::end(const Job& job) {
+  link_.regions[job.place.region()].reads.fetch_sub(1);
+  volume_.figures.set(Figure::queued_reads, --unended_);
+  if (unended_ == 0) idle_.notify_all();
+}
+
+bool ReadQueue::wait_until_idle(std::chrono::milliseconds longest) {
+  std::unique_lock lock(mutex_);
+  return idle_.wait_for(lock, longest, [&] { return unended_ == 0; });
+}
+
+Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shared_ptr<void> owner,
+           std::function<void()> on_end)
+    : queue_(queue),
+      job_(std::make_shared<ReadQueue::Job>(ReadQueue::Job{.place = place,
+                                                           .record = record,
+                                                           .owner = std::move(owner),
+                                                           .on_end = std::move(on_end),
+                                                           .asked_at = queue.clock_.milliseconds()})) {
+  std::unique_lock lock(queue_.mutex_);
+  if (queue_.unended_ == 0) queue_.progress_at_ = job_->asked_at;
+  // Behind reads that hang, it has as good as waited as long as they have.
+  if (job_->asked_at - queue_.progress_at_ >= FlashLink::longest_call) {
+    job_->asked_at = queue_.progress_at_;
+    return;
+  }
+  place_in_queue_ = queue_.jobs_.insert(queue_.jobs_.end(), job_);
+  job_->is_queued = true;
+  queue_.link_.regions[place.region()].reads.fetch_add(1);
+  queue_.volume_.figures.set(Figure::queued_reads, ++queue_.unended_);
+  lock.unlock();
+  queue_.queued_.notify_one();
+}
+
+Read::~Read() {
+  const std::lock_guard lock(queue_.mutex_);
+  if (job_->result != Volume::Read::would_wait) return;
+  queue_.volume_.figures.add(Figure::abandoned_reads);
+  give_up();
+}
+
+Volume::Read Read::result() {
+  const std::lock_guard lock(queue_.mutex_);
+  const bool is_waiting = job_->result == Volume::Read::would_wait;
+  if (is_waiting && queue_.clock_.milliseconds() - job_->asked_at >= FlashLink::longest_call) {
+    queue_.volume_.note_failed_read(job_->place, "a read has not ended in 30 seconds");
+    give_up();
+  }
+  return job_->result;
+}
+
+void Read::give_up() {
+  job_->result = Volume::Read::failed;
+  if (!std::exchange(job_->is_queued, false)) return;
+  queue_.jobs_.erase(place_in_queue_);
+  queue_.end(*job_);
+}
+
+}  // namespace skerry::storage::flash

@@ -1,0 +1,47 @@
+// What a worker does when a Pool with a flash tier is short of memory. It never writes to the disk itself.
+
+#include "storage/reclaim/flash_shares.hpp"
+#include "storage/reclaim/reclaimer.hpp"
+
+namespace skerry::storage {
+
+std::optional<Reclaimer::Progress> Reclaimer::free_beside_flash(Pool& pool, sync::Stamp epoch, Patience patience) {
+  FlashLink& flash = *pool.allocator.flash();
+  const SegmentUsage usage = pool.allocator.usage();
+  const FlashShares shares(usage);
+  const bool has_ordinary = shares.ordinary_bytes() > 0;
+  if (shares.has_too_many_stubs()) return evict_oldest(pool, Fifo::stubs, epoch);
+  if (shares.has_too_many_ordinary()) return std::nullopt;
+
+  if (usage.of(Fifo::outgoing).segments > 0) {
+    if (!flash.is_working()) return evict_oldest(pool, Fifo::outgoing, epoch);
+    if (patience == Patience::little && has_ordinary && flash.is_slow()) return std::nullopt;
+    flash.work.raise();
+    return Progress::waits_for_flash;
+  }
+  if (pool.allocator.seal_open(Fifo::outgoing)) return Progress::made;
+  if (has_ordinary) return std::nullopt;
+  if (pool.allocator.seal_open(Fifo::small) || pool.allocator.seal_open(Fifo::main)) {
+    pool.run.give_way();
+    return Progress::made;
+  }
+  // Otherwise it is connections that hold the memory, and they will let go of it.
+  return shares.is_mostly_stubs() ? evict_oldest(pool, Fifo::stubs, epoch) : Progress::impossible;
+}
+
+// Outgoing items that have been used survive in the main FIFO. No stub does, as those in use are brought back to
+// memory.
+Reclaimer::Progress Reclaimer::evict_oldest(Pool& pool, Fifo fifo, sync::Stamp epoch) {
+  Segment* segment = pool.allocator.sealed().oldest(fifo, epoch).segment;
+  if (segment == nullptr) return Progress::blocked;
+  const Victim victim{.fifo = fifo,
+                      .mean_size = SIZE_MAX / 4,
+                      .least_frequency = fifo == Fifo::stubs ? Item::max_frequency + 1U : 1U,
+                      .main_round = 1,
+                      .serial = 0};
+  if (!cleaner_.evict(pool, *segment, victim)) return Progress::blocked;
+  pool.run.end();
+  return Progress::made;
+}
+
+}  // namespace skerry::storage
