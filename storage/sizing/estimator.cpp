@@ -153,8 +153,7 @@ void Estimator::end_window(const Reading& real) {
   if (is_evicting_)
     most_growth = std::min(most_growth, settled_growth_per_miss * real_number(window.reads - window.hits));
   // Where few keys are sampled, the real cache shows sooner that it is filling.
-  const double real_growth =
-      is_evicting_ ? 0 : real_number(real.contents.items) - real_number(start_.most_real_items);
+  const double real_growth = is_evicting_ ? 0 : real_number(real.contents.items) - real_number(start_.most_real_items);
   for (std::size_t size = 0; size < window.counts.size(); ++size) {
     const double growth = simulation_->sizes()[size].items() - start_.most_items[size];
     window.counts[size] = start_.was_full[size] || std::max(growth, real_growth) <= most_growth;

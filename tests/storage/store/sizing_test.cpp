@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "tests/storage/store/traffic.hpp"
+#include "tests/storage/store/application.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/race.hpp"
 
@@ -34,10 +34,12 @@ bool knows_nothing(const Estimate& estimate) {
 }
 
 // A loop over about 1.5 times the memory.
-Traffic long_loop(std::string prefix = "key") { return {.prefix = std::move(prefix), .keys = 6000, .in_turn = true}; }
+RequestMix long_loop(std::string prefix = "key") {
+  return {.prefix = std::move(prefix), .keys = 6000, .in_turn = true};
+}
 
 TEST_CASE("the estimate is within 3 points of Stores that have those sizes", "[store][sizing]") {
-  const auto [name, traffic] = GENERATE(table<std::string_view, Traffic>({
+  const auto [name, mix] = GENERATE(table<std::string_view, RequestMix>({
       {"look-aside", {}},
       {"with a TTL", {.skew = 0.5, .lifetime = 20}},
       {"with deletes", {.skew = 0.5, .deletes_in_100 = 30}},
@@ -48,12 +50,12 @@ TEST_CASE("the estimate is within 3 points of Stores that have those sizes", "[s
   constexpr std::uint64_t warm_up = 60'000;
   constexpr std::uint64_t measured = 60'000;
   Fixture fixture(with_sizing());
-  Application(fixture, traffic).read(warm_up + measured);
+  Application(fixture, mix).read(warm_up + measured);
 
   for (const unsigned percent : {50U, 200U, 400U}) {
     CAPTURE(name, percent);
     Fixture other({.memory = sizing_memory / 100 * percent});
-    Application application(other, traffic);
+    Application application(other, mix);
     application.read(warm_up);
     CHECK(std::abs(ratio_at(fixture, percent) - application.read(measured)) < 0.03);
   }
