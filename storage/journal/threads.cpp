@@ -73,7 +73,7 @@ void Threads::wait_for_sync(Position position) {
 
 void Threads::signal_stop() {
   is_stopping_.store(true);
-  for (Signal* signal : {&journal_.to_write, &journal_.to_sync, &journal_.to_maintain}) signal->raise();
+  for (sync::Signal* signal : {&journal_.to_write, &journal_.to_sync, &journal_.to_maintain}) signal->raise();
 }
 
 void Threads::stop() {

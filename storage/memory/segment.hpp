@@ -51,7 +51,7 @@ struct Segment {
   [[nodiscard]] Tally tally() const { return {tally_word.load(std::memory_order_relaxed)}; }
 
   // The two bits of `regions` that stand for a region of flash.
-  static std::uint64_t bits_of(std::size_t region) { return 1ULL << region % 32 | 1ULL << (32 + region / 32 % 32); }
+  static std::uint32_t bits_of(std::size_t region) { return 1U << region % 16 | 1U << (16 + region / 16 % 16); }
   [[nodiscard]] bool may_lead_to(std::size_t region) const {
     return (regions.load() & bits_of(region)) == bits_of(region);
   }
@@ -62,15 +62,15 @@ struct Segment {
   std::atomic<std::uint64_t> tally_word{0};
   // What SegmentAllocator::write_clock() said when its youngest item joined this FIFO.
   std::atomic<std::uint64_t> write_clock{0};
-  std::atomic<std::uint64_t> regions{0};  // A Bloom filter of those that its stubs lead to.
-  std::atomic<Time> due{end_of_time};     // When it is next worth a sweep for expired items.
-  std::atomic<Time> written{never};       // When an item was last put in it.
+  std::atomic<Time> due{end_of_time};  // When it is next worth a sweep for expired items.
+  std::atomic<Time> written{never};    // When an item was last put in it.
 
   // Once it is sealed, these belong to the lock of Segments, or to the thread that it is handed out to.
   State state = State::open;
   // Not 0 while new items may be written into its holes: its size when it was sealed, large values included.
   std::uint32_t refillable_pages = 0;
   std::atomic<std::uint32_t> flushes_seen{0};  // It holds nothing that these first flushes dropped.
+  std::atomic<std::uint32_t> regions{0};       // A Bloom filter of those that its stubs lead to. Writers set it.
   sync::Stamp sealed_at = 0;
   Segment* older = nullptr;
   Segment* newer = nullptr;
