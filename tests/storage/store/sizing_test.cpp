@@ -29,8 +29,7 @@ double ratio_at(const Fixture& fixture, unsigned percent, std::size_t space = 0)
 }
 
 bool knows_nothing(const Estimate& estimate) {
-  return std::ranges::count(estimate.hit_ratios, std::nullopt) == std::ssize(sizing_percents) &&
-         !estimate.eviction_age_seconds;
+  return estimate.hit_ratios == Estimate().hit_ratios && !estimate.eviction_age_seconds;
 }
 
 // A loop over about 1.5 times the memory.
