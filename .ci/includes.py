@@ -9,7 +9,8 @@ STORAGE_TYPES = ("storage/clock.hpp", "storage/durability.hpp", "storage/options
 INDEX_USES = ("storage/sync/", "storage/containers/", "storage/memory/", "storage/index/index.hpp",
               "storage/index/place.hpp")
 # What the three protocols share. The parsers and encoders in protocol/ itself are above them, and choose between them.
-PROTOCOL_BASICS = tuple(f"protocol/{name}." for name in "base64 buffer command dump error reply request words".split())
+PROTOCOL_BASICS = tuple(f"protocol/{name}."
+                        for name in "base64 buffer command dump error reply request watch words".split())
 SERVER_USES = ("config/", "protocol/", "storage/")
 
 
@@ -33,7 +34,7 @@ ALLOWED = {
     "protocol/binary/": PROTOCOL_BASICS,
     "protocol/": (),
     "config/": ("storage/options.hpp", "storage/index/kinds.hpp"),
-    **layers("server/", "os wait auth limits persistence monitoring commands session net restart", SERVER_USES),
+    **layers("server/", "os wait auth limits persistence monitoring watch commands session net restart", SERVER_USES),
     "server/": SERVER_USES,
     "client/": ("protocol/",),
     "bench/": ("client/", "protocol/", "storage/"),

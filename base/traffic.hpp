@@ -26,6 +26,9 @@ enum class Traffic : std::uint8_t {
   failed_login,
   tls_session,
   tls_handshake_error,
+  watch_line,
+  watch_line_sent,
+  watch_line_skipped,
   count,
 };
 

@@ -61,9 +61,9 @@ const Flag& flag_of_variable(std::string_view name, std::string_view prefix) {
 }
 
 // Without one of these, the server loses items or is more open than was meant.
-constexpr std::array<std::string_view, 8> safeguards{
-    "snapshot",          "data-dir",    "namespace", "disable-evictions",
-    "disable-flush-all", "unix-socket", "user",      "disable-dumping"};
+constexpr std::array<std::string_view, 9> safeguards{
+    "snapshot",    "data-dir", "namespace",       "disable-evictions", "disable-flush-all",
+    "unix-socket", "user",     "disable-dumping", "disable-watch"};
 
 ConfigError empty_variable(std::string_view name) {
   return ConfigError{fmt::format("{} is empty: give it a value, or unset it", name)};

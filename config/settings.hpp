@@ -77,6 +77,7 @@ struct Settings {
   Tls tls;
   bool allow_flush = true;
   bool allow_dump = true;
+  bool allow_watch = true;
   bool allow_shutdown = false;
   std::optional<char> prefix_delimiter;  // -D, which also turns `stats detail` on.
 

@@ -26,6 +26,7 @@ enum class Command : std::uint8_t {
   flush_all,
   stats,
   dump,
+  watch,
   version,
   verbosity,
   memory_limit,
@@ -55,6 +56,7 @@ enum class Syntax : std::uint8_t {
   delay,       // [EXPTIME] [noreply]
   number,      // NUMBER [noreply]
   stats,       // [GROUP...]
+  watch,       // [KIND...] [prefix=PREFIX]
   shutdown,    // [graceful]
   nothing,     // Any word is an error.
   ignored,     // Every word is ignored.
@@ -67,7 +69,7 @@ enum class Syntax : std::uint8_t {
 enum class Payload : std::uint8_t { none, number, text };
 
 // What a client needs to run a command. All but `none` include a login, on a server that asks for one.
-enum class Right : std::uint8_t { none, login, flush, dump, shutdown };
+enum class Right : std::uint8_t { none, login, flush, dump, watch, shutdown };
 
 // The column of `stats detail dump` that counts a command.
 enum class PrefixCount : std::uint8_t { none, get, set, remove };
@@ -126,6 +128,8 @@ constexpr CommandTraits describe(Command command) {
       return {.name = "stats", .syntax = Syntax::stats, .in_binary = true};
     case Command::dump:  // It arrives as a form of `stats` or of `lru_crawler`.
       return {.name = "dump", .right = Right::dump};
+    case Command::watch:
+      return {.name = "watch", .syntax = Syntax::watch, .right = Right::watch};
     case Command::version:
       return {.name = "version", .syntax = Syntax::ignored, .in_binary = true, .right = Right::none,
               .success = "VERSION ", .payload = Payload::text};

@@ -2,19 +2,25 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cctype>
 
 #include "protocol/base64.hpp"
 
 namespace skerry::protocol {
 
-std::string escape(std::string_view text, std::string_view plain) {
-  std::string escaped;
+char* put_escaped(char* at, std::string_view text, std::string_view plain) {
   for (const char byte : text) {
     const auto code = static_cast<unsigned char>(byte);
     const bool keeps = code < 128 && (std::isalnum(code) != 0 || plain.find(byte) != std::string_view::npos);
-    keeps ? escaped += byte : escaped += fmt::format("%{:02X}", code);
+    at = keeps ? std::fill_n(at, 1, byte) : fmt::format_to(at, "%{:02X}", code);
   }
+  return at;
+}
+
+std::string escape(std::string_view text, std::string_view plain) {
+  std::string escaped(3 * text.size(), '\0');
+  escaped.resize(static_cast<std::size_t>(put_escaped(escaped.data(), text, plain) - escaped.data()));
   return escaped;
 }
 
@@ -25,7 +31,8 @@ void encode_dump_start(DumpFormat format, Buffer& out) {
 void encode_listing(DumpFormat format, const Listing& item, Buffer& out) {
   switch (format) {
     case DumpFormat::metadump:
-      out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n", escape(item.key, "~-._"),
+      out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
+                             escape(item.key, plain_in_uri),
                              item.expiry ? static_cast<std::int64_t>(*item.expiry) : no_expiry, item.accessed, item.cas,
                              item.fetched ? "yes" : "no", only_class, item.footprint, item.flags));
       break;

@@ -32,5 +32,9 @@ void encode_dump_end(DumpFormat format, Buffer& out);
 
 // Percent-encodes all but letters, digits and the characters in `plain`.
 std::string escape(std::string_view text, std::string_view plain);
+// The same, where there is room for three times the text's size. Returns the end of what it wrote.
+char* put_escaped(char* at, std::string_view text, std::string_view plain);
+// What memcached leaves plain in a key.
+inline constexpr std::string_view plain_in_uri = "~-._";
 
 }  // namespace skerry::protocol

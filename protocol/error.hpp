@@ -27,6 +27,8 @@ enum class Error : std::uint8_t {
   bad_automove_window,
   bad_shutdown_mode,
   bad_stats_detail,
+  bad_watch_kind,
+  bad_watch_prefix,
 
   // A meta command's flags are malformed.
   too_many_flags,
@@ -58,6 +60,7 @@ enum class Error : std::uint8_t {
   // The server cannot do it.
   journal_failing,  // Detail: the cause.
   too_many_queues,
+  too_many_watchers,
   heap_exhausted,
   unordered_source,  // Detail: the kinds of index that are ordered.
   bad_claimed_key,

@@ -33,6 +33,7 @@ enum class ServerValue : std::uint8_t {
   connection_bytes,
   connection_bytes_limit,
   accepting,
+  watchers,
   tls_refresh_age,
   reload_failing,
   reload_failures,

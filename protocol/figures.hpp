@@ -23,6 +23,7 @@ inline constexpr Metric operations{"skerry_operations_total", "Operations on one
 inline constexpr Metric results{"skerry_operation_results_total", "Operations by whether they found their key."};
 inline constexpr Metric cas{"skerry_cas_total", "Stores that compared a CAS value."};
 inline constexpr Metric refusals{"skerry_refusals_total", "Writes refused."};
+inline constexpr Metric watch_lines{"skerry_watch_lines_total", "Lines for watchers, by whether they had room."};
 
 }  // namespace metrics
 
@@ -110,6 +111,23 @@ inline constexpr auto figures = std::to_array<Figure>({
     {.source = Traffic::bytes_written,
      .stat = "bytes_written",
      .metric = {"skerry_sent_bytes_total", "Bytes written to clients."}},
+    {.source = ServerValue::watchers,
+     .stat = "log_watchers",
+     .metric = {"skerry_watchers", "Connections that have sent the watch command."},
+     .summable = true},
+    {.source = Traffic::watch_line,
+     .stat = "log_worker_written",
+     .metric = {"skerry_watch_events_total", "Events that at least one watcher wanted a line for."}},
+    // For memcached's tools. A line goes straight to its watchers, so none is lost on the way.
+    {.source = ServerValue::zero, .stat = "log_worker_dropped"},
+    {.source = Traffic::watch_line_sent,
+     .stat = "log_watcher_sent",
+     .metric = metrics::watch_lines,
+     .labels = R"(result="sent")"},
+    {.source = Traffic::watch_line_skipped,
+     .stat = "log_watcher_skipped",
+     .metric = metrics::watch_lines,
+     .labels = R"(result="skipped")"},
 
     // Logins and TLS.
     {.source = Traffic::login, .stat = "auth_cmds", .metric = {"skerry_login_attempts_total", "Logins tried."}},

@@ -35,7 +35,7 @@ struct Arguments {
   std::optional<std::int64_t> exptime = std::nullopt;
   std::optional<std::int64_t> vivify = std::nullopt;  // The exptime of an item made on a miss.
   std::int64_t refresh = 0;                           // Win if it expires before this exptime.
-  std::uint64_t number = 0;                           // A delta, a limit, a level, a size, or a claim's wait in ms.
+  std::uint64_t number = 0;                           // A delta, limit, level or size; a wait in ms; or WatchKinds.
   std::uint64_t initial = 0;
   std::uint32_t flags = 0;
   std::uint32_t value_size = 0;

@@ -10,6 +10,7 @@
 #include "protocol/binary/binary.hpp"
 #include "protocol/binary/forms.hpp"
 #include "protocol/text/text.hpp"
+#include "protocol/watch.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol {
@@ -95,6 +96,15 @@ Line& write_store(const Request& request, Line& line) {
   return line.noreply(request.options.quiet).block(arguments.value);
 }
 
+Line& write_watch(const Request& request, Line& line) {
+  for (const auto& [name, kind] : watch::kind_names) {
+    if ((request.arguments.number & kind) != 0) line.words(name);
+  }
+  if (request.key.empty()) return line;
+  line.require(fits_key(request.key) && is_printable_key(request.key));
+  return line.words(watch::prefix_word).raw(request.key).raw("*");
+}
+
 Line& write_text(const Request& request, Line& line) {
   const auto& [command, key, options, arguments] = request;
   const std::string_view name = traits_of(command).name;
@@ -125,6 +135,7 @@ Line& write_text(const Request& request, Line& line) {
     case Syntax::delay: return line.raw(name).exptime(arguments.exptime).noreply(quiet);
     case Syntax::number: return line.raw(name).number(arguments.number).noreply(quiet);
     case Syntax::stats: return line.require(key.size() <= max_key_size).raw(name).words(key);
+    case Syntax::watch: return write_watch(request, line.raw(name));
     case Syntax::shutdown:
     case Syntax::nothing:
     case Syntax::ignored:

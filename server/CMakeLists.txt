@@ -18,8 +18,10 @@ add_library(skerry_server STATIC
   persistence/persistence.cpp persistence/snapshots.cpp
   restart/check.cpp restart/handover.cpp restart/memory_file.cpp restart/program.cpp restart/restart.cpp
   restart/takeover.cpp
-  session/item_wait.cpp session/pending_request.cpp session/session.cpp session/worker_context.cpp
-  wait/waker.cpp)
+  session/item_wait.cpp session/pending_request.cpp session/session.cpp session/watch_task.cpp
+  session/worker_context.cpp
+  wait/waker.cpp
+  watch/reporter.cpp watch/watchers.cpp)
 target_link_libraries(skerry_server
   PUBLIC skerry_config skerry_protocol skerry_storage ${SKERRY_SPDLOG} fmt::fmt
   PRIVATE Liburing::uring nlohmann_json::nlohmann_json OpenSSL::SSL)

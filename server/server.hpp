@@ -39,7 +39,9 @@ class Server {
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<TlsContext> tls_;
   Statistics statistics_{settings_, store_, connection_budget_, tls_.get()};
-  Controls controls_{.settings = settings_, .credentials = credentials_.get(), .tls = tls_.get()};
+  Watching watching_{statistics_};
+  Controls controls_{
+      .settings = settings_, .watching = watching_, .credentials = credentials_.get(), .tls = tls_.get()};
   std::unique_ptr<Persistence> persistence_;
 };
 

@@ -12,6 +12,7 @@ constexpr std::string_view detail_mark = "{}";
 // memcached has words of its own for some of the commands that can be turned off.
 std::string_view not_allowed_line(const Request& request) {
   if (request.command == Command::shutdown) return "SERVER_ERROR: shutdown not enabled";
+  if (request.command == Command::watch) return "CLIENT_ERROR watch commands not allowed";
   if (request.command != Command::dump) return "CLIENT_ERROR {} not allowed";
   switch (request.options.format) {
     case DumpFormat::metadump: return "ERROR metadump not allowed";
@@ -31,7 +32,7 @@ std::string_view status_line(const Request& request, Status status) {
 }
 
 std::string_view error_line(const Request& request, const Reply& reply) {
-  static_assert(max_scan_limit == 10'000 && max_key_size == 250, "two of these lines state them");
+  static_assert(max_scan_limit == 10'000 && max_key_size == 250, "some of these lines state them");
   switch (reply.error) {
     case Error::none: return status_line(request, reply.status);
 
@@ -50,6 +51,9 @@ std::string_view error_line(const Request& request, const Reply& reply) {
     case Error::bad_automove_window: return "CLIENT_ERROR automove window too low or too high";
     case Error::bad_shutdown_mode: return "CLIENT_ERROR invalid shutdown mode";
     case Error::bad_stats_detail: return "CLIENT_ERROR usage: stats detail on|off|dump";
+    case Error::bad_watch_kind:
+      return "ERROR watch takes fetchers, mutations, evictions, deletions, connevents and prefix=TEXT";
+    case Error::bad_watch_prefix: return "CLIENT_ERROR watch takes one prefix, of at most 250 bytes";
 
     case Error::too_many_flags: return "CLIENT_ERROR options flags are too long";
     case Error::duplicate_flag: return "CLIENT_ERROR duplicate flag";
@@ -79,6 +83,7 @@ std::string_view error_line(const Request& request, const Reply& reply) {
 
     case Error::journal_failing: return "SERVER_ERROR cannot write the journal: {}";
     case Error::too_many_queues: return "SERVER_ERROR this namespace has 65536 queues with jobs, which is the limit";
+    case Error::too_many_watchers: return "WATCHER_TOO_MANY log watcher limit reached";
     case Error::heap_exhausted: return "SERVER_ERROR out of memory";
     case Error::unordered_source: return "CLIENT_ERROR claim needs a source on an ordered index: {}";
     case Error::bad_claimed_key: return "CLIENT_ERROR the new key must have 1 to 250 bytes";

@@ -1,11 +1,13 @@
 // Reads text commands, and judges them as memcached 1.6.45 does.
 
 #include <algorithm>
+#include <utility>
 
 #include "base/seconds.hpp"
 #include "protocol/base64.hpp"
 #include "protocol/text/administration.hpp"
 #include "protocol/text/text.hpp"
+#include "protocol/watch.hpp"
 #include "protocol/words.hpp"
 
 namespace skerry::protocol::text {
@@ -127,6 +129,29 @@ void parse_prefix(Words& words, Request& request) {
   finish_strictly(words, prefix.has_value(), request);
 }
 
+// As in memcached, a kind's name may be cut short.
+void parse_watch(Words& words, Request& request) {
+  request.options.quiet = false;
+  bool has_kind = false;
+  bool has_prefix = false;
+  while (!words.empty()) {
+    const std::string_view word = words.next();
+    if (word.starts_with(watch::prefix_word)) {
+      const std::string_view text = word.substr(watch::prefix_word.size());
+      const auto prefix = text.empty() ? text : prefix_in(text);
+      if (!prefix || std::exchange(has_prefix, true)) return reject(request, Error::bad_watch_prefix);
+      request.key = *prefix;
+      continue;
+    }
+    const auto* named =
+        std::ranges::find_if(watch::kind_names, [&](const auto& each) { return each.name.starts_with(word); });
+    if (named == watch::kind_names.end()) return reject(request, Error::bad_watch_kind);
+    request.arguments.number |= named->kind;
+    has_kind = true;
+  }
+  if (!has_kind) request.arguments.number = watch::fetchers;
+}
+
 void parse_name(Words& words, Request& request) {
   request.key = words.next();
   finish_strictly(words, !request.key.empty(), request);
@@ -177,6 +202,7 @@ bool parse(std::string_view line, Request& request, Scratch& scratch) {
     case Syntax::delay: parse_delay(words, request); break;
     case Syntax::number: parse_number(words, request); break;
     case Syntax::stats: parse_stats(words, request); break;
+    case Syntax::watch: parse_watch(words, request); break;
     case Syntax::shutdown: parse_shutdown(words, request); break;
     case Syntax::nothing: parse_nothing(words, request); break;
     case Syntax::ignored: request.options.quiet = false; break;

@@ -23,7 +23,7 @@ Dispatcher::Step Dispatcher::delete_prefix(const Request& request) {
   // Not the prefix: keys may hold secrets.
   spdlog::info("delete_prefix in {}{} from {}", shared_store_.namespaces()[range.space].options.name,
                range.others.empty() ? "" : " and other namespaces", peer_address(socket_));
-  return start(make_deletion(std::move(range), request.options, controls_.journal));
+  return start(make_deletion(std::move(range), request.options, controls_.journal, reporter_));
 }
 
 Dispatcher::Step Dispatcher::save_snapshot(const Request& request, Output& output) {

@@ -9,11 +9,13 @@
 #include "server/auth/tls_context.hpp"
 #include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
+#include "server/watch/watching.hpp"
 
 namespace skerry::server {
 
 struct Controls {
   const config::Settings& settings;
+  Watching& watching;
   Credentials* credentials = nullptr;
   TlsContext* tls = nullptr;
   Snapshots* snapshots = nullptr;
@@ -27,6 +29,7 @@ struct Controls {
       case protocol::Right::login: return true;
       case protocol::Right::flush: return settings.allow_flush;
       case protocol::Right::dump: return settings.allow_dump;
+      case protocol::Right::watch: return settings.allow_watch && settings.allow_dump;
       case protocol::Right::shutdown: return settings.allow_shutdown;
     }
     return false;

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "protocol/parser.hpp"
+#include "server/watch/filter.hpp"
 
 namespace skerry::server {
 
@@ -17,6 +18,7 @@ struct ConversationState {
   bool closes = false;                  // After that output.
   // If the first request is waiting for a job, when it gives up.
   std::optional<std::chrono::steady_clock::time_point> waits_until = std::nullopt;
+  std::optional<WatchFilter> watch = std::nullopt;  // If the client is a watcher.
 };
 
 }  // namespace skerry::server

@@ -60,6 +60,8 @@ inline bool Dispatcher::encode(const Request& request, const Reply& reply, Outpu
   if (statistics_.prefix_stats.enabled()) statistics_.prefix_stats.count(request, reply.status == Status::ok);
   // This is only for the figure cmd_meta. What a command does never depends on its protocol.
   if (request.options.dialect == protocol::Dialect::meta) traffic_[Traffic::meta_request].add();
+  if (reporter_.is_in_scope()) [[unlikely]]
+    reporter_.note_reply(reply);
   return protocol::encode(request, reply, output.buffer());
 }
 
@@ -69,7 +71,8 @@ Dispatcher::Dispatcher(storage::Store& store, Statistics& statistics, const Cont
       controls_(controls),
       traffic_(statistics.traffic(worker)),
       store_(store.accessor(worker)),
-      clock_(store.clock()) {}
+      clock_(store.clock()),
+      reporter_(controls.watching.reporter(worker)) {}
 
 void Dispatcher::get(const Request& request, const storage::Key& key, Output& output) {
   const storage::Item* item = store_.get(key);
@@ -92,6 +95,13 @@ Dispatcher::Step Dispatcher::set(const Request& request, const storage::Key& key
   return answer_store(request, key, result, arguments.value.size(), output);
 } catch (const std::bad_alloc&) {
   return refuse_for_heap(request, output);
+}
+
+[[gnu::noinline]] Dispatcher::Step Dispatcher::execute_watched(const Request& request, const storage::Key& key,
+                                                               Output& output, const storage::Value* upload) {
+  const Reporter::Scope scope(reporter_, request, socket_);
+  if (request.command == Command::get && !key.in_queue) return answer(request, store_.fetch(key, {}), output);
+  return execute_other(request, key, output, upload);
 }
 
 Dispatcher::Step Dispatcher::execute_other(const Request& request, const storage::Key& key, Output& output,
@@ -149,6 +159,7 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
     case Command::scan: return scan(request, output);
     case Command::dump:
       return start(make_dump(statistics_, store_.range({}), request.options.format, arguments.number));
+    case Command::watch: return Step::watches;
     case Command::delete_prefix: return delete_prefix(request);
     case Command::flush_namespace: return flush_namespace(request, output);
     case Command::flush_all: return flush_all(request, output);

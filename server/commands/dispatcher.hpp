@@ -29,6 +29,7 @@ class Dispatcher {
     ends_line,   // It was answered with an error, which stands for the rest of its key list too.
     started,     // It goes on as the Task from take_task().
     admitted,    // It is done, and the client has logged in as login().
+    watches,     // It is a `watch` that the client may ask for. Nothing has been answered.
     hangs_up,    // It was refused, and the connection must close so that the client notices.
   };
 
@@ -53,6 +54,10 @@ class Dispatcher {
     }
     return is_plain_set(request, key) ? set(request, key, output) : execute_other(request, key, output, upload);
   }
+  // While is_watched(), call this in place of execute(). It takes no short cuts, and reports to the watchers.
+  Step execute_watched(const protocol::Request& request, const storage::Key& key, Output& output,
+                       const storage::Value* upload = nullptr);
+  [[nodiscard]] bool is_watched() const { return watchers_.any_watch_items(); }
   // Answers that there is no memory for it.
   [[nodiscard]] Step refuse(const protocol::Request& request, const storage::Key& key, Output& output);
   // Likewise, when it is the heap that has none. This leaves the key's value alone, so it needs no pin.
@@ -144,6 +149,8 @@ class Dispatcher {
   Counters<Traffic>& traffic_;
   storage::Accessor& store_;
   const storage::Clock& clock_;
+  const Watchers& watchers_ = controls_.watching.watchers();
+  Reporter& reporter_;
   const std::string_view move_prefix_ = controls_.settings.move_prefix;
   std::unique_ptr<Task> task_;
   Login login_ = Login::none;

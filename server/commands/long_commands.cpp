@@ -122,11 +122,16 @@ class Dump final : public LongCommand {
 
 class Deletion final : public LongCommand {
  public:
-  Deletion(storage::Range range, const protocol::ReplyOptions& options, const Journaling* journal)
-      : LongCommand(Command::delete_prefix, options), range_(std::move(range)), journal_(journal) {}
+  Deletion(storage::Range range, const protocol::ReplyOptions& options, const Journaling* journal, Reporter& reporter)
+      : LongCommand(Command::delete_prefix, options),
+        range_(std::move(range)),
+        journal_(journal),
+        reporter_(reporter) {}
 
  private:
   Wait advance(const TaskContext& context) override {
+    const protocol::Request request{.command = Command::delete_prefix};
+    const Reporter::Scope scope(reporter_, request, context.socket);
     const storage::Outcome outcome = remove_some(context.store);
     if (outcome == storage::Outcome::refused) return fail_for(*journal_, context.output);
     if (outcome != storage::Outcome::needs_room) return range_.cursor ? more : finish(reply_, context.output);
@@ -144,6 +149,7 @@ class Deletion final : public LongCommand {
 
   storage::Range range_;
   const Journaling* journal_;
+  Reporter& reporter_;
   protocol::Reply reply_;
 };
 
@@ -216,8 +222,8 @@ std::unique_ptr<Task> make_dump(Statistics& statistics, storage::Range range, pr
 }
 
 std::unique_ptr<Task> make_deletion(storage::Range range, const protocol::ReplyOptions& options,
-                                    const Journaling* journal) {
-  return std::make_unique<Deletion>(std::move(range), options, journal);
+                                    const Journaling* journal, Reporter& reporter) {
+  return std::make_unique<Deletion>(std::move(range), options, journal, reporter);
 }
 
 std::unique_ptr<Task> make_flush(std::uint32_t space, const protocol::ReplyOptions& options,

@@ -79,6 +79,7 @@ Dispatcher::Awaited Dispatcher::awaited_by(const protocol::Request& request, con
 }
 
 Dispatcher::Step Dispatcher::miss(const protocol::Request& request, Output& output) {
+  const Reporter::Scope scope(reporter_, request, socket_);
   return answer(request, protocol::Reply{.status = protocol::Status::absent}, output);
 }
 

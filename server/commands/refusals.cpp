@@ -100,6 +100,7 @@ const storage::NamespaceOptions* Dispatcher::kept_namespace_of(const Request& re
 // A client that sees no error would go on as if its write had been kept. A cache may lose a write, but a kept namespace
 // must not do so in silence.
 Dispatcher::Step Dispatcher::turn_down(const Request& request, const Reply& reply, Output& output) {
+  const Reporter::Scope scope(reporter_, request, socket_);
   // The line of an error takes the place of a key list's END. Only a gat takes a lack of memory for a miss.
   const bool is_listed = request.options.dialect == protocol::Dialect::text && request.options.with_value;
   if (is_listed &&

@@ -61,7 +61,7 @@ class Task {
   virtual void add_usage_to(ConnectionUsage& /*usage*/) const {}
 
   // Whether it has neither changed nor answered anything. If so, rewind() gives the parser and the input that would
-  // start it again.
+  // start it again. A watcher can always be rewound, to its filter and the lines that it has not been sent.
   [[nodiscard]] virtual bool can_rewind() const { return false; }
   virtual void rewind(ConversationState& /*state*/) const {}
 };

@@ -13,7 +13,7 @@
 
 namespace skerry::server {
 
-enum class Activity : std::uint8_t { idle, receiving, working, sending };
+enum class Activity : std::uint8_t { idle, receiving, working, sending, watching };
 
 class alignas(sync::cache_line) ConnectionRegistry {
  public:

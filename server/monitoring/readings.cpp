@@ -109,6 +109,7 @@ Reading Readings::look_up(protocol::ServerValue value) const {
     case Value::connection_bytes: return statistics_.connection_budget().held();
     case Value::connection_bytes_limit: return statistics_.connection_budget().limit();
     case Value::accepting: return static_cast<std::uint64_t>(statistics_.accepting.load());
+    case Value::watchers: return statistics_.watchers.load();
     case Value::tls_refresh_age:
       return if_enabled(statistics_.tls(), [](const TlsContext& tls) { return tls.age().count(); });
     case Value::reload_failing: return static_cast<std::uint64_t>(statistics_.reload_failing.load());

@@ -75,6 +75,7 @@ class Statistics {
   std::vector<std::pair<int, std::string>> listening;  // Sockets and their addresses. Set before the workers start.
   config::Io io = config::Io::epoll;                   // Likewise.
   std::atomic<std::size_t> connections{0};             // Open now.
+  std::atomic<std::size_t> watchers{0};                // Of those.
   std::atomic<bool> accepting{true};                   // False while there is no descriptor for a new connection.
   std::atomic<bool> reload_failing{false};             // The last SIGHUP could not apply all that it reads.
   std::atomic<std::uint64_t> reload_failures{0};       // How many could not.

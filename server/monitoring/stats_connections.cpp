@@ -4,11 +4,39 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
+#include <string>
 
 #include "server/monitoring/report.hpp"
 #include "server/os/socket_address.hpp"
 
 namespace skerry::server {
+namespace {
+
+constexpr std::array state_names{"conn_waiting", "conn_nread", "conn_parse_cmd", "conn_mwrite", "conn_watch"};
+
+struct OpenConnection {
+  std::string peer;
+  std::string local;
+  Activity activity;
+  storage::Time last_active;
+};
+
+// In the order of their sockets, as memcached lists them.
+std::map<int, OpenConnection> open_connections(Statistics& statistics) {
+  std::map<int, OpenConnection> connections;
+  for (std::size_t worker = 0; worker < statistics.workers(); ++worker) {
+    statistics.registry(worker).visit([&](const ConnectionRegistry::Member& member) {
+      connections[member.socket] = {.peer = peer_address(member.socket),
+                                    .local = local_address(member.socket),
+                                    .activity = member.activity.load(std::memory_order_relaxed),
+                                    .last_active = member.last_active.load(std::memory_order_relaxed)};
+    });
+  }
+  return connections;
+}
+
+}  // namespace
 
 void report_connections(const Report& report) {
   const auto add = [&](int socket, std::string_view what, const auto& value) {
@@ -21,17 +49,12 @@ void report_connections(const Report& report) {
     add(socket, "addr", with_scheme(address));
     add(socket, "state", "conn_listening");
   }
-  for (std::size_t worker = 0; worker < report.statistics.workers(); ++worker) {
-    report.statistics.registry(worker).visit([&](const ConnectionRegistry::Member& member) {
-      const auto activity = static_cast<std::size_t>(member.activity.load(std::memory_order_relaxed));
-      const storage::Time now = report.store.now();
-      add(member.socket, "addr", with_scheme(peer_address(member.socket)));
-      add(member.socket, "listen_addr", with_scheme(local_address(member.socket)));
-      add(member.socket, "state",
-          std::array{"conn_waiting", "conn_nread", "conn_parse_cmd", "conn_mwrite"}.at(activity));
-      add(member.socket, "secs_since_last_cmd",
-          now - std::min(now, member.last_active.load(std::memory_order_relaxed)));
-    });
+  for (const auto& [socket, connection] : open_connections(report.statistics)) {
+    const storage::Time now = report.store.now();
+    add(socket, "addr", with_scheme(connection.peer));
+    add(socket, "listen_addr", with_scheme(connection.local));
+    add(socket, "state", state_names.at(static_cast<std::size_t>(connection.activity)));
+    add(socket, "secs_since_last_cmd", now - std::min(now, connection.last_active));
   }
 }
 

@@ -71,7 +71,10 @@ Wait Connection::take_turn(Buffers& buffers, Slot* slot) {
   return accounted(&buffers.output, [&] {
     if (unsent_) return send_unsent();
     if (next_.what == For::closed) return next_;
-    if (next_.what != For::input) return run_session(unconsumed(), buffers, slot);
+    if (next_.what != For::input) {
+      if (is_watcher() && !discard_input(*buffers.input)) return Wait{.what = For::closed};
+      return run_session(unconsumed(), buffers, slot);
+    }
     if (awaits_large_value()) [[unlikely]] {
       if (const Wait wait = receive_into_value(buffers); wait.what != For::nothing) return wait;
     }
@@ -90,6 +93,13 @@ Wait Connection::send_unsent() {
   unsent_.reset();
   // What the Session was waiting for may have come meanwhile.
   return next_.what == For::input || next_.what == For::closed ? next_wait() : Wait{.what = For::turn};
+}
+
+// Only a read shows that a watcher has hung up, or that its certificate is no longer trusted. It is then false.
+[[gnu::noinline]] bool Connection::discard_input(std::span<char> room) {
+  const Transfer transfer = read(room);
+  drained_ = transfer.bytes == 0;
+  return transfer.needs != Transfer::Needs::closed;
 }
 
 // Reads a large value straight into the Store's pages. It waits for nothing if an ordinary read should follow.
@@ -233,7 +243,7 @@ Wait Connection::wait_for_reply_room() {
 }
 
 inline Wait Connection::next_wait() const {
-  return next_.what == For::input && (!drained_ || backlog_) ? Wait{.what = For::turn} : next_;
+  return (!drained_ || backlog_) && (next_.what == For::input || is_watcher()) ? Wait{.what = For::turn} : next_;
 }
 
 // Writes once, so that a client with much to take lets others have a turn. It waits for nothing once all is sent.
@@ -288,20 +298,21 @@ void Connection::recharge() {
 
 bool Connection::is_settled() const {
   if (is_plain_) return session_.can_save() && (!unsent_ || unsent_->is_complete());
-  return activity() == Activity::idle || (next_.what == For::item && !unsent_);
+  return activity() == Activity::idle || is_watcher() || (next_.what == For::item && !unsent_);
 }
 
 ConversationState Connection::save(Buffers& buffers) {
   ConversationState state = session_.save();
   state.input += unconsumed();
   while (backlog_ && !backlog_->empty()) state.input.append(buffers.input->data(), backlog_->take(*buffers.input));
-  if (unsent_) state.output = unsent_->take_bytes();
+  if (unsent_) state.output.insert(0, unsent_->take_bytes());
   state.closes = next_.what == For::closed;
   return state;
 }
 
 bool Connection::restore(const ConversationState& state) {
   if (!session_.restore(state)) return false;
+  if (state.watch) next_ = {.what = For::lines};
   if (state.closes) next_ = {.what = For::closed};
   if (!state.input.empty()) {
     backlog_ = std::make_unique<KeyListBacklog>();

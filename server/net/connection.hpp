@@ -78,7 +78,7 @@ class Connection {
   void recharge();
 
   // For a restart in place. A plain connection is settled if it can be saved, and any other if it can be closed with no
-  // request cut short.
+  // request cut short. A watcher's request has no end, so it is always settled.
   [[nodiscard]] bool is_settled() const;
   // Its replies must not be waiting for the journal. It takes no turn afterwards.
   [[nodiscard]] ConversationState save(Buffers& buffers);
@@ -88,8 +88,13 @@ class Connection {
   [[nodiscard]] bool is_plain() const { return is_plain_; }
   [[nodiscard]] Activity activity() const {
     if (unsent_ || next_.what == Wait::For::output) return Activity::sending;
-    if (next_.what != Wait::For::input) return Activity::working;
+    if (next_.what != Wait::For::input) return is_watcher() ? Activity::watching : Activity::working;
     return kept_.empty() && !session_.has_task() ? Activity::idle : Activity::receiving;
+  }
+  [[nodiscard]] bool is_watcher() const { return next_.what == Wait::For::lines; }
+  // For one that has ended: whether that was the client's choice, with no reply cut short.
+  [[nodiscard]] bool has_ended_normally() const {
+    return next_.what == Wait::For::closed ? session_.has_quit() : !unsent_ && !transport_->has_failed();
   }
   // Whether it takes input even while it waits for output.
   [[nodiscard]] bool reads_ahead() const { return session_.is_within_line(); }
@@ -116,6 +121,7 @@ class Connection {
   Transfer read(std::span<char> room);
   void note_read(const Transfer& transfer);
   Wait send_unsent();
+  bool discard_input(std::span<char> room);
   [[nodiscard]] bool awaits_large_value() const {
     return session_.has_task() && next_.what == Wait::For::input && kept_.empty() && !backlog_ && !unsent_;
   }

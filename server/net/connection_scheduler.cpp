@@ -30,6 +30,7 @@ struct ConnectionScheduler::Client : Hook, Deadline {
   ConnectionRegistry::Member member;
   Wait wait{.what = Wait::For::input};  // For a turn while it is ready.
   unsigned memory_waits = 0;            // In a row.
+  bool is_kicked_for_idling = false;
   Connection connection;
   SlowClientReaper::Entry entry{connection};
   ClientProgress progress;  // For idle_timeout.
@@ -39,6 +40,7 @@ ConnectionScheduler::ConnectionScheduler(WorkerContext& context, Poller& poller,
                                          TlsTransports* tls)
     : context_(context),
       registry_(context.statistics.registry(context.worker)),
+      reporter_(context.controls.watching.reporter(context.worker)),
       tls_(tls),
       poller_(poller),
       reaper_(context),
@@ -69,7 +71,7 @@ void ConnectionScheduler::add(File socket, config::Security security, const Conv
   try {
     auto client = std::make_unique<Client>(*this, std::move(socket), security);
     if (state != nullptr && !client->connection.restore(*state)) {
-      spdlog::info("closing the connection from {}: the new settings do not allow its user or its protocol",
+      spdlog::info("closing the connection from {}: the new settings do not allow its user, its protocol or its watch",
                    peer_address(client->socket.get()));
       return forget();
     }
@@ -77,7 +79,8 @@ void ConnectionScheduler::add(File socket, config::Security security, const Conv
     spdlog::trace("connection {} opened", client->socket.get());
     waiting_.push_back(*client);
     Client& added = *client.release();
-    if (state != nullptr) wake(added);
+    if (state == nullptr) return reporter_.note_connection(added.socket.get());
+    wake(added);
   } catch (const std::exception& error) {
     spdlog::warn("cannot serve a new connection: {}", error.what());
     forget();
@@ -209,16 +212,24 @@ inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
     if (client.connection.activity() == Activity::working) context_.traffic[Traffic::yield].add();
     ready_.push_back(client);
   } else if (wait.what == Wait::For::closed) {
-    spdlog::trace("connection {} closed", client.socket.get());
-    forget();
-    delete &client;
+    close(client);
   } else {
-    if (wait.what != Wait::For::disk && wait.what != Wait::For::item) context_.traffic[Traffic::memory_wait].add();
+    if (wait.what == Wait::For::store_memory || wait.what == Wait::For::connection_memory)
+      context_.traffic[Traffic::memory_wait].add();
     waiting_.push_back(client);
     if (wait.timeout.count() == 0) return;
     client.at = std::chrono::steady_clock::now() + wait.timeout;
     deadlines_.insert(client);
   }
+}
+
+[[gnu::noinline]] void ConnectionScheduler::close(Client& client) {
+  using Reason = protocol::WatchLine::CloseReason;
+  const Reason reason = client.connection.has_ended_normally() ? Reason::normal : Reason::error;
+  reporter_.note_connection(client.socket.get(), client.is_kicked_for_idling ? Reason::idle_timeout : reason);
+  spdlog::trace("connection {} closed", client.socket.get());
+  forget();
+  delete &client;
 }
 
 bool ConnectionScheduler::is_settled() const {
@@ -266,7 +277,8 @@ void ConnectionScheduler::kick_idle_clients() {
   if (limit == 0 || std::exchange(last_idle_check_, now()) == now()) return;
   for (Hook& hook : waiting_) {
     auto& client = static_cast<Client&>(hook);
-    if (!is_idle(client, limit)) continue;
+    if (client.connection.is_watcher() || !is_idle(client, limit)) continue;
+    client.is_kicked_for_idling = true;
     spdlog::debug("closing the connection from {}: idle for over {} s", peer_address(client.socket.get()), limit);
     context_.traffic[Traffic::idle_kick].add();
     shutdown(client.socket.get(), SHUT_RDWR);

@@ -101,6 +101,7 @@ class ConnectionScheduler {
   void send_together(std::span<Turn> turns);
   void end_turn(Client& client, Wait wait);
   void schedule(Client& client, Wait wait);
+  void close(Client& client);
   void kick_idle_clients();
   bool is_idle(Client& client, unsigned limit) const;
   void kick_revoked_clients();
@@ -111,6 +112,7 @@ class ConnectionScheduler {
 
   WorkerContext& context_;
   ConnectionRegistry& registry_;
+  Reporter& reporter_;
   TlsTransports* tls_;
   Poller& poller_;
   SlowClientReaper reaper_;

@@ -85,6 +85,7 @@ class TlsTransport final : public Transport, HandshakeThreads::Step {
   }
 
   [[nodiscard]] bool is_busy() const override { return submitted_; }
+  [[nodiscard]] bool has_failed() const override { return !submitted_ && broken_; }
 
  private:
   using Needs = Transfer::Needs;

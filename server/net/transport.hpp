@@ -52,6 +52,8 @@ class Transport {
   virtual Transfer write(std::span<iovec> pieces);
   // Whether it is doing work of its own on another thread, for which the client is not to blame.
   [[nodiscard]] virtual bool is_busy() const { return false; }
+  // Whether the client has broken the rules of TLS.
+  [[nodiscard]] virtual bool has_failed() const { return false; }
 
  private:
   int socket_;

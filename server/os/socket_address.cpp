@@ -18,6 +18,14 @@ std::string address_of(int socket, decltype(&getsockname) ask) {
   return describe_address(reinterpret_cast<sockaddr*>(&address), size);
 }
 
+// getpeername() fails once a connection has been reset. This option does not, but must be told the address's size.
+int ask_for_peer(int socket, sockaddr* address, socklen_t* size) noexcept {
+  if (getpeername(socket, address, size) == 0) return 0;
+  sockaddr_storage own{};
+  if (getsockname(socket, reinterpret_cast<sockaddr*>(&own), size) != 0) return -1;
+  return getsockopt(socket, SOL_SOCKET, SO_PEERNAME, address, size);
+}
+
 }  // namespace
 
 std::string describe_address(const sockaddr* address, socklen_t size) {
@@ -34,7 +42,7 @@ std::string local_address(int socket) { return address_of(socket, getsockname); 
 
 // The other end of a Unix socket has no name.
 std::string peer_address(int socket) {
-  std::string peer = address_of(socket, getpeername);
+  std::string peer = address_of(socket, ask_for_peer);
   return peer == "unix:" ? local_address(socket) : peer;
 }
 

@@ -22,17 +22,25 @@ Instant instant_in(const Json& nanoseconds) {
   return Instant(std::chrono::nanoseconds(nanoseconds.get<std::int64_t>()));
 }
 
+std::optional<WatchFilter> decode_watch(const Json& json) {
+  if (json.is_null()) return std::nullopt;
+  const std::string prefix = text_in(json.at("prefix")).substr(0, protocol::max_key_size);
+  return WatchFilter{.kinds = json.at("kinds"), .prefix = {prefix.data(), prefix.size()}};
+}
+
 Json encode_connection(const SavedConnection& connection) {
   const ConversationState& state = connection.state;
   const protocol::Parser::Saved& parser = state.parser;
-  return {{"socket", connection.socket},
-          {"parser", Json::array({parser.state, parser.skipping, parser.admitted, parser.with_cas, parser.touches,
-                                  parser.has_many_keys, parser.exptime})},
-          {"login", bytes_of(state.login)},
-          {"input", bytes_of(state.input)},
-          {"output", bytes_of(state.output)},
-          {"closes", state.closes},
-          {"waits_until", state.waits_until ? nanoseconds_of(*state.waits_until) : Json()}};
+  Json json{{"socket", connection.socket},
+            {"parser", Json::array({parser.state, parser.skipping, parser.admitted, parser.with_cas, parser.touches,
+                                    parser.has_many_keys, parser.exptime})},
+            {"login", bytes_of(state.login)},
+            {"input", bytes_of(state.input)},
+            {"output", bytes_of(state.output)},
+            {"closes", state.closes},
+            {"waits_until", state.waits_until ? nanoseconds_of(*state.waits_until) : Json()}};
+  if (state.watch) json["watch"] = {{"kinds", state.watch->kinds}, {"prefix", bytes_of(state.watch->prefix_text())}};
+  return json;
 }
 
 SavedConnection decode_connection(const Json& json) {
@@ -50,7 +58,8 @@ SavedConnection decode_connection(const Json& json) {
                     .input = text_in(json.at("input")),
                     .output = text_in(json.at("output")),
                     .closes = json.at("closes"),
-                    .waits_until = waits_until.is_null() ? std::nullopt : std::optional(instant_in(waits_until))}};
+                    .waits_until = waits_until.is_null() ? std::nullopt : std::optional(instant_in(waits_until)),
+                    .watch = decode_watch(json.value("watch", Json()))}};
 }
 
 Handover decode_all(const Json& json) {

@@ -142,7 +142,11 @@ Dispatcher::Step PendingRequest::dispatch(const TaskContext& context) {
   Sampler::BatchTimer timer(worker_.sampler, {&key_, 1});
   const auto pin = context.store.pin();
   context.store.copy_with(&copy_);
-  const Dispatcher::Step step = worker_.dispatcher.execute(request_, key_, context.output, upload_ ? &value : nullptr);
+  Dispatcher& dispatcher = worker_.dispatcher;
+  const storage::Value* uploaded = upload_ ? &value : nullptr;
+  const Dispatcher::Step step = dispatcher.is_watched()
+                                    ? dispatcher.execute_watched(request_, key_, context.output, uploaded)
+                                    : dispatcher.execute(request_, key_, context.output, uploaded);
   context.store.copy_with(&worker_.copy);
   timer.served_first(step == Dispatcher::Step::done ? 1 : 0);
   return step;

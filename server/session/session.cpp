@@ -3,7 +3,9 @@
 #include <algorithm>
 
 #include "base/heap.hpp"
+#include "protocol/encoder.hpp"
 #include "server/session/pending_request.hpp"
+#include "server/session/watch_task.hpp"
 
 namespace skerry::server {
 namespace {
@@ -80,6 +82,7 @@ bool Session::restore(const ConversationState& state) {
   }
   parser_ = protocol::Parser::restore(saved);
   waits_until_ = state.waits_until;
+  if (state.watch && !(context_.controls.grants(protocol::Right::watch) && start_watching(*state.watch))) return false;
   if (saved.state == State::unstarted) return true;
   return saved.state == State::between_packets ? context_.rules.speaks_binary : context_.rules.speaks_text;
 }
@@ -176,7 +179,9 @@ Wait Session::run_batch(Pass& pass) {
   if (done < runnable) return after(step, done, pass);
   context_.dispatcher.store().replenish();
   if (uploads) return start_pending(count - 1, pass);
-  return {.what = last.options.closes ? Wait::For::closed : Wait::For::nothing};
+  if (!last.options.closes) return {};
+  has_quit_ = last.command == Command::quit;
+  return {.what = Wait::For::closed};
 }
 
 inline Session::Executed Session::execute(std::size_t count, Pass& pass) {
@@ -192,11 +197,19 @@ inline Session::Executed Session::execute(std::size_t count, Pass& pass) {
   const std::size_t most_replied = pass.limit.bytes;
   const std::size_t most_stored_ever = pass.stored_at_start + most_stored;
   Executed executed;
-  while (executed.count < end) {
-    executed.step = dispatcher.execute(context.entries[executed.count].request, context.keys[executed.count], output);
-    if (executed.step != Step::done) break;
-    ++executed.count;
-    if (output.size() >= most_replied || dispatcher.bytes_stored() >= most_stored_ever) break;
+  const auto execute_each = [&](auto execute_one) {
+    while (executed.count < end) {
+      executed.step = execute_one(context.entries[executed.count].request, context.keys[executed.count]);
+      if (executed.step != Step::done) break;
+      ++executed.count;
+      if (output.size() >= most_replied || dispatcher.bytes_stored() >= most_stored_ever) break;
+    }
+  };
+  if (dispatcher.is_watched()) [[unlikely]] {
+    execute_each(
+        [&](const auto& request, const auto& key) { return dispatcher.execute_watched(request, key, output); });
+  } else {
+    execute_each([&](const auto& request, const auto& key) { return dispatcher.execute(request, key, output); });
   }
   pass.effort += executed.count;
   timer.served_first(executed.count);
@@ -213,6 +226,7 @@ Wait Session::after(Step step, std::size_t index, Pass& pass) {
   resume_at(step == Step::done ? index : index + 1, pass);
   if (step == Step::unfinished || step == Step::waits) return start_pending(index, pass);
   if (step == Step::started) task_ = dispatcher.take_task();
+  if (step == Step::watches) answer_watch(context_.entries[index].request, pass.output);
   if (step == Step::admitted) {
     parser_.admit();
     login_ = dispatcher.login();
@@ -254,6 +268,21 @@ Wait Session::start_pending(std::size_t index, Pass& pass) {
   if (request.command == Command::store && request.arguments.value_follows)
     parser_.skip(request.arguments.value_size + protocol::Parser::terminator_size(request));
   return conclude(context_.dispatcher.refuse_for_heap(request, pass.output));
+}
+
+[[gnu::noinline]] void Session::answer_watch(const protocol::Request& request, Output& output) {
+  const WatchFilter filter{.kinds = static_cast<protocol::WatchKinds>(request.arguments.number),
+                           .prefix = {request.key.data(), request.key.size()}};
+  protocol::Reply reply = protocol::heap_exhausted;
+  heap_allows(
+      [&] { reply = start_watching(filter) ? protocol::Reply() : error_reply(protocol::Error::too_many_watchers); });
+  protocol::encode(request, reply, output.buffer());
+}
+
+bool Session::start_watching(const WatchFilter& filter) {
+  std::unique_ptr<Watcher> watcher = context_.controls.watching.watchers().add(filter, waker_);
+  if (watcher) task_ = std::make_unique<WatchTask>(std::move(watcher));
+  return has_task();
 }
 
 Wait Session::run_task(Pass& pass) {

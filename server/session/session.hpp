@@ -63,6 +63,8 @@ class Session {
   [[nodiscard]] Waker& waker() { return waker_; }
   [[nodiscard]] ConnectionAccount& account() { return account_; }
   [[nodiscard]] Login login() const { return login_; }
+  // Whether the conversation ended because the client asked for that.
+  [[nodiscard]] bool has_quit() const { return has_quit_; }
   [[nodiscard]] bool has_task() const { return task_ != nullptr; }
   // How many more bytes a store needs whose value has begun to arrive. It is 0 for any other request.
   [[nodiscard]] std::size_t missing_input() const { return task_ ? task_->missing_input() : missing_input_; }
@@ -108,6 +110,9 @@ class Session {
   Wait after(Dispatcher::Step step, std::size_t index, Pass& pass);
   Wait make_room_for(std::size_t index, Pass& pass);
   Wait start_pending(std::size_t index, Pass& pass);
+  void answer_watch(const protocol::Request& request, Output& output);
+  // False if there are too many watchers. Throws std::bad_alloc.
+  bool start_watching(const WatchFilter& filter);
   Wait run_task(Pass& pass);
   // For a request that has been answered, once the parser stands behind it.
   Wait conclude(Dispatcher::Step step);
@@ -118,6 +123,7 @@ class Session {
   protocol::Parser parser_;
   std::uint32_t missing_input_ = 0;
   Login login_ = Login::none;
+  bool has_quit_ = false;
   Journaling::Hold hold_;
   std::optional<std::chrono::steady_clock::time_point> waits_until_;  // For the first turn after restore().
   Waker waker_;

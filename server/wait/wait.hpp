@@ -22,6 +22,7 @@ struct Wait {
     connection_memory,
     disk,
     item,    // A job to take, or a key to claim.
+    lines,   // For a watcher.
     closed,  // The connection is over.
   };
   using Timeout = std::chrono::duration<std::uint32_t, std::micro>;

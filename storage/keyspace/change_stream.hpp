@@ -57,6 +57,7 @@ struct Mutation {
   bool keeps_value = false;       // That has the value of the source's item, or else of the one that it replaces.
   Time expiry = never;            // The new one, of a retime.
   std::uint32_t space = 0;        // Of a flush.
+  std::uint32_t thread = 0;       // The number of the Accessor that makes it, unless it is a flush.
 };
 
 class Observer {
@@ -76,7 +77,7 @@ class Observer {
 class ChangeStream {
  public:
   // In the order in which they are called.
-  enum class Role : std::uint8_t { save, queues, journal, waiters, count };
+  enum class Role : std::uint8_t { save, queues, journal, watch, waiters, count };
   using Roles = std::uint8_t;  // A bit for each.
   static constexpr Roles bit_of(Role role) { return static_cast<Roles>(1U << static_cast<unsigned>(role)); }
 

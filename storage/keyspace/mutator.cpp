@@ -20,8 +20,9 @@ template <class Describe, class Try>
 Attempt Mutator::change(ChangeStream::Roles roles, Describe describe, Try attempt) {
   if (roles == 0) [[likely]]
     return attempt();
-  const Mutation mutation = describe();
+  Mutation mutation = describe();
   return [this, roles, &mutation, attempt] [[gnu::noinline]] () {
+    mutation.thread = thread_.id();
     const std::uint64_t resumptions = keyspace_.changes().resumptions();
     Announcement announcement(keyspace_, mutation, roles, is_exclusive_);
     refused_ = announcement.refusal() != Refusal::none;

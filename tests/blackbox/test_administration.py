@@ -120,7 +120,7 @@ def test_tuning_gets_a_harmless_reply(connection):
     for request in [b"slabs reassign 1 2", b"slabs automove 1", b"lru mode flat", b"lru tune 10 25 0.1 2.0",
                     b"lru temp_ttl 30", b"lru_crawler enable", b"lru_crawler crawl all", b"lru_crawler sleep 100"]:
         assert connection.ask(request) == b"OK", request
-    assert connection.ask(b"lru frobnicate") == connection.ask(b"watch") == b"ERROR"
+    assert connection.ask(b"lru frobnicate") == b"ERROR"
     assert connection.get(b"k") == b"v"
 
 

@@ -12,7 +12,8 @@ from wire import MIB, eventually
 PASSWORD = b"open sesame:7"
 COMMANDS = b"""get k,gets k,gat 1 k,touch k -1,delete k,incr k 1,append k 0 0 1,cas k 0 0 1 1,flush_all,mg k v,ms k 1
 md k,ma k,me k,mn,mv k j,move k j,claim k j,scan * 9,delete_prefix *,flush_namespace default,stats,stats reset
-stats cachedump 1 0,lru_crawler metadump all,cache_memlimit 8,verbosity 1,refresh_certs,snapshot,shutdown,version"""
+stats cachedump 1 0,lru_crawler metadump all,cache_memlimit 8,verbosity 1,refresh_certs,snapshot,shutdown,version
+watch"""
 
 
 class Text:

@@ -52,6 +52,10 @@ class Connection:
         assert line.endswith(b"\r\n")
         return line[:-2]
 
+    def raw_line(self):
+        """With its ending. It is empty at the end of the connection."""
+        return self._replies.readline()
+
     def read(self, size):
         if len(data := self._replies.read(size)) < size:
             raise ConnectionError("the server closed the connection")

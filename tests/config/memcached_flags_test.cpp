@@ -11,10 +11,10 @@ using Names = std::vector<std::string>;
 
 TEST_CASE("memcached's flags fill the settings, short or long", "[config]") {
   const auto settings = GENERATE(
-      accepted({"-s", "s", "-a", "0770", "-b", "9", "-R", "5", "-P", "p", "-Y", "y", "-AFXCdkr", "-vvvv"}),
+      accepted({"-s", "s", "-a", "0770", "-b", "9", "-R", "5", "-P", "p", "-Y", "y", "-AFXWCdkr", "-vvvv"}),
       accepted({"--unix-socket=s", "--unix-mask=770", "--listen-backlog=9", "--max-reqs-per-event=5", "--pidfile=p",
-                "--auth-file=y", "--enable-shutdown", "--disable-flush-all", "--disable-dumping", "--disable-cas",
-                "--daemon", "--lock-memory", "--enable-coredumps", "--verbose=3"}));
+                "--auth-file=y", "--enable-shutdown", "--disable-flush-all", "--disable-dumping", "--disable-watch",
+                "--disable-cas", "--daemon", "--lock-memory", "--enable-coredumps", "--verbose=3"}));
   CHECK(settings.unix_socket == "s");
   CHECK(settings.unix_mode == 0770);
   CHECK(settings.backlog == 9);
@@ -23,7 +23,7 @@ TEST_CASE("memcached's flags fill the settings, short or long", "[config]") {
   CHECK(settings.auth_file == "y");
   CHECK(settings.verbosity == 3);
   CHECK((settings.allow_shutdown && settings.daemon && settings.lock_memory && settings.core_dumps));
-  CHECK_FALSE((settings.allow_flush || settings.allow_dump || settings.store.cas));
+  CHECK_FALSE((settings.allow_flush || settings.allow_dump || settings.allow_watch || settings.store.cas));
   CHECK(settings.without_effect.empty());
 }
 
@@ -78,8 +78,8 @@ TEST_CASE("the ssl options and the prefixes of addresses set up TLS", "[config]"
 }
 
 TEST_CASE("tuning is accepted, and listed once as without effect", "[config]") {
-  const auto settings = accepted({"-f1.1", "-f2", "-n48", "-LW", "-N1", "-U0", "-o", "modern,hashpower=20,modern"});
-  CHECK(settings.without_effect == Names{"-o modern", "-o hashpower", "-f", "-n", "-L", "-W", "-N", "-U 0"});
+  const auto settings = accepted({"-f1.1", "-f2", "-n48", "-L", "-N1", "-U0", "-o", "modern,hashpower=20,modern"});
+  CHECK(settings.without_effect == Names{"-o modern", "-o hashpower", "-f", "-n", "-L", "-N", "-U 0"});
 }
 
 TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by name", "[config]") {

@@ -23,10 +23,10 @@ auto fields(const Settings& s) {
                     s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
                     s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
                     s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
-                    s.allow_dump, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user, s.daemon, s.pid_file,
-                    s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory, s.store.max_item_size,
-                    s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file,
-                    s.restore_all, s.data_dir, s.move_prefix, s.prefix_delimiter, spaces);
+                    s.allow_dump, s.allow_watch, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user,
+                    s.daemon, s.pid_file, s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory,
+                    s.store.max_item_size, s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics,
+                    s.snapshot_file, s.restore_all, s.data_dir, s.move_prefix, s.prefix_delimiter, spaces);
 }
 
 TEST_CASE("the report has every setting, reads back to the same, and holds no secret", "[config]") {
@@ -44,7 +44,7 @@ TEST_CASE("the report has every setting, reads back to the same, and holds no se
       {"--data-dir", "d", "--move-prefix", "mv:", "--namespace", "q,queue,memory=2m,wait=0.25,durable=always"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
-       "--logfile=l", "-D/", "-AFXMCdkrvv", "-Y", secret.path()},
+       "--logfile=l", "-D/", "-AFXWMCdkrvv", "-Y", secret.path()},
       {"-m1g", "-I1025", "--index=clht-lb", "--namespace=z.y,index=bst,memory=1025k,evict=no", "--namespace=a"},
       {"-Z", "-l", "a,notls:b,btls:c,mtls:[::1]:5", "-o", files.c_str(), "-o",
        "idle_timeout=9,ssl_keyformat=der,ssl_ciphers=A:B,ssl_verify_mode=3,ssl_min_version=0", "-o",

@@ -78,6 +78,7 @@ config::Settings settings_for(Dialect dialect, unsigned char choice) {
                       {.name = "jobs", .index = IndexKind::bst, .quota = mebibyte, .evict = false, .queue = queue},
                       {.name = "q", .index = IndexKind::bst, .quota = mebibyte, .evict = false}}});
   settings.move_prefix = "move:";
+  settings.allow_watch = false;  // A watcher's lines are not replies, and they differ with the time.
   const bool binary = dialect == Dialect::binary;
   settings.protocols = binary ? config::Protocols::binary : config::Protocols::text;
   if ((choice & 8) != 0) (binary ? settings.sasl_password_file : settings.auth_file) = passwords.path();

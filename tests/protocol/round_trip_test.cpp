@@ -87,6 +87,8 @@ TEST_CASE("a request that only some dialects have is parsed as it was encoded", 
       {Command::flush_namespace, "jobs"},
       {Command::flush_all, "", binary, {.exptime = 5}},
       {Command::stats, "settings"},
+      {Command::watch, "", {}, {.number = 1}},
+      {Command::watch, "user:*", {}, {.number = 30}},
       {Command::authenticate, "ann", {}, {.value = "open sesame"}},
       {Command::authenticate, "ann", binary, {.value = "open sesame"}}};
   for (const Request& request : requests) check_round_trip(request);

@@ -53,7 +53,8 @@ class Client {
  public:
   using Next = server::Wait::For;
 
-  explicit Client(Rig& rig) : session_(rig.context) { session_.waker().owner = this; }
+  explicit Client(Rig& rig) : Client(rig.context) {}
+  explicit Client(server::WorkerContext& context) : session_(context) { session_.waker().owner = this; }
 
   // Sends the bytes in pieces, lets the Session finish with each, and returns all that it has replied.
   std::string say(std::string_view bytes, std::size_t piece_size = server::Connection::read_size) {

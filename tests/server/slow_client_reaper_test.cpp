@@ -281,5 +281,21 @@ TEST_CASE_METHOD(HeldQuota, "a store does not wait for ever for clients that are
   CHECK(writer->take() == "SERVER_ERROR out of memory storing object\r\n");
 }
 
+TEST_CASE("a watcher that has stopped reading is dropped only once others need its memory", "[limits][watch]") {
+  Crowd crowd;
+  Crowd::Peer& watcher = crowd.after_sending("watch\r\n");
+  while (watcher.wait.what != Wait::For::output) {
+    for (int count = 0; count < 400; ++count) test::Client(crowd.rig).say("get " + std::string(200, 'k') + "\r\n");
+    crowd.serve(watcher);
+  }
+  crowd.pass(std::chrono::minutes(5));
+  CHECK_FALSE(watcher.dropped());
+
+  crowd.store("k", 30'000);
+  crowd.first_to_wait([&]() -> Crowd::Peer& { return crowd.after_sending("get k k k k k k k k k k k k\r\n"); });
+  crowd.pass(SlowClientReaper::patience * SlowClientReaper::times_for_reader * 2);
+  CHECK((watcher.dropped() && crowd.rig.server.statistics().watchers == 0));
+}
+
 }  // namespace
 }  // namespace skerry::server
