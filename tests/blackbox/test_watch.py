@@ -12,7 +12,7 @@ import pytest
 import packets as p
 from test_logins import PASSWORD, Text, passwords  # noqa: F401 (a fixture)
 from test_tls import context, pems, start_tls  # noqa: F401 (fixtures)
-from wire import KIB, MIB, Connection, eventually, store_request
+from wire import KIB, MIB, Connection, eventually
 
 ITEMS = b"fetchers mutations deletions"
 LINE = re.compile(r"ts=\d+\.\d{6} gid=\d+ type=(\S+ [ -~]*)\n")

@@ -281,7 +281,7 @@ TEST_CASE_METHOD(HeldQuota, "a store does not wait for ever for clients that are
   CHECK(writer->take() == "SERVER_ERROR out of memory storing object\r\n");
 }
 
-TEST_CASE("a watcher that has stopped reading is dropped only once others need its memory", "[limits][watch]") {
+TEST_CASE("a watcher that has stopped reading is dropped only once memory for replies is scarce", "[limits][watch]") {
   Crowd crowd;
   Crowd::Peer& watcher = crowd.after_sending("watch\r\n");
   while (watcher.wait.what != Wait::For::output) {
@@ -292,8 +292,9 @@ TEST_CASE("a watcher that has stopped reading is dropped only once others need i
   CHECK_FALSE(watcher.dropped());
 
   crowd.store("k", 30'000);
-  crowd.first_to_wait([&]() -> Crowd::Peer& { return crowd.after_sending("get k k k k k k k k k k k k\r\n"); });
-  crowd.pass(SlowClientReaper::patience * SlowClientReaper::times_for_reader * 2);
+  for (int count = 0; count < 400 && !crowd.budget.replies.is_short(); ++count)
+    crowd.after_sending("get k k k k k k k k k k k k\r\n");
+  crowd.pass(std::chrono::seconds(1));
   CHECK((watcher.dropped() && crowd.rig.server.statistics().watchers == 0));
 }
 

@@ -128,7 +128,8 @@ TEST_CASE("racing changes to a key are reported in their true order, while watch
   constexpr std::size_t writers = 3;
   // So few that the watcher can hold all their lines, however late it runs.
   constexpr int rounds = 90;
-  config::Settings settings = Rig::settings_for({.index = GENERATE(storage::IndexKind::clht, storage::IndexKind::bst)});
+  config::Settings settings =
+      Rig::settings_for({.index = GENERATE(storage::IndexKind::clht_lf, storage::IndexKind::bst)});
   settings.store.threads = writers + 1;
   GENERATE(range(0, 5));
   Rig rig(settings);
