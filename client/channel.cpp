@@ -17,8 +17,8 @@ void check_admitted(bool admitted) {
 
 }  // namespace
 
-Channel::Channel(std::string_view server, Options options)
-    : address_(address_of(server)), options_(std::move(options)) {
+Channel::Channel(std::string_view server, Options options, std::stop_token stop)
+    : address_(address_of(server)), options_(std::move(options)), stop_(std::move(stop)) {
   if (options_.timeout.count() <= 0) throw Error(Failure::invalid_argument, "a time-out must be above 0");
 }
 
@@ -34,7 +34,7 @@ std::vector<Answer> Channel::run(const EncodedBatch& batch) {
 }
 
 std::unique_ptr<Socket> Channel::connect(Deadline deadline) const {
-  auto socket = std::make_unique<Socket>(address_, options_.tls, deadline);
+  auto socket = std::make_unique<Socket>(address_, options_.tls, deadline, stop_);
   if (!options_.login || !wants_login(*socket, deadline)) return socket;
   const Operation login{
       .command = protocol::Command::authenticate, .key = options_.login->user, .value = options_.login->password};

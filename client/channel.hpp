@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <memory>
+#include <stop_token>
 #include <string_view>
 #include <vector>
 
@@ -31,7 +32,8 @@ struct EncodedBatch {
 
 class Channel {
  public:
-  Channel(std::string_view server, Options options);
+  // Once `stop` is requested, every call times out at once, unless it is looking up a name.
+  Channel(std::string_view server, Options options, std::stop_token stop = {});
 
   // The batch may not be empty.
   std::vector<Answer> run(const EncodedBatch& batch);
@@ -45,6 +47,7 @@ class Channel {
 
   Address address_;
   Options options_;
+  std::stop_token stop_;
   std::unique_ptr<Socket> socket_;
 };
 

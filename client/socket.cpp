@@ -58,7 +58,7 @@ bool expect_name(SSL* session, std::string name) {
 // Handlers refer to their caller's locals. That is safe, as the context never runs again after a call has thrown.
 class Socket::Stream {
  public:
-  explicit Stream(std::string name) : name_(std::move(name)) {}
+  Stream(std::string name, std::stop_token stop) : name_(std::move(name)), stop_(std::move(stop)) {}
 
   void connect(const Address& address, Deadline deadline) {
     if (address.port.empty())
@@ -126,7 +126,9 @@ class Socket::Stream {
   // Runs until a handler has filled in `result`.
   error_code await(const std::optional<error_code>& result, Deadline deadline) {
     for (context_.restart(); !result;) {
-      if (context_.run_one_until(deadline) == 0) throw Error(Failure::timeout, name_ + ": no answer in time");
+      // The restart undoes a stop that came before it, so the token is checked too.
+      if (stop_.stop_requested() || context_.run_one_until(deadline) == 0)
+        throw Error(Failure::timeout, name_ + ": no answer in time");
     }
     return *result;
   }
@@ -140,13 +142,16 @@ class Socket::Stream {
 
   std::string name_;
   asio::io_context context_{1};
+  std::stop_token stop_;
+  std::stop_callback<std::function<void()>> on_stop_{stop_, [this] { context_.stop(); }};
   Plain plain_{context_};
   std::optional<ssl::stream<Plain&>> secure_;
   std::array<char, std::size_t{64} * 1024> room_;
 };
 
-Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline) try
-    : stream_(std::make_unique<Stream>(address.name())) {
+Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline,
+               const std::stop_token& stop) try
+    : stream_(std::make_unique<Stream>(address.name(), stop)) {
   stream_->connect(address, deadline);
   if (tls) stream_->shake_hands(*tls, address.host, deadline);
 } catch (const boost::system::system_error& error) {

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string_view>
 
 #include "client/address.hpp"
@@ -17,7 +18,8 @@ using Deadline = std::chrono::steady_clock::time_point;
 // Once it has thrown, it can only be destroyed.
 class Socket {
  public:
-  Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline);
+  // Once `stop` is requested, from any thread, every wait ends as if its deadline had come.
+  Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline, const std::stop_token& stop = {});
   ~Socket();
 
   // Sends the bytes, and hands those that arrive to `receive` until it returns true. Both go on at once, as a server

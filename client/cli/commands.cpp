@@ -12,11 +12,14 @@
 #include <system_error>
 
 #include "base/seconds.hpp"
+#include "client/cli/du.hpp"
 #include "client/cli/dump.hpp"
+#include "client/cli/info.hpp"
 #include "client/cli/queues.hpp"
 #include "client/cli/rebalance.hpp"
 #include "client/cli/text.hpp"
-#include "client/cli/top.hpp"
+#include "client/cli/top/top.hpp"
+#include "client/cli/watch.hpp"
 
 namespace skerry::cli {
 namespace {
@@ -235,7 +238,14 @@ Exit queues(const Call& call) {
   return report_failures(nodes);
 }
 
-Exit watch(const Call& call) {
+Exit info(const Call& call) {
+  const std::optional<std::string> description = describe_item(call.client, call.words[0]);
+  if (!description) return call.found(false);
+  fmt::print("{}", *description);
+  return Exit::done;
+}
+
+Exit run_top(const Call& call) {
   const auto seconds = call.number<double>(0, "SECONDS", 1);
   if (!(seconds >= 0.01 && seconds <= 3600)) throw UsageError("SECONDS must be from 0.01 to 3600");
   top(call.client, std::chrono::milliseconds(static_cast<int>(seconds * 1000)),
@@ -324,14 +334,18 @@ constexpr auto commands = std::to_array<Command>({
     {"rebalance", "[--dry-run] [--from NODE...]", "put keys right after a pool has changed", run_rebalance},
     {"stats", "[GROUP...]", "print the server's figures", stats},
     {"queues", "", "list queues and count their jobs", queues},
-    {"top", "[SECONDS [COUNT]]", "watch rates, hit ratio and memory", watch},
+    {"top", "[SECONDS [COUNT]]", "show load, misses and memory, live", run_top},
+    {"du", "[PREFIX]", "add up items and bytes by key prefix", [](const Call& c) { return du(c.client, c.prefix(0)); }},
+    {"info", "KEY", "print an item's size, flags and TTL", info},
+    {"watch", "[KIND...] [prefix=TEXT]", "print events until Ctrl-C",
+     [](const Call& c) { return watch(c.client, c.words); }},
     {"version", "", "print the server's version", version},
     {"verbosity", "LEVEL", "set how much the server logs", verbosity},
     {"help", "[COMMAND]", "print this", help},
 });
 
 const Command& command_named(std::string_view name) {
-  const auto* command = std::ranges::find(commands, name, &Command::name);
+  const auto* command = std::ranges::find(commands, lower_case(name), &Command::name);
   if (command != commands.end()) return *command;
   // What follows an equals sign may be a password.
   throw UsageError(
@@ -389,7 +403,10 @@ std::string command_help() {
   return text +
          "A TTL is in seconds, and 0 is never. On the command line, a VALUE that is - or\n"
          "left out is read from standard input. At the prompt, quote a word that has\n"
-         "spaces, write any byte as \\xNN, and leave with quit or Ctrl-D.\n"
+         "spaces, write any byte as \\xNN, and leave with quit or Ctrl-D. A command's\n"
+         "name may be in either case.\n"
+         "\nA KIND is fetchers, mutations, evictions, deletions or connevents. In top, Tab\n"
+         "changes the view, the arrow keys scroll, and q leaves.\n"
          "\nAfter clients have switched to a changed pool, rebalance deletes the cached keys\n"
          "that are on the wrong node, and carries evict=no items and tagged queues to the\n"
          "right one. Each NODE is one that has left the pool. It is not for replicas.\n";

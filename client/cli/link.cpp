@@ -7,7 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "client/cli/text.hpp"
+#include "client/cli/lines.hpp"
 #include "protocol/base64.hpp"
 #include "protocol/words.hpp"
 
@@ -50,10 +50,9 @@ std::string meta_move(std::string_view from, std::string_view to, std::string_vi
   return fmt::format("mv {} {} {}{}\r\n", key_word(from, encodes), key_word(to, encodes), flags, encodes ? " b" : "");
 }
 
-Link::Link(client::Node node, const client::Options& options)
-    : node_(std::move(node)), channel_(node_.server, options), timeout_(options.timeout) {
-  if (options.protocol == client::Protocol::binary)
-    throw client::Error(client::Failure::unsupported, "the binary protocol lacks this command");
+Link::Link(client::Node node, const client::Options& options, std::stop_token stop)
+    : node_(std::move(node)), channel_(node_.server, options, std::move(stop)), timeout_(options.timeout) {
+  require_text_protocol(options);
 }
 
 void Link::open() {
@@ -138,16 +137,17 @@ void Link::list(std::string_view prefix, const KeyVisitor& visit) {
   const std::size_t item_size = protocol::number_in<std::size_t>(setting("item_size_max")).value_or(most_bytes_at_once);
   const std::size_t at_once = std::clamp<std::size_t>(most_bytes_at_once / (item_size + 1), 1, most_keys_at_once);
   std::vector<std::string> matches;
-  const auto gather = [&](std::span<const std::string> keys) {
-    for (const std::string& key : keys) {
-      if (key.starts_with(prefix)) matches.push_back(key);
-      if (matches.size() == at_once) visit(std::exchange(matches, {}));
-    }
+  const auto gather = [&](const std::string& key) {
+    if (key.starts_with(prefix)) matches.push_back(key);
+    if (matches.size() == at_once) visit(std::exchange(matches, {}));
   };
   if (!namespaces_.empty() && !is_first_release()) {
-    list_by_scan(prefix, gather);
+    list_by_scan(prefix, [&](std::span<const std::string> keys) { std::ranges::for_each(keys, gather); });
   } else {
-    list_by_crawler(gather);
+    crawl([&](std::span<const ListedItem> items) {
+      std::ranges::for_each(items, gather, &ListedItem::key);
+      return true;
+    });
   }
   visit(matches);
 }
@@ -171,32 +171,27 @@ void Link::list_by_scan(std::string_view prefix, const KeyVisitor& visit) {
 
 // memcached sends all its keys in one reply, so that gets a connection of its own, and a timeout for each part of it.
 // `hash` walks its hash table. `all` would walk its LRU lists, and miss the items that move between them.
-void Link::list_by_crawler(const KeyVisitor& visit) {
+void Link::crawl(const ItemVisitor& visit) {
   constexpr std::string_view start = "lru_crawler metadump hash\r\n";
   const client::Deadline patience = deadline();
-  const std::unique_ptr<client::Socket> socket = channel_.connect(patience);
-  std::string input;
+  LineReader reader(channel_, node_.server, patience);
   for (std::string_view request = start;;) {
-    const auto receive = [&](std::string_view more) { return input.append(more).find('\n') != std::string::npos; };
-    socket->exchange(std::exchange(request, {}), receive, deadline());
-    std::vector<std::string> keys;
-    std::string_view rest = input;
-    for (std::size_t end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
-      const std::string_view line = rest.substr(0, std::min(end, rest.find('\r')));
-      rest.remove_prefix(end + 1);
-      const std::string_view word = protocol::Words(line).next();
-      if (word == "END") return visit(keys);
-      if (auto key = word.starts_with("key=") ? percent_decoded(word.substr(4)) : std::nullopt) {
-        keys.push_back(std::move(*key));
-      } else if (word == "BUSY" && std::chrono::steady_clock::now() < patience) {
+    std::vector<ListedItem> items;
+    for (const std::string_view line : reader.read(std::exchange(request, {}), deadline())) {
+      if (line == "END") {
+        visit(items);
+        return;
+      }
+      if (auto key = line.starts_with("key=") ? key_in(line) : std::nullopt) {
+        items.push_back({std::move(*key), number_after(line, "size=")});
+      } else if (line.starts_with("BUSY") && std::chrono::steady_clock::now() < patience) {
         std::this_thread::sleep_for(std::chrono::milliseconds(50));
         request = start;
-      } else if (word != "OK") {
+      } else if (line != "OK") {
         fail(client::Failure::refused, fmt::format("it does not list its keys: {}", line));
       }
     }
-    input.erase(0, input.size() - rest.size());
-    visit(keys);
+    if (!visit(items)) return;
   }
 }
 

@@ -1,4 +1,4 @@
-// One node, as dump, restore and rebalance speak to it: by meta commands, which carry expiry, CAS and any key.
+// One node, as dump, du and the like speak to it: by meta commands, which carry expiry, CAS and any key.
 //
 // Once a call has thrown, every later one throws the same, so a node that hangs costs one timeout.
 #pragma once
@@ -9,6 +9,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <stop_token>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -42,11 +43,17 @@ std::string meta_request(std::string_view verb, std::string_view key, std::strin
 std::string meta_store(std::string_view key, std::string_view value, std::string_view flags);
 std::string meta_move(std::string_view from, std::string_view to, std::string_view flags);
 
+struct ListedItem {
+  std::string key;
+  std::uint64_t size;  // In the server's memory, with its key and header.
+};
+
 class Link {
  public:
   using KeyVisitor = std::function<void(std::span<const std::string>)>;
+  using ItemVisitor = std::function<bool(std::span<const ListedItem>)>;
 
-  Link(client::Node node, const client::Options& options);
+  Link(client::Node node, const client::Options& options, std::stop_token stop = {});
 
   // Connects, and learns the server's settings and namespaces. It comes before any call that depends on them.
   void open();
@@ -67,6 +74,8 @@ class Link {
   std::vector<MetaReply> ask(std::span<const std::string> requests);
   // Visits the keys with the prefix, so few at a time that their values fit in memory. The visitor may use this Link.
   void list(std::string_view prefix, const KeyVisitor& visit);
+  // Visits all items until the visitor returns false. The server does not count that as reading them.
+  void crawl(const ItemVisitor& visit);
 
  private:
   using PartReader = std::function<bool(const protocol::ReplyPart&)>;
@@ -76,7 +85,6 @@ class Link {
   // Sends the bytes, and passes on each part of the replies until `read` returns true.
   void converse(std::string_view bytes, const PartReader& read);
   void list_by_scan(std::string_view prefix, const KeyVisitor& visit);
-  void list_by_crawler(const KeyVisitor& visit);
 
   client::Node node_;
   client::Channel channel_;

@@ -50,7 +50,7 @@ void declare(CLI::App& app, Flags& flags) {
 }
 
 const char* variable(const char* name) {
-  return std::getenv(name);  // NOLINT(concurrency-mt-unsafe): there is one thread.
+  return std::getenv(name);  // NOLINT(concurrency-mt-unsafe): no other thread has started.
 }
 
 // An unset shell variable must not turn a login or TLS off. `words` are those before the command.

@@ -38,7 +38,7 @@ char* next_name(const char* start, int state) {
   if (state == 0) {
     names = command_names();
     names.emplace_back("quit");
-    std::erase_if(names, [&](std::string_view name) { return !name.starts_with(start); });
+    std::erase_if(names, [&](std::string_view name) { return !name.starts_with(lower_case(start)); });
   }
   if (names.empty()) return nullptr;
   char* name = strndup(names.back().data(), names.back().size());
@@ -49,7 +49,7 @@ char* next_name(const char* start, int state) {
 char** complete(const char* word, int start, int /*end*/) {
   rl_attempted_completion_over = 1;  // File names are of no use here.
   const std::string_view before(rl_line_buffer, static_cast<std::size_t>(start));
-  return before.empty() || before == "help " ? rl_completion_matches(word, next_name) : nullptr;
+  return before.empty() || lower_case(before) == "help " ? rl_completion_matches(word, next_name) : nullptr;
 }
 
 // None if the line asks to leave.
@@ -57,7 +57,7 @@ std::optional<Exit> run_line(client::Client& client, std::string_view line) {
   try {
     const std::vector<std::string> words = split(line);
     if (words.empty()) return Exit::done;
-    if (words[0] == "quit" || words[0] == "exit") return std::nullopt;
+    if (const std::string name = lower_case(words[0]); name == "quit" || name == "exit") return std::nullopt;
     return execute(client, words, Setting::lines);
   } catch (const std::exception& error) {
     return report(error);

@@ -18,6 +18,14 @@ class UsageError : public std::runtime_error {
 // Leaves only printable ASCII, so that nothing from a server can steer a terminal.
 std::string escape(std::string_view bytes);
 
+std::string lower_case(std::string_view word);
+
+// Figures in a few characters, such as 1.5M, 20.0KiB, 12.5% and 3m20s.
+std::string count_of(double number);
+std::string size_of(double bytes);
+std::string share_of(double part, double whole);
+std::string duration_of(double seconds);
+
 // Splits at blanks, but not within quotes, and undoes escape().
 std::vector<std::string> split(std::string_view line);
 

@@ -11,6 +11,7 @@ _skerry() {
   commands=$(sed -nE '/^Commands:/,$ s/^  ([a-z_]+).*/\1/p' <<<"$help" | tr '\n' ' ')
   # After a command, only that command's own flags are offered.
   for typed in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    typed=${typed,,}
     [[ " $commands" == *" $typed "* ]] || continue
     [[ $word != -* ]] || mapfile -t COMPREPLY < <(compgen -W "$(grep "^  $typed " <<<"$help" | grep -oE -- '--[a-z-]+')" -- "$word")
     return

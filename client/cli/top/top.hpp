@@ -1,4 +1,4 @@
-// A live view of rates, hit ratio and memory, in all, by node and by namespace, and of the hottest keys.
+// A live view of a server or a pool: its load, the nodes in trouble, why reads miss, and what its memory does.
 #pragma once
 
 #include <chrono>
