@@ -57,7 +57,9 @@ class PrefixTree::Grouping {
   Usage visit(const Node& node, Place place) {
     if (node.next_bytes.none()) return {};  // One key is no group.
     const std::size_t word_end = node.edge.find_first_of(separators);
-    if (place.may_be_id && node.edge.find_first_of(decimal_digits) < word_end) return {};
+    // A hash that many keys share is no ID, but a salt, as WordPress has.
+    const bool is_id = place.may_be_id && node.edge.find_first_of(decimal_digits) < word_end && node.usage.items < 100;
+    if (is_id) return {};
 
     prefix_ += node.edge;
     const std::size_t name_size = name_size_at(node);

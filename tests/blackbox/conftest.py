@@ -4,6 +4,7 @@ import pytest
 
 pytest.register_assert_rewrite("skerryd", "wire")
 
+from memcached import running_memcached  # noqa: E402
 from skerryd import PROGRAM, Server, reserved_port  # noqa: E402 (it must follow the line above)
 
 
@@ -19,6 +20,13 @@ def start(tmp_path_factory):
             return server
 
         yield start_server
+
+
+@pytest.fixture
+def start_memcached():
+    """start_memcached(*flags) gives a listening memcached, or skips the test if there is none."""
+    with contextlib.ExitStack() as cleanup:
+        yield lambda *flags: cleanup.enter_context(running_memcached(*flags))
 
 
 @pytest.fixture

@@ -42,6 +42,10 @@ class Terminal:
             seen += os.read(self.screen, 1)
         return seen
 
+    def output(self):
+        """What it has printed and nobody has read, without waiting."""
+        return os.read(self.screen, 1 << 16) if select.select([self.screen], [], [], 0)[0] else b""
+
 
 def test_a_value_passes_through_pipes_unchanged(server):
     value = bytes(range(256)) * 1000
@@ -94,6 +98,12 @@ def test_control_codes_never_reach_a_terminal(server, connection):
 def test_a_script_goes_on_after_a_miss_and_stops_at_an_error(server):
     done = run(server.port, stdin=b"get k\nset k 'a b'\nget k\nincr k\ndelete k\n")
     assert (done.returncode, done.stdout) == (5, b"(not found)\nok\na b\n")
+
+
+def test_a_command_may_be_in_either_case_but_keys_and_values_keep_theirs(server):
+    done = run(server.port, stdin=b"SET Key Value\nGet Key\nget key\nHELP GET\nQUIT\nnonsense\n")
+    assert done.returncode == 1 and done.stdout.startswith(b"ok\nValue\n(not found)\n  get KEY")
+    assert b"curr_items 1\n" in run(server.port, "Stats").stdout
 
 
 def test_the_prompt_completes_and_remembers(server, tmp_path):

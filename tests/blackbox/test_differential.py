@@ -2,21 +2,16 @@
 
 SKERRY_MEMCACHED names another memcached than the one on the path, and SKERRY_SEEDS says how many runs to make.
 """
-import contextlib
 import os
 import re
-import shutil
-import subprocess
 from random import Random
 
 import pytest
 
 import packets
 import random_requests
-from skerryd import LOOPBACK, reserved_port
-from wire import Connection, eventually
+from memcached import MEMCACHED
 
-MEMCACHED = os.environ.get("SKERRY_MEMCACHED") or shutil.which("memcached")
 SEEDS = int(os.environ.get("SKERRY_SEEDS", 6))
 STEPS = 1000
 NOBODY_S_CAS = 10**11
@@ -69,18 +64,8 @@ class Peer:
 
 
 @pytest.fixture
-def memcached():
-    def connect():
-        assert process.poll() is None
-        with contextlib.suppress(ConnectionRefusedError):
-            return cleanup.enter_context(contextlib.closing(Connection(LOOPBACK, port)))
-
-    with contextlib.ExitStack() as cleanup:
-        port = cleanup.enter_context(reserved_port())
-        flags = ["-l", LOOPBACK, "-p", str(port), "-t", "1", "-u", "nobody", "-o", "no_lru_crawler,no_lru_maintainer"]
-        process = cleanup.enter_context(subprocess.Popen([MEMCACHED, *flags]))
-        cleanup.callback(process.kill)
-        yield Peer(lambda: eventually(connect, "memcached listens"))
+def memcached(start_memcached):
+    return Peer(start_memcached("-t", 1, "-o", "no_lru_crawler,no_lru_maintainer").connect)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

@@ -1,7 +1,6 @@
 """skerry-cli dump and restore."""
 import base64
 import concurrent.futures
-import contextlib
 import itertools
 import subprocess
 import time
@@ -12,10 +11,9 @@ import pytest
 
 from skerryd import LOOPBACK, reserved_port
 from test_cli import CLI
-from test_differential import MEMCACHED
 from test_nodes import cli, homes, lines_for, store
 from test_rebalance import address, contents
-from wire import PATIENCE, Connection, eventually
+from wire import PATIENCE, eventually
 
 JOBS = "--namespace", "jobs,queue,memory=4m,lease=600,durable=no"
 STORED = (Path(__file__).parent / "version-1.dump").read_bytes()  # Every release must read it. Never make it again.
@@ -65,22 +63,13 @@ def test_any_key_keeps_its_value_flags_and_expiry(start):
         assert cli([address(source)], "dump", prefix).stdout.count(b"\nitem ") == 1
 
 
-@pytest.mark.skipif(not MEMCACHED, reason="memcached is not installed")
-def test_items_go_to_memcached_and_back(start):
-    def connect():
-        with contextlib.suppress(ConnectionRefusedError):
-            return Connection(LOOPBACK, port)
-
-    source, target = start(), start()
+def test_items_go_to_memcached_and_back(start, start_memcached):
+    source, middle, target = start(), start_memcached(), start()
     fill(source.connect())
     source.connect().set_many([b"%d" % number for number in range(5000)])
-    with reserved_port() as port, contextlib.ExitStack() as cleanup:
-        process = cleanup.enter_context(subprocess.Popen([MEMCACHED, "-l", LOOPBACK, "-p", str(port), "-u", "nobody"]))
-        cleanup.callback(process.kill)
-        connection = cleanup.enter_context(contextlib.closing(eventually(connect, "memcached listens")))
-        cli([f"{LOOPBACK}:{port}"], "restore", stdin=cli([address(source)], "dump").stdout)
-        assert_filled(connection)
-        dump = cli([f"{LOOPBACK}:{port}"], "dump").stdout
+    cli([address(middle)], "restore", stdin=cli([address(source)], "dump").stdout)
+    assert_filled(middle.connect())
+    dump = cli([address(middle)], "dump").stdout
     assert b"Restored 5004 items" in cli([address(target)], "restore", stdin=dump).stdout
     assert_filled(target.connect())
 

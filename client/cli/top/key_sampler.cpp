@@ -16,9 +16,7 @@ constexpr std::chrono::minutes sampling_period{1};
 
 class Sampling {
  public:
-  // `scale` is how many bytes of the pool one byte of the sampled nodes stands for.
-  explicit Sampling(double scale) : scale_(scale) {}
-
+  // If it throws, it has added nothing.
   void add(const NodeState& node, Link& link) {
     const client::Stats& stats = node.now->stats;
     std::map<std::string, std::vector<ListedItem>> by_namespace;
@@ -32,10 +30,11 @@ class Sampling {
       return count < sampled_keys;
     });
     const bool is_whole = count < sampled_keys;
-    sample_.is_estimate |= !is_whole || scale_ > 1;
+    sample_.is_estimate |= !is_whole;
 
     // Skerry lists one namespace after another, so each is scaled by itself.
     const Figures figures = Figures::of(node);
+    node_bytes_ += figures.number("bytes");
     const std::vector<std::string> names = names_with(stats, "index");
     if (names.empty()) add_items(by_namespace["default"], is_whole ? 0 : figures.number("bytes"));
     for (const std::string& name : names) {
@@ -46,18 +45,23 @@ class Sampling {
       if (is_whole || is_fair || static_cast<double>(items.size()) >= usage.items) {
         add_items(items, is_whole ? 0 : usage.bytes);
       } else {
-        unsampled_[name] += {usage.items * scale_, usage.bytes * scale_};
+        unsampled_[name] += usage;
       }
     }
   }
 
-  KeySample finish() {
+  [[nodiscard]] bool is_empty() const { return node_bytes_ == 0; }
+
+  KeySample finish(double pool_bytes) {
     sample_.groups = tree_.groups(most_sampled_groups);
     for (const auto& [name, usage] : unsampled_) {
       const bool is_default = name == "default";
       sample_.groups.push_back({.prefix = is_default ? "" : name + ":", .usage = usage, .is_rest = is_default});
       if (is_default) sample_.remark = "for more detail, run skerry-cli du";
     }
+    const double scale = pool_bytes / node_bytes_;
+    for (KeyGroup& group : sample_.groups) group.usage = {group.usage.items * scale, group.usage.bytes * scale};
+    sample_.is_estimate |= scale > 1;
     std::ranges::stable_sort(sample_.groups, std::greater(), [](const KeyGroup& group) { return group.usage.bytes; });
     return sample_;
   }
@@ -67,26 +71,29 @@ class Sampling {
   void add_items(std::span<const ListedItem> items, double all_bytes) {
     double bytes = 0;
     for (const ListedItem& item : items) bytes += static_cast<double>(item.size);
-    const double weight = scale_ * std::max(1.0, all_bytes / std::max(bytes, 1.0));
+    const double weight = std::max(1.0, all_bytes / std::max(bytes, 1.0));
     for (const ListedItem& item : items) tree_.add(item.key, {weight, weight * static_cast<double>(item.size)});
   }
 
-  double scale_;
+  double node_bytes_ = 0;  // Of the nodes that were sampled.
   PrefixTree tree_;
   std::map<std::string, Usage> unsampled_;  // By namespace.
   KeySample sample_;
 };
 
 KeySample sample_keys(const std::vector<NodeState>& nodes, double pool_bytes, const client::Options& options,
-                      const std::stop_token& stop) try {
-  Sampling sampling(pool_bytes / Figures{nodes}.number("bytes"));
+                      const std::stop_token& stop) {
+  Sampling sampling;
+  std::string failure;
   for (const NodeState& node : nodes) {
-    Link link(node.node, options, stop);
-    sampling.add(node, link);
+    try {
+      Link link(node.node, options, stop);
+      sampling.add(node, link);
+    } catch (const client::Error& error) {
+      failure = error.what();
+    }
   }
-  return sampling.finish();
-} catch (const client::Error& error) {
-  return {.remark = std::string("not known: ") + error.what()};
+  return sampling.is_empty() ? KeySample{.remark = "not known: " + failure} : sampling.finish(pool_bytes);
 }
 
 }  // namespace

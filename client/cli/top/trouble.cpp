@@ -68,8 +68,8 @@ Panel trouble_panel(const Figures& all, std::span<const Trouble> troubles, std::
         troubles.first(static_cast<std::size_t>(std::ranges::count(troubles, first.kind, &Trouble::kind)));
     troubles = troubles.subspan(alike.size());
     if (alike.size() > most_of_a_kind) {
-      panel.rows.push_back(
-          fmt::format(row, fmt::format("{} and {} more", name_of(first), alike.size() - 1), first.text));
+      panel.rows.push_back(fmt::format(row, fmt::format("{} nodes", alike.size()),
+                                       fmt::format("such as {}: {}", name_of(first), first.text)));
     } else {
       for (const Trouble& trouble : alike) panel.rows.push_back(fmt::format(row, name_of(trouble), trouble.text));
     }

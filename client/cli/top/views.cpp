@@ -128,7 +128,7 @@ std::vector<Line> Display::frame(std::span<const NodeState> nodes, const KeySamp
   lines.insert(lines.end(), page.begin(), page.end());
 
   std::string position;
-  if (rows_left_out > 0) position = fmt::format("{} more rows there", rows_left_out);
+  if (rows_left_out > 0) position = fmt::format("{} rows not shown", rows_left_out);
   if (shown < body.size())
     position = fmt::format("Up/Down: {}-{} of {}", first_line_ + 1, first_line_ + shown, body.size());
   lines.resize(size.height - 1);
