@@ -100,7 +100,7 @@ void print_events(std::span<const std::string_view> lines, std::string_view lead
 }
 
 Exit watch_node(const client::Client& client, const client::Node& node, const Subscription& wanted,
-                std::stop_source stop) try {
+                std::stop_source& stop) try {
   stream_events(client, node, wanted, stop.get_token());
 } catch (const client::Error& error) {
   if (stop.stop_requested()) return Exit::done;
