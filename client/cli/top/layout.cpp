@@ -21,7 +21,9 @@ std::vector<std::size_t> share_out(std::span<const Band> bands, std::size_t room
   const auto grow = [&](std::size_t band, std::size_t wanted) {
     const std::size_t cost = shares[band] == 0 ? overhead : 0;
     const std::size_t missing = rows_in(bands[band]) - shares[band];
-    const std::size_t rows = std::min({wanted, missing, room - std::min(room, cost)});
+    const std::size_t rows =
+        std::min({bands[band].is_all_or_nothing ? missing : wanted, missing, room - std::min(room, cost)});
+    if (bands[band].is_all_or_nothing && rows < missing) return false;
     // A band that is cut short needs one row to show something, and one to count the rest.
     if (rows == 0 || (shares[band] + rows == 1 && missing > 1)) return false;
     shares[band] += rows;

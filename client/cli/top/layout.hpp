@@ -18,6 +18,7 @@ struct Panel {
 struct Band {
   std::vector<Panel> panels;
   std::size_t first_share = 0;  // The rows that it gets before any band gets more.
+  bool is_all_or_nothing = false;
 };
 
 struct Line {

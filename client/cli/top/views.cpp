@@ -34,12 +34,13 @@ std::vector<Band> overview_of(const Figures& all, const KeySample& sample, std::
   const bool has_pairs = width >= least_width_for_pairs;
   const std::size_t column = has_pairs ? width / 2 : width;
   std::vector<Band> bands;
-  const auto add_pair = [&](const Panel& left, const Panel& right, std::size_t first_share) {
+  const auto add_pair = [&](const Panel& left, const Panel& right, std::size_t first_share,
+                            bool is_all_or_nothing = false) {
     if (has_pairs) {
-      bands.push_back({{left, right}, first_share});
+      bands.push_back({{left, right}, first_share, is_all_or_nothing});
     } else {
-      bands.push_back({{left}, first_share});
-      bands.push_back({{right}, first_share});
+      bands.push_back({{left}, first_share, is_all_or_nothing});
+      bands.push_back({{right}, first_share, is_all_or_nothing});
     }
   };
   const std::vector<Trouble> troubles = troubles_of(all);
@@ -50,7 +51,7 @@ std::vector<Band> overview_of(const Figures& all, const KeySample& sample, std::
   add_pair(prefixes_panel(sample, hot_keys.rows.empty() ? width : column - 1), hot_keys, 4);
   bands.push_back({{namespaces_panel(all)}, 2});
   for (std::size_t at = 1; at < plots.size(); at += 2)
-    add_pair(plots[at], at + 1 < plots.size() ? plots[at + 1] : Panel{}, 6);
+    add_pair(plots[at], at + 1 < plots.size() ? plots[at + 1] : Panel{}, 6, true);
   bands.push_back({{ranked_nodes_panel(all, troubles)}, 0});
   return bands;
 }
@@ -76,12 +77,13 @@ std::vector<Band> bands_of(View view, const Figures& all, const KeySample& sampl
   return bands;
 }
 
-std::string footer_of(View view, std::string_view position) {
+std::string footer_of(View view, std::string_view position, std::size_t width) {
   std::string text = "q leaves  Tab:";
   for (std::size_t at = 0; at < view_names.size(); ++at) {
     const std::string_view name = view_names.at(at);
     text += at == static_cast<std::size_t>(view) ? fmt::format(" [{}]", name) : fmt::format(" {}", name);
   }
+  if (text.size() + 2 + position.size() > width) text = "q leaves  Tab: next view";
   return fmt::format("{}  {}", text, position);
 }
 
@@ -132,7 +134,7 @@ std::vector<Line> Display::frame(std::span<const NodeState> nodes, const KeySamp
   if (shown < body.size())
     position = fmt::format("Up/Down: {}-{} of {}", first_line_ + 1, first_line_ + shown, body.size());
   lines.resize(size.height - 1);
-  lines.push_back({footer_of(view_, position)});
+  lines.push_back({footer_of(view_, position, size.width)});
   return lines;
 }
 
