@@ -33,8 +33,8 @@ std::vector<Answer> Channel::run(const EncodedBatch& batch) {
   return answers;
 }
 
-std::unique_ptr<Socket> Channel::connect(Deadline deadline) const {
-  auto socket = std::make_unique<Socket>(address_, options_.tls, deadline);
+std::unique_ptr<Socket> Channel::connect(Deadline deadline, TlsContext* context) const {
+  auto socket = std::make_unique<Socket>(address_, options_.tls, deadline, context);
   if (!options_.login || !wants_login(*socket, deadline)) return socket;
   const Operation login{
       .command = protocol::Command::authenticate, .key = options_.login->user, .value = options_.login->password};

@@ -36,7 +36,7 @@ class Channel {
   // The batch may not be empty.
   std::vector<Answer> run(const EncodedBatch& batch);
   // Another connection, logged in, for a caller that speaks the protocol itself.
-  [[nodiscard]] std::unique_ptr<Socket> connect(Deadline deadline) const;
+  [[nodiscard]] std::unique_ptr<Socket> connect(Deadline deadline, TlsContext* context = nullptr) const;
 
  private:
   bool wants_login(Socket& socket, Deadline deadline) const;

@@ -55,6 +55,14 @@ bool expect_name(SSL* session, std::string name) {
 
 }  // namespace
 
+struct TlsContext {
+  ssl::context loaded;
+};
+
+std::shared_ptr<TlsContext> load_tls(const Tls& tls) {
+  return std::make_shared<TlsContext>(TlsContext{make_context(tls)});
+}
+
 // Handlers refer to their caller's locals. That is safe, as the context never runs again after a call has thrown.
 class Socket::Stream {
  public:
@@ -72,9 +80,9 @@ class Socket::Stream {
     plain_.set_option(asio::ip::tcp::no_delay(true));
   }
 
-  void shake_hands(const Tls& tls, const std::string& host, Deadline deadline) {
-    ssl::context context = make_context(tls);  // The session keeps its own reference to what is inside.
-    SSL* const session = secure_.emplace(plain_, context).native_handle();
+  void shake_hands(const Tls& tls, TlsContext& context, const std::string& host, Deadline deadline) {
+    // The session keeps its own reference to what is inside the context.
+    SSL* const session = secure_.emplace(plain_, context.loaded).native_handle();
     if (!expect_name(session, tls.server_name.empty() ? host : tls.server_name)) {
       throw Error(Failure::tls, "the server's name is not one that a certificate can have");
     }
@@ -100,6 +108,15 @@ class Socket::Stream {
   bool is_readable() {
     pollfd watched{.fd = plain_.native_handle(), .events = POLLIN, .revents = 0};
     return poll(&watched, 1, 0) > 0;
+  }
+
+  DetachedSocket detach() {
+    std::shared_ptr<SSL> session;
+    if (secure_) {
+      SSL_up_ref(secure_->native_handle());
+      session.reset(secure_->native_handle(), SSL_free);
+    }
+    return {plain_.release(), std::move(session)};
   }
 
  private:
@@ -145,10 +162,10 @@ class Socket::Stream {
   std::array<char, std::size_t{64} * 1024> room_;
 };
 
-Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline) try
+Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline, TlsContext* context) try
     : stream_(std::make_unique<Stream>(address.name())) {
   stream_->connect(address, deadline);
-  if (tls) stream_->shake_hands(*tls, address.host, deadline);
+  if (tls) stream_->shake_hands(*tls, context != nullptr ? *context : *load_tls(*tls), address.host, deadline);
 } catch (const boost::system::system_error& error) {
   throw Error(Failure::connection, address.name() + ": " + error.code().message());
 }
@@ -160,5 +177,7 @@ void Socket::exchange(std::string_view bytes, const std::function<bool(std::stri
 }
 
 bool Socket::is_stale() const { return stream_->is_readable(); }
+
+DetachedSocket Socket::detach() { return stream_->detach(); }
 
 }  // namespace skerry::client

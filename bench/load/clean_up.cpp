@@ -63,11 +63,10 @@ std::vector<std::string> clean_up(const Options& options, const Workload& worklo
 
   const auto remove = [&](std::string_view key) { deleters[pool.node_for(key)].add(key); };
   KeyRoom room;
-  for (std::uint64_t number = 0; number < workload.key_count(); ++number) {
-    if (!workload.stored().contains(number)) continue;
+  workload.stored().for_each([&](std::uint64_t number) {
     remove(workload.key(number, room));
     if (options.mix.of(Operation::move) > 0) remove(workload.key(number, room, Side::away));
-  }
+  });
 
   std::vector<std::string> problems;
   for (std::size_t node = 0; node < pool.size(); ++node) {

@@ -3,28 +3,29 @@
 #include <fmt/format.h>
 
 #include <atomic>
+#include <boost/asio/generic/stream_protocol.hpp>
 #include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
 #include <cstring>
 #include <ctime>
+#include <utility>
 
 #include "bench/load/job_pipeline.hpp"
 #include "bench/load/pipeline.hpp"
 #include "bench/load/schedule.hpp"
-#include "client/address.hpp"
+#include "bench/load/tls_records.hpp"
+#include "client/channel.hpp"
 
 namespace skerry::bench {
 namespace {
 
 namespace asio = boost::asio;
-using asio::ip::tcp;
 using boost::system::error_code;
 
 // Naming the executor spares each operation the polymorphic one.
 using Executor = asio::io_context::executor_type;
-using Socket = asio::basic_stream_socket<tcp, Executor>;
+using Socket = asio::basic_stream_socket<asio::generic::stream_protocol, Executor>;
 using Timer = asio::basic_waitable_timer<Clock, asio::wait_traits<Clock>, Executor>;
 
 constexpr std::size_t full_batch = 256 << 10;
@@ -43,6 +44,7 @@ Seconds thread_cpu() {
 // A connection to one node.
 struct Link {
   Socket socket;
+  std::unique_ptr<TlsRecords> tls;  // Null without TLS.
   std::size_t written = 0;
   std::vector<char> input = std::vector<char>(first_input_size);
   std::size_t filled = 0;
@@ -65,17 +67,13 @@ struct LoadClient {
 class AsioDriver final : public Driver {
  public:
   AsioDriver(const Options& options, const Workload& workload, const Server& server, Script& script,
-             std::uint32_t thread)
+             std::uint32_t thread, client::TlsContext* tls)
       : options_(options), pool_(server.pool), thread_(thread) {
     for (std::uint32_t i = thread; i < options.connections; i += options.threads) {
       clients_.push_back({converse(workload, script), std::vector<protocol::Buffer>(pool_.size())});
     }
     for (std::size_t node = 0; node < pool_.size(); ++node) {
-      const client::Address address = client::address_of(pool_.nodes()[node].server);
-      error_code error;
-      const auto addresses = tcp::resolver(context_).resolve(address.host, address.port, error);
-      if (error) blame(node, "cannot find its address: " + error.message());
-      for (LoadClient& client : clients_) client.links.push_back({connect(node, addresses)});
+      for (LoadClient& client : clients_) client.links.push_back(connect(node, tls));
     }
   }
 
@@ -125,22 +123,16 @@ class AsioDriver final : public Driver {
     if (error) blame(node, "the connection was lost: " + error.message());
   }
 
-  // Not asio::async_connect(), which reports a lack of descriptors as a cancellation.
-  Socket connect(std::size_t node, const tcp::resolver::results_type& addresses) {
-    error_code outcome;
-    for (const auto& address : addresses) {
-      Socket socket(context_);
-      outcome = asio::error::timed_out;
-      socket.async_connect(address.endpoint(), [&](const error_code& error) { outcome = error; });
-      context_.run_for(std::chrono::duration_cast<Clock::duration>(Seconds(options_.timeout)));
-      if (!context_.stopped()) break;  // It timed out.
-      context_.restart();
-      if (outcome) continue;
-      socket.set_option(tcp::no_delay(true));
-      socket.non_blocking(true);
-      return socket;
-    }
-    blame(node, "cannot connect: " + outcome.message());
+  // The client library connects, shakes hands and logs in, and then gives the connection up to this event loop.
+  Link connect(std::size_t node, client::TlsContext* tls) try {
+    const client::Options settings = options_.client_options();
+    const client::Channel channel(pool_.nodes()[node].server, settings);
+    auto [descriptor, session] = channel.connect(Clock::now() + settings.timeout, tls)->detach();
+    Socket socket(context_.get_executor(), {AF_UNSPEC, 0}, descriptor);
+    socket.non_blocking(true);
+    return {std::move(socket), session ? std::make_unique<TlsRecords>(std::move(session)) : nullptr};
+  } catch (const client::Error& error) {
+    blame(node, fmt::format("cannot connect: {}", error.what()));
   }
 
   [[nodiscard]] bool has_room(const LoadClient& client) const {
@@ -175,9 +167,11 @@ class AsioDriver final : public Driver {
     Link& link = client.links[node];
     protocol::Buffer& output = client.outputs[node];
     error_code error;
-    link.written += link.socket.write_some(asio::buffer(output.view().substr(link.written)), error);
+    const std::string_view bytes = link.tls ? link.tls->encrypt(output.view()) : output.view();
+    link.written += link.socket.write_some(asio::buffer(bytes.substr(link.written)), error);
     if (error != asio::error::would_block) check(node, error);
-    if (link.written == output.size()) {
+    if (link.written == bytes.size()) {
+      if (link.tls) link.tls->forget_sent();
       output.clear();
       link.written = 0;
       return;
@@ -193,11 +187,15 @@ class AsioDriver final : public Driver {
 
   void read(LoadClient& client, std::size_t node) {
     Link& link = client.links[node];
-    link.socket.async_read_some(asio::buffer(link.input) + link.filled,
+    link.socket.async_read_some(link.tls ? asio::buffer(link.tls->room()) : asio::buffer(link.input) + link.filled,
                                 [this, &client, node](const error_code& error, std::size_t size) {
                                   check(node, error);
                                   const auto now = client.links[node].last_activity = Clock::now();
-                                  receive(client, node, size, now);
+                                  if (client.links[node].tls) {
+                                    receive_encrypted(client, node, size, now);
+                                  } else {
+                                    receive(client, node, size, now);
+                                  }
                                   send(client, now);
                                   read(client, node);
                                   carry_on(now);
@@ -213,6 +211,15 @@ class AsioDriver final : public Driver {
     blame(node, failure.what());
   }
 
+  void receive_encrypted(LoadClient& client, std::size_t node, std::size_t size, Clock::time_point now) {
+    Link& link = client.links[node];
+    link.tls->accept(size);
+    while (const std::size_t count = link.tls->decrypt(std::span(link.input).subspan(link.filled))) {
+      receive(client, node, count, now);
+    }
+    if (!link.tls->problem().empty()) blame(node, link.tls->problem());
+  }
+
   void receive(LoadClient& client, std::size_t node, std::size_t size, Clock::time_point now) {
     Link& link = client.links[node];
     const bool was_full = link.filled + size == link.input.size();
@@ -225,11 +232,11 @@ class AsioDriver final : public Driver {
     if (link.filled == max_input_size) blame(node, fmt::format("it sent a value of over {} bytes", max_input_size));
     if (was_full && (used == 0 || input.size() < full_batch)) link.input.resize(2 * input.size());
 
-    const std::uint64_t total = share_.tally.operations();
+    const Counts total = share_.tally.counts();
     const auto slice = static_cast<std::size_t>((now - start_) / slice_of(options_));
     if (slice >= share_.slices.size()) share_.slices.resize(slice + 1);
-    share_.slices[slice] += total - operations();
-    operations_.store(total, std::memory_order_relaxed);
+    share_.slices[slice] += total - std::exchange(counted_, total);
+    operations_.store(total.operations, std::memory_order_relaxed);
   }
 
   // Ends the round, or sets the alarm for the next request. One that is overdue waits for a reply to make room.
@@ -278,14 +285,15 @@ class AsioDriver final : public Driver {
   std::size_t turn_ = 0;
   std::size_t in_flight_ = 0;
   Share share_;
+  Counts counted_;  // In the slices so far.
   std::atomic<std::uint64_t> operations_ = 0;
 };
 
 }  // namespace
 
 std::unique_ptr<Driver> Driver::open(const Options& options, const Workload& workload, const Server& server,
-                                     Script& script, std::uint32_t thread) {
-  return std::make_unique<AsioDriver>(options, workload, server, script, thread);
+                                     Script& script, std::uint32_t thread, client::TlsContext* tls) {
+  return std::make_unique<AsioDriver>(options, workload, server, script, thread, tls);
 }
 
 }  // namespace skerry::bench

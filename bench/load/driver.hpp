@@ -10,6 +10,7 @@
 #include "bench/load/options.hpp"
 #include "bench/load/tally.hpp"
 #include "bench/load/workload.hpp"
+#include "client/socket.hpp"
 
 namespace skerry::bench {
 
@@ -18,15 +19,15 @@ inline Seconds slice_of(const Options& options) { return Seconds(std::max(0.1, o
 
 struct Share {
   Tally tally;
-  std::vector<std::uint64_t> slices;  // Operations that ended in each interval.
+  std::vector<Counts> slices;  // What ended in each interval.
   Clock::time_point finish;
 };
 
 class Driver {
  public:
-  // Connects. This and run() throw a Failure.
+  // Connects and logs in. This and run() throw a Failure. `tls` is null if the run has no TLS.
   static std::unique_ptr<Driver> open(const Options& options, const Workload& workload, const Server& server,
-                                      Script& script, std::uint32_t thread);
+                                      Script& script, std::uint32_t thread, client::TlsContext* tls);
   virtual ~Driver() = default;
 
   virtual Share run(Clock::time_point start) = 0;

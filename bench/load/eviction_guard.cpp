@@ -10,7 +10,7 @@
 
 #include "bench/load/admin_client.hpp"
 #include "bench/load/conversation.hpp"
-#include "protocol/words.hpp"
+#include "bench/load/key_search.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -37,11 +37,6 @@ struct Demand {
   double smallest = HUGE_VAL;
   double largest = 0;
 };
-
-std::uint64_t count_in(const client::Stats& stats, const std::string& name) {
-  const auto found = stats.find(name);
-  return found == stats.end() ? 0 : protocol::number_in<std::uint64_t>(found->second).value_or(0);
-}
 
 double amount_in(const client::Stats& stats, const std::string& name) {
   return static_cast<double>(count_in(stats, name));
@@ -101,7 +96,7 @@ std::uint64_t evictions_in(client::Client& client, const std::string& budget) {
 }
 
 bool mix_stores(const Options& options) {
-  return options.mix.of(Operation::set) + options.mix.of(Operation::add) + options.mix.of(Operation::replace) > 0;
+  return options.mix_has([&](Operation operation) { return options.may_store(operation); });
 }
 
 // Over many keys the sizes average out. A few may all have the largest.
@@ -116,7 +111,7 @@ std::vector<std::optional<std::uint32_t>> traced_sizes(const Options& options, c
   std::vector<std::optional<std::uint32_t>> sizes(workload.trace().keys.size());
   if (options.preload) std::ranges::fill(sizes, usual);
   for (const Trace::Line& line : workload.trace().lines) {
-    if (line.operation ? is_store(*line.operation) : mix_stores(options)) {
+    if (line.operation ? options.may_store(*line.operation) : mix_stores(options)) {
       sizes[line.key] = std::max(sizes[line.key].value_or(0), line.size.value_or(usual));
     }
   }
@@ -149,29 +144,23 @@ std::map<std::string, Demand> demands_on(const Options& options, const Workload&
     demand.largest = std::max(demand.largest, fixed + (traced.empty() ? options.value_size.most : *size));
   }
   if (options.preload || options.requests == 0) return demands;
+  const auto requests = static_cast<double>(options.requests * options.rounds + workload.warm_up_requests());
+  const double stores = options.look_aside ? requests * options.multiget : requests;
   for (auto& [name, demand] : demands) {
-    demand.bytes =
-        std::min(demand.bytes, static_cast<double>(options.requests * options.rounds) * growth * demand.largest);
+    demand.bytes = std::min(demand.bytes, stores * growth * demand.largest);
   }
   return demands;
 }
 
 // What an earlier run with --keep left under this run's keys, which this one replaces.
-Demand leftovers(client::Client& client, const Workload& workload, const client::Stats& namespaces,
-                 const std::string& budget) {
+Demand leftovers(const KeySearch& search, const client::Stats& namespaces, const std::string& budget) {
   Demand found;
-  KeyRoom room;
-  const std::uint64_t end = std::min(workload.key_count(), max_searched_keys);
-  for (std::uint64_t number = 0; number < end;) {
-    client::Batch batch;
-    while (number < end && batch.size() < read_batch_size) batch.get(workload.key(number++, room));
-    for (const client::Result& result : client.run(batch)) {
-      const auto& item = result.item;
-      if (!item || item->flags != own_flags || budget_of(namespaces, item->key) != budget) continue;
-      ++found.items;
-      found.bytes += static_cast<double>(item->key.size() + item->value.size()) + item_overhead;
-    }
-  }
+  search.run([](std::uint64_t) { return true; },
+             [&](const client::Item& item) {
+               if (item.flags != own_flags || budget_of(namespaces, item.key) != budget) return;
+               ++found.items;
+               found.bytes += static_cast<double>(item.key.size() + item.value.size()) + item_overhead;
+             });
   return found;
 }
 
@@ -214,7 +203,7 @@ void EvictionGuard::admit(const Options& options, const Workload& workload, cons
     Budget budget = namespaces.empty() ? memcached_budget(client, demand) : skerry_budget(namespaces, name);
     if (budget.items == 0) continue;
     if (budget.taken + demand.bytes > budget.limit) {
-      const Demand own = leftovers(client, workload, namespaces, name);
+      const Demand own = leftovers({options, workload, pool, node, client}, namespaces, name);
       if (own.items >= budget.items) continue;
       budget.items -= own.items;
       budget.taken -= namespaces.empty() ? own.bytes : growth * own.bytes;

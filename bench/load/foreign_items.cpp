@@ -5,63 +5,31 @@
 #include <algorithm>
 #include <functional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "bench/load/admin_client.hpp"
 #include "bench/load/conversation.hpp"
+#include "bench/load/key_search.hpp"
 
 namespace skerry::bench {
 namespace {
 
-// An `add` leaves an item that is there alone.
-bool changes_an_item(Operation operation) { return operation != Operation::get && operation != Operation::add; }
-
-bool mix_changes_items(const Options& options) {
-  for (std::size_t index = 0; index < options.mix.size(); ++index) {
-    if (options.mix[index] > 0 && changes_an_item(static_cast<Operation>(index))) return true;
-  }
-  return false;
+// An `add` leaves an item that is there alone. A look-aside get would take the key over once its item had expired.
+bool changes_an_item(const Options& options, Operation operation) {
+  return operation == Operation::get ? options.look_aside : operation != Operation::add;
 }
 
-// For each key's number, whether the run may change an item that has that key.
+// For each of a trace's keys, whether the run may change an item that has that key. The keys that a run makes up are
+// all alike, so they share one entry.
 std::vector<bool> keys_at_risk(const Options& options, const Workload& workload) {
-  const bool by_mix = mix_changes_items(options);
-  if (options.trace.empty()) {
-    return std::vector<bool>(std::min(workload.key_count(), max_searched_keys), options.preload || by_mix);
-  }
+  const bool by_mix = options.mix_has([&](Operation operation) { return changes_an_item(options, operation); });
+  if (options.trace.empty()) return {options.preload || by_mix};
   std::vector<bool> at_risk(workload.key_count(), options.preload);
   for (const Trace::Line& line : workload.trace().lines) {
-    if (line.operation ? changes_an_item(*line.operation) : by_mix) at_risk[line.key] = true;
+    if (line.operation ? changes_an_item(options, *line.operation) : by_mix) at_risk[line.key] = true;
   }
   return at_risk;
 }
-
-// Reads keys from one node in batches, and throws a UsageError at the first foreign item.
-class Inspector {
- public:
-  explicit Inspector(client::Client& client) : client_(client) {}
-
-  void add(std::string_view key) {
-    if (batch_.get(key).size() == read_batch_size) finish();
-  }
-
-  void finish() {
-    if (batch_.size() == 0) return;
-    for (const client::Result& result : client_.run(std::exchange(batch_, {}))) {
-      if (result.error) throw client::Error(*result.error);
-      if (!result.item || result.item->flags == own_flags) continue;
-      throw UsageError(
-          fmt::format("{} holds '{}', which skerry-bench did not store, and the run would overwrite or delete it. "
-                      "Give a --prefix that nothing else uses",
-                      client_.pool().nodes().front().server, result.item->key));
-    }
-  }
-
- private:
-  client::Client& client_;
-  client::Batch batch_;
-};
 
 // This spares an empty server the reads, which would count as misses in its figures. A proxy does not say.
 bool is_known_to_be_empty(client::Client& client) try {
@@ -72,33 +40,19 @@ bool is_known_to_be_empty(client::Client& client) try {
   return false;
 }
 
-// A claim takes any key that begins as the run's own do.
-void inspect_claimable(client::Client& client, const Options& options, Inspector& inspector) {
-  const std::string prefix = fmt::format("{}{}#", options.prefix, static_cast<char>(Side::home));
-  client::Page page;
-  do {
-    try {
-      page = client.scan(prefix, page.cursor);
-    } catch (const client::Error&) {
-      return;  // The server forbids `scan`, or lacks both that and `claim`.
-    }
-    for (const std::string& key : page.keys) inspector.add(key);
-  } while (!page.cursor.empty());
-}
-
 void inspect_node(const Options& options, const Workload& workload, const std::vector<bool>& at_risk,
                   const client::Pool& pool, std::size_t node) {
   client::Client client = client_for(options, pool.nodes()[node]);
   if (is_known_to_be_empty(client)) return;
-  Inspector inspector(client);
-  KeyRoom room;
-  for (std::uint64_t number = 0; number < at_risk.size(); ++number) {
-    if (!at_risk[number] || pool.node_for(workload.key(number, room)) != node) continue;
-    inspector.add(workload.key(number, room));
-    if (options.mix.of(Operation::move) > 0) inspector.add(workload.key(number, room, Side::away));
-  }
-  if (options.mix.of(Operation::claim) > 0) inspect_claimable(client, options, inspector);
-  inspector.finish();
+  const KeySearch search{options, workload, pool, node, client};
+  search.run([&](std::uint64_t number) { return at_risk[options.trace.empty() ? 0 : number]; },
+             [&](const client::Item& item) {
+               if (item.flags == own_flags) return;
+               throw UsageError(fmt::format(
+                   "{} holds '{}', which skerry-bench did not store, and the run would overwrite or delete it. "
+                   "Give a --prefix that nothing else uses",
+                   pool.nodes()[node].server, item.key));
+             });
 }
 
 }  // namespace

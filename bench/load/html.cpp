@@ -1,10 +1,10 @@
 // The report as one page, which has no script and fetches nothing.
 #include <fmt/format.h>
 
-#include <array>
-#include <cmath>
+#include <algorithm>
 
 #include "base/printable.hpp"
+#include "bench/load/plots.hpp"
 #include "bench/load/report.hpp"
 
 namespace skerry::bench {
@@ -13,20 +13,39 @@ namespace {
 constexpr std::string_view head = R"(<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>skerry-bench</title>
 <style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 860px; margin: 2em auto }
-p, td:first-child { overflow-wrap: anywhere }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { padding: .3em .6em; text-align: right; border-bottom: 1px solid #ddd }
-tr > :first-child { text-align: left }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 860px; margin: 2em auto;
+       padding: 0 16px; font-variant-numeric: tabular-nums }
+h1 { font-size: 1.7em; line-height: 1.2; margin-bottom: .3em }
+h2 { font-size: 1.15em; margin: 1.6em 0 .4em }
+h1, p, td, thead th, .bar { overflow-wrap: anywhere }
+p { margin: .4em 0 }
+small, .quiet { color: #595959; font-size: 13px; font-weight: normal }
+.cards { display: grid; grid-template-columns: repeat(auto-fit, minmax(240px, 1fr)); gap: 12px; margin: 12px 0 }
+.card { border: 1px solid #ddd; border-radius: 6px; padding: 12px 16px }
+.card h2 { margin: 0; font-size: 1em }
+.card h2 small { display: block }
+.headline { margin-top: 1.2em; background: #f6f9fc }
+.headline h2, .headline b { font-size: 1.3em }
+.headline p { font-size: 1.1em }
+.card p { margin: .8em 0 0 }
+.bar { display: flex; justify-content: space-between; align-items: baseline; gap: 1em; margin-top: .6em }
+.bar b { white-space: nowrap }
+.length { height: 10px; border-radius: 2px; print-color-adjust: exact }
+.headline .length { height: 22px }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; width: 100% }
+th, td { padding: .3em 0 .3em .8em; text-align: right; border-bottom: 1px solid #ddd; min-width: 5em }
+tr > :first-child { text-align: left; padding-left: 0; white-space: nowrap; font-weight: normal; color: #595959 }
 .warning { background: #fff4d6; border-left: 4px solid #e69f00; padding: .3em .6em }
 .legend span { margin-right: 1.5em }
+.plot { padding: 12px 22px 46px 56px; break-inside: avoid }
+.plot > svg { display: block; width: 100%; height: 220px }
+svg { overflow: visible }
 svg line { stroke: #e3e3e3 }
-svg text { font-size: 13px; fill: #555 }
-svg polyline { fill: none; stroke-width: 2; stroke-linejoin: round }
+svg text { font-size: 12px; fill: #555 }
+svg polyline { fill: none; stroke-width: 2; stroke-linejoin: round; vector-effect: non-scaling-stroke }
 </style>
-<h1>skerry-bench</h1>
 )";
 
 // Safe in an element or a quoted attribute.
@@ -45,137 +64,66 @@ std::string escape_html(std::string_view text) {
   return out;
 }
 
-// One for each server that may be given, told apart by colour-blind readers too.
-constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888"};
-
-struct Point {
-  double x;
-  double y;
-};
-using Curves = std::vector<std::vector<Point>>;
-
-// Evenly spaced ticks.
-struct Axis {
-  std::string title;
-  double first = 0;
-  double step = 1;
-  std::vector<std::string> labels = {};
-
-  [[nodiscard]] double last() const { return first + step * static_cast<double>(labels.size() - 1); }
-  [[nodiscard]] double share(double value) const { return (value - first) / (last() - first); }
-  [[nodiscard]] double tick(std::size_t i) const { return first + step * static_cast<double>(i); }
-};
-
-std::string abbreviate(double number) {
-  if (number >= 1e6) return fmt::format("{:g}M", number / 1e6);
-  return number >= 1e3 ? fmt::format("{:g}k", number / 1e3) : fmt::format("{:g}", number);
+std::string paragraphs(std::span<const std::string> lines, std::string_view style) {
+  std::string html;
+  for (const std::string& line : lines) html += fmt::format("<p class=\"{}\">{}</p>\n", style, escape_html(line));
+  return html;
 }
 
-Axis linear_axis(const char* title, double most) {
-  if (most <= 0) most = 1;
-  const double unit = std::pow(10, std::floor(std::log10(most / 1.5)));
-  Axis axis{title, 0, most / unit > 8 ? 2 * unit : most / unit > 4 ? unit : unit / 2, {"0"}};
-  while (axis.last() < most * 0.995) axis.labels.push_back(abbreviate(axis.last() + axis.step));
-  return axis;
+// Every bar starts at zero.
+std::string card(const Comparison& comparison, const Options& options, std::string_view style) {
+  std::string html = fmt::format("<section class=\"{}\"><h2>{} <small>{} is better</small></h2>\n", style,
+                                 comparison.title, comparison.higher_is_better ? "Higher" : "Lower");
+  const double longest = std::ranges::max(comparison.bars, {}, &Bar::value).value;
+  for (std::size_t i = 0; i < comparison.bars.size(); ++i) {
+    const Bar& bar = comparison.bars[i];
+    html += fmt::format(R"(<div class="bar"><span>{}</span> <b>{}</b></div>
+<div class="length" style="width: {:.1f}%; background: {}"></div><div class="quiet">{}</div>
+)",
+                        escape_html(options.servers[i].label), bar.text, longest > 0 ? 100 * bar.value / longest : 0,
+                        colours.at(i), bar.spread);
+  }
+  return html + paragraphs(comparison.verdicts, "verdict") + "</section>\n";
 }
 
-// For the logarithms of microseconds.
-Axis latency_axis(double least, double most) {
-  Axis axis{"latency", std::floor(least)};
-  while (axis.labels.size() < 2 || axis.last() < most) {
-    const double micros = std::pow(10, axis.tick(axis.labels.size()));
-    axis.labels.push_back(micros >= 1e6   ? fmt::format("{:g} s", micros / 1e6)
-                          : micros >= 1e3 ? fmt::format("{:g} ms", micros / 1e3)
-                                          : fmt::format("{:g} µs", micros));
-  }
-  return axis;
-}
-
-std::string plot(const Axis& across, const Axis& up, const Curves& curves) {
-  const auto x_of = [&](double x) { return 80 + 745 * across.share(x); };
-  const auto y_of = [&](double y) { return 270 - 258 * up.share(y); };
-  std::string svg = fmt::format(R"svg(<svg viewBox="0 0 860 320" role="img" aria-label="{0} by {1}">
-<text transform="translate(14 141) rotate(-90)" text-anchor="middle">{0}</text>
-<text x="452" y="314" text-anchor="middle">{1}</text>)svg",
-                                up.title, across.title);
-  for (std::size_t i = 0; i < across.labels.size(); ++i) {
-    svg += fmt::format(R"(<line x1="{0:.1f}" x2="{0:.1f}" y1="12" y2="270"/>
-<text x="{0:.1f}" y="290" text-anchor="middle">{1}</text>)",
-                       x_of(across.tick(i)), across.labels[i]);
-  }
-  for (std::size_t i = 0; i < up.labels.size(); ++i) {
-    svg += fmt::format(R"(<line x1="80" x2="825" y1="{0:.1f}" y2="{0:.1f}"/>
-<text x="72" y="{0:.1f}" dy="4" text-anchor="end">{1}</text>)",
-                       y_of(up.tick(i)), up.labels[i]);
-  }
-  for (std::size_t i = 0; i < curves.size(); ++i) {
-    svg += fmt::format(R"(<polyline stroke="{}" points=")", colours.at(i));
-    for (const Point& point : curves[i]) svg += fmt::format("{:.1f},{:.1f} ", x_of(point.x), y_of(point.y));
-    svg += "\"/>\n";
-  }
-  return svg + "</svg>\n";
-}
-
-// Across, each step is one more nine. A curve ends where its server has too few requests to say more.
-std::string latency_plot(std::span<const Result> results) {
-  const Axis across{"percentile", 0, 1, {"0", "90", "99", "99.9", "99.99", "99.999"}};
-  Curves curves;
-  std::vector<double> heights;
-  for (const Result& result : results) {
-    const Histogram& latency = result.tally.latency;
-    auto& curve = curves.emplace_back();
-    for (int step = 0; step <= 200; ++step) {
-      const double nines = across.last() * step / 200;
-      if (std::pow(10, nines) > static_cast<double>(latency.count())) break;
-      heights.push_back(std::log10(std::max(latency.microseconds_at(1 - std::pow(10, -nines)), 1.0)));
-      curve.push_back({nines, heights.back()});
+// Each server gets a column, since two columns fit a phone and ten do not.
+std::string columns_of(const Table& table) {
+  std::string html = "<div class=\"scroll\"><table>\n";
+  for (std::size_t field = 0; field < table.front().size(); ++field) {
+    html += field == 0 ? "<thead><tr>" : "<tr>";
+    for (std::size_t row = 0; row < table.size(); ++row) {
+      html += fmt::format("<{0}>{1}</{0}>", field == 0 || row == 0 ? "th" : "td", escape_html(table[row][field]));
     }
+    html += field == 0 ? "</tr></thead>\n" : "</tr>\n";
   }
-  if (heights.empty()) return "<p>No request succeeded.</p>\n";
-  return plot(across, latency_axis(std::ranges::min(heights), std::ranges::max(heights)), curves);
-}
-
-// Each interval is drawn level, as only its mean is known.
-std::string throughput_plot(std::span<const Result> results) {
-  Curves curves;
-  Point corner{0, 0};
-  for (const Result& result : results) {
-    auto& curve = curves.emplace_back();
-    for (const Sample& sample : result.timeline) {
-      curve.push_back({curve.empty() ? 0 : curve.back().x, sample.ops_per_second});
-      curve.push_back({sample.seconds, sample.ops_per_second});
-      corner = {std::max(corner.x, sample.seconds), std::max(corner.y, sample.ops_per_second)};
-    }
-  }
-  return plot(linear_axis("seconds under load", corner.x), linear_axis("operations a second", corner.y), curves);
+  return html + "</table></div>\n";
 }
 
 }  // namespace
 
 std::string html_report(const Summary& summary, const Options& options, std::span<const Result> results) {
-  std::string page(head);
-  for (const std::string& line : summary.settings) page += fmt::format("<p>{}</p>\n", escape_html(line));
-  page += "<table>\n";
-  for (const auto& cells : summary.table) {
-    const char* tag = &cells == summary.table.data() ? "th" : "td";
-    page += "<tr>";
-    for (const std::string& cell : cells) page += fmt::format("<{0}>{1}</{0}>", tag, escape_html(cell));
-    page += "</tr>\n";
-  }
-  page += "</table>\n";
-  for (const std::string& line : summary.warnings) {
-    page += fmt::format("<p class=\"warning\">{}</p>\n", escape_html(line));
-  }
+  std::string title;
   std::string legend;
   for (std::size_t i = 0; i < options.servers.size(); ++i) {
-    legend += fmt::format(R"(<span><b style="color: {}">━━</b> {}</span> )", colours.at(i),
-                          escape_html(options.servers[i].label));
+    const std::string label = escape_html(options.servers[i].label);
+    title += (i == 0 ? "" : " vs. ") + label;
+    legend += fmt::format(R"(<span><b style="color: {}">━━</b>&nbsp;{}</span> )", colours.at(i), label);
   }
-  const auto section = [&](const char* title, const std::string& svg) {
-    return fmt::format("<h2>{}</h2>\n<p class=\"legend\">{}</p>\n{}", title, legend, svg);
+  std::string page = fmt::format("{0}<title>skerry-bench: {1}</title>\n<h1>{1}</h1>\n", head, title);
+  page += paragraphs({&summary.origin, 1}, "quiet") + paragraphs(summary.settings, "quiet");
+  page += card(summary.comparisons.front(), options, "card headline") + "<div class=\"cards\">\n";
+  for (const Comparison& other : std::span(summary.comparisons).subspan(1)) page += card(other, options, "card");
+  page += "</div>\n" + paragraphs(summary.warnings, "warning") + paragraphs(summary.notes, "quiet");
+  page += "<h2>Servers</h2>\n" + columns_of(summary.servers) + "<h2>Figures</h2>\n" + columns_of(summary.figures);
+
+  const auto add_plot = [&](const char* heading, const std::string& svg) {
+    page += fmt::format("<h2>{}</h2>\n<p class=\"legend\">{}</p>\n{}", heading, legend, svg);
   };
-  return page + section("Latency by percentile", latency_plot(results)) +
-         section("Throughput over time", throughput_plot(results)) + "</html>\n";
+  add_plot("Latency by percentile", latency_plot(results));
+  add_plot(options.has_jobs() ? "Jobs per second over time" : "Operations per second over time",
+           throughput_plot(results));
+  if (options.look_aside) add_plot("Hit ratio over time, in percent", hit_ratio_plot(results));
+  return page + "</html>\n";
 }
 
 }  // namespace skerry::bench

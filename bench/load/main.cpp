@@ -30,31 +30,40 @@ void allow_all_descriptors() {
   setrlimit(RLIMIT_NOFILE, &limit);  // If it fails, so will a connection, with the reason.
 }
 
-// Returns warnings.
-std::vector<std::string> preload_all(const Options& options, const Workload& workload, const Check& check) {
-  std::vector<std::string> warnings;
-  for (const Server& server : options.servers) {
-    const Tally tally = preload(options, workload, server, check);
-    if (tally.errors == 0) continue;
+// Preloads the server and warms it up, neither of which is measured.
+void prepare(const Options& options, const Workload& workload, const Server& server, std::span<Script> scripts,
+             const Check& check, std::vector<std::string>& warnings) {
+  const auto note_errors = [&](std::string_view stage, const Tally& tally) {
+    if (tally.errors == 0) return;
     warnings.push_back(
-        fmt::format("{}: {} errors in the preload. First: {}", server.label, tally.errors, tally.first_error));
-  }
-  return warnings;
+        fmt::format("{}: {} errors in the {}. First: {}", server.label, tally.errors, stage, tally.first_error));
+  };
+  if (options.preload) note_errors("preload", preload(options, workload, server, check));
+  if (workload.warm_up_requests() > 0) note_errors("warm-up", warm_up(options, workload, server, scripts, check));
 }
 
 // Each server gets the same requests. They take turns, and turns at going first, so that drift falls on all alike.
-std::vector<Result> measure(const Options& options, const Workload& workload, const Check& check) {
+Findings measure(const Options& options, const Workload& workload, const Check& check) {
   const std::size_t count = options.servers.size();
-  std::vector<Result> results(count);
+  Findings findings{
+      .date = date_now(), .machine = this_machine(), .results = std::vector<Result>(count), .warnings = {}};
+  std::vector<ServerMeter> meters;
+  for (std::size_t i = 0; i < count; ++i) {
+    findings.results[i].facts = meters.emplace_back(options, options.servers[i]).facts();
+  }
   std::vector scripts(count, make_scripts(options, workload));
+  for (std::size_t i = 0; i < count; ++i) {
+    prepare(options, workload, options.servers[i], scripts[i], check, findings.warnings);
+  }
   for (std::uint32_t round = 0; round < options.rounds; ++round) {
     const std::string stage = fmt::format("round {} of {}", round + 1, options.rounds);
     for (std::size_t turn = 0; turn < count; ++turn) {
       const std::size_t i = (round + turn) % count;
-      results[i].append(run_round(options, workload, options.servers[i], scripts[i], stage, check));
+      findings.results[i].append(
+          run_round(options, workload, options.servers[i], scripts[i], stage, check, &meters[i]));
     }
   }
-  return results;
+  return findings;
 }
 
 int complain(std::string_view problem, int status) {
@@ -71,15 +80,14 @@ int load_and_report(const Options& options, const Workload& workload, const Chec
     if (is_interrupted()) throw std::runtime_error("interrupted");
     spare_others();
   };
-  const auto warnings = options.preload ? preload_all(options, workload, check) : std::vector<std::string>{};
-  const std::vector<Result> results = measure(options, workload, check);
+  const Findings findings = measure(options, workload, check);
   check_for_foreign_jobs(options, workload);  // One may have come since the last check.
-  Summary summary = summarise(options, results);
-  summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+  const Summary summary = summarise(options, workload, findings);
   fmt::print("{}", terminal_report(summary));
-  save(options.json, json_report(summary, options, results));
-  save(options.html, html_report(summary, options, results));
-  const bool erred = std::ranges::any_of(results, [](const Result& result) { return result.tally.errors > 0; });
+  save(options.json, json_report(summary, options, workload, findings));
+  save(options.html, html_report(summary, options, findings.results));
+  const bool erred =
+      std::ranges::any_of(findings.results, [](const Result& result) { return result.tally.errors > 0; });
   return erred ? exit_errors : 0;
 } catch (const std::exception& problem) {
   return complain(problem);

@@ -8,6 +8,7 @@
 #include <numeric>
 #include <random>
 
+#include "bench/load/access_flags.hpp"
 #include "bench/load/parse.hpp"
 #include "client/error.hpp"
 
@@ -18,6 +19,7 @@ constexpr std::size_t max_servers = 8;
 constexpr std::uint32_t max_connections = 10'000;
 constexpr std::size_t max_label_size = 64;
 constexpr std::uint64_t max_keys_in_flight = 1 << 22;
+constexpr std::uint64_t max_fill_bytes = std::uint64_t{4} << 30;
 constexpr std::array<std::string_view, 4> workload_names{"ycsb-a", "ycsb-b", "ycsb-c", "queue"};
 constexpr std::size_t max_queue_prefix_size = 128;
 
@@ -27,9 +29,9 @@ Server parse_server(std::string_view text) try {
   if (label.empty() || (label != text && label.size() > max_label_size)) {
     throw UsageError(fmt::format("a label of --server must have 1 to {} bytes", max_label_size));
   }
-  if (address.find('/') != std::string_view::npos) throw UsageError("--server takes no Unix socket");
-  if (address.find_first_of(",:") == std::string_view::npos) {
-    throw UsageError(fmt::format("--server must be HOST:PORT or LABEL=HOST:PORT, not '{:.80}'", text));
+  if (address.find_first_of(",:/") == std::string_view::npos) {
+    throw UsageError(
+        fmt::format("--server must be [LABEL=]HOST:PORT, or a socket's path with a slash in it, not '{:.80}'", text));
   }
   return {std::string(label), client::Pool::parse(address)};
 } catch (const client::Error& error) {
@@ -111,6 +113,10 @@ class Flags {
 void declare(CLI::App& app, Options& options) {
   Flags flags(app);
   flags.choice("--protocol", "text, meta or binary (text)", options.dialect, dialect_names);
+  app.add_flag_callback(
+         "--binary,--sasl", [&] { options.dialect = protocol::Dialect::binary; },
+         "The same as --protocol binary, which logs in by SASL")
+      ->excludes("--protocol");
   flags.number("--seconds", "How long each server is measured, over all rounds (10)", options.seconds, 0.01, 86'400);
   flags.number("--requests", "End a round early, after so many requests", options.requests, 1, 1'000'000'000'000);
   flags.number("--rounds", "Turns for each server (1, or 3 for several servers)", options.rounds, 1, 100);
@@ -130,8 +136,11 @@ void declare(CLI::App& app, Options& options) {
       "--workload", "NAME",
       "ycsb-a, ycsb-b or ycsb-c set the mix, distribution and value size; queue submits, takes and finishes jobs",
       [&](const std::string& name) { apply_workload(name, options); });
-  flags.text("--mix", "OP=WEIGHT,...", fmt::format("Of {} (get=9,set=1)", fmt::join(operation_names, ", ")),
+  flags.text("--mix", "OP=WEIGHT,...",
+             fmt::format("Of {} (get=9,set=1, or only get with --look-aside)", fmt::join(operation_names, ", ")),
              [&](const std::string& text) { options.mix = parse_mix(text); });
+  app.add_flag("--look-aside", options.look_aside,
+               "Set each key that a get misses, as an application does, and so measure its hit ratio");
   flags.choice("--distribution", "uniform, zipf or sequential (uniform)", options.distribution, distribution_names);
   flags.number("--zipf-exponent", "The skew of zipf (0.99)", options.zipf_exponent, 0.01, 5);
   flags.number("--keys", "Distinct keys (100000)", options.keys, 1, 1'000'000'000);
@@ -139,7 +148,13 @@ void declare(CLI::App& app, Options& options) {
   flags.range("--value-size", "Bytes in a value (100)", options.value_size, 0, max_value_size);
   flags.range("--ttl", "Seconds that an item lives (0: for ever)", options.ttl, 0, max_ttl);
   flags.path("--trace", "Replay its lines, each KEY or OP KEY [BYTES [TTL]]", options.trace);
-  app.add_flag("--preload,!--no-preload", options.preload, "Store every key first (on)");
+  app.add_flag("--preload,!--no-preload", options.preload,
+               "Store every key first (on, but off for --look-aside with --trace)");
+  flags.text("--warm-up", "N",
+             "Requests to send before measuring (0; for --look-aside, twice --keys or a fifth of the trace)",
+             [&](const std::string& word) {
+               options.warm_up = parse_number<std::uint64_t>("--warm-up", word, 0, 1'000'000'000'000);
+             });
   app.add_flag("--keep", options.keep, "Leave the keys on the server, instead of deleting them at the end");
   app.add_flag("--evict", options.evict, "Run even if that may evict other items");
   flags.number("--seed", "For every random choice (1)", options.seed, 0, std::numeric_limits<std::uint64_t>::max());
@@ -155,6 +170,11 @@ std::uint32_t shortest_key(const Options& options) {
 void fill_in_defaults(const CLI::App& app, Options& options) {
   if (app.count("--rounds") == 0 && options.servers.size() > 1) options.rounds = 3;
   if (app.count("--connections") == 0) options.connections = std::max(options.connections, options.threads);
+  if (options.look_aside) {
+    if (app.count("--mix") + app.count("--workload") == 0) options.mix = {{1}};
+    // A preload would turn the first read of each of a trace's keys into a hit.
+    if (app.count("--preload") == 0 && !options.trace.empty()) options.preload = false;
+  }
   if (app.count("--key-size") == 0) {
     const std::uint32_t size = std::clamp<std::uint32_t>(shortest_key(options), 20, protocol::max_key_size);
     options.key_size = {size, size};
@@ -170,8 +190,14 @@ void check_together(const Options& options) {
   refuse(options.servers.size() > max_servers, fmt::format("--server may be given at most {} times", max_servers));
   refuse(options.connections < options.threads, "--connections must be at least --threads");
   refuse(options.seconds / options.rounds < 0.01, "--seconds must leave at least 0.01 for each of --rounds");
-  refuse(std::uint64_t{options.connections} * options.pipeline * options.multiget > max_keys_in_flight,
+  const std::uint64_t keys_in_flight = std::uint64_t{options.connections} * options.pipeline * options.multiget;
+  refuse(keys_in_flight > max_keys_in_flight,
          fmt::format("--connections times --pipeline times --multiget must be at most {}", max_keys_in_flight));
+  // Every key in flight may miss, and then its value waits in this program's memory to be sent.
+  refuse(options.look_aside && keys_in_flight * options.value_size.most > max_fill_bytes,
+         "for --look-aside, --connections times --pipeline times --multiget times --value-size must be at most 4 GiB");
+  refuse(options.look_aside && options.trace.empty() && options.mix.of(Operation::get) == 0,
+         "--look-aside needs gets in --mix");
   refuse(moves && options.dialect == protocol::Dialect::binary, "the binary protocol has no move or claim");
   for (const Server& server : options.servers) {
     refuse(options.connections * server.pool.size() > max_connections,
@@ -188,7 +214,7 @@ void check_together(const Options& options) {
 
 void check_queue_workload(const CLI::App& app, const Options& options) {
   for (const char* flag : {"--mix", "--multiget", "--distribution", "--zipf-exponent", "--keys", "--key-size", "--ttl",
-                           "--trace", "--preload", "--keep", "--evict"}) {
+                           "--trace", "--preload", "--keep", "--evict", "--look-aside"}) {
     if (app.count(flag) > 0) throw UsageError(fmt::format("--workload queue rules out {}", flag));
   }
   if (options.value_size.least < job_id_size) {
@@ -207,13 +233,14 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
   CLI::App app("Measures servers that speak memcached's protocols. It stores and deletes keys under --prefix.",
                "skerry-bench");
   // There is no default, so that load never reaches a server that nobody named.
-  app.add_option(
-         "--server", servers,
-         "The server to load, or a pool of HOST:PORT[:WEIGHT][ NAME] with commas between; repeat it to compare several")
+  app.add_option("-s,--server", servers,
+                 "The server to load, a socket's path, or a pool of HOST:PORT[:WEIGHT][ NAME] with commas between; "
+                 "repeat it to compare several")
       ->type_name("[LABEL=]HOST:PORT")
       ->allow_extra_args(false)  // Or CLI11 would read [::1] as a list.
       ->required();
   declare(app, options);
+  declare_access_flags(app);
   try {
     app.parse(argc, argv);
   } catch (const CLI::CallForHelp&) {
@@ -222,6 +249,7 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
     throw UsageError(error.what());
   }
   for (const std::string& server : servers) options.servers.push_back(parse_server(server));
+  read_access_flags(app, std::span(argv, static_cast<std::size_t>(argc)), options);
   fill_in_defaults(app, options);
   if (options.has_jobs()) check_queue_workload(app, options);
   check_together(options);

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <array>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -11,6 +13,7 @@
 
 #include "bench/load/distributions.hpp"
 #include "bench/load/usage_error.hpp"
+#include "client/options.hpp"
 #include "client/pool.hpp"
 #include "protocol/request.hpp"
 
@@ -47,9 +50,29 @@ struct Server {
 
 struct Options {
   [[nodiscard]] bool has_jobs() const { return !queue.empty(); }
+  template <class Predicate>
+  [[nodiscard]] bool mix_has(Predicate matches) const {
+    for (std::size_t index = 0; index < mix.size(); ++index) {
+      if (mix[index] > 0 && matches(static_cast<Operation>(index))) return true;
+    }
+    return false;
+  }
+  // Whether the operation may make a new item.
+  [[nodiscard]] bool may_store(Operation operation) const {
+    return is_store(operation) || (look_aside && operation == Operation::get);
+  }
+  // Every connection speaks the binary protocol if the run does, since a server may allow no other.
+  [[nodiscard]] client::Options client_options() const {
+    return {.timeout = std::chrono::ceil<std::chrono::milliseconds>(std::chrono::duration<double>(timeout)),
+            .protocol = dialect == protocol::Dialect::binary ? client::Protocol::binary : client::Protocol::text,
+            .tls = tls,
+            .login = login};
+  }
 
   std::vector<Server> servers;
   protocol::Dialect dialect = protocol::Dialect::text;
+  std::optional<client::Tls> tls = std::nullopt;
+  std::optional<client::Login> login = std::nullopt;
   double seconds = 10;         // For each server, over all rounds.
   std::uint64_t requests = 0;  // In a round; 0 is no limit.
   std::uint32_t rounds = 1;
@@ -70,6 +93,8 @@ struct Options {
   Range ttl{0, 0};
   std::string trace;
   std::string queue;  // NAME:QUEUE, for the queue workload only.
+  bool look_aside = false;
+  std::optional<std::uint64_t> warm_up = std::nullopt;  // Requests. The Workload has the default.
   bool preload = true;
   bool keep = false;
   bool evict = false;

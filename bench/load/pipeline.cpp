@@ -24,8 +24,10 @@ Pipeline::Pipeline(const Options& options, const Workload& workload, const clien
       tally_(tally),
       pending_(options.pipeline),
       keys_(std::size_t{options.pipeline} * options.multiget),
+      found_(keys_.size()),
       free_slots_(options.pipeline),
-      lanes_(pool.size(), {.slots = std::vector<std::uint32_t>(options.pipeline)}),
+      // One place more, since a get's fills join the lane just before the get leaves it.
+      lanes_(pool.size(), {.ring = std::vector<Owed>(options.pipeline + 1)}),
       list_rooms_(options.multiget),
       lists_(pool.size()) {
   std::iota(free_slots_.begin(), free_slots_.end(), 0U);
@@ -39,7 +41,7 @@ void Pipeline::ask(Clock::time_point due, std::span<protocol::Buffer> outputs) {
   slot_ = free_slots_.back();
   free_slots_.pop_back();
   const Step step = script_.next();
-  current() = {.due = due, .operation = step.operation};
+  current() = {.due = due, .operation = step.operation, .size = step.size, .ttl = step.ttl};
   const auto keys = keys_of(slot_);
   keys[0] = step.key;
   // A set counts as stored even if its reply never comes. The other stores may leave a stranger's item in place.
@@ -52,11 +54,11 @@ void Pipeline::ask(Clock::time_point due, std::span<protocol::Buffer> outputs) {
   }
 }
 
-void Pipeline::expect_reply(std::size_t node) {
+void Pipeline::expect_reply(std::size_t node, std::uint32_t fills) {
   Lane& lane = lanes_[node];
   std::size_t place = lane.oldest + lane.count++;
-  if (place >= lane.slots.size()) place -= lane.slots.size();
-  lane.slots[place] = slot_;
+  if (place >= lane.ring.size()) place -= lane.ring.size();
+  lane.ring[place] = {slot_, fills};
   ++current().replies_owed;
 }
 
@@ -64,6 +66,7 @@ void Pipeline::ask_for_many(std::span<const std::uint64_t> keys, std::span<proto
   for (std::size_t i = 0; i < keys.size(); ++i) {
     const std::string_view key = workload_.key(keys[i], list_rooms_[i]);
     lists_[pool_.node_for(key)].push_back(key);
+    found_[slot_ * keys.size() + i] = false;
   }
   for (std::size_t node = 0; node < lists_.size(); ++node) {
     if (lists_[node].empty()) continue;
@@ -87,16 +90,35 @@ void Pipeline::ask_for_list(std::span<const std::string_view> keys, protocol::Bu
   insist(protocol::encode_request({Command::noop, {}, {.dialect = options_.dialect}}, out));
 }
 
+void Pipeline::make_store(Request& request, Mode mode, std::uint32_t size, std::uint32_t ttl) const {
+  request.command = Command::store;
+  request.arguments.mode = mode;
+  request.arguments.value = workload_.value(request.key, size);
+  request.arguments.flags = own_flags;
+  if (ttl > 0) request.arguments.exptime = ttl;
+}
+
+// It draws nothing from the Script, so that servers that miss different keys still get the same reads.
+void Pipeline::fill_misses(std::size_t node, protocol::Buffer& output) {
+  const auto keys = keys_of(slot_);
+  std::uint32_t fills = 0;
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    if (keys.size() > 1 && found_[slot_ * keys.size() + i]) continue;
+    Request request{Command::store, workload_.key(keys[i], room_), {.dialect = options_.dialect}};
+    if (pool_.node_for(request.key) != node) continue;
+    const std::uint32_t size = i == 0 ? current().size : options_.value_size.pick(scramble(~keys[i]));
+    make_store(request, Mode::set, size, current().ttl);
+    workload_.stored().add(keys[i]);
+    insist(protocol::encode_request(request, output));
+    ++fills;
+  }
+  if (fills > 0) expect_reply(node, fills);
+}
+
 void Pipeline::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs) {
   Request request{Command::get, workload_.key(step.key, room_), {.dialect = options_.dialect}};
   protocol::Arguments& arguments = request.arguments;
-  const auto store = [&](Mode mode) {
-    request.command = Command::store;
-    arguments.mode = mode;
-    arguments.value = workload_.value(request.key, step.size);
-    arguments.flags = own_flags;
-    if (step.ttl > 0) arguments.exptime = step.ttl;
-  };
+  const auto store = [&](Mode mode) { make_store(request, mode, step.size, step.ttl); };
   switch (step.operation) {
     case Operation::get: request.options.text = read_flags; break;
     case Operation::set: store(Mode::set); break;
@@ -130,12 +152,18 @@ void Pipeline::ask_for_one(const Step& step, std::span<protocol::Buffer> outputs
 }
 
 std::size_t Pipeline::listen(std::size_t node, std::string_view input, Clock::time_point now,
-                             protocol::Buffer& /*output*/) {
+                             protocol::Buffer& output) {
   Lane& lane = lanes_[node];
   return for_each_part(options_.dialect, input, [&](const ReplyPart& part) {
     if (lane.count == 0) unexpected(part);
-    slot_ = lane.slots[lane.oldest];
-    if (check(part, node)) end_reply(lane, now);
+    Owed& owed = lane.ring[lane.oldest];
+    slot_ = owed.slot;
+    if (owed.fills > 0) {
+      if (check_fill(part, owed)) end_reply(lane, now);
+    } else if (check(part, node)) {
+      if (needs_fills()) fill_misses(node, output);
+      end_reply(lane, now);
+    }
   });
 }
 
@@ -179,6 +207,17 @@ bool Pipeline::check_claim(const ReplyPart& part) {
   return true;
 }
 
+bool Pipeline::check_fill(const ReplyPart& part, Owed& owed) {
+  if (part.kind != Kind::status && part.kind != Kind::error) unexpected(part);
+  if (part.kind == Kind::status && part.status == protocol::Status::ok) {
+    ++current().fills;
+  } else {
+    current().fill_failed = true;
+    tally_.count_error("the set after a miss was refused: ", excerpt(part.text));
+  }
+  return --owed.fills == 0;
+}
+
 // Empty if it was not asked for. Servers answer in order, so the search starts after the last match; proxies may not.
 std::string_view Pipeline::match_key(std::string_view found, std::size_t node) {
   if (pool_.node_for(found) != node) return {};
@@ -186,7 +225,10 @@ std::string_view Pipeline::match_key(std::string_view found, std::size_t node) {
   const auto keys = keys_of(slot_);
   for (std::size_t tries = 0; tries < keys.size(); ++tries) {
     if (next_key == keys.size()) next_key = 0;
-    if (workload_.key(keys[next_key++], room_) == found) return found;
+    const std::size_t place = next_key++;
+    if (workload_.key(keys[place], room_) != found) continue;
+    found_[slot_ * keys.size() + place] = true;
+    return found;
   }
   return {};
 }
@@ -203,13 +245,19 @@ void Pipeline::check_value(std::string_view key, const ReplyPart& part) {
   }
 }
 
+bool Pipeline::needs_fills() {
+  const Pending& request = current();
+  return options_.look_aside && request.operation == Operation::get && !request.failed &&
+         request.hits < options_.multiget;
+}
+
 void Pipeline::fail(std::string_view problem, std::string_view detail) {
   current().failed = true;
   tally_.count_error(problem, detail);
 }
 
 void Pipeline::end_reply(Lane& lane, Clock::time_point now) {
-  if (++lane.oldest == lane.slots.size()) lane.oldest = 0;
+  if (++lane.oldest == lane.ring.size()) lane.oldest = 0;
   --lane.count;
   lane.next_key = 0;
   Pending& request = current();
@@ -217,7 +265,10 @@ void Pipeline::end_reply(Lane& lane, Clock::time_point now) {
   free_slots_.push_back(slot_);
   if (request.failed) return;  // A quick refusal must not flatter the latency either.
 
-  tally_.latency.record(now - request.due);
+  // A get whose fill was refused still counts, or its miss would be left out of the hit ratio.
+  if (!request.fill_failed) tally_.latency.record(now - request.due);
+  tally_.fills += request.fills;
+  tally_.done.of(Operation::set) += request.fills;
   tally_.unchecked += request.unchecked;
   if (request.operation == Operation::get) {
     tally_.done.of(request.operation) += options_.multiget;

@@ -1,4 +1,7 @@
 // The Conversation of a mix or a trace. It allocates nothing per request.
+//
+// With --look-aside, each key that a get misses is then set, which is called a fill. The request keeps its place in
+// the pipeline until its fills have been answered, as an application's thread would wait for them.
 #pragma once
 
 #include <cstddef>
@@ -35,14 +38,24 @@ class Pipeline final : public Conversation {
     Operation operation = Operation::get;
     bool declined = false;
     bool failed = false;
+    bool fill_failed = false;
+    std::uint32_t size = 0;  // Of the first key's fill.
+    std::uint32_t ttl = 0;
+    std::uint32_t fills = 0;  // That were stored.
     std::uint32_t replies_owed = 0;
     std::uint32_t hits = 0;
     std::uint32_t unchecked = 0;
   };
 
-  // The requests that one node has yet to answer, in their order.
+  // What one node owes to one request: its reply, or later the replies to its fills.
+  struct Owed {
+    std::uint32_t slot = 0;
+    std::uint32_t fills = 0;
+  };
+
+  // What one node has yet to answer, in order.
   struct Lane {
-    std::vector<std::uint32_t> slots;  // A ring.
+    std::vector<Owed> ring;
     std::size_t oldest = 0;
     std::size_t count = 0;
     std::size_t next_key = 0;  // Of the oldest.
@@ -51,17 +64,21 @@ class Pipeline final : public Conversation {
   void ask_for_many(std::span<const std::uint64_t> keys, std::span<protocol::Buffer> outputs);
   void ask_for_list(std::span<const std::string_view> keys, protocol::Buffer& out) const;
   void ask_for_one(const Step& step, std::span<protocol::Buffer> outputs);
-  void expect_reply(std::size_t node);
+  void fill_misses(std::size_t node, protocol::Buffer& output);
+  void make_store(protocol::Request& request, protocol::Mode mode, std::uint32_t size, std::uint32_t ttl) const;
+  void expect_reply(std::size_t node, std::uint32_t fills = 0);
   std::span<std::uint64_t> keys_of(std::size_t slot);
 
   // Each returns whether the part ends its reply.
   bool check(const protocol::ReplyPart& part, std::size_t node);
   bool check_read(const protocol::ReplyPart& part, std::size_t node);
   bool check_claim(const protocol::ReplyPart& part);
+  bool check_fill(const protocol::ReplyPart& part, Owed& owed);
 
   std::string_view match_key(std::string_view found, std::size_t node);
   void check_value(std::string_view key, const protocol::ReplyPart& part);
   void fail(std::string_view problem, std::string_view detail);
+  bool needs_fills();
   void end_reply(Lane& lane, Clock::time_point now);
   Pending& current() { return pending_[slot_]; }
 
@@ -73,6 +90,7 @@ class Pipeline final : public Conversation {
 
   std::vector<Pending> pending_;     // By slot.
   std::vector<std::uint64_t> keys_;  // --multiget for each slot.
+  std::vector<bool> found_;          // For each of keys_ in a get of many: whether its value has come.
   std::vector<std::uint32_t> free_slots_;
   std::uint32_t slot_ = 0;  // Of the request being asked or checked.
   std::vector<Lane> lanes_;

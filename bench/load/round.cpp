@@ -86,16 +86,24 @@ Result combine(const Options& options, std::span<const Share> shares, Clock::tim
   }
   // A sliver at the end joins the interval before it, as alone it would give a wild rate.
   const double width = slice_of(options).count();
-  std::vector<std::uint64_t> counts(static_cast<std::size_t>(std::max(1.0, std::round(result.seconds / width))));
+  std::vector<Counts> counts(static_cast<std::size_t>(std::max(1.0, std::round(result.seconds / width))));
   for (const Share& share : shares) {
     for (std::size_t i = 0; i < share.slices.size(); ++i) counts[std::min(i, counts.size() - 1)] += share.slices[i];
   }
   for (std::size_t i = 0; i < counts.size(); ++i) {
     const double from = width * static_cast<double>(i);
     const double to = i + 1 == counts.size() ? result.seconds : from + width;
-    result.timeline.push_back({to, static_cast<double>(counts[i]) / (to - from)});
+    result.timeline.push_back({to, static_cast<double>(counts[i].operations) / (to - from), counts[i]});
   }
   return result;
+}
+
+// For a stage that ends after so many requests, however long they take.
+Options at_full_speed(Options options, std::uint64_t requests) {
+  options.requests = requests;
+  options.seconds = 1e9;
+  options.rate = 0;
+  return options;
 }
 
 }  // namespace
@@ -108,35 +116,42 @@ std::vector<Script> make_scripts(const Options& options, const Workload& workloa
 }
 
 Result run_round(const Options& options, const Workload& workload, const Server& server, std::span<Script> scripts,
-                 std::string_view stage, const Check& check) {
+                 std::string_view stage, const Check& check, ServerMeter* meter) {
   check();
   try {
+    const auto tls = options.tls ? client::load_tls(*options.tls) : nullptr;
     Drivers drivers;
     for (std::uint32_t thread = 0; thread < options.threads; ++thread) {
-      drivers.push_back(Driver::open(options, workload, server, scripts[thread], thread));
+      drivers.push_back(Driver::open(options, workload, server, scripts[thread], thread, tls.get()));
     }
     ProgressLine progress(fmt::format("{}, {}", printable(server.label), stage), options.quiet);
+    if (meter != nullptr) meter->start();
     const auto start = Clock::now();
-    return combine(options, drive(drivers, start, progress, check), start);
+    Result result = combine(options, drive(drivers, start, progress, check), start);
+    if (meter != nullptr) result.usage = meter->stop();
+    return result;
   } catch (const Failure& failure) {
     throw Failure(fmt::format("server {} failed in {}: {}", server.label, stage, failure.what()));
   }
 }
 
 Tally preload(const Options& options, const Workload& workload, const Server& server, const Check& check) {
-  Options filling = options;
+  Options filling = at_full_speed(options, workload.key_count());
   filling.mix = {};
   filling.mix.of(Operation::set) = 1;
   filling.distribution = Distribution::sequential;
   filling.trace.clear();  // The Workload still has its keys.
-  filling.requests = workload.key_count();
-  filling.seconds = 1e9;
-  filling.rate = 0;
   filling.connections = filling.threads;
   filling.pipeline = 128;
   filling.multiget = 1;
   auto scripts = make_scripts(filling, workload);
   return run_round(filling, workload, server, scripts, "the preload", check).tally;
+}
+
+Tally warm_up(const Options& options, const Workload& workload, const Server& server, std::span<Script> scripts,
+              const Check& check) {
+  const Options warming = at_full_speed(options, workload.warm_up_requests());
+  return run_round(warming, workload, server, scripts, "the warm-up", check).tally;
 }
 
 }  // namespace skerry::bench

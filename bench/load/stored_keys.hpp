@@ -4,6 +4,8 @@
 #pragma once
 
 #include <atomic>
+#include <bit>
+#include <cstddef>
 #include <cstdint>
 #include <vector>
 
@@ -20,6 +22,16 @@ class StoredKeys {
 
   [[nodiscard]] bool contains(std::uint64_t key) const {
     return (words_[key / word_bits].load(std::memory_order_relaxed) & bit_of(key)) != 0;
+  }
+
+  // It skips empty words, since a short run over a billion keys stores few of them.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (std::size_t word = 0; word < words_.size(); ++word) {
+      for (std::uint64_t bits = words_[word].load(std::memory_order_relaxed); bits != 0; bits &= bits - 1) {
+        visit(word * word_bits + static_cast<std::uint64_t>(std::countr_zero(bits)));
+      }
+    }
   }
 
  private:

@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
+#include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "bench/load/histogram.hpp"
 #include "bench/load/options.hpp"
@@ -21,11 +21,31 @@ using Seconds = std::chrono::duration<double>;
 // A paced request counts as late if it is sent this long after it was due.
 inline constexpr std::chrono::milliseconds lateness{1};
 
+// What is counted over time.
+struct Counts {
+  std::uint64_t operations = 0;
+  std::uint64_t hits = 0;
+  std::uint64_t misses = 0;
+
+  [[nodiscard]] std::optional<double> hit_ratio() const {
+    if (hits + misses == 0) return std::nullopt;
+    return static_cast<double>(hits) / static_cast<double>(hits + misses);
+  }
+
+  Counts operator-(const Counts& other) const {
+    return {operations - other.operations, hits - other.hits, misses - other.misses};
+  }
+  void operator+=(const Counts& other) {
+    *this = {operations + other.operations, hits + other.hits, misses + other.misses};
+  }
+};
+
 struct Tally {
   ByOperation<std::uint64_t> done{};  // Each key of a get counts. An error is never among them.
   std::uint64_t jobs = 0;             // Finished without an error. Each is one operation.
   std::uint64_t hits = 0;
   std::uint64_t misses = 0;
+  std::uint64_t fills = 0;      // Sets that followed a miss. They are among `done` too.
   std::uint64_t unchecked = 0;  // Hits on items that others stored.
   std::uint64_t declined = 0;   // Other operations that found their key absent or taken.
   std::uint64_t errors = 0;     // Wrong values included.
@@ -40,6 +60,7 @@ struct Tally {
   double busiest_thread = 0;  // Its share of a core.
 
   [[nodiscard]] std::uint64_t operations() const { return std::reduce(done.begin(), done.end(), jobs); }
+  [[nodiscard]] Counts counts() const { return {operations(), hits, misses}; }
 
   void count_error(std::string_view problem, std::string_view detail) {
     ++errors;
@@ -51,6 +72,7 @@ struct Tally {
     jobs += other.jobs;
     hits += other.hits;
     misses += other.misses;
+    fills += other.fills;
     unchecked += other.unchecked;
     declined += other.declined;
     errors += other.errors;
@@ -63,30 +85,6 @@ struct Tally {
     send_delay.add(other.send_delay);
     cpu_seconds += other.cpu_seconds;
     busiest_thread = std::max(busiest_thread, other.busiest_thread);
-  }
-};
-
-struct Sample {
-  double seconds;  // When its interval ended.
-  double ops_per_second;
-};
-
-struct Result {
-  Tally tally;
-  double seconds = 0;
-  std::vector<Sample> timeline;
-  std::vector<double> rounds;  // Operations a second in each.
-
-  [[nodiscard]] double ops_per_second() const {
-    return seconds > 0 ? static_cast<double>(tally.operations()) / seconds : 0;
-  }
-  [[nodiscard]] bool is_client_bound() const { return tally.busiest_thread > 0.9; }
-
-  void append(const Result& round) {
-    tally.add(round.tally);
-    for (const Sample& sample : round.timeline) timeline.push_back({seconds + sample.seconds, sample.ops_per_second});
-    seconds += round.seconds;
-    rounds.push_back(round.ops_per_second());
   }
 };
 

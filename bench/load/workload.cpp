@@ -30,6 +30,12 @@ Workload::Workload(const Options& options)
   }
 }
 
+std::uint64_t Workload::warm_up_requests() const {
+  if (options_.warm_up) return *options_.warm_up;
+  if (!options_.look_aside) return 0;
+  return trace_.lines.empty() ? 2 * options_.keys / options_.multiget : trace_.lines.size() / 5;
+}
+
 std::string_view Workload::key(std::uint64_t number, KeyRoom& room, Side side) const {
   if (!trace_.keys.empty()) return trace_.keys[number];
   const std::size_t size = options_.key_size.pick(scramble(number));

@@ -34,6 +34,7 @@ class Workload {
   [[nodiscard]] StoredKeys& stored() const { return stored_; }
   [[nodiscard]] JobLedger& jobs() const { return jobs_; }
   [[nodiscard]] std::uint64_t key_count() const { return trace_.keys.empty() ? options_.keys : trace_.keys.size(); }
+  [[nodiscard]] std::uint64_t warm_up_requests() const;
   std::string_view key(std::uint64_t number, KeyRoom& room, Side side = Side::home) const;
   // The key of a job or a ticket in the run's queue.
   std::string_view job_key(std::string_view state, std::uint64_t number, KeyRoom& room) const;

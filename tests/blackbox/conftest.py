@@ -2,9 +2,10 @@ import contextlib
 
 import pytest
 
-pytest.register_assert_rewrite("skerryd", "wire")
+pytest.register_assert_rewrite("bench_run", "skerryd", "wire")
 
-from skerryd import PROGRAM, Server, reserved_port  # noqa: E402 (it must follow the line above)
+from bench_run import Run  # noqa: E402 (these must follow the line above)
+from skerryd import LOOPBACK, PROGRAM, Server, reserved_port  # noqa: E402
 
 
 @pytest.fixture
@@ -29,6 +30,22 @@ def server(start):
 @pytest.fixture
 def connection(server):
     return server.connect()
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """bench(port or address, "plain flags", *other flags, **variables) starts skerry-bench."""
+    runs = []
+
+    def start_run(server, flags, *more, **variables):
+        address = f"{LOOPBACK}:{server}" if isinstance(server, int) else server
+        runs.append(Run(tmp_path, address, [*flags.split(), *more], variables))
+        return runs[-1]
+
+    yield start_run
+    for run in runs:
+        run.process.kill()
+        run.process.wait()
 
 
 @pytest.fixture

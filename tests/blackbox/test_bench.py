@@ -1,47 +1,13 @@
 """skerry-bench against a real server, whose own counters say what it was sent."""
-import json
 import re
 import signal
-import subprocess
 import time
 
 import pytest
 
-from skerryd import LOOPBACK, PROGRAM, SANITIZER_REPORT, Server, reserved_port
-from wire import PATIENCE, eventually
-
-PROTOCOLS = ["text", "meta", "binary"]
-FIRST_KEY = b"bench:a#000000000000"
-OWN_FLAGS = 0x534b
-
-
-class Run:
-    def __init__(self, folder, server, flags):
-        self._json = folder / "result.json"
-        self._json.unlink(missing_ok=True)
-        command = [PROGRAM.with_name("skerry-bench"), "--server", server, "--json", self._json, *flags]
-        self.process = subprocess.Popen([str(word) for word in command], text=True,
-                                        stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-
-    def finish(self, status=0):
-        self.output, _ = self.process.communicate(timeout=PATIENCE)
-        assert self.process.returncode == status and not SANITIZER_REPORT.search(self.output), self.output
-        return json.loads(self._json.read_text()) if status in (0, 1) else self.output
-
-
-@pytest.fixture
-def bench(tmp_path):
-    """bench(port, "plain flags", *other flags) starts the program."""
-    runs = []
-
-    def start_run(port, flags, *more):
-        runs.append(Run(tmp_path, f"{LOOPBACK}:{port}", [*flags.split(), *more]))
-        return runs[-1]
-
-    yield start_run
-    for run in runs:
-        run.process.kill()
-        run.process.wait()
+from bench_run import FIRST_KEY, OWN_FLAGS, PROTOCOLS
+from skerryd import LOOPBACK, Server, reserved_port
+from wire import eventually
 
 
 def wait_for_load(connection):
@@ -195,7 +161,7 @@ def test_servers_are_plotted_together_with_their_labels_escaped(bench, start, tm
         (f"{LOOPBACK}:{first.port}", 3, 300), (label, 3, 300)]
     assert first.connect().stats()["cmd_get"] == second.connect().stats()["cmd_get"] > 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert (page.count("<svg"), page.count("<polyline")) == (2, 4)
+    assert (page.count('role="img"'), page.count("<polyline")) == (2, 4)
     assert r"&lt;script&gt;\x1b[2J" in page and not re.search("<script|src=|href=|nan|\x1b", page)
     assert r"<script>\x1b[2J" in run.output and "\x1b" not in run.output
 
@@ -249,6 +215,16 @@ def test_it_refuses_to_change_an_item_that_it_did_not_store(bench, server, conne
     run = bench(server.port, f"--keys 100 --requests 100 {flags}", *(["--trace", tmp_path / "trace"] if line else []))
     assert f"holds '{key.decode()}', which skerry-bench did not store" in run.finish(64)
     assert connection.get(key) == b"real" and connection.stats()["cmd_set"] == 1
+
+
+@pytest.mark.parametrize("side, flags", [(b"a", "--mix set=1"), (b"b", "--mix move=1")])
+def test_it_finds_a_stranger_s_item_among_any_number_of_keys(bench, server, connection, side, flags):
+    flags += " --keys 90000000 --no-preload --requests 1"
+    for key in b"bench:%b#000090000000", b"bench:%b#7", b"bench:%b#x":  # None of these is a key of the run.
+        connection.set(key % side, b"real")
+    bench(server.port, flags).finish()
+    connection.set(b"bench:%b#000089999999" % side, b"real")
+    assert "#000089999999', which skerry-bench did not store" in bench(server.port, flags).finish(64)
 
 
 def test_an_item_stored_under_a_trace_s_key_during_the_run_is_not_deleted(bench, server, connection, tmp_path):
