@@ -63,7 +63,7 @@ std::string judge(Figure figure, const Score& first, const Score& second) {
   const double gap = high.value - low.value;
   const bool is_small = gap < (figure == hit_figure ? least_hit_gap : least_relative_gap * low.value);
   if (is_small || low.highest >= high.lowest) {
-    return fmt::format("no clear difference between {} and {}{}", first.label, second.label,
+    return fmt::format("No clear difference between {} and {}{}", first.label, second.label,
                        is_small ? "" : ", as their rounds overlap");
   }
   if (figure == hit_figure) return fmt::format("{} is {:.1f} points higher than {}", high.label, 100 * gap, low.label);
@@ -95,7 +95,7 @@ std::string verdict_on(const Options& options, std::span<const Result> results, 
 Comparison compare_by(const Options& options, std::span<const Result> results, const char* title, Figure figure) {
   Comparison comparison{title, is_better_higher(figure), std::vector<Bar>(results.size()), {}};
   for (std::size_t i = 0; i < results.size(); ++i) {
-    if (i > 0) comparison.verdicts.push_back(fmt::format("{}: {}.", title, verdict_on(options, results, i, figure)));
+    if (i > 0) comparison.verdicts.push_back(verdict_on(options, results, i, figure) + '.');
     const auto score = score_of(options.servers[i], results[i], figure);
     if (!score) continue;
     comparison.bars[i] = {score->value, with_unit(figure, score->value)};

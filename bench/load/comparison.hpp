@@ -22,6 +22,13 @@ struct Comparison {
   bool higher_is_better;
   std::vector<Bar> bars;              // One for each server.
   std::vector<std::string> verdicts;  // A sentence for each server after the first. They hold labels, unescaped.
+
+  // For where the title does not stand above them.
+  [[nodiscard]] std::vector<std::string> titled_verdicts() const {
+    std::vector<std::string> lines = verdicts;
+    for (std::string& line : lines) line.insert(0, title + ": ");
+    return lines;
+  }
 };
 
 // The first is always by server CPU.

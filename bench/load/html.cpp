@@ -27,16 +27,16 @@ small, .quiet { color: #595959; font-size: 13px; font-weight: normal }
 .card h2 small { display: block }
 .headline { margin-top: 1.2em; background: #f6f9fc }
 .headline h2, .headline b { font-size: 1.3em }
-.headline p { font-size: 1.1em }
+.headline p:only-of-type { font-size: 1.2em; font-weight: bold }
 .card p { margin: .8em 0 0 }
 .bar { display: flex; justify-content: space-between; align-items: baseline; gap: 1em; margin-top: .6em }
 .bar b { white-space: nowrap }
 .length { height: 10px; border-radius: 2px; print-color-adjust: exact }
 .headline .length { height: 22px }
 .scroll { overflow-x: auto }
-table { border-collapse: collapse; width: 100% }
-th, td { padding: .3em 0 .3em .8em; text-align: right; border-bottom: 1px solid #ddd; min-width: 5em }
-tr > :first-child { text-align: left; padding-left: 0; white-space: nowrap; font-weight: normal; color: #595959 }
+table { border-collapse: collapse; width: 100%; table-layout: fixed }
+th, td { padding: .3em 0 .3em .8em; text-align: right; border-bottom: 1px solid #ddd }
+tr > :first-child { text-align: left; padding-left: 0; width: 7em; font-weight: normal; color: #595959 }
 .warning { background: #fff4d6; border-left: 4px solid #e69f00; padding: .3em .6em }
 .legend span { margin-right: 1.5em }
 .plot { padding: 12px 22px 46px 56px; break-inside: avoid }
@@ -88,7 +88,7 @@ std::string card(const Comparison& comparison, const Options& options, std::stri
 
 // Each server gets a column, since two columns fit a phone and ten do not.
 std::string columns_of(const Table& table) {
-  std::string html = "<div class=\"scroll\"><table>\n";
+  std::string html = fmt::format(R"(<div class="scroll"><table style="min-width: {}em">)", 7 * table.size());
   for (std::size_t field = 0; field < table.front().size(); ++field) {
     html += field == 0 ? "<thead><tr>" : "<tr>";
     for (std::size_t row = 0; row < table.size(); ++row) {

@@ -91,7 +91,7 @@ std::string json_report(const Summary& summary, const Options& options, const Wo
   json["settings"] = summary.settings;
   json["verdicts"] = Json::array();
   for (const Comparison& comparison : summary.comparisons) {
-    for (const std::string& verdict : comparison.verdicts) json["verdicts"].push_back(verdict);
+    for (const std::string& verdict : comparison.titled_verdicts()) json["verdicts"].push_back(verdict);
   }
   json["notes"] = summary.notes;
   json["warnings"] = summary.warnings;

@@ -60,12 +60,15 @@ std::vector<std::string> describe(const Options& options, const Workload& worklo
 std::vector<std::string> facts_row(const Server& server, const Result& result) {
   const ServerFacts& facts = result.facts;
   const std::string none = "-";
+  const double thousands = static_cast<double>(result.tally.operations()) / 1000;
   return {server.label,
           facts.version.value_or(none),
           std::to_string(facts.nodes),
           facts.threads ? std::to_string(*facts.threads) : none,
           facts.memory_limit ? describe_bytes(*facts.memory_limit) : none,
-          result.usage ? std::to_string(result.usage->evictions) : none};
+          result.usage && thousands > 0
+              ? fmt::format("{:.1f}", static_cast<double>(result.usage->evictions) / thousands)
+              : none};
 }
 
 std::vector<std::string> figures_row(const Server& server, const Result& result) {
@@ -105,7 +108,8 @@ void add_warnings(const Server& server, const Result& result, std::vector<std::s
 }
 
 std::optional<std::string> doubt_about_cpu(const Options& options, const Result& result) {
-  if (!result.usage) return "it does not give a cache's CPU time in `stats`. If it is a proxy, name its nodes instead.";
+  if (!result.usage)
+    return "it does not give a cache's CPU time in its stats. If it is a proxy, name its nodes instead.";
   if (result.has_other_clients(options))
     return "it served other clients too, and its CPU time includes their requests.";
   if (result.has_rough_cpu()) {
@@ -153,7 +157,8 @@ void add_differences(const Options& options, const Result& first, const Server& 
 }
 
 std::vector<std::string> notes_on(const Options& options, std::span<const Result> results) {
-  std::vector<std::string> notes{"CPU is the server's own user and system time in the measured rounds, from `stats`."};
+  std::vector<std::string> notes{
+      "CPU is the server's own user and system time in the measured rounds, by its own count."};
   if (options.look_aside) {
     notes.emplace_back("Each miss was followed by a set, which counts as an operation and in its get's latency.");
   } else if (std::ranges::any_of(results,
@@ -175,7 +180,7 @@ Summary summarise(const Options& options, const Workload& workload, const Findin
   const bool jobs = options.has_jobs();
   Summary summary{.origin = describe_origin(findings),
                   .settings = describe(options, workload),
-                  .servers = {{"server", "version", "nodes", "threads", "memory", "evictions"}},
+                  .servers = {{"server", "version", "nodes", "threads", "memory limit", "evictions/1000 ops"}},
                   .figures = {{"server", jobs ? "CPU us/job" : "CPU us/op", jobs ? "jobs/s" : "ops/s", "p50 us",
                                "p99 us", "p99.9 us", "max us", "hits", "errors", "bench CPU"}},
                   .comparisons = compare(options, results),

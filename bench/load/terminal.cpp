@@ -39,7 +39,7 @@ std::string terminal_report(const Summary& summary) {
   std::string out = printable(summary.origin) + '\n' + lines_of(summary.settings);
   out += aligned(summary.servers) + aligned(summary.figures);
   std::string verdicts;
-  for (const Comparison& comparison : summary.comparisons) verdicts += lines_of(comparison.verdicts);
+  for (const Comparison& comparison : summary.comparisons) verdicts += lines_of(comparison.titled_verdicts());
   for (const std::string& block : {verdicts, lines_of(summary.notes), lines_of(summary.warnings)}) {
     if (!block.empty()) out += '\n' + block;
   }

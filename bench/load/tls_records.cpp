@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "bench/load/conversation.hpp"
+#include "protocol/parser.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -24,6 +25,28 @@ BIO* memory_bio() {
   return bio;
 }
 
+// The size of as many whole requests as fit in one record, or of the first if it does not fit.
+//
+// memcached 1.6.18 stalls for good if a value continues into a record that also holds further requests: it reads only
+// the value, and then waits on the socket for what OpenSSL has already decrypted. So a record ends with a request.
+std::size_t size_of_next_write(std::string_view requests) {
+  constexpr std::size_t record_size = SSL3_RT_MAX_PLAIN_LENGTH;
+  if (requests.size() <= record_size) return requests.size();
+  protocol::Parser parser;
+  protocol::Request request;
+  protocol::Scratch scratch;
+  std::size_t size = 0;
+  for (std::size_t end = 0;;) {
+    const protocol::Parsed parsed =
+        parser.parse(requests.substr(end), {.max_value_size = max_value_size}, request, scratch);
+    if (!parsed.complete) return requests.size();
+    end += parsed.consumed;
+    if (parser.is_within_line()) continue;
+    if (end > record_size) return size > 0 ? size : end;
+    size = end;
+  }
+}
+
 }  // namespace
 
 TlsRecords::TlsRecords(std::shared_ptr<SSL> session) : session_(std::move(session)), room_(room_size) {
@@ -34,10 +57,11 @@ TlsRecords::TlsRecords(std::shared_ptr<SSL> session) : session_(std::move(sessio
 }
 
 std::string_view TlsRecords::encrypt(std::string_view plain) {
-  const std::string_view fresh = plain.substr(std::exchange(plain_size_, plain.size()));
   std::size_t size = 0;
-  if (!fresh.empty() && SSL_write_ex(session_.get(), fresh.data(), fresh.size(), &size) != 1)
-    throw Failure(tls_failure());
+  for (; plain_size_ < plain.size(); plain_size_ += size) {
+    const std::string_view fresh = plain.substr(plain_size_);
+    if (SSL_write_ex(session_.get(), fresh.data(), size_of_next_write(fresh), &size) != 1) throw Failure(tls_failure());
+  }
   BIO* const records = SSL_get_wbio(session_.get());
   if (const std::size_t pending = BIO_ctrl_pending(records); pending > 0) {
     char* const at = encrypted_.reserve(pending);

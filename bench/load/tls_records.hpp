@@ -18,8 +18,8 @@ class TlsRecords {
  public:
   explicit TlsRecords(std::shared_ptr<ssl_st> session);
 
-  // All that is to be sent for `plain`. Until forget_sent(), each call must give the same text, or that and more.
-  // Throws a Failure.
+  // All that is to be sent for `plain`, which holds whole requests. Until forget_sent(), each call must give the same
+  // text, or that and more. Throws a Failure.
   std::string_view encrypt(std::string_view plain);
   void forget_sent();
 

@@ -1,11 +1,13 @@
 """skerry-bench over TLS and Unix sockets, and with logins."""
+import shutil
 import subprocess
 import tempfile
 
 import pytest
 
 from bench_run import PROTOCOLS
-from skerryd import reserved_port
+from skerryd import LOOPBACK, reserved_port
+from twemproxy import serving
 
 PASSWORD = "open sesame:7"
 SHORT = "--keys 20 --requests 40 --seconds 600 --connections 2 --timeout 60"
@@ -53,6 +55,18 @@ def test_values_larger_than_a_socket_s_buffer_pass_through_tls(bench, start_tls)
                    "--requests 8 --seconds 600 --keys 4 --distribution sequential --connections 1 --pipeline 4 "
                    "--value-size 6000000 --timeout 60").finish()
     assert (result["fills"], result["hits"], result["unchecked"]) == (4, 4, 0)
+
+
+@pytest.mark.skipif(not shutil.which("memcached"), reason="memcached is not installed")
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_a_long_batch_of_stores_does_not_stall_memcached_s_tls(bench, secrets, protocol):
+    with reserved_port() as port:
+        process = subprocess.Popen(["memcached", "-u", "root", "-l", LOOPBACK, "-p", str(port), "-Z", "-o",
+                                    f"ssl_chain_cert={secrets}/server,ssl_key={secrets}/server"])
+        with serving(process, port, lambda: "memcached did not start"):
+            result = bench(port, f"--tls-insecure --protocol {protocol} --keys 500 --value-size 0-20000 --requests 200 "
+                           "--seconds 600 --pipeline 32 --mix get=1,set=1 --multiget 3 --timeout 20").finish()
+    assert result["misses"] == 0 and result["hits"] > 0
 
 
 @pytest.mark.parametrize("flags, message", [

@@ -61,7 +61,7 @@ def test_it_names_the_server_the_machine_and_the_date(bench, start):
 @pytest.mark.parametrize("other, verdict", [
     (costing(0.0253), "one is 60% lower than two."),
     (costing(0.00485), "two is 51% lower than one."),
-    (costing(0.0102), "no clear difference between one and two."),
+    (costing(0.0102), "No clear difference between one and two."),
     (lambda gets: costing(0.005 if gets <= 100 else 0.03)(gets), "as their rounds overlap."),
     (costing(0.0001), "as two used too little CPU to measure."),
     (lambda gets: costing(0.025)(2 * gets), "as two served other clients too."),
