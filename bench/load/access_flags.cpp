@@ -51,11 +51,11 @@ std::optional<client::Login> login_in(const CLI::App& app) {
 }
 
 std::optional<client::Tls> tls_in(const CLI::App& app) try {
-  const client::Tls tls{.ca_file = flag_value(app, "--tls-ca"),
-                        .certificate_file = flag_value(app, "--tls-cert"),
-                        .key_file = flag_value(app, "--tls-key"),
-                        .server_name = flag_value(app, "--tls-name"),
-                        .verify = !app.get_option("--tls-insecure")->as<bool>()};
+  client::Tls tls{.ca_file = flag_value(app, "--tls-ca"),
+                  .certificate_file = flag_value(app, "--tls-cert"),
+                  .key_file = flag_value(app, "--tls-key"),
+                  .server_name = flag_value(app, "--tls-name"),
+                  .verify = !app.get_option("--tls-insecure")->as<bool>()};
   const bool has_details = !tls.verify || !(tls.ca_file + tls.certificate_file + tls.server_name).empty();
   if (!has_details && !app.get_option("--tls")->as<bool>()) return std::nullopt;
   client::load_tls(tls);  // A wrong file is a mistake in the flags, and no server's failure.

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace skerry::bench {
@@ -109,8 +110,8 @@ Comparison compare_by(const Options& options, std::span<const Result> results, c
 }  // namespace
 
 std::string three_digits(double number) {
-  int decimals = 0;
-  for (double bound = 100; number < bound && decimals < 3; bound /= 10) ++decimals;
+  const auto decimals =
+      std::ranges::count_if(std::array{100.0, 10.0, 1.0}, [&](double bound) { return number < bound; });
   return fmt::format("{:.{}f}", number, decimals);
 }
 

@@ -151,7 +151,7 @@ void declare(CLI::App& app, Options& options) {
   app.add_flag("--preload,!--no-preload", options.preload,
                "Store every key first (on, but off for --look-aside with --trace)");
   flags.text("--warm-up", "N",
-             "Requests to send before measuring (0; for --look-aside, twice --keys or a fifth of the trace)",
+             "Requests to send before measuring (0; for --look-aside, 5 times --keys or a fifth of the trace)",
              [&](const std::string& word) {
                options.warm_up = parse_number<std::uint64_t>("--warm-up", word, 0, 1'000'000'000'000);
              });

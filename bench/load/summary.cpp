@@ -130,13 +130,16 @@ std::optional<std::string> doubt_about_hit_ratio(const Options& options, const W
   }
   Counts early;
   Counts late;
-  for (const Sample& sample : result.timeline) (sample.seconds <= result.seconds / 2 ? early : late) += sample.counts;
+  for (const Sample& sample : result.timeline) {
+    if (sample.seconds <= result.seconds / 4) early += sample.counts;
+    if (sample.seconds > result.seconds * 3 / 4) late += sample.counts;
+  }
   if (std::min(early.hits + early.misses, late.hits + late.misses) < enough_reads) return std::nullopt;
   const double before = early.hit_ratio().value_or(0);
   const double after = late.hit_ratio().value_or(0);
   if (std::abs(after - before) <= notable_hit_gap) return std::nullopt;
   return fmt::format(
-      "the hit ratio went from {:.1f}% in the first half to {:.1f}% in the second. Try a longer --warm-up.",
+      "the hit ratio went from {:.1f}% in the first quarter to {:.1f}% in the last. Try a longer --warm-up.",
       100 * before, 100 * after);
 }
 

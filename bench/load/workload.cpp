@@ -33,7 +33,7 @@ Workload::Workload(const Options& options)
 std::uint64_t Workload::warm_up_requests() const {
   if (options_.warm_up) return *options_.warm_up;
   if (!options_.look_aside) return 0;
-  return trace_.lines.empty() ? 2 * options_.keys / options_.multiget : trace_.lines.size() / 5;
+  return trace_.lines.empty() ? 5 * options_.keys / options_.multiget : trace_.lines.size() / 5;
 }
 
 std::string_view Workload::key(std::uint64_t number, KeyRoom& room, Side side) const {

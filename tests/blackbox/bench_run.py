@@ -12,7 +12,7 @@ OWN_FLAGS = 0x534b
 
 
 class Run:
-    def __init__(self, folder, server, flags, variables):
+    def __init__(self, folder, server, flags, **variables):
         self._json = folder / "result.json"
         self._json.unlink(missing_ok=True)
         command = [PROGRAM.with_name("skerry-bench"), "--server", server, "--json", self._json, *flags]

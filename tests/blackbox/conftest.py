@@ -39,7 +39,7 @@ def bench(tmp_path):
 
     def start_run(server, flags, *more, **variables):
         address = f"{LOOPBACK}:{server}" if isinstance(server, int) else server
-        runs.append(Run(tmp_path, address, [*flags.split(), *more], variables))
+        runs.append(Run(tmp_path, address, [*flags.split(), *more], **variables))
         return runs[-1]
 
     yield start_run

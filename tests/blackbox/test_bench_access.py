@@ -105,7 +105,8 @@ def test_it_loads_unix_sockets_alone_and_in_a_pool(bench, start):
 
 
 @pytest.mark.parametrize("flags, variables, message", [
-    *[([flag, ""], {}, "may not be empty") for flag in ("-u", "--password-file", "--tls-ca", "--tls-cert", "--tls-name")],
+    *[([flag, ""], {}, "may not be empty")
+      for flag in ("-u", "--password-file", "--tls-ca", "--tls-cert", "--tls-name")],
     (["--tls-cert", "c", "--tls-key", ""], {}, "--tls-key may not be empty"),
     (["--tls-name=", "--tls"], {}, "--tls-name may not be empty"),
     ([], {"SKERRY_USER": ""}, "SKERRY_USER may not be empty"),

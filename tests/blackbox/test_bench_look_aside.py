@@ -46,8 +46,8 @@ def test_the_hit_ratio_is_an_application_s(bench, start, tmp_path):
 def test_the_warm_up_fills_the_cache_and_does_not_count(bench, server, connection):
     result = bench(server.port, "--look-aside --no-preload --keys 100 --distribution sequential --requests 50 "
                    "--seconds 600").finish()
-    assert (result["hits"], result["operations"], result["warm_up_requests"]) == (50, 50, 200)
-    assert (connection.stats()["cmd_get"], connection.stats()["curr_items"]) == (250, 0)
+    assert (result["hits"], result["operations"], result["warm_up_requests"]) == (50, 50, 500)
+    assert (connection.stats()["cmd_get"], connection.stats()["curr_items"]) == (550, 0)
     assert not any("other clients" in warning for warning in result["warnings"])
 
 

@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
+from bench_run import PROTOCOLS, Run
 from skerryd import LOOPBACK, PROGRAM, reserved_port
-from test_bench import PROTOCOLS, Run
 from test_hot_keys import ask_often
 from twemproxy import configuration_for, connect, proxy
 from wire import PATIENCE, store_request
