@@ -11,7 +11,7 @@ from test_nodes import lines_for
 from wire import PATIENCE, eventually
 
 
-@pytest.fixture(params=["start_memcached"])
+@pytest.fixture(params=["start", "start_memcached"])
 def start_either(request):
     return request.getfixturevalue(request.param)
 
