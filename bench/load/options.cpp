@@ -8,9 +8,10 @@
 #include <numeric>
 #include <random>
 
-#include "bench/load/access_flags.hpp"
 #include "bench/load/parse.hpp"
+#include "client/cli/access_flags.hpp"
 #include "client/error.hpp"
+#include "client/socket.hpp"
 
 namespace skerry::bench {
 namespace {
@@ -225,6 +226,15 @@ void check_queue_workload(const CLI::App& app, const Options& options) {
   }
 }
 
+void read_access(const CLI::App& app, std::span<const char* const> words, Options& options) try {
+  cli::Access access = cli::read_access_flags(app, words);
+  if (access.tls) client::load_tls(*access.tls);  // A wrong file is a mistake in the flags, and no server's failure.
+  options.login = std::move(access.login);
+  options.tls = std::move(access.tls);
+} catch (const std::exception& error) {
+  throw UsageError(error.what());
+}
+
 }  // namespace
 
 std::variant<Options, std::string> parse_options(int argc, const char* const* argv) {
@@ -240,7 +250,7 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
       ->allow_extra_args(false)  // Or CLI11 would read [::1] as a list.
       ->required();
   declare(app, options);
-  declare_access_flags(app);
+  cli::declare_access_flags(app);
   try {
     app.parse(argc, argv);
   } catch (const CLI::CallForHelp&) {
@@ -249,7 +259,7 @@ std::variant<Options, std::string> parse_options(int argc, const char* const* ar
     throw UsageError(error.what());
   }
   for (const std::string& server : servers) options.servers.push_back(parse_server(server));
-  read_access_flags(app, std::span(argv, static_cast<std::size_t>(argc)), options);
+  read_access(app, std::span(argv, static_cast<std::size_t>(argc)), options);
   fill_in_defaults(app, options);
   if (options.has_jobs()) check_queue_workload(app, options);
   check_together(options);

@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <span>
 
-#include "base/text_file.hpp"
+#include "client/cli/access_flags.hpp"
 #include "client/cli/commands.hpp"
 #include "client/cli/prompt.hpp"
 #include "client/cli/text.hpp"
@@ -15,17 +15,10 @@
 namespace skerry::cli {
 namespace {
 
-constexpr std::size_t max_password_size = 16 << 10;
-
 struct Flags {
   std::string server = "127.0.0.1:11211";
   double timeout = 5;
   bool binary = false;
-  std::string user;
-  std::string password_file;
-  bool use_tls = false;
-  bool insecure = false;
-  client::Tls tls;
 };
 
 void declare(CLI::App& app, Flags& flags) {
@@ -38,63 +31,20 @@ void declare(CLI::App& app, Flags& flags) {
       ->envname("SKERRY_SERVER");
   app.add_option("-t,--timeout", flags.timeout, "Seconds that a request may take; 5 unless given");
   app.add_flag("--binary,--sasl", flags.binary, "Speak the binary protocol, and log in by SASL");
-  app.add_option("-u,--user", flags.user, "Log in, with the password in SKERRY_PASSWORD or a file")
-      ->envname("SKERRY_USER");
-  app.add_option("--password-file", flags.password_file, "A file whose first line is the password");
-  app.add_flag("--tls", flags.use_tls, "Use TLS, as each flag below also does");
-  app.add_option("--tls-ca", flags.tls.ca_file, "Trust these authorities instead of the system's");
-  auto* certificate = app.add_option("--tls-cert", flags.tls.certificate_file, "The client's certificate");
-  app.add_option("--tls-key", flags.tls.key_file, "Its key, if in another file")->needs(certificate);
-  app.add_option("--tls-name", flags.tls.server_name, "The name to expect in the server's certificate");
-  app.add_flag("--tls-insecure", flags.insecure, "Do not verify the server");
+  declare_access_flags(app);
 }
 
-const char* variable(const char* name) {
-  return std::getenv(name);  // NOLINT(concurrency-mt-unsafe): no other thread has started.
-}
-
-// An unset shell variable must not turn a login or TLS off. `words` are those before the command.
-void refuse_empty_settings(const CLI::App& app, std::span<char* const> words) {
-  const auto refuse = [](std::string_view name) { throw UsageError(std::string(name) + " may not be empty"); };
-  // CLI11 takes --flag= for --flag.
-  for (const std::string_view word : words) {
-    if (word.starts_with("--") && word.find('=') == word.size() - 1) refuse(word.substr(0, word.size() - 1));
-  }
-  for (const char* flag : {"--user", "--password-file", "--tls-ca", "--tls-cert", "--tls-key", "--tls-name"}) {
-    if (app.count(flag) > 0 && app.get_option(flag)->results().back().empty()) refuse(flag);
-  }
-  for (const auto& [name, flag] : {std::pair("SKERRY_USER", "--user"), {"SKERRY_PASSWORD", "--password-file"}}) {
-    const char* value = variable(name);
-    if (app.count(flag) == 0 && value != nullptr && *value == '\0') refuse(name);
-  }
-}
-
-std::string read_password(const std::string& path) try {
-  if (path.empty()) {
-    const char* password = variable("SKERRY_PASSWORD");
-    if (password == nullptr) throw UsageError("--user needs --password-file, or SKERRY_PASSWORD");
-    return password;
-  }
-  TextFile file = TextFile::open(path, {.name = path, .max_line_size = max_password_size});
-  const std::string_view password = file.next_line().value_or("");
-  if (password.empty()) throw file.error("the password may not be empty");
-  return std::string(password);
-} catch (const TextFileError& error) {
-  throw UsageError(std::string("--password-file: ") + error.what());
-}
-
-client::Options options_for(const Flags& flags) {
+// `words` are those before the command.
+client::Options options_for(const CLI::App& app, const Flags& flags, std::span<const char* const> words) try {
+  Access access = read_access_flags(app, words);
   if (!(flags.timeout >= 0.001 && flags.timeout <= 86400)) throw UsageError("--timeout must be from 0.001 to 86400");
-  if (flags.user.empty() && !flags.password_file.empty()) throw UsageError("--password-file needs --user");
   client::Options options{.timeout = std::chrono::milliseconds(static_cast<int>(flags.timeout * 1000)),
                           .protocol = flags.binary ? client::Protocol::binary : client::Protocol::text};
-  if (!flags.user.empty()) options.login = {flags.user, read_password(flags.password_file)};
-  const client::Tls& tls = flags.tls;
-  if (flags.use_tls || flags.insecure || !(tls.ca_file + tls.certificate_file + tls.server_name).empty()) {
-    options.tls = tls;
-    options.tls->verify = !flags.insecure;
-  }
+  options.login = std::move(access.login);
+  options.tls = std::move(access.tls);
   return options;
+} catch (const std::invalid_argument& error) {
+  throw UsageError(error.what());
 }
 
 Exit run(int argc, char** argv) {
@@ -109,8 +59,9 @@ Exit run(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     throw UsageError(error.what());
   }
-  refuse_empty_settings(app, std::span(argv, static_cast<std::size_t>(argc) - app.remaining_size()));
-  client::Client client(client::Pool::parse(flags.server), options_for(flags));
+  const std::span<const char* const> own_words(argv, static_cast<std::size_t>(argc) - app.remaining_size());
+  const client::Options options = options_for(app, flags, own_words);
+  client::Client client(client::Pool::parse(flags.server), options);
   if (const auto words = app.remaining(); !words.empty()) return execute(client, words, Setting::one_shot);
   return isatty(STDIN_FILENO) != 0 ? prompt(client, flags.server) : run_script(client);
 }
@@ -118,6 +69,7 @@ Exit run(int argc, char** argv) {
 }  // namespace
 }  // namespace skerry::cli
 
+// NOLINTNEXTLINE(bugprone-exception-escape): report() throws only if there is no memory for its message
 int main(int argc, char** argv) {
   skerry::client::reserve_standard_descriptors();
   try {

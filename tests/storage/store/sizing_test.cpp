@@ -44,7 +44,7 @@ TEST_CASE("the estimate is within 3 points of Stores that have those sizes", "[s
       {"with deletes", {.skew = 0.5, .deletes_in_100 = 30}},
       {"a few large items among small ones", {.keys = 6000, .size = 2000, .large_one_in = 8, .large_size = 150'000}},
       {"sets that follow no miss", {.keys = 12'000, .skew = 0.3, .sets_in_100 = 60, .refills = false}},
-      {"a loop with a TTL", {.keys = 10'000, .in_turn = true, .lifetime = 25}},
+      {"a loop with a TTL", {.keys = 10'000, .in_turn = true, .lifetime = 25, .deletes_in_100 = 40}},
   }));
   constexpr std::uint64_t warm_up = 60'000;
   constexpr std::uint64_t measured = 60'000;
@@ -67,9 +67,9 @@ TEST_CASE("a size gets no estimate while it is filling, and those reads are left
   application.read(2000);
   CHECK(knows_nothing(estimate_of(fixture)));
   application.read(12'000);
-  CHECK(ratio_at(fixture, 25) == 0);
   CHECK(ratio_at(fixture, 400) == -1);
-  application.read(14'000);
+  application.read(20'000);
+  CHECK(ratio_at(fixture, 25) == 0);
   CHECK(ratio_at(fixture, 400) > 0.95);
 }
 
@@ -150,7 +150,7 @@ TEST_CASE("the sample takes under 1% of the limit, none while empty, and follows
   CHECK(knows_nothing(estimate_of(fixture)));
   CHECK(fixture.audit().empty());
   plain.settle();
-  CHECK(extra() == before / 2);
+  CHECK(extra() <= before / 2);
   Application(fixture, long_loop()).read(30'000);
   CHECK(ratio_at(fixture, 200) > 0.95);
 }

@@ -1,20 +1,21 @@
-#include "bench/load/access_flags.hpp"
+#include "client/cli/access_flags.hpp"
 
 #include <fmt/format.h>
 
 #include <cstdlib>
+#include <stdexcept>
 
 #include "base/text_file.hpp"
-#include "client/error.hpp"
-#include "client/socket.hpp"
 
-namespace skerry::bench {
+namespace skerry::cli {
 namespace {
 
 constexpr std::size_t max_password_size = 16 << 10;
 
 // An unset shell variable must not turn a login or TLS off, so a setting that is given may not be empty.
-[[noreturn]] void refuse_empty(std::string_view name) { throw UsageError(fmt::format("{} may not be empty", name)); }
+[[noreturn]] void refuse_empty(std::string_view name) {
+  throw std::invalid_argument(fmt::format("{} may not be empty", name));
+}
 
 // Each of these two is empty if the setting is not given.
 std::string flag_value(const CLI::App& app, const char* flag) {
@@ -37,16 +38,16 @@ std::string password_in(const std::string& path) try {
   if (password.empty()) throw file.error("the password may not be empty");
   return password;
 } catch (const TextFileError& error) {
-  throw UsageError(fmt::format("--password-file: {}", error.what()));
+  throw std::invalid_argument(fmt::format("--password-file: {}", error.what()));
 }
 
 std::optional<client::Login> login_in(const CLI::App& app) {
   const std::string user = app.count("--user") > 0 ? flag_value(app, "--user") : variable_value("SKERRY_USER");
   const std::string path = flag_value(app, "--password-file");
-  if (user.empty() && !path.empty()) throw UsageError("--password-file needs --user");
+  if (user.empty() && !path.empty()) throw std::invalid_argument("--password-file needs --user");
   const std::string password = path.empty() ? variable_value("SKERRY_PASSWORD") : password_in(path);
   if (user.empty()) return std::nullopt;
-  if (password.empty()) throw UsageError("--user needs --password-file, or SKERRY_PASSWORD");
+  if (password.empty()) throw std::invalid_argument("--user needs --password-file, or SKERRY_PASSWORD");
   return client::Login{user, password};
 }
 
@@ -58,12 +59,9 @@ std::optional<client::Tls> tls_in(const CLI::App& app) try {
                   .verify = !app.get_option("--tls-insecure")->as<bool>()};
   const bool has_details = !tls.verify || !(tls.ca_file + tls.certificate_file + tls.server_name).empty();
   if (!has_details && !app.get_option("--tls")->as<bool>()) return std::nullopt;
-  client::load_tls(tls);  // A wrong file is a mistake in the flags, and no server's failure.
   return tls;
-} catch (const client::Error& error) {
-  throw UsageError(error.what());
 } catch (const CLI::ConversionError& error) {
-  throw UsageError(error.what());
+  throw std::invalid_argument(error.what());
 }
 
 }  // namespace
@@ -82,14 +80,12 @@ void declare_access_flags(CLI::App& app) {
   app.add_flag("--tls-insecure")->description("Do not verify the servers");
 }
 
-void read_access_flags(const CLI::App& app, std::span<const char* const> words, Options& options) {
+Access read_access_flags(const CLI::App& app, std::span<const char* const> words) {
   // CLI11 takes --flag= for --flag, and the next word for its value.
   for (const std::string_view word : words) {
-    const bool is_ours = word.starts_with("--tls") || word.starts_with("--user") || word.starts_with("--password");
-    if (is_ours && word.find('=') == word.size() - 1) refuse_empty(word.substr(0, word.size() - 1));
+    if (word.starts_with("--") && word.find('=') == word.size() - 1) refuse_empty(word.substr(0, word.size() - 1));
   }
-  options.login = login_in(app);
-  options.tls = tls_in(app);
+  return {.login = login_in(app), .tls = tls_in(app)};
 }
 
-}  // namespace skerry::bench
+}  // namespace skerry::cli
