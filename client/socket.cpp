@@ -55,10 +55,18 @@ bool expect_name(SSL* session, std::string name) {
 
 }  // namespace
 
+struct TlsContext {
+  ssl::context loaded;
+};
+
+std::shared_ptr<TlsContext> load_tls(const Tls& tls) {
+  return std::make_shared<TlsContext>(TlsContext{make_context(tls)});
+}
+
 // Handlers refer to their caller's locals. That is safe, as the context never runs again after a call has thrown.
 class Socket::Stream {
  public:
-  explicit Stream(std::string name) : name_(std::move(name)) {}
+  Stream(std::string name, std::stop_token stop) : name_(std::move(name)), stop_(std::move(stop)) {}
 
   void connect(const Address& address, Deadline deadline) {
     if (address.port.empty())
@@ -72,9 +80,9 @@ class Socket::Stream {
     plain_.set_option(asio::ip::tcp::no_delay(true));
   }
 
-  void shake_hands(const Tls& tls, const std::string& host, Deadline deadline) {
-    ssl::context context = make_context(tls);  // The session keeps its own reference to what is inside.
-    SSL* const session = secure_.emplace(plain_, context).native_handle();
+  void shake_hands(const Tls& tls, TlsContext& context, const std::string& host, Deadline deadline) {
+    // The session keeps its own reference to what is inside the context.
+    SSL* const session = secure_.emplace(plain_, context.loaded).native_handle();
     if (!expect_name(session, tls.server_name.empty() ? host : tls.server_name)) {
       throw Error(Failure::tls, "the server's name is not one that a certificate can have");
     }
@@ -102,6 +110,15 @@ class Socket::Stream {
     return poll(&watched, 1, 0) > 0;
   }
 
+  DetachedSocket detach() {
+    std::shared_ptr<SSL> session;
+    if (secure_) {
+      SSL_up_ref(secure_->native_handle());
+      session.reset(secure_->native_handle(), SSL_free);
+    }
+    return {plain_.release(), std::move(session)};
+  }
+
  private:
   error_code try_endpoint(const asio::generic::stream_protocol::endpoint& endpoint, Deadline deadline) {
     std::optional<error_code> result;
@@ -126,7 +143,9 @@ class Socket::Stream {
   // Runs until a handler has filled in `result`.
   error_code await(const std::optional<error_code>& result, Deadline deadline) {
     for (context_.restart(); !result;) {
-      if (context_.run_one_until(deadline) == 0) throw Error(Failure::timeout, name_ + ": no answer in time");
+      // The restart undoes a stop that came before it, so the token is checked too.
+      if (stop_.stop_requested() || context_.run_one_until(deadline) == 0)
+        throw Error(Failure::timeout, name_ + ": no answer in time");
     }
     return *result;
   }
@@ -140,15 +159,18 @@ class Socket::Stream {
 
   std::string name_;
   asio::io_context context_{1};
+  std::stop_token stop_;
+  std::stop_callback<std::function<void()>> on_stop_{stop_, [this] { context_.stop(); }};
   Plain plain_{context_};
   std::optional<ssl::stream<Plain&>> secure_;
   std::array<char, std::size_t{64} * 1024> room_;
 };
 
-Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline) try
-    : stream_(std::make_unique<Stream>(address.name())) {
+Socket::Socket(const Address& address, const std::optional<Tls>& tls, Deadline deadline, const std::stop_token& stop,
+               TlsContext* context) try
+    : stream_(std::make_unique<Stream>(address.name(), stop)) {
   stream_->connect(address, deadline);
-  if (tls) stream_->shake_hands(*tls, address.host, deadline);
+  if (tls) stream_->shake_hands(*tls, context != nullptr ? *context : *load_tls(*tls), address.host, deadline);
 } catch (const boost::system::system_error& error) {
   throw Error(Failure::connection, address.name() + ": " + error.code().message());
 }
@@ -160,5 +182,7 @@ void Socket::exchange(std::string_view bytes, const std::function<bool(std::stri
 }
 
 bool Socket::is_stale() const { return stream_->is_readable(); }
+
+DetachedSocket Socket::detach() { return stream_->detach(); }
 
 }  // namespace skerry::client

@@ -2,9 +2,11 @@ import contextlib
 
 import pytest
 
-pytest.register_assert_rewrite("skerryd", "wire")
+pytest.register_assert_rewrite("bench_run", "skerryd", "wire")
 
-from skerryd import PROGRAM, Server, reserved_port  # noqa: E402 (it must follow the line above)
+from bench_run import Run  # noqa: E402 (these must follow the line above)
+from memcached import running_memcached  # noqa: E402
+from skerryd import LOOPBACK, PROGRAM, Server, reserved_port  # noqa: E402
 
 
 @pytest.fixture
@@ -22,6 +24,13 @@ def start(tmp_path_factory):
 
 
 @pytest.fixture
+def start_memcached():
+    """start_memcached(*flags) gives a listening memcached, or skips the test if there is none."""
+    with contextlib.ExitStack() as cleanup:
+        yield lambda *flags: cleanup.enter_context(running_memcached(*flags))
+
+
+@pytest.fixture
 def server(start):
     return start("-t", 2)
 
@@ -29,6 +38,22 @@ def server(start):
 @pytest.fixture
 def connection(server):
     return server.connect()
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """bench(port or address, "plain flags", *other flags, **variables) starts skerry-bench."""
+    runs = []
+
+    def start_run(server, flags, *more, **variables):
+        address = f"{LOOPBACK}:{server}" if isinstance(server, int) else server
+        runs.append(Run(tmp_path, address, [*flags.split(), *more], **variables))
+        return runs[-1]
+
+    yield start_run
+    for run in runs:
+        run.process.kill()
+        run.process.wait()
 
 
 @pytest.fixture
