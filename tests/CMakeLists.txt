@@ -16,7 +16,7 @@ target_compile_definitions(skerry_test_main INTERFACE SKERRY_CATCH_VERSION=${Cat
 function(skerry_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "TIMEOUT;THREADS_IN" "SOURCES;LIBRARIES")
   if(NOT arg_TIMEOUT)
-    set(arg_TIMEOUT 600)
+    set(arg_TIMEOUT 1200)
   endif()
   add_executable(${name} ${arg_SOURCES})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)

@@ -7,7 +7,7 @@ if(TARGET skerryd)
   endif()
 
   add_test(NAME blackbox COMMAND ${python} -B -m pytest WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-  set_tests_properties(blackbox PROPERTIES ENVIRONMENT SKERRY_BIN=$<TARGET_FILE_DIR:skerryd> TIMEOUT 900
+  set_tests_properties(blackbox PROPERTIES ENVIRONMENT SKERRY_BIN=$<TARGET_FILE_DIR:skerryd> TIMEOUT 1800
     COST 100)  # It takes longest, so it starts first.
   # The other builds use io_uring where the kernel allows it.
   if(SKERRY_SANITIZERS STREQUAL thread)

@@ -1,0 +1,82 @@
+#!/usr/bin/env python3
+"""Compares what `stats sizing` estimates with servers that really have those sizes.
+
+A LOAD is zipf:EXPONENT, or a file of one key a line. It is played look-aside by skerry-bench, which must be beside
+skerryd. The other servers are measured over the same last reads that the estimate covers.
+"""
+
+import argparse
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from programs import free_port, serving
+
+MIB = 64
+PERCENTS = (25, 50, 200, 400)
+ZIPF_KEYS = 500_000
+ZIPF_READS = 4_000_000
+
+
+@contextlib.contextmanager
+def after_load(skerryd: Path, mib: int, flags: list[str], warm_up: int, reads: int) -> Iterator[tuple[int, float]]:
+    """Gives the port of a server that has had the load, and its hit ratio."""
+    port = free_port()
+    with serving([str(skerryd), "-p", str(port), "-m", str(mib), "-t", "1"], port), tempfile.NamedTemporaryFile() as out:
+        subprocess.run([skerryd.with_name("skerry-bench"), "--server", f"127.0.0.1:{port}", "--look-aside", "--keep",
+                        "--connections", "1", "--pipeline", "16", "--seconds", "3600", "--warm-up", str(warm_up),
+                        "--requests", str(reads), "--json", out.name, "--quiet", *flags],
+                       check=True, stdout=subprocess.DEVNULL)
+        yield port, float(json.load(out)["servers"][0]["hit_ratio"])
+
+
+def estimate_of(port: int) -> dict[str, float]:
+    with socket.create_connection(("127.0.0.1", port)) as server, server.makefile() as lines:
+        server.sendall(b"stats sizing\r\n")
+        fields = (line.split() for line in iter(lines.readline, "END\n"))
+        return {name.removeprefix("default:"): float(value) for _, name, value in fields}
+
+
+def compare(skerryd: Path, load: str, share: float) -> float:
+    """Prints a row, and returns the largest error in points."""
+    if load.startswith("zipf:"):
+        keys, reads = ZIPF_KEYS, ZIPF_READS
+        flags = ["--keys", str(keys), "--distribution", "zipf", "--zipf-exponent", load.removeprefix("zipf:")]
+    else:
+        requests = Path(load).read_bytes().split()
+        keys, reads, flags = len(set(requests)), len(requests), ["--trace", load]
+    mean_size = int((MIB << 20) / share / keys)
+    flags += ["--value-size", f"{mean_size // 8}-{mean_size * 15 // 8}"]
+
+    with after_load(skerryd, MIB, flags, 0, reads) as (port, _):
+        estimate = estimate_of(port)
+    covered = min(int(estimate["reads"]), reads * 4 // 5)
+    cells, worst = [], 0.0
+    for percent in PERCENTS:
+        with after_load(skerryd, MIB * percent // 100, flags, reads - covered, covered) as (_, real):
+            estimated = estimate.get(f"hit_ratio_at_{percent}")
+        worst = max(worst, 0 if estimated is None else 100 * abs(estimated - real))
+        cells.append(f"{percent}%: {real:.1%} " + ("(unknown)" if estimated is None else f"({estimated:.1%})"))
+    print(f"{Path(load).stem:12} {share:.0%} fits  " + "  ".join(cells), flush=True)
+    return worst
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("skerryd", type=Path)
+    parser.add_argument("loads", nargs="+", metavar="LOAD")
+    parser.add_argument("--share", type=float, default=0.1, help="of the data that fits in the first server")
+    options = parser.parse_args()
+    print("real hit ratio (estimate)")
+    worst = max(compare(options.skerryd, load, options.share) for load in options.loads)
+    print(f"largest error: {worst:.1f} points")
+    return int(worst > 3)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
