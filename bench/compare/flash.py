@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Compares servers that take memcached's ext_path: CPU time for a write and for a hit, and items for each MiB of memory.
+"""Compares servers that take ext_path: CPU time for a write and for a hit, and items for each MiB of memory.
 
 Each SERVER is a command line. It runs with -m 64 and one worker, all on one core, with its file under --folder.
 """
@@ -126,7 +126,7 @@ def main() -> None:
                     figures.append(costs(server, size))
         for command, figures in rounds.items():
             write, cached, dropped, kept = map(statistics.median, zip(*figures))
-            print(f"{size:7} B  {write:7.1f} us a write  {cached:6.1f} us a cached hit  {dropped:6.1f} us a hit on disk  "
+            print(f"{size:7} B  {write:7.1f} us a write  {cached:6.1f} us a cached hit  {dropped:6.1f} us on disk  "
                   f"{kept:5.1f}% kept  {command}", flush=True)
     for command in options.servers:
         with started(command, options.folder) as server:
