@@ -66,8 +66,8 @@ struct FlashFile {
 struct Flash {
   std::vector<FlashFile> files;  // Empty: off.
   unsigned item_size = 512;
-  unsigned item_age = 0;  // Seconds. 0 is none.
-  unsigned threads = 8;   // For reading.
+  unsigned item_age = UINT32_MAX;  // Seconds. As in memcached, the default is a time that never passes.
+  unsigned threads = 8;            // For reading.
 
   bool operator==(const Flash&) const = default;
 };

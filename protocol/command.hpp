@@ -30,6 +30,8 @@ enum class Command : std::uint8_t {
   version,
   verbosity,
   memory_limit,
+  flash_item_size,
+  flash_item_age,
   refresh_certificates,
   snapshot,
   shutdown,
@@ -137,6 +139,10 @@ constexpr CommandTraits describe(Command command) {
       return {.name = "verbosity", .syntax = Syntax::number};
     case Command::memory_limit:
       return {.name = "cache_memlimit", .syntax = Syntax::number};
+    case Command::flash_item_size:  // These two arrive as forms of `extstore`.
+      return {.name = "flash_item_size"};
+    case Command::flash_item_age:
+      return {.name = "flash_item_age"};
     case Command::refresh_certificates:
       return {.name = "refresh_certs", .syntax = Syntax::noreply};
     case Command::snapshot:

@@ -31,10 +31,13 @@ void encode_dump_start(DumpFormat format, Buffer& out) {
 void encode_listing(DumpFormat format, const Listing& item, Buffer& out) {
   switch (format) {
     case DumpFormat::metadump:
-      out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} \n",
+      out.append(fmt::format("key={} exp={} la={} cas={} fetch={} cls={} size={} flags={} ",
                              escape(item.key, plain_in_uri),
                              item.expiry ? static_cast<std::int64_t>(*item.expiry) : no_expiry, item.accessed, item.cas,
                              item.fetched ? "yes" : "no", only_class, item.footprint, item.flags));
+      if (item.on_flash)
+        out.append(fmt::format("ext_page={} ext_offset={} ", item.on_flash->region, item.on_flash->offset));
+      out.append("\n");
       break;
     case DumpFormat::mgdump:
       out.append("mg ");

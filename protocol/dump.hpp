@@ -15,6 +15,11 @@ namespace skerry::protocol {
 // Tools ask for keys by slab class. Skerry has none, so this one holds every key.
 inline constexpr std::uint32_t only_class = 1;
 
+struct FlashPosition {
+  std::uint32_t region;
+  std::uint32_t offset;
+};
+
 struct Listing {
   std::string_view key;
   std::optional<std::uint64_t> expiry;  // Unix time, as is `accessed`.
@@ -24,6 +29,7 @@ struct Listing {
   std::size_t value_size;
   std::size_t footprint;
   bool fetched;
+  std::optional<FlashPosition> on_flash = std::nullopt;
 };
 
 void encode_dump_start(DumpFormat format, Buffer& out);

@@ -72,13 +72,42 @@ enum class NamespaceValue : std::uint8_t {
   wait_seconds,
 };
 
+// The same, for the flash tier. Each has a case in server/monitoring/flash_readings.cpp, and no value without the tier.
+enum class FlashValue : std::uint8_t {
+  size,
+  items,
+  live_bytes,
+  dead_bytes,
+  used_regions,
+  free_regions,
+  regions_opened,
+  regions_freed,
+  regions_evicted,
+  evicted_items,
+  evicted_bytes,
+  values_written,
+  values_rewritten,
+  bytes_written,
+  values_read,
+  bytes_read,
+  queued_reads,
+  client_reads,
+  abandoned_reads,
+  reads_without_memory,
+  values_brought_back,
+  failed_reads,
+  damaged_reads,
+  failed_writes,
+  failing,
+};
+
 // The sum of two counters, such as the hits and the misses of a command.
 struct EventSum {
   Event first;
   Event second;
 };
 
-using Source = std::variant<Traffic, Event, EventSum, ServerValue, NamespaceValue>;
+using Source = std::variant<Traffic, Event, EventSum, ServerValue, NamespaceValue, FlashValue>;
 
 // A family of series in /metrics. It is a counter if its name ends in `_total`, and otherwise a gauge.
 struct Metric {
@@ -99,11 +128,12 @@ struct Figure {
   bool microseconds = false;     // Its unit is the microsecond, which /metrics turns into seconds.
   StatCondition stat_condition = StatCondition::always;  // When `stats` shows it, where memcached has such a rule.
 
-  [[nodiscard]] constexpr bool is_counted() const {
-    return !std::holds_alternative<ServerValue>(source) && !std::holds_alternative<NamespaceValue>(source);
+  [[nodiscard]] constexpr bool is_event() const {
+    return std::holds_alternative<Event>(source) || std::holds_alternative<EventSum>(source);
   }
+  [[nodiscard]] constexpr bool is_counted() const { return std::holds_alternative<Traffic>(source) || is_event(); }
   [[nodiscard]] constexpr bool is_per_namespace() const {
-    return !std::holds_alternative<ServerValue>(source) && !std::holds_alternative<Traffic>(source);
+    return std::holds_alternative<NamespaceValue>(source) || is_event();
   }
   [[nodiscard]] constexpr bool adds_up_over_nodes() const { return summable || is_counted(); }
 };

@@ -7,11 +7,11 @@ add_library(skerry_server STATIC
   commands/moves.cpp commands/output.cpp commands/refusals.cpp commands/task.cpp
   flash/flash.cpp flash/flash_load.cpp
   limits/byte_semaphore.cpp limits/connection_account.cpp limits/held_pages.cpp
-  monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp monitoring/prefix_stats.cpp
-  monitoring/queue_list.cpp monitoring/readings.cpp monitoring/sampler.cpp monitoring/samples.cpp
-  monitoring/statistics.cpp monitoring/stats.cpp monitoring/stats_connections.cpp monitoring/stats_figures.cpp
-  monitoring/stats_hot_keys.cpp monitoring/stats_queues.cpp monitoring/stats_settings.cpp monitoring/stats_sizing.cpp
-  monitoring/stats_slabs.cpp
+  monitoring/flash_readings.cpp monitoring/hot_keys.cpp monitoring/last_reads.cpp monitoring/metrics.cpp
+  monitoring/prefix_stats.cpp monitoring/queue_list.cpp monitoring/readings.cpp monitoring/sampler.cpp
+  monitoring/samples.cpp monitoring/statistics.cpp monitoring/stats.cpp monitoring/stats_connections.cpp
+  monitoring/stats_figures.cpp monitoring/stats_flash.cpp monitoring/stats_hot_keys.cpp monitoring/stats_queues.cpp
+  monitoring/stats_settings.cpp monitoring/stats_sizing.cpp monitoring/stats_slabs.cpp
   net/connection.cpp net/connection_scheduler.cpp net/handshake_threads.cpp net/key_list_backlog.cpp net/listeners.cpp
   net/poller.cpp net/probe.cpp net/ring.cpp net/rings.cpp net/slow_client_reaper.cpp net/socket_batch.cpp
   net/tls_transport.cpp net/transport.cpp net/worker.cpp

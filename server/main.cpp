@@ -46,7 +46,7 @@ void announce(const config::Settings& settings, const std::vector<Listener>& lis
   if (!settings.without_effect.empty()) {
     std::string flags;
     for (const std::string& flag : settings.without_effect) flags.append(flags.empty() ? "" : ", ").append(flag);
-    spdlog::info("accepted, but without effect, as Skerry has no slabs or LRU to tune: {}", flags);
+    spdlog::info("accepted, but without effect, as Skerry has no such thing to tune: {}", flags);
   }
   for (const Listener& listener : listeners) {
     const bool by_default = settings.listen_is_default && !listener.is_unix() && !are_passed;

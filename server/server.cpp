@@ -30,7 +30,7 @@ Persistence& Server::open_files(const HandedItems* handed) {
   persistence_ = std::make_unique<Persistence>(settings_, store_, handed);
   controls_.snapshots = persistence_->snapshots();
   controls_.journal = persistence_->journal();
-  statistics_.note_restored(controls_.snapshots, controls_.journal);
+  statistics_.note_restored(controls_.snapshots, controls_.journal, controls_.flash);
   return *persistence_;
 }
 

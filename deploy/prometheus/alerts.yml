@@ -58,6 +58,20 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has lately refused changes that its journal had no room for."
 
+      # The gauge stays 0 while another file works, or while a full disk still has the regions that were written before.
+      - alert: SkerryFlashFailing
+        expr: skerry_flash_failing > 0 or rate(skerry_flash_failed_writes_total[5m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to flash, and holds fewer items. Is its disk full, or failing?"
+
+      - alert: SkerryFlashLosingItems
+        expr: rate(skerry_flash_failed_reads_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lately lost items that it could not read from flash. Its log says why."
+
       - alert: SkerryQueueBehind
         expr: skerry_queue_oldest_seconds > 600
         for: 5m

@@ -205,6 +205,31 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'skerry_flash_failing{instance="bad", cause="hangs"}', values: '0 1x19'}
+      - {series: 'skerry_flash_failed_writes_total{instance="bad", cause="full"}', values: '0+1x20'}
+      - {series: 'skerry_flash_failing{instance="good"}', values: '1 0x19'}
+      - {series: 'skerry_flash_failed_writes_total{instance="good"}', values: '3x20'}
+      - {series: 'skerry_flash_failed_reads_total{instance="bad"}', values: '0+1x20'}
+      - {series: 'skerry_flash_failed_reads_total{instance="good"}', values: '7x20'}
+    alert_rule_test:
+      - alertname: SkerryFlashFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad, cause: hangs}
+            exp_annotations:
+              summary: bad cannot write to flash, and holds fewer items. Is its disk full, or failing?
+          - exp_labels: {severity: warning, instance: bad, cause: full}
+            exp_annotations:
+              summary: bad cannot write to flash, and holds fewer items. Is its disk full, or failing?
+      - alertname: SkerryFlashLosingItems
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations:
+              summary: bad has lately lost items that it could not read from flash. Its log says why.
+
+  - interval: 1m
+    input_series:
       - {series: 'skerry_queue_oldest_seconds{instance="bad", ns="jobs", queue="mail"}', values: '0+60x20'}
       - {series: 'skerry_queue_oldest_seconds{instance="good", ns="jobs", queue="mail"}', values: '30x17 700x2'}
     alert_rule_test:

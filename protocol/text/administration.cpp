@@ -31,14 +31,29 @@ void parse_dump(DumpFormat format, std::string_view classes, Request& request) {
   }
 }
 
+bool is_real_number(std::string_view word) {
+  double number = 0;
+  const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
+  return error == std::errc() && end == word.end();
+}
+
+bool is_one_of(std::string_view word, std::string_view list) {
+  for (Words words(list); !words.empty();) {
+    if (words.next() == word) return true;
+  }
+  return false;
+}
+
+void accept_without_effect(Request& request) {
+  request.command = Command::noop;
+  request.options.text = "OK";
+}
+
 // Checks what follows `slabs automove`, as memcached does.
 void check_automove(Words& words, Request& request) {
   const std::string_view what = words.next();
   if (what == "ratio" || what == "freeratio") {
-    const std::string_view word = words.next();
-    double ratio = 0;
-    const auto [end, error] = std::from_chars(word.begin(), word.end(), ratio);
-    if (error != std::errc() || end != word.end()) reject(request, Error::unknown_command);
+    if (!is_real_number(words.next())) reject(request, Error::unknown_command);
     return;
   }
   const auto number = number_in<std::uint32_t>(what == "window" ? words.next() : what);
@@ -49,6 +64,25 @@ void check_automove(Words& words, Request& request) {
   } else if (*number > 2) {
     reject(request, Error::unknown_command);
   }
+}
+
+// As in memcached, it takes no `noreply`, and any mistake is a plain ERROR.
+void parse_extstore(std::string_view setting, Words& words, Request& request) {
+  request.options.quiet = false;
+  const std::string_view word = words.next();
+  const auto number = number_in<std::uint32_t>(word);
+  if (number && (setting == "item_size" || setting == "item_age")) {
+    request.command = setting == "item_size" ? Command::flash_item_size : Command::flash_item_age;
+    request.arguments.number = *number;
+    return;
+  }
+  const bool is_valid =
+      setting == "max_frag" ? is_real_number(word)
+      : setting == "free_memchunks"
+          ? number && *number < class_count && number_in<std::uint32_t>(words.next())
+          : number && is_one_of(setting, "low_ttl recache_rate compact_under drop_under max_sleep drop_unread");
+  if (!is_valid) return reject(request, Error::unknown_command);
+  accept_without_effect(request);
 }
 
 }  // namespace
@@ -80,20 +114,16 @@ void parse_shutdown(Words& words, Request& request) {
 // There are no slabs and no LRU to tune, so a script that tunes them is told that all is well.
 void parse_tuning(std::string_view name, Words& words, Request& request) {
   const std::string_view action = words.next();
+  if (name == "extstore") return parse_extstore(action, words, request);
   if (name == "lru_crawler" && (action == "metadump" || action == "mgdump") && !words.empty()) {
     return parse_dump(action == "metadump" ? DumpFormat::metadump : DumpFormat::mgdump, words.next(), request);
   }
   const std::string_view known = name == "slabs" ? "reassign automove"
                                  : name == "lru" ? "tune mode temp_ttl"
                                                  : "enable disable crawl tocrawl sleep";
-  for (Words actions(known); !actions.empty();) {
-    if (actions.next() != action) continue;
-    request.command = Command::noop;
-    request.options.text = "OK";
-    if (action == "automove") check_automove(words, request);
-    return;
-  }
-  reject(request, Error::unknown_command);
+  if (!is_one_of(action, known)) return reject(request, Error::unknown_command);
+  accept_without_effect(request);
+  if (action == "automove") check_automove(words, request);
 }
 
 }  // namespace skerry::protocol::text

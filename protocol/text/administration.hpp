@@ -14,8 +14,10 @@ void parse_number(Words& words, Request& request);
 void parse_stats(Words& words, Request& request);
 void parse_shutdown(Words& words, Request& request);
 
-// memcached's commands for its slabs and its LRU, two of which dump the keys.
-constexpr bool is_tuning(std::string_view name) { return name == "lru_crawler" || name == "lru" || name == "slabs"; }
+// memcached's commands for its slabs, its LRU and its extstore. Two of them dump the keys, and two tune the flash tier.
+constexpr bool is_tuning(std::string_view name) {
+  return name == "lru_crawler" || name == "lru" || name == "slabs" || name == "extstore";
+}
 void parse_tuning(std::string_view name, Words& words, Request& request);
 
 }  // namespace skerry::protocol::text

@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "server/commands/dispatcher.hpp"
+#include "server/flash/flash.hpp"
 #include "server/os/socket_address.hpp"
 
 namespace skerry::server {
@@ -51,6 +52,21 @@ Reply Dispatcher::limit_memory(std::uint64_t mebibytes) {
     return error_reply(Error::memory_limit_refused);
   }
   spdlog::info("the memory limit is now {} MiB", mebibytes);
+  return {};
+}
+
+// memcached says OK without ext_path too.
+Reply Dispatcher::tune_flash(const Request& request) const {
+  storage::flash::Tier* const flash = controls_.flash;
+  if (flash == nullptr) return {};
+  const auto number = static_cast<std::uint32_t>(request.arguments.number);
+  if (request.command == protocol::Command::flash_item_size) {
+    flash->link().item_size.store(number);
+    spdlog::info("ext_item_size is now {}", number);
+  } else {
+    flash->writer().item_age.store(flash_item_age(number));
+    spdlog::info("ext_item_age is now {}", number);
+  }
   return {};
 }
 

@@ -169,6 +169,8 @@ inline Dispatcher::Step Dispatcher::carry_out(const Request& request, const stor
       set_verbosity(static_cast<unsigned>(std::min<std::uint64_t>(arguments.number, 2)));
       return answer(request, Reply{}, output);
     case Command::memory_limit: return answer(request, limit_memory(arguments.number), output);
+    case Command::flash_item_size:
+    case Command::flash_item_age: return answer(request, tune_flash(request), output);
     case Command::refresh_certificates: return refresh_certificates(request, output);
     case Command::snapshot: return save_snapshot(request, output);
     case Command::shutdown: controls_.stop(); return Step::done;

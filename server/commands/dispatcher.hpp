@@ -148,6 +148,7 @@ class Dispatcher {
   Step save_snapshot(const protocol::Request& request, Output& output);
   Step log_in(const protocol::Request& request, Output& output);
   protocol::Reply limit_memory(std::uint64_t mebibytes);
+  [[nodiscard]] protocol::Reply tune_flash(const protocol::Request& request) const;
   Step refresh_certificates(const protocol::Request& request, Output& output);
   Step start(std::unique_ptr<Task> task);
 

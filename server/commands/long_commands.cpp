@@ -101,6 +101,8 @@ class Dump final : public LongCommand {
   [[nodiscard]] protocol::Listing listing_of(const storage::Item& item, const storage::Accessor& store) const {
     const auto unix_time = [&](storage::Time time) { return static_cast<std::uint64_t>(time + unix_offset_); };
     const storage::Time expiry = item.expiry();
+    std::optional<protocol::FlashPosition> on_flash;
+    if (const storage::FlashPlace place = item.place()) on_flash = {.region = place.region(), .offset = place.offset()};
     return {.key = item.key(),
             .expiry = expiry == storage::never ? std::nullopt : std::optional(unix_time(expiry)),
             .accessed = unix_time(last_reads_.last_access(item, store)),
@@ -108,7 +110,8 @@ class Dump final : public LongCommand {
             .flags = item.flags(),
             .value_size = item.value_size(),
             .footprint = item.footprint(),
-            .fetched = item.fetched()};
+            .fetched = item.fetched(),
+            .on_flash = on_flash};
   }
 
   const LastReads& last_reads_;

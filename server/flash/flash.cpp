@@ -27,7 +27,7 @@ std::unique_ptr<storage::flash::Tier> open_flash(const config::Settings& setting
   }
   if (files.empty()) return nullptr;
   const storage::flash::TierOptions options{.item_size = settings.flash.item_size,
-                                            .item_age = settings.flash.item_age,
+                                            .item_age = flash_item_age(settings.flash.item_age),
                                             .read_threads = std::max<std::size_t>(settings.flash.threads, 8)};
   const auto warn = [](const std::string& file, const std::string& line) {
     spdlog::warn("ext_path {}: {}", config::quote(file), line);

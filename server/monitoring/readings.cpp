@@ -11,6 +11,7 @@
 
 #include "config/namespaces.hpp"
 #include "config/version.hpp"
+#include "server/monitoring/flash_readings.hpp"
 
 namespace skerry::server {
 namespace {
@@ -58,6 +59,8 @@ Readings Readings::for_metrics(Statistics& statistics) {
 Reading Readings::of_server(const protocol::Source& source) const {
   if (const auto* counter = std::get_if<Traffic>(&source)) return traffic_[*counter];
   if (const auto* value = std::get_if<protocol::ServerValue>(&source)) return look_up(*value);
+  if (const auto* value = std::get_if<protocol::FlashValue>(&source))
+    return statistics_.flash() == nullptr ? Reading() : read_flash(*statistics_.flash(), *value);
   return total(source);
 }
 

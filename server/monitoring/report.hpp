@@ -32,6 +32,7 @@ void report_hot_keys(const Report& report);     // stats_hot_keys.cpp
 void report_queues(const Report& report);       // stats_queues.cpp
 void report_sizing(const Report& report);       // stats_sizing.cpp
 void report_connections(const Report& report);  // stats_connections.cpp
+void report_flash(const Report& report);        // stats_flash.cpp
 void report_items(const Report& report);        // stats_slabs.cpp
 void report_slabs(const Report& report);        // stats_slabs.cpp
 void report_sizes(const Report& report);        // stats_slabs.cpp

@@ -22,9 +22,10 @@ Statistics::Statistics(const config::Settings& settings, storage::Store& store, 
       traffic_(workers() + 1),
       events_of_load_(store.namespaces().size()) {}
 
-void Statistics::note_restored(const Snapshots* snapshots, const Journaling* journal) {
+void Statistics::note_restored(const Snapshots* snapshots, const Journaling* journal, storage::flash::Tier* flash) {
   snapshots_ = snapshots;
   journal_ = journal;
+  flash_ = flash;
   store_.reset_totals();
   for (std::size_t space = 0; space < events_of_load_.size(); ++space)
     events_of_load_[space] = store_.totals_ever(space);

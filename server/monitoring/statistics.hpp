@@ -25,6 +25,7 @@
 #include "server/monitoring/samples.hpp"
 #include "server/persistence/journaling.hpp"
 #include "server/persistence/snapshots.hpp"
+#include "storage/flash/tier.hpp"
 #include "storage/store.hpp"
 
 namespace skerry::server {
@@ -36,7 +37,7 @@ class Statistics {
              const TlsContext* tls);
 
   // Call it before the workers start. What restoring the Store has counted is left out from then on.
-  void note_restored(const Snapshots* snapshots, const Journaling* journal);
+  void note_restored(const Snapshots* snapshots, const Journaling* journal, storage::flash::Tier* flash);
 
   // The parts that it reports on. A pointer is null if that feature is off.
   [[nodiscard]] const config::Settings& settings() const { return settings_; }
@@ -47,6 +48,7 @@ class Statistics {
   [[nodiscard]] const TlsContext* tls() const { return tls_; }
   [[nodiscard]] const Snapshots* snapshots() const { return snapshots_; }
   [[nodiscard]] const Journaling* journal() const { return journal_; }
+  [[nodiscard]] storage::flash::Tier* flash() const { return flash_; }
 
   // What each thread writes. The thread that accepts connections counts as the one after the last worker.
   Counters<Traffic>& traffic(std::size_t thread) { return traffic_.at(thread).counters; }
@@ -94,6 +96,7 @@ class Statistics {
   const TlsContext* tls_;
   const Snapshots* snapshots_ = nullptr;
   const Journaling* journal_ = nullptr;
+  storage::flash::Tier* flash_ = nullptr;
   std::vector<ConnectionRegistry> registries_;
   std::vector<ThreadTraffic> traffic_;
   Baseline<Traffic> traffic_baseline_;

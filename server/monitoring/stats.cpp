@@ -29,7 +29,7 @@ constexpr auto stats_groups = std::to_array<StatsGroup>({
     {.name = "items", .write = report_items},
     {.name = "slabs", .write = report_slabs},
     {.name = "sizes", .write = report_sizes},
-    {.name = "extstore", .write = [](const Report& /*report*/) {}},  // Empty, as in a memcached without it.
+    {.name = "extstore", .write = report_flash},
 });
 
 // False if there is no such group.

@@ -63,6 +63,10 @@ void report_settings(const Report& report) {
   report.add_switch("dump_enabled", settings.allow_dump);
   report.add("hash_algorithm", "xxh3");
   report.add("idle_timeout", statistics.idle_timeout.load());
+  if (storage::flash::Tier* const flash = statistics.flash()) {
+    report.add("ext_item_size", flash->link().item_size.load());
+    report.add("ext_item_age", flash->writer().item_age.load());
+  }
   report_tls(report, settings.tls);
   report.add("client_flags_size", sizeof(std::uint32_t));
   report.add("index", storage::describe(settings.store.index).name);

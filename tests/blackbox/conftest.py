@@ -84,3 +84,14 @@ def warm(start, file):
         return server, server.connect()
 
     return start_warm
+
+
+@pytest.fixture
+def flash(tmp_path):
+    return tmp_path / "flash"
+
+
+@pytest.fixture
+def start_flash(start, flash):
+    """start_flash(*flags, **variables) gives a server with little memory, and that flash file."""
+    return lambda *flags, **variables: start("-t", 2, "-m", 6, "-o", f"ext_path={flash}:256m", *flags, **variables)

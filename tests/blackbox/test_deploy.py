@@ -155,6 +155,25 @@ def test_a_pod_without_a_volume_writes_nothing(start_container, tmp_path):
     assert not list((tmp_path / "pod").iterdir()) and "lost when the server stops" in node.server.log()
 
 
+@pytest.mark.parametrize("has_snapshots", [False, True])
+def test_a_pod_keeps_its_flash_file_on_a_volume_of_its_own(start_container, tmp_path, has_snapshots):
+    objects = render("memoryMiB=128", f"snapshots.enabled={json.dumps(has_snapshots)}",
+                     'flash={"enabled": true, "sizeGiB": 10, "storageClass": "ssd"}')
+    container, = pod_of(objects)["containers"]
+    claims = {each["metadata"]["name"]: each["spec"] for each in objects["StatefulSet"]["spec"]["volumeClaimTemplates"]}
+    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    assert list(claims) == list(mounts) == ["snapshots"] * has_snapshots + ["flash"]
+    assert (claims["flash"]["storageClassName"], claims["flash"]["resources"]["requests"]) == ("ssd", {"storage": "10Gi"})
+    node = start_container("pod", [word.replace(mounts["flash"], str(tmp_path)) for word in container["args"]],
+                           IMAGE_FOLDER)
+    assert node.metrics.scrape()["skerry_flash_limit_bytes"] == 9 * 1024 * MIB and (tmp_path / "flash").exists()
+
+
+@pytest.mark.parametrize("setting", ["flash.sizeGiB=0", "flash.sizeGiB=64Gi", "flash.size=64"])
+def test_a_mistyped_flash_volume_is_refused(setting):
+    assert "schema" in tool("helm", "template", CHART, "--set", setting, status=1)
+
+
 def test_the_charts_objects_find_each_other():
     objects = render("serviceMonitor.enabled=true")
     service, pods, monitor = objects["Service"], objects["StatefulSet"]["spec"], objects["ServiceMonitor"]["spec"]

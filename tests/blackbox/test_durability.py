@@ -162,6 +162,14 @@ class FaultyDisk:
         finally:
             (self._folder / f"{call}.stall").unlink()
 
+    @contextlib.contextmanager
+    def failing(self, call):
+        self.fail(call)
+        try:
+            yield
+        finally:
+            (self._folder / f"{call}.fail").unlink()
+
     def wait_until_stalled(self, call):
         eventually((self._folder / f"{call}.stalled").exists, f"a {call} is stalled")
 

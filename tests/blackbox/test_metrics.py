@@ -57,12 +57,12 @@ def watch(start):
 
 
 @pytest.fixture
-def with_every_figure(start, file, pems):  # noqa: F811
+def with_every_figure(start, file, flash, pems):  # noqa: F811
     """A connection to a server that has each feature which adds a figure, and that server's HTTP port."""
     with reserved_port() as port:
         server = start("-t", 2, "--metrics", f"{LOOPBACK}:{port}", *JOBS, "--snapshot", file, "-Z", "-l",
                        f"notls:{LOOPBACK}", "-o", f"ssl_chain_cert={pems}/server,ssl_session_cache",
-                       "--namespace", "work,queue,memory=2m")
+                       "--namespace", "work,queue,memory=2m", "-o", f"ext_path={flash}:128m")
         connection = server.connect()
         assert connection.set(b"work:mail:todo:1", b"job") == b"STORED"
         eventually(lambda: "skerry_queue_jobs" in Port(port).get("/metrics")[1], "the queue is listed")

@@ -110,7 +110,7 @@ TEST_CASE("a mistake in a file gives the file, the line and the cause", "[config
       {"port = [1, 2]", ":1: port: takes one"},
       {"user = false", ":1: user: needs a value"},
       {"\nmax-item-size = '1g'", ":2: max-item-size: the largest item"},
-      {"[extended]\n\next_path = 'f'", ":3: extended: ext_path: Skerry has no"},
+      {"[extended]\n\next_path = 'f'", ":3: extended: ext_path: 'f' is not FILE:SIZE"},
       {"[extended]\nmodern = '1,idle_timeout=1'", ":2: 'modern=1,idle_timeout=1' cannot hold a comma"},
       {"[namespace]\nindex = 'bst'", ":2: namespace: 'index' is not a table"},
       {"config = 'other'", ":1: config: one file cannot name another"},

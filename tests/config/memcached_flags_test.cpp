@@ -91,8 +91,7 @@ TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by n
   const std::vector<Case> cases{
       {{"-U11211"}, "-U/--udp-port: Skerry has no UDP"},
       {{"--snapshot-restore-all"}, "needs --snapshot FILE"},
-      {{"-o", "modern,ext_path=f:1g"}, "ext_path: Skerry has no"},
-      {{"-o", "proxy_config=f"}, "proxy_config: Skerry has no"},
+      {{"-o", "modern,proxy_config=f"}, "proxy_config: Skerry has no"},
       {{"-o", "drop_privileges"}, "drop_privileges: Skerry has no"},
       {{"-l", "proto[binary]:a"}, "no protocol or tag"},
       {{"-o", "ssl_key=k"}, "ssl_key needs -Z"},
@@ -130,9 +129,8 @@ TEST_CASE("what Skerry lacks, a conflict and a misspelling are each refused by n
 
 TEST_CASE("a script that searches the help learns what Skerry can do", "[config]") {
   const auto help = ended({"-h"}).text;
-  for (const auto* word : {"enable-ssl", "sasl", "unix-socket"}) CHECK_THAT(help, ContainsSubstring(word));
-  for (const auto* word : {"ext_path", "proxy_config", "udp-port", "drop_privileges"})
-    CHECK_THAT(help, !ContainsSubstring(word));
+  for (const auto* word : {"enable-ssl", "sasl", "unix-socket", "ext_path"}) CHECK_THAT(help, ContainsSubstring(word));
+  for (const auto* word : {"proxy_config", "udp-port", "drop_privileges"}) CHECK_THAT(help, !ContainsSubstring(word));
   CHECK(ended({"-i"}).status == 0);
 }
 

@@ -14,19 +14,19 @@ namespace {
 // Every field that a flag can set, but for without_effect.
 auto fields(const Settings& s) {
   const auto properties = [](const storage::NamespaceOptions& space) {
-    return std::tuple(space.name, space.index, space.quota, space.evict, space.durable, space.queue);
+    return std::tuple(space.name, space.index, space.quota, space.evict, space.durable, space.queue, space.flash);
   };
   std::vector<decltype(properties({}))> spaces;
   spaces.reserve(s.store.namespaces.size());
   for (const auto& space : s.store.namespaces) spaces.push_back(properties(space));
-  return std::tuple(s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections,
-                    s.idle_timeout, s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file,
-                    s.tls.key_file, s.tls.key_is_der, s.tls.ca_file, s.tls.ciphers, s.tls.verification,
-                    s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache, s.tls.kernel, s.allow_flush,
-                    s.allow_dump, s.allow_watch, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn, s.user,
-                    s.daemon, s.pid_file, s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory,
-                    s.store.max_item_size, s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics,
-                    s.snapshot_file, s.restore_all, s.data_dir, s.move_prefix, s.prefix_delimiter, spaces);
+  return std::tuple(
+      s.listen, s.listen_is_default, s.port, s.unix_socket, s.unix_mode, s.backlog, s.max_connections, s.idle_timeout,
+      s.protocols, s.auth_file, s.sasl_password_file, s.tls.enabled, s.tls.chain_file, s.tls.key_file, s.tls.key_is_der,
+      s.tls.ca_file, s.tls.ciphers, s.tls.verification, s.tls.min_minor_version, s.tls.write_size, s.tls.session_cache,
+      s.tls.kernel, s.allow_flush, s.allow_dump, s.allow_watch, s.allow_shutdown, s.threads, s.pin, s.requests_per_turn,
+      s.user, s.daemon, s.pid_file, s.log_file, s.lock_memory, s.core_dumps, s.verbosity, s.store.memory,
+      s.store.max_item_size, s.store.evict, s.store.cas, s.store.index, s.address_file, s.metrics, s.snapshot_file,
+      s.restore_all, s.data_dir, s.move_prefix, s.prefix_delimiter, s.flash, s.store.flash, spaces);
 }
 
 TEST_CASE("the report has every setting, reads back to the same, and holds no secret", "[config]") {
@@ -42,6 +42,8 @@ TEST_CASE("the report has every setting, reads back to the same, and holds no se
       {"--metrics", "[::1]:0"},
       {"--snapshot", "f", "--snapshot-restore-all"},
       {"--data-dir", "d", "--move-prefix", "mv:", "--namespace", "q,queue,memory=2m,wait=0.25,durable=always"},
+      {"-o", "ext_path=a:4m,ext_path=b c:2t:old,ext_item_size=9,ext_item_age=8,ext_threads=20",
+       "--namespace=n,flash=no"},
       {"-s", "s", "-p0", "-la"},
       {"-s", "a \"b\" \\ é", "-l*:0,::1", "-a7", "-b1", "-c2", "-t3", "-R4", "--pin=3,0-1", "-unobody", "-Pp",
        "--logfile=l", "-D/", "-AFXWMCdkrvv", "-Y", secret.path()},

@@ -22,12 +22,20 @@ std::vector<std::string> summary_of(const Figures& all) {
   const std::string subject = all.nodes.size() > 1 ? fmt::format("{} nodes   {} down", all.nodes.size(), down)
                               : down > 0           ? "1 node   1 down"
                                          : fmt::format("{}   up {} s", all.text("version"), all.text("uptime"));
-  return {fmt::format("{}   {:.0f} connections   CPU {}", subject, all.number("curr_connections"), cpu_of(all)),
-          fmt::format("gets {}/s   hit ratio {}   sets {}/s   evictions {}/s", count_of(all.rate("cmd_get")),
-                      hit_ratio_of(all), count_of(all.rate("cmd_set")), count_of(all.rate("evictions"))),
-          fmt::format("items {}   memory {} of {}   in {}/s   out {}/s", count_of(all.number("curr_items")),
-                      size_of(all.number("bytes")), size_of(all.number("limit_maxbytes")),
-                      size_of(all.rate("bytes_read")), size_of(all.rate("bytes_written")))};
+  std::vector lines{
+      fmt::format("{}   {:.0f} connections   CPU {}", subject, all.number("curr_connections"), cpu_of(all)),
+      fmt::format("gets {}/s   hit ratio {}   sets {}/s   evictions {}/s", count_of(all.rate("cmd_get")),
+                  hit_ratio_of(all), count_of(all.rate("cmd_set")), count_of(all.rate("evictions"))),
+      fmt::format("items {}   memory {} of {}   in {}/s   out {}/s", count_of(all.number("curr_items")),
+                  size_of(all.number("bytes")), size_of(all.number("limit_maxbytes")), size_of(all.rate("bytes_read")),
+                  size_of(all.rate("bytes_written")))};
+  if (const double flash = all.number("extstore_limit_maxbytes"); flash > 0) {
+    lines.push_back(fmt::format("on flash: items {}   {} of {}   gets {}/s   written {}/s",
+                                count_of(all.number("extstore_objects_used")),
+                                size_of(all.number("extstore_bytes_used")), size_of(flash),
+                                count_of(all.rate("get_extstore")), size_of(all.rate("extstore_bytes_written"))));
+  }
+  return lines;
 }
 
 Panel nodes_panel(const Figures& all) {

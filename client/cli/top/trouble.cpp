@@ -27,6 +27,7 @@ void find_troubles(const Figures& all, std::size_t index, double pool_hits, doub
     add(Kind::stuck, "stuck workers: " + count_of(stuck));
   if (one.text("journal_failing") == "1") add(Kind::journal_failing, "cannot write its journal");
   if (one.text("snapshot_failing") == "1") add(Kind::snapshot_failing, "cannot save its snapshot");
+  if (one.text("extstore_failing") == "1") add(Kind::flash_failing, "cannot write to flash");
   if (const double rate = one.rate("store_no_memory"); rate > 0)
     add(Kind::refusing_writes, fmt::format("out of memory: refuses {} sets/s", count_of(rate)));
   if (one.rate("rejected_connections") + one.rate("listen_disabled_num") > 0 || one.text("accepting_conns") == "0")

@@ -25,6 +25,7 @@ struct Trouble {
     missing,
     overloaded,
     snapshot_failing,
+    flash_failing,
     started,
   };
 

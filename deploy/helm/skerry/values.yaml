@@ -59,6 +59,13 @@ snapshots:
   size: ""
   storageClass: ""  # The cluster's default, if empty.
 
+# Gives each node a second volume, for the large items that leave memory: see docs/flash.md.
+# They outlast a restart only with snapshots.includeCache. Kubernetes lets none of these three change later.
+flash:
+  enabled: false
+  sizeGiB: 64  # Of the volume. The file takes 90% of it, which leaves room for the file system's own needs.
+  storageClass: ""  # The cluster's default, if empty. Choose one on SSDs.
+
 # How long a node may take to load its items, and to save its snapshot.
 startSeconds: 300
 stopSeconds: 120

@@ -56,6 +56,9 @@ spec:
             - --snapshot=/var/lib/skerry/snapshot
             {{- end }}
             {{- end }}
+            {{- if .Values.flash.enabled }}
+            - --extended=ext_path=/var/cache/skerry/flash:{{ div (mul .Values.flash.sizeGiB 1024 9) 10 }}m
+            {{- end }}
             {{- range .Values.namespaces }}
             - {{ printf "--namespace=%s" . | quote }}
             {{- end }}
@@ -109,10 +112,13 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
-          {{- if or .Values.snapshots.enabled $secrets }}
+          {{- if or .Values.snapshots.enabled .Values.flash.enabled $secrets }}
           volumeMounts:
             {{- if .Values.snapshots.enabled }}
             - {name: snapshots, mountPath: /var/lib/skerry}
+            {{- end }}
+            {{- if .Values.flash.enabled }}
+            - {name: flash, mountPath: /var/cache/skerry}
             {{- end }}
             {{- range $name, $_ := $secrets }}
             - {name: {{ $name }}, mountPath: /etc/skerry/{{ $name }}, readOnly: true}
@@ -125,8 +131,10 @@ spec:
           secret: {secretName: {{ quote $secret }}, defaultMode: 0440}
         {{- end }}
       {{- end }}
-  {{- if .Values.snapshots.enabled }}
+  {{- if or .Values.snapshots.enabled .Values.flash.enabled }}
   volumeClaimTemplates:
+  {{- end }}
+  {{- if .Values.snapshots.enabled }}
     - metadata:
         name: snapshots
       spec:
@@ -137,4 +145,16 @@ spec:
         resources:
           requests:
             storage: {{ .Values.snapshots.size | default (include "skerry.share" (list .Values 250)) }}
+  {{- end }}
+  {{- if .Values.flash.enabled }}
+    - metadata:
+        name: flash
+      spec:
+        accessModes: [ReadWriteOnce]
+        {{- with .Values.flash.storageClass }}
+        storageClassName: {{ quote . }}
+        {{- end }}
+        resources:
+          requests:
+            storage: {{ int .Values.flash.sizeGiB }}Gi
   {{- end }}
