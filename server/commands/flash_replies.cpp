@@ -14,34 +14,39 @@ using FlashFigure = storage::flash::Figure;
 // Bringing an item back costs a later write, so it must be read this often before other values push it out of the
 // table.
 constexpr std::uint32_t reads_to_bring_back = 4;
+// To copy more would hold up the worker's other clients.
+constexpr std::size_t most_brought_back = storage::mebibyte;
 
 void encode_miss(const protocol::Request& request, protocol::Buffer& out) {
   protocol::encode(request, protocol::Reply{.status = protocol::Status::absent}, out);
 }
 
-struct ReplyFromFlash final : DeferredReply {
-  ReplyFromFlash(storage::flash::Tier& tier, storage::Accessor& accessor, const storage::Item& stub, Waker& waker,
-                 std::string_view head, protocol::Buffer after_value, protocol::Buffer for_miss)
-      : store(accessor),
+}  // namespace
+
+struct FlashReplies::Deferred final : DeferredReply {
+  Deferred(FlashReplies& owner, const storage::Item& stub, Waker& waker, std::string_view head,
+           protocol::Buffer after_value, protocol::Buffer for_miss)
+      : replies(owner),
         tail(std::move(after_value)),
         miss(std::move(for_miss)),
-        load(tier, stub, waker, head, tail.size()) {}
+        load(owner.tier_, stub, waker, head, tail.size()) {}
 
   bool write_to(protocol::Buffer& out) override {
-    const FlashLoad::Result result = load.result(store);
+    const FlashLoad::Result result = load.result(replies.store_);
     if (result == FlashLoad::Result::would_wait) return false;
-    if (result == FlashLoad::Result::done) load.buffer().append(tail.view());
+    if (result == FlashLoad::Result::done) {
+      replies.bring_back_if_hot(load.key(), load.place(), load.value());
+      load.buffer().append(tail.view());
+    }
     out = std::move(result == FlashLoad::Result::done ? load.buffer() : miss);
     return true;
   }
 
-  storage::Accessor& store;
+  FlashReplies& replies;
   protocol::Buffer tail;
   protocol::Buffer miss;
   FlashLoad load;
 };
-
-}  // namespace
 
 void FlashReplies::finish(const protocol::Request& request, const storage::Item& stub, std::size_t start,
                           Output& output, Waker& waker) {
@@ -55,7 +60,7 @@ void FlashReplies::finish(const protocol::Request& request, const storage::Item&
     char* const value = out.reserve(size);
     result = tier_.try_read(place, {value, size});
     if (result == FlashLoad::Result::done) {
-      bring_back_if_hot(stub, {value, place.size()});
+      bring_back_if_hot(stub.key(), place, {value, place.size()});
       out.commit(value + place.size());
       return protocol::encode_after_value(request.options, out);
     }
@@ -79,14 +84,13 @@ void FlashReplies::defer(const protocol::Request& request, const storage::Item& 
   encode_miss(request, miss);
   const std::string_view head = output.buffer().view().substr(start);
   const std::size_t size = head.size() + stub.place().size() + tail.size();
-  auto reply = std::make_unique<ReplyFromFlash>(tier_, store_, stub, waker, head, std::move(tail), std::move(miss));
-  if (reply->load.result(store_) == FlashLoad::Result::done) bring_back_if_hot(stub, reply->load.value());
+  auto reply = std::make_unique<Deferred>(*this, stub, waker, head, std::move(tail), std::move(miss));
   output.buffer().truncate(start);
   output.defer(std::move(reply), size);
 }
 
-void FlashReplies::bring_back_if_hot(const storage::Item& stub, std::string_view value) {
-  const storage::FlashPlace place = stub.place();
+void FlashReplies::bring_back_if_hot(std::string_view key, storage::FlashPlace place, std::string_view value) {
+  if (value.size() > most_brought_back) return;
   const std::uint64_t hash = (place.serial() + place.offset()) * 0x9E3779B97F4A7C15;
   Recent& recent = recent_[(hash >> 48) % recent_.size()];
   const auto tag = static_cast<std::uint32_t>(hash >> 16);
@@ -94,7 +98,8 @@ void FlashReplies::bring_back_if_hot(const storage::Item& stub, std::string_view
   if (++recent.reads < reads_to_bring_back) return;
   // If memory is short, it stays where it is.
   heap_allows([&] {
-    if (store_.bring_back(store_.locate(stub.key()), place, value).outcome == storage::Outcome::done)
+    const auto pin = store_.pin();
+    if (store_.bring_back(store_.locate(key), place, value).outcome == storage::Outcome::done)
       tier_.figures().add(FlashFigure::values_brought_back);
   });
 }

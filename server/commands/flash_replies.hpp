@@ -4,7 +4,7 @@
 // behind it are carried out, so a batch's reads overlap. The reply counts at its full size meanwhile, so the limit on a
 // turn's replies also bounds the bytes in flight. If the read fails, the reply becomes a miss.
 //
-// Threads: one a worker, pinned.
+// Threads: one a worker. It outlives that worker's replies.
 #pragma once
 
 #include <array>
@@ -21,11 +21,13 @@ class FlashReplies {
  public:
   FlashReplies(storage::flash::Tier& tier, storage::Accessor& store) : tier_(tier), store_(store) {}
 
-  // The output has the reply as far as its value, from `start` on. It does not throw.
+  // Pinned. The output has the reply as far as its value, from `start` on. It does not throw.
   void finish(const protocol::Request& request, const storage::Item& stub, std::size_t start, Output& output,
               Waker& waker);
 
  private:
+  struct Deferred;
+
   // Of a value that this worker has lately read.
   struct Recent {
     std::uint32_t tag = 0;
@@ -34,7 +36,7 @@ class FlashReplies {
 
   void defer(const protocol::Request& request, const storage::Item& stub, std::size_t start, Output& output,
              Waker& waker);
-  void bring_back_if_hot(const storage::Item& stub, std::string_view value);
+  void bring_back_if_hot(std::string_view key, storage::FlashPlace place, std::string_view value);
 
   storage::flash::Tier& tier_;
   storage::Accessor& store_;

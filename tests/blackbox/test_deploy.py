@@ -163,7 +163,8 @@ def test_a_pod_keeps_its_flash_file_on_a_volume_of_its_own(start_container, tmp_
     claims = {each["metadata"]["name"]: each["spec"] for each in objects["StatefulSet"]["spec"]["volumeClaimTemplates"]}
     mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
     assert list(claims) == list(mounts) == ["snapshots"] * has_snapshots + ["flash"]
-    assert (claims["flash"]["storageClassName"], claims["flash"]["resources"]["requests"]) == ("ssd", {"storage": "10Gi"})
+    assert claims["flash"]["storageClassName"] == "ssd"
+    assert claims["flash"]["resources"]["requests"]["storage"] == "10Gi"
     node = start_container("pod", [word.replace(mounts["flash"], str(tmp_path)) for word in container["args"]],
                            IMAGE_FOLDER)
     assert node.metrics.scrape()["skerry_flash_limit_bytes"] == 9 * 1024 * MIB and (tmp_path / "flash").exists()

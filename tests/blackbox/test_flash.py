@@ -6,7 +6,8 @@ import struct
 import pytest
 
 import packets as p
-from flash_items import SIZE, drop_page_cache, items_of, keys_on_flash, listing, noise_for, push_out, put_on_flash, store
+from flash_items import (SIZE, drop_page_cache, items_of, keys_on_flash, listing, noise_for, push_out, put_on_flash,
+                         store)
 from test_cli import run
 from test_tls import context, pems, start_tls  # noqa: F401 (fixtures)
 from test_watch import next_line, watching
@@ -239,12 +240,25 @@ def test_the_figures_follow_what_happens(start_flash):
     assert b"ITEM page0 [3000 b; 0 s]" in connection.lines(b"stats cachedump 1 0")
     assert connection.stats(b"sizing")
 
-    eventually(lambda: connection.get(b"page0") and connection.stats()["recache_from_extstore"], "it is brought back")
-    assert keys_on_flash(connection) == set(items) - {b"page0"} and connection.get(b"page0") == items[b"page0"]
+
+@pytest.mark.parametrize("size", [SIZE, 800 * KIB])
+def test_a_value_that_is_read_often_comes_back_to_memory(start_flash, flash, size):
+    connection = start_flash().connect()
+    items = put_on_flash(connection, items_of(b"page", 2, size))
+    assert connection.ask(b"delete_prefix filler").startswith(b"DELETED")
+
+    def is_back():
+        drop_page_cache(flash)
+        assert connection.get(b"page0") == items[b"page0"]
+        return connection.stats()["recache_from_extstore"]
+
+    eventually(is_back, "it is brought back")
+    assert keys_on_flash(connection) == {b"page1"} and connection.get_many(items) == items
 
 
 def test_without_flash_there_are_no_figures_for_it(connection):
-    assert not [name for name in connection.stats() | connection.stats(b"settings") if re.search("^ext_|extstore", name)]
+    names = connection.stats() | connection.stats(b"settings")
+    assert not [name for name in names if re.search("^ext_|extstore", name)]
 
 
 def test_skerry_cli_sees_items_on_flash(start_flash, start, tmp_path):
