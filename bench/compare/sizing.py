@@ -27,7 +27,8 @@ ZIPF_READS = 4_000_000
 def after_load(skerryd: Path, mib: int, flags: list[str], warm_up: int, reads: int) -> Iterator[tuple[int, float]]:
     """Gives the port of a server that has had the load, and its hit ratio."""
     port = free_port()
-    with serving([str(skerryd), "-p", str(port), "-m", str(mib), "-t", "1"], port), tempfile.NamedTemporaryFile() as out:
+    command = [str(skerryd), "-p", str(port), "-m", str(mib), "-t", "1"]
+    with serving(command, port), tempfile.NamedTemporaryFile() as out:
         subprocess.run([skerryd.with_name("skerry-bench"), "--server", f"127.0.0.1:{port}", "--look-aside", "--keep",
                         "--connections", "1", "--pipeline", "16", "--seconds", "3600", "--warm-up", str(warm_up),
                         "--requests", str(reads), "--json", out.name, "--quiet", *flags],
