@@ -17,6 +17,8 @@ class ClientProgress {
   // Whether the client has taken replies since the last call, or has sent input that the server is waiting for.
   bool check(int socket, Wait wait) {
     const std::size_t before = std::exchange(undelivered_, undelivered_bytes(socket));
+    // One that has taken all that was sent is waiting for the server.
+    if (wait.what == Wait::For::output && undelivered_ == 0) return true;
     return undelivered_ != before || (wait.what == Wait::For::input && unread_bytes(socket) > 0);
   }
   // Whether replies were on their way at the last check. Its progress then shows only now and then.

@@ -292,7 +292,7 @@ bool ConnectionScheduler::is_idle(Client& client, unsigned limit) const {
     client.member.last_active.store(now(), std::memory_order_relaxed);
     return false;
   }
-  const bool is_busy = client.progress.is_reading() || client.connection.activity() == Activity::receiving;
+  const bool is_busy = client.progress.is_reading() || client.connection.activity() != Activity::idle;
   return !is_busy || quiet > least_idle_timeout_if_busy;
 }
 
