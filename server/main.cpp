@@ -96,6 +96,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
   const auto places = place_workers(given, available_cores());
   given.store.threads = places.size();
   given.store.memory_ceiling = physical_memory();
+  given.store.seed = takeover.hash_seed();
   const storage::SystemClock clock;
   Server server(std::move(given), clock);
   server.controls().stop = [] { kill(getpid(), SIGTERM); };
@@ -119,6 +120,7 @@ void serve(config::Settings given, Log& log, const Program& program, Takeover& t
   server.statistics().io = rings.io;
   takeover.adjust(server.statistics());
   Persistence& files = server.open_files(takeover.items());
+  takeover.restore_tickets(server.store());
   if (files.journal() != nullptr && allowed < own_descriptors) {
     throw std::runtime_error(fmt::format(
         "the server needs {} open files before any connection, but the limit is {}: raise it with ulimit -n",

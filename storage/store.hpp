@@ -39,6 +39,7 @@ class Store {
   [[nodiscard]] const std::vector<Namespace>& namespaces() const { return keyspace_.namespaces(); }
   [[nodiscard]] const Keyspace& keyspace() const { return keyspace_; }
   [[nodiscard]] ChangeStream& changes() { return keyspace_.changes(); }
+  [[nodiscard]] Queues& queues() { return queues_; }
   [[nodiscard]] Waiters& waiters() { return waiters_; }
   // A pin for a thread that only reads, and so needs no Accessor. There is one for each of these at a time.
   enum class Reader : std::uint8_t { saver, checkpointer, count };

@@ -105,6 +105,8 @@ class Restorer {
     const std::size_t node = node_for(record.key);
     // Outside a queue, the end of the delay would delete the job.
     if (is_delayed && !JobKey::on(links_[node], record.key)) record.expiry = 0;
+    // memcached takes a time after January 2038 for one that is past.
+    if (!links_[node].is_skerry()) record.expiry = std::min<std::int64_t>(record.expiry, INT32_MAX - 3600);
     waiting_bytes_ += record.value.size();
     waiting_[node].push_back(std::move(record));
     if (waiting_[node].size() == most_records || waiting_bytes_ >= most_bytes) flush();

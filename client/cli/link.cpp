@@ -18,6 +18,8 @@ using PartKind = protocol::ReplyPart::Kind;
 
 constexpr std::size_t most_keys_at_once = 256;
 constexpr std::size_t most_bytes_at_once = 64 << 20;
+// memcached 1.6.18 can hang on a pipeline that takes more than one TLS record.
+constexpr std::size_t most_bytes_in_record = 16'000;
 // Servers apply the limit on a key's size before they decode base64.
 constexpr std::size_t max_encoded_key_size = protocol::max_key_size / 4 * 3;
 
@@ -51,7 +53,10 @@ std::string meta_move(std::string_view from, std::string_view to, std::string_vi
 }
 
 Link::Link(client::Node node, const client::Options& options, std::stop_token stop)
-    : node_(std::move(node)), channel_(node_.server, options, std::move(stop)), timeout_(options.timeout) {
+    : node_(std::move(node)),
+      channel_(node_.server, options, std::move(stop)),
+      timeout_(options.timeout),
+      uses_tls_(options.tls.has_value()) {
   require_text_protocol(options);
 }
 
@@ -121,15 +126,17 @@ client::Stats Link::stats(std::string_view group) {
 
 std::vector<MetaReply> Link::ask(std::span<const std::string> requests) {
   std::vector<MetaReply> replies;
-  if (requests.empty()) return replies;
-  std::string bytes;
-  for (const std::string& request : requests) bytes += request;
-  converse(bytes, [&](const protocol::ReplyPart& part) {
-    if (part.status == protocol::Status::unknown_command)
-      fail(client::Failure::unsupported, "the server lacks the meta commands, which came with memcached 1.6");
-    replies.push_back({part.status, std::string(part.text), std::string(part.value), part.flags, part.cas, part.ttl});
-    return replies.size() == requests.size();
-  });
+  const std::size_t most_bytes = uses_tls_ && !is_skerry() ? most_bytes_in_record : SIZE_MAX;
+  for (std::size_t sent = 0; sent < requests.size();) {
+    std::string bytes = requests[sent++];
+    while (sent < requests.size() && bytes.size() + requests[sent].size() <= most_bytes) bytes += requests[sent++];
+    converse(bytes, [&](const protocol::ReplyPart& part) {
+      if (part.status == protocol::Status::unknown_command)
+        fail(client::Failure::unsupported, "the server lacks the meta commands, which came with memcached 1.6");
+      replies.push_back({part.status, std::string(part.text), std::string(part.value), part.flags, part.cas, part.ttl});
+      return replies.size() == sent;
+    });
+  }
   return replies;
 }
 
@@ -141,7 +148,7 @@ void Link::list(std::string_view prefix, const KeyVisitor& visit) {
     if (key.starts_with(prefix)) matches.push_back(key);
     if (matches.size() == at_once) visit(std::exchange(matches, {}));
   };
-  if (!namespaces_.empty() && !is_first_release()) {
+  if (is_skerry() && !is_first_release()) {
     list_by_scan(prefix, [&](std::span<const std::string> keys) { std::ranges::for_each(keys, gather); });
   } else {
     crawl([&](std::span<const ListedItem> items) {

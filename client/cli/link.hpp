@@ -65,8 +65,9 @@ class Link {
 
   // Empty if the server has no such setting.
   [[nodiscard]] std::string_view setting(std::string_view name) const;
+  [[nodiscard]] bool is_skerry() const { return !namespaces_.empty(); }
   // Skerry 0.1 does not say which namespaces are kept, and its `scan` covers only one.
-  [[nodiscard]] bool is_first_release() const { return !namespaces_.empty() && setting("data_dir").empty(); }
+  [[nodiscard]] bool is_first_release() const { return is_skerry() && setting("data_dir").empty(); }
   [[nodiscard]] NamespaceKind kind_of(std::string_view key) const;
 
   client::Stats stats(std::string_view group);
@@ -89,6 +90,7 @@ class Link {
   client::Node node_;
   client::Channel channel_;
   std::chrono::milliseconds timeout_;
+  bool uses_tls_;
   std::unique_ptr<client::Socket> socket_;
   unsigned connections_ = 0;
   std::optional<client::Error> failure_;

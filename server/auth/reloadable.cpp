@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
+#include <filesystem>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -16,6 +17,20 @@ namespace {
 bool is_unreadable(const std::string& path) { return !path.empty() && access(path.c_str(), R_OK) != 0; }
 
 }  // namespace
+
+void check_files_can_be_read_again(const config::Settings& settings) {
+  const config::Tls& tls = settings.tls;
+  for (const std::string* path : {&settings.config_file, &settings.auth_file, &settings.sasl_password_file,
+                                  &tls.chain_file, &tls.key_file, &tls.ca_file}) {
+    std::error_code error;
+    if (std::filesystem::is_other(*path, error))
+      throw std::runtime_error(fmt::format("cannot read {} again, as it is not a regular file", config::quote(*path)));
+    if (path == &settings.config_file || !is_unreadable(*path)) continue;
+    throw std::runtime_error(
+        fmt::format("cannot read {}, which this program would need if the new one failed to start: keep it until then",
+                    config::quote(*path)));
+  }
+}
 
 void check_reloadable(const config::Settings& settings) {
   if (settings.user.empty()) return;

@@ -10,4 +10,8 @@ namespace skerry::server {
 // memcached lets those be root's alone, and failing to renew them lets nobody in. The same goes for the settings.
 void check_reloadable(const config::Settings& settings);
 
+// For a restart in place. Throws std::runtime_error if the settings came from a pipe, which would now read as empty, or
+// if a file is gone that this program would need in order to start again.
+void check_files_can_be_read_again(const config::Settings& settings);
+
 }  // namespace skerry::server

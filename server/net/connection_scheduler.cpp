@@ -228,6 +228,7 @@ inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
   const Reason reason = client.connection.has_ended_normally() ? Reason::normal : Reason::error;
   reporter_.note_connection(client.socket.get(), client.is_kicked_for_idling ? Reason::idle_timeout : reason);
   spdlog::trace("connection {} closed", client.socket.get());
+  poller_.forget(client.socket.get());
   forget();
   delete &client;
 }

@@ -34,8 +34,10 @@ class Poller {
   // Throws std::system_error if there are no descriptors to be had.
   Poller();
 
-  // Until the socket is closed. `owner` is not null.
+  // `owner` is not null.
   [[nodiscard]] std::error_code watch(int socket, void* owner) const;
+  // Call it before closing the socket. Closing is not enough while a child process has a copy of the descriptor.
+  void forget(int socket) const { epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, socket, nullptr); }
 
   // Has the alarm ring at this time, unless it is set for an earlier one.
   void ring_by(Instant time) {

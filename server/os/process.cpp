@@ -39,8 +39,13 @@ std::size_t raise_limits(const config::Settings& settings, std::size_t descripto
 std::size_t raise_open_files(std::size_t descriptors) { return raise_limit(RLIMIT_NOFILE, descriptors); }
 
 void become_user(const std::string& name) {
-  if (name.empty() || geteuid() != 0) return;
+  if (name.empty()) return;
   const passwd* user = getpwnam(name.c_str());  // NOLINT(concurrency-mt-unsafe): there is one thread yet
+  if (geteuid() != 0) {
+    if (user != nullptr && user->pw_uid != geteuid())
+      spdlog::warn("-u {} has no effect, as the server is not root", name);
+    return;
+  }
   if (user == nullptr) throw std::runtime_error(fmt::format("-u: there is no user named {}", name));
   // In a user namespace, setting the groups may be denied though the rest is allowed.
   const bool groups_dropped = setgroups(0, nullptr) == 0 || errno == EPERM;

@@ -81,6 +81,10 @@ Handover decode_all(const Json& json) {
                                   .for_metrics = listeners.at("for_metrics"),
                                   .replace_settings = listeners.at("replace_settings")},
                     .paused_at = instant_in(json.at("paused_at"))};
+  if (json.contains("used_tickets")) {
+    json.at("used_tickets").get_to(handover.used_tickets);
+    handover.hash_seed = json.at("hash_seed");
+  }
   for (const Json& connection : json.at("connections")) handover.connections.push_back(decode_connection(connection));
   return handover;
 }
@@ -117,6 +121,7 @@ std::string Handover::encode() const {
             {"connections", Json::array()},
             {"paused_at", nanoseconds_of(paused_at)}};
   for (const SavedConnection& connection : connections) json["connections"].push_back(encode_connection(connection));
+  if (!used_tickets.empty()) json.update({{"used_tickets", used_tickets}, {"hash_seed", hash_seed}});
   std::string bytes;
   Json::to_cbor(json, bytes);
   return bytes;

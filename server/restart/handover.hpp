@@ -3,6 +3,8 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -33,6 +35,9 @@ struct Handover {
   Adjustable memory = {};
   Adjustable verbosity = {};
   HandedItems items = {};
+  // By namespace. They are hashes, so if there are any, the next program must use the same seed.
+  std::map<std::string, storage::UsedTickets::Saved> used_tickets = {};
+  std::uint64_t hash_seed = 0;
   InheritedSockets listeners = {};
   std::vector<SavedConnection> connections = {};
   std::chrono::steady_clock::time_point paused_at = {};

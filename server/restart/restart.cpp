@@ -9,6 +9,7 @@
 
 #include "base/heap.hpp"
 #include "config/report.hpp"
+#include "server/auth/reloadable.hpp"
 #include "server/restart/memory_file.hpp"
 
 namespace skerry::server {
@@ -37,6 +38,7 @@ class Restart::Pause {
 
 void Restart::request() try {
   spdlog::info("restarting in place: checking {}", config::quote(parts_.program.path()));
+  check_files_can_be_read_again(parts_.statistics.settings());
   has_passed_ = false;
   check_.emplace(parts_.program);
 } catch (const std::exception& error) {
@@ -68,7 +70,8 @@ bool Restart::is_saving() const {
 // TLS clients are turned away only once nothing else is being waited for.
 bool Restart::has_settled(Pause& pause) {
   const auto is_settled_or_late = [&] {
-    if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
+    const bool is_for_tls = parts_.statistics.refuses_tls.load();
+    if (!settled_by_) settled_by_ = Clock::now() + (is_for_tls ? longest_tls_settling : longest_settling);
     bool is_settled = true;
     pause.for_each_scheduler(
         [&](const ConnectionScheduler& clients) { is_settled = is_settled && clients.is_settled(); });
@@ -100,6 +103,11 @@ bool Restart::try_step() {
                     .verbosity = {.last_read = settings.verbosity, .in_force = verbosity()},
                     .listeners = parts_.listeners,
                     .paused_at = paused_at};
+  handover.hash_seed = store.keyspace().seed();
+  for (const std::uint32_t space : store.queues().spaces()) {
+    storage::UsedTickets::Saved tickets = store.queues().used_tickets(space).save();
+    if (!tickets.front().empty()) handover.used_tickets[store.namespaces()[space].options.name] = std::move(tickets);
+  }
   handover.items = parts_.files.hand_over(settings, store);
   hand_over(pause, handover, file.get(), own_program.get());
 }

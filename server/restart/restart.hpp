@@ -20,9 +20,10 @@ namespace skerry::server {
 
 class Restart {
  public:
-  // For the requests that cannot be handed over halfway: first those such as a dump, and then as long again for any
-  // under TLS. After that their connections are closed.
+  // For the requests that cannot be handed over halfway, such as a dump. After that their connections are closed.
   static constexpr std::chrono::seconds longest_settling{10};
+  // Then for requests under TLS. It is short, as new TLS clients have to wait meanwhile.
+  static constexpr std::chrono::seconds longest_tls_settling{2};
 
   struct Parts {
     const Program& program;

@@ -56,6 +56,18 @@ void Takeover::adjust(Statistics& statistics) const {
   statistics.restart_failing = part_ == Part::fall_back;
 }
 
+std::optional<std::uint64_t> Takeover::hash_seed() const {
+  return handover_ && !handover_->used_tickets.empty() ? std::optional(handover_->hash_seed) : std::nullopt;
+}
+
+void Takeover::restore_tickets(storage::Store& store) const {
+  if (!handover_) return;
+  for (const std::uint32_t space : store.queues().spaces()) {
+    const auto tickets = handover_->used_tickets.find(store.namespaces()[space].options.name);
+    if (tickets != handover_->used_tickets.end()) store.queues().used_tickets(space).restore(tickets->second);
+  }
+}
+
 void Takeover::finish(std::span<const Listener> listeners, std::span<const std::unique_ptr<Worker>> workers) {
   if (!handover_) return;
   part_ = Part::none;

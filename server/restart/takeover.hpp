@@ -34,6 +34,9 @@ class Takeover {
   [[nodiscard]] const HandedItems* items() const { return handover_ ? &handover_->items : nullptr; }
   // Makes the changes that commands had made to the settings. It comes before the items are loaded.
   void adjust(Statistics& statistics) const;
+  // The Store must be made with this seed, if there is one, and be given the tickets once it has its items.
+  [[nodiscard]] std::optional<std::uint64_t> hash_seed() const;
+  void restore_tickets(storage::Store& store) const;
   // Once the start has succeeded, it gives the connections to the workers.
   void finish(std::span<const Listener> listeners, std::span<const std::unique_ptr<Worker>> workers);
   // Frees the saved items, which takes too long to do before connections are accepted.

@@ -63,6 +63,7 @@ class Keyspace {
             .durability = options.durability()};
   }
 
+  [[nodiscard]] std::uint64_t seed() const { return seed_; }
   [[nodiscard]] const Root& root() const { return *root_.load(); }
   [[nodiscard]] ChangeStream& changes() { return changes_; }
 

@@ -21,7 +21,7 @@ Attempt Mutator::change(ChangeStream::Roles roles, Describe describe, Try attemp
   if (roles == 0) [[likely]]
     return attempt();
   Mutation mutation = describe();
-  return [this, roles, &mutation, attempt] [[gnu::noinline]] () {
+  return [this, roles, &mutation, attempt]() __attribute__((noinline)) {
     mutation.thread = thread_.id();
     const std::uint64_t resumptions = keyspace_.changes().resumptions();
     Announcement announcement(keyspace_, mutation, roles, is_exclusive_);

@@ -51,6 +51,7 @@ class Queues final : public Observer {
   [[nodiscard]] const Item* first_due(std::uint32_t space, Milliseconds now) const;
   // Adds the namespace's queues that have jobs, in the order of their names, until the list has `most`.
   void list(std::uint32_t space, std::size_t most, std::vector<QueueStatus>& queues) const;
+  [[nodiscard]] UsedTickets& used_tickets(std::uint32_t space) { return books_[space].used_tickets; }
 
  private:
   using Deadlines = std::set<std::pair<Milliseconds, const Item*>>;

@@ -8,6 +8,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <ranges>
 #include <utility>
 #include <vector>
 
@@ -38,6 +39,22 @@ class UsedTickets {
   [[nodiscard]] bool contains(std::uint64_t hash) const {
     return std::ranges::any_of(
         tables_, [&](const Table& table) { return !table.empty() && table[slot_for(table, hash)] != empty; });
+  }
+
+  // For a restart in place: the hashes in each table.
+  using Saved = std::array<std::vector<std::uint64_t>, 2>;
+  [[nodiscard]] Saved save() const {
+    Saved saved = tables_;
+    for (std::vector<std::uint64_t>& hashes : saved) std::erase(hashes, empty);
+    return saved;
+  }
+  void restore(const Saved& saved) {
+    for (std::size_t age = 0; age < tables_.size(); ++age) {
+      tables_[age].assign(slots, empty);
+      for (const std::uint64_t hash : saved[age] | std::views::take(least_remembered))
+        tables_[age][slot_for(tables_[age], hash)] = hash | 1;
+    }
+    added_ = std::min(saved[0].size(), least_remembered);
   }
 
  private:

@@ -13,6 +13,7 @@ from skerryd import LOOPBACK, reserved_port
 from test_cli import CLI
 from test_nodes import cli, homes, lines_for, store
 from test_rebalance import address, contents
+from test_tls import pems  # noqa: F401 (a fixture)
 from wire import PATIENCE, eventually
 
 JOBS = "--namespace", "jobs,queue,memory=4m,lease=600,durable=no"
@@ -72,6 +73,14 @@ def test_items_go_to_memcached_and_back(start, start_memcached):
     dump = cli([address(middle)], "dump").stdout
     assert b"Restored 5004 items" in cli([address(target)], "restore", stdin=dump).stdout
     assert_filled(target.connect())
+
+
+def test_memcached_takes_a_long_dump_over_tls_and_an_expiry_past_2038(server, start_memcached, pems):  # noqa: F811
+    target = start_memcached("-Z", "-o", f"ssl_chain_cert={pems}/server,ssl_key={pems}/server")
+    server.connect().set_many([b"%d" % number for number in range(3000)], 100)
+    server.connect().set(b"lasting", b"x", 2**31 + 1000)
+    cli([address(target)], "--tls-insecure", "restore", stdin=cli([address(server)], "dump").stdout)
+    assert cli([address(target)], "--tls-insecure", "get", "lasting").stdout.strip() == b"x"
 
 
 def test_a_dump_takes_no_job_and_writes_a_taken_one_as_todo(start):

@@ -109,6 +109,55 @@ def test_a_worker_that_waits_for_a_job_goes_on_waiting_and_a_lease_stands(durabl
     assert worker.values() == {b"jobs:q:take:b": b"second"} and producer.ask(b"delete jobs:q:take:a") == b"DELETED"
 
 
+@pytest.mark.parametrize("durability", ["no", "1s"])
+def test_a_used_ticket_stays_used(start, tmp_path, durability):
+    server = start("--data-dir", tmp_path / "data", "--namespace", f"jobs,queue,memory=4m,durable={durability}")
+    client = server.connect()
+    client.set_many([b"jobs:q:todo:1", b"jobs:q:todo:2"])
+    assert client.get(b"jobs:q:take:a") and client.ask(b"delete jobs:q:take:a") == b"DELETED"
+    assert server.restart_in_place() and server.restart_in_place()
+    assert b"use a new ticket" in client.ask(b"get jobs:q:take:a") and client.get(b"jobs:q:take:b")
+
+
+def test_connections_may_close_while_the_new_program_is_being_checked(start, program):
+    server = start("-t", 2, program=program)
+    replace_with_script(program, "exit 1")  # Each check is then quick, and starts a process all the same.
+    is_over = threading.Event()
+
+    def come_and_go():
+        while not is_over.is_set():
+            with contextlib.ExitStack() as sockets:
+                for _ in range(8):
+                    client = sockets.enter_context(socket.create_connection((LOOPBACK, server.port)))
+                    client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                    client.sendall(b"get a\r\nquit\r\n")
+                client.recv(99)
+
+    with ThreadPoolExecutor() as pool:
+        clients = [pool.submit(come_and_go) for _ in range(3)]
+        try:
+            assert not any(server.restart_in_place() for _ in range(30))
+        finally:
+            is_over.set()
+        for client in clients:
+            client.result()
+
+
+def test_it_serves_on_if_its_settings_came_from_a_pipe(start, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with ThreadPoolExecutor() as pool:
+        pool.submit((tmp_path / "pipe").write_text, "memory-limit = 32\n")
+        server = start("--config", tmp_path / "pipe")
+    assert not server.restart_in_place() and "not a regular file" in server.log()
+
+
+def test_it_serves_on_if_it_could_not_start_again_itself(start, settings, passwords):  # noqa: F811
+    settings.write_text(f'auth-file = "{passwords}"')
+    server = start("--config", settings)
+    settings.write_text(f'auth-file = "{passwords.rename(passwords.with_name("renamed"))}"')
+    assert not server.restart_in_place() and "keep it until then" in server.log()
+
+
 @either_way
 def test_a_login_stays_unless_its_user_has_gone(way, start, passwords):  # noqa: F811
     server = way.start(start, passwords)
