@@ -228,6 +228,7 @@ inline void ConnectionScheduler::schedule(Client& client, Wait wait) {
   const Reason reason = client.connection.has_ended_normally() ? Reason::normal : Reason::error;
   reporter_.note_connection(client.socket.get(), client.is_kicked_for_idling ? Reason::idle_timeout : reason);
   spdlog::trace("connection {} closed", client.socket.get());
+  poller_.forget(client.socket.get());
   forget();
   delete &client;
 }
@@ -292,7 +293,7 @@ bool ConnectionScheduler::is_idle(Client& client, unsigned limit) const {
     client.member.last_active.store(now(), std::memory_order_relaxed);
     return false;
   }
-  const bool is_busy = client.progress.is_reading() || client.connection.activity() == Activity::receiving;
+  const bool is_busy = client.progress.is_reading() || client.connection.activity() != Activity::idle;
   return !is_busy || quiet > least_idle_timeout_if_busy;
 }
 
