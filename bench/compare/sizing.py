@@ -63,7 +63,7 @@ def compare(skerryd: Path, load: str, share: float) -> float:
             estimated = estimate.get(f"hit_ratio_at_{percent}")
         worst = max(worst, 0 if estimated is None else 100 * abs(estimated - real))
         cells.append(f"{percent}%: {real:.1%} " + ("(unknown)" if estimated is None else f"({estimated:.1%})"))
-    print(f"{Path(load).stem:12} {share:.0%} fits  " + "  ".join(cells), flush=True)
+    print(f"{Path(load).name:12} {share:.0%} fits  " + "  ".join(cells), flush=True)
     return worst
 
 
