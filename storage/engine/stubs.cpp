@@ -32,12 +32,8 @@ Result Accessor::move_stub(const Key& key, FlashPlace from, FlashPlace to) {
 Result Accessor::evict_stub(const Key& key, FlashPlace place) {
   return update_stub(key, place, [&](const Found& found) {
     cas_values_.note_removal(key, *found.item);
-    const Attempt attempt = mutator_.drop(found, Cause::eviction);
-    if (attempt != Attempt::done) return attempt;
-    mutator_.count(key, Event::eviction);
-    if (!found.item->fetched()) mutator_.count(key, Event::unfetched_eviction);
-    found.space.pool.allocator.flash()->count_eviction(place);
-    sample_removal(key);  // More memory would not have saved it.
+    const Attempt attempt = mutator_.evict(found);
+    if (attempt == Attempt::done) sample_removal(key);  // More memory would not have saved it.
     return attempt;
   });
 }

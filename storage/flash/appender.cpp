@@ -24,7 +24,7 @@ FlashPlace Appender::begin(std::size_t size) {
     // The next region may be in another file.
     if (unsynced_ > 0 && volume_.files().size() > 1) unsynced_ = write_behind_bytes;
     write(*region_, {});
-    regions_.close(*region_);
+    regions_.close(*region_, buffer_start_ + buffered_);
     region_.reset();
   }
   if (!region_) {

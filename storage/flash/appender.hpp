@@ -21,7 +21,7 @@ class Appender {
       : volume_(volume), link_(link), regions_(regions), buffer_(std::move(buffer)) {}
 
   // Whether a value fits in the open region, or else there is a free one.
-  [[nodiscard]] bool has_room_for(std::size_t size) const { return fits(size) || regions_.free() > 0; }
+  [[nodiscard]] bool has_room_for(std::size_t size) const { return fits(size) || regions_.can_open(); }
   // There must be room for it. Then add() all its bytes, and end() it.
   FlashPlace begin(std::size_t size);
   void add(std::string_view bytes);

@@ -1,6 +1,7 @@
 #include "storage/flash/demoter.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "storage/reclaim/segment_walk.hpp"
 
@@ -11,6 +12,20 @@ constexpr std::size_t bytes_per_step = 32 * page_size;
 // While writers wait, it copies at most so many bytes in memory for each that it writes.
 constexpr std::size_t spared_per_written = 4;
 
+// Tells those who reclaim not to wait for the segment in hand, for as long as it lives.
+class HeldForDisk {
+ public:
+  explicit HeldForDisk(Segments& sealed) : sealed_(sealed) { sealed_.note_disk_wait(true); }
+  HeldForDisk(const HeldForDisk&) = delete;
+  HeldForDisk& operator=(const HeldForDisk&) = delete;
+  ~HeldForDisk() { sealed_.note_disk_wait(false); }
+
+ private:
+  Segments& sealed_;
+};
+
+bool is_reserve_used_up(const Budget& budget) { return std::cmp_greater_equal(-budget.spare(), budget.reserve()); }
+
 }  // namespace
 
 Step Demoter::demote(Pool& pool, Time written_before) {
@@ -19,6 +34,8 @@ Step Demoter::demote(Pool& pool, Time written_before) {
     {
       const CleaningPin pin(mutator_, pool);
       if (pool.allocator.usage().of(Fifo::outgoing).segments == 0) return Step::idle;
+      // It would write the values, and then find no page for their stubs.
+      if (is_reserve_used_up(pool.budget) && pool.budget.leaving() > 0) return Step::blocked;
       segment = pool.allocator.sealed().oldest(Fifo::outgoing, pin.epoch).segment;
       if (segment == nullptr) return Step::blocked;
       if (segment->written.load(std::memory_order_relaxed) >= written_before) {
@@ -27,6 +44,7 @@ Step Demoter::demote(Pool& pool, Time written_before) {
       }
       gather(pool, *segment);
     }
+    const HeldForDisk held(pool.allocator.sealed());
     write();
   } catch (...) {
     entries_.clear();
@@ -39,11 +57,13 @@ Step Demoter::demote(Pool& pool, Time written_before) {
   const bool has_gained = is_empty || segment->tally().dead_bytes() != dead_before;
   give_up_or_put_back(pool.allocator, *segment, is_empty);
   entries_.clear();
+  if (has_gained) pool.run.end();  // As after an eviction, compaction is worth another try.
   return has_gained ? Step::done : Step::blocked;
 }
 
 bool Demoter::is_spared(const Pool& pool, const Item& item) {
-  if (item.frequency() == 0) return false;
+  // Copies must leave the reserve for the stubs.
+  if (item.frequency() == 0 || pool.budget.spare() < 0) return false;
   if (pool.awaited_pages.load() == 0) return true;
   if (credit_ < item.footprint()) return false;
   credit_ -= item.footprint();
@@ -93,7 +113,13 @@ bool Demoter::leave_stubs(Pool& pool, Segment& segment) {
     if (entry == entries_.end()) return Attempt::no_memory;
     // Otherwise its pages would not count as leaving when they are retired.
     entry->pages = {};
-    return mutator_.rehome(found, entry->place, {}, Priority::reclaiming);
+    const Attempt attempt = mutator_.rehome(found, entry->place, {}, Priority::reclaiming);
+    // Writers are waiting for this segment. So the item is given up if waiting would bring no page for its stub.
+    if (attempt != Attempt::no_memory || !is_reserve_used_up(pool.budget) || pool.budget.leaving() > 0 ||
+        !pool.allocator.sealed().alone()) {
+      return attempt;
+    }
+    return mutator_.evict(found);
   });
   return end == Then::go_on;
 }

@@ -13,7 +13,13 @@ bool ReadQueue::serve_one() {
 
 void ReadQueue::serve(const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
-  while (queued_.wait(lock, stop, [&] { return !jobs_.empty(); })) serve_first(lock);
+  for (;;) {
+    ++idle_threads_;
+    const bool has_job = queued_.wait(lock, stop, [&] { return !jobs_.empty(); });
+    --idle_threads_;
+    if (!has_job) return;
+    serve_first(lock);
+  }
 }
 
 void ReadQueue::serve_first(std::unique_lock<std::mutex>& lock) {
@@ -51,8 +57,9 @@ Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shar
                                                            .asked_at = queue.clock_.milliseconds()})) {
   std::unique_lock lock(queue_.mutex_);
   if (queue_.unended_ == 0) queue_.progress_at_ = job_->asked_at;
-  // Behind reads that hang, it has as good as waited as long as they have.
-  if (job_->asked_at - queue_.progress_at_ >= FlashLink::longest_call) {
+  // Behind reads that hang on every thread, it has as good as waited as long as they have.
+  const bool has_thread = queue_.idle_threads_ > queue_.jobs_.size();
+  if (!has_thread && job_->asked_at - queue_.progress_at_ >= FlashLink::longest_call) {
     job_->asked_at = queue_.progress_at_;
     return;
   }

@@ -56,6 +56,7 @@ class ReadQueue {
   std::condition_variable idle_;
   Jobs jobs_;
   std::size_t unended_ = 0;
+  std::size_t idle_threads_ = 0;
   Milliseconds progress_at_ = 0;  // When one last ended, or the first of those that are under way began.
 };
 

@@ -17,7 +17,16 @@ constexpr std::size_t rewritten_per_step = 16 * page_size;
 
 Step RegionCleaner::step() {
   if (!region_ && !choose_region()) return Step::idle;
-  if (stubs_.empty()) return find_stubs(region_.value());  // NOLINT(bugprone-unchecked-optional-access): just chosen
+  const std::uint16_t region = region_.value();  // NOLINT(bugprone-unchecked-optional-access): just chosen
+  // It lets go of an empty region at once, even with stubs in hand, as that may be filled again before the next step.
+  if (parts_.regions.live_bytes(region) == 0) {
+    if (has_evicted_) parts_.volume.figures.add(Figure::regions_evicted);
+    for (Pool* pool : parts_.pools) pool->allocator.sealed().end_search_for_stubs();
+    stubs_.clear();
+    region_.reset();
+    return Step::done;
+  }
+  if (stubs_.empty()) return find_stubs(region);
   settle_stubs();
   return Step::done;
 }
@@ -26,11 +35,12 @@ bool RegionCleaner::choose_region() {
   const Regions& regions = parts_.regions;
   const std::optional<std::uint16_t> emptiest = regions.emptiest();
   if (!emptiest) return false;
-  compacts_ = regions.live_bytes(*emptiest) <= parts_.volume.regions()[*emptiest].size / 4 * 3;
+  compacts_ = regions.dead_bytes(*emptiest) >= parts_.volume.regions()[*emptiest].size / 4;
   const std::uint16_t region = compacts_ ? *emptiest : regions.oldest().value_or(*emptiest);
   region_ = region;
-  // Some values may have to be written twice, if there was no memory for their new stubs.
-  allowance_ = compacts_ ? 2 * regions.live_bytes(region) : parts_.volume.regions()[region].size / 4;
+  // A value has to be written again if its item was moved meanwhile, or if there was no memory for its new stub.
+  const std::size_t size = parts_.volume.regions()[region].size;
+  allowance_ = compacts_ ? size / 2 * 3 : size / 4;
   has_evicted_ = false;
   pool_ = 0;
   begin_pool(region);
@@ -41,19 +51,14 @@ void RegionCleaner::begin_pool(std::uint16_t region) {
   Pool& pool = *parts_.pools[pool_];
   const CleaningPin pin(parts_.accessor.mutator(), pool);
   pool.allocator.seal_open(Fifo::stubs, [&](const Segment& segment) { return segment.may_lead_to(region); });
-  pool.allocator.sealed().begin_search_for_stubs();
+  pool.allocator.sealed().begin_search_for_stubs(region);
 }
 
 Step RegionCleaner::find_stubs(std::uint16_t region) {
-  if (parts_.regions.live_bytes(region) == 0) {
-    if (has_evicted_) parts_.volume.figures.add(Figure::regions_evicted);
-    region_.reset();
-    return Step::done;
-  }
   Mutator& mutator = parts_.accessor.mutator();
   Pool& pool = *parts_.pools[pool_];
   const CleaningPin pin(mutator, pool);
-  const Pick pick = pool.allocator.sealed().next_with_stubs(pin.epoch, region);
+  const Pick pick = pool.allocator.sealed().next_with_stubs(pin.epoch);
   if (pick.must_wait) return Step::blocked;
   if (pick.segment == nullptr) {
     // It goes round until none is left, as a stub that is moved or compacted meanwhile can land behind the search.
@@ -76,23 +81,25 @@ Step RegionCleaner::find_stubs(std::uint16_t region) {
   return has_listed ? Step::done : Step::blocked;
 }
 
-bool RegionCleaner::keeps(const Stub& stub) {
+bool RegionCleaner::keeps(const Stub& stub, std::size_t allowance) const {
   const std::size_t size = stub.place.size() + FlashLink::checksum_size;
   // A value from a file with larger regions may fit in no other.
   const bool fits = size <= parts_.volume.smallest_region() && parts_.appender.has_room_for(stub.place.size());
-  if (!(compacts_ || stub.was_read) || size > allowance_ || !fits) return false;
-  allowance_ -= size;
-  return true;
+  return (compacts_ || stub.was_read) && size <= allowance && fits;
 }
 
 void RegionCleaner::settle_stubs() {
   auto first = stubs_.end();
-  for (std::size_t bytes = 0; first != stubs_.begin() && bytes < rewritten_per_step;) {
+  std::size_t bytes = 0;
+  while (first != stubs_.begin() && bytes < rewritten_per_step) {
     Stub& stub = *--first;
-    stub.copy = keeps(stub) ? rewrite(stub.place) : FlashPlace();
-    bytes += stub.copy.size();
+    stub.copy = {};
+    if (!keeps(stub, allowance_ - bytes)) continue;
+    stub.copy = rewrite(stub.place);
+    bytes += stub.place.size() + FlashLink::checksum_size;
   }
   parts_.appender.flush();
+  allowance_ -= bytes;  // Only now, or failed writes would use it up and have the items evicted.
 
   Accessor& store = parts_.accessor;
   for (const Stub& stub : std::span(first, stubs_.end())) {

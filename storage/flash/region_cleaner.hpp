@@ -46,7 +46,7 @@ class RegionCleaner {
   void begin_pool(std::uint16_t region);
   Step find_stubs(std::uint16_t region);
   void settle_stubs();
-  bool keeps(const Stub& stub);
+  [[nodiscard]] bool keeps(const Stub& stub, std::size_t allowance) const;
   // None if the value cannot be read.
   FlashPlace rewrite(FlashPlace from);
 

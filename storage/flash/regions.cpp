@@ -45,6 +45,11 @@ std::size_t Regions::live_bytes(std::uint16_t region) const {
   return static_cast<std::size_t>(link_.regions[region].live_bytes.load());
 }
 
+std::size_t Regions::dead_bytes(std::uint16_t region) const {
+  const std::size_t filled = volume_.regions()[region].size - regions_[region].unused_bytes;
+  return filled - std::min(filled, live_bytes(region));
+}
+
 bool Regions::is_usable(std::uint16_t region) const {
   const FileState& file = files_[volume_.regions()[region].file];
   return file.is_claimed && (clock_.now() >= file.retry_at || (file.is_full && regions_[region].has_disk_room));
@@ -84,20 +89,25 @@ void Regions::review() {
     if (!files_[file].is_claimed && clock_.now() >= files_[file].retry_at) claim(file);
   }
   free_.clear();
-  soon_free_ = usable_ = 0;
+  free_bytes_ = soon_free_bytes_ = usable_bytes_ = 0;
+  largest_ = 1;
   std::size_t used = 0;
   std::uint64_t used_bytes = 0;
   for (const std::uint16_t number : std::views::reverse(by_start_)) {
     advance(number);
     const State state = regions_[number].state;
+    const std::size_t size = volume_.regions()[number].size;
     if (state == State::open || state == State::closed) {
       ++used;
-      used_bytes += volume_.regions()[number].size;
+      used_bytes += size;
     }
     if (!is_usable(number)) continue;
-    ++usable_;
-    if (state == State::free) free_.push_back(number);
-    if (state == State::draining) ++soon_free_;
+    usable_bytes_ += size;
+    largest_ = std::max(largest_, size);
+    if (state == State::draining) soon_free_bytes_ += size;
+    if (state != State::free) continue;
+    free_.push_back(number);
+    free_bytes_ += size;
   }
   volume_.figures.set(Figure::free_regions, regions_.size() - used);
   volume_.figures.set(Figure::used_regions, used);
@@ -107,13 +117,15 @@ void Regions::review() {
 std::uint16_t Regions::open() {
   const std::uint16_t number = free_.back();
   free_.pop_back();
+  free_bytes_ -= volume_.regions()[number].size;
   regions_[number].state = State::open;
   regions_[number].filling = {.serial = serials_() % (FlashPlace::serials - 1) + 1, .order = ++last_order_};
   volume_.figures.add(Figure::regions_opened);
   return number;
 }
 
-void Regions::close(std::uint16_t region) {
+void Regions::close(std::uint16_t region, std::size_t filled_bytes) {
+  regions_[region].unused_bytes = volume_.regions()[region].size - filled_bytes;
   regions_[region].state = State::closed;
   regions_[region].has_disk_room = true;
 }
@@ -159,7 +171,7 @@ std::optional<std::uint16_t> Regions::least(Score score) const {
 }
 
 std::optional<std::uint16_t> Regions::emptiest() const {
-  return least([&](std::uint16_t number) { return live_bytes(number) * 1024 / volume_.regions()[number].size; });
+  return least([&](std::uint16_t number) { return 1024 - dead_bytes(number) * 1024 / volume_.regions()[number].size; });
 }
 
 std::optional<std::uint16_t> Regions::oldest() const {

@@ -38,19 +38,24 @@ class Regions {
 
   // Unpinned. Claims the files, tries again those that have failed, and frees the regions that nothing leads to.
   void review();
-  // As review() last found them, in the files that can be written.
-  [[nodiscard]] std::size_t free() const { return free_.size(); }
-  [[nodiscard]] std::size_t soon_free() const { return soon_free_; }
-  [[nodiscard]] bool can_write() const { return usable_ > 0; }
+  // As review() last found them, in the files that can be written. Files may have regions of different sizes, so these
+  // count the room in units of the largest.
+  [[nodiscard]] std::size_t free() const { return free_bytes_ / largest_; }
+  [[nodiscard]] std::size_t free_or_soon_free() const { return (free_bytes_ + soon_free_bytes_) / largest_; }
+  [[nodiscard]] std::size_t usable() const { return usable_bytes_ / largest_; }
+  // Whether there is a free one, of any size.
+  [[nodiscard]] bool can_open() const { return !free_.empty(); }
 
-  // There must be a free one. It gets a new serial.
+  // It gets a new serial.
   std::uint16_t open();
-  void close(std::uint16_t region);
+  void close(std::uint16_t region, std::size_t filled_bytes);
   // A write to this open region has failed, which closes it. Its file is left alone for a while.
   void set_aside(std::uint16_t region, const std::system_error& error);
   void note_written(std::uint16_t region);
   [[nodiscard]] std::uint64_t serial(std::uint16_t region) const { return regions_[region].filling.serial; }
   [[nodiscard]] std::size_t live_bytes(std::uint16_t region) const;
+  // What compacting a closed one would gain. That leaves out its unused end, as the copy would have one too.
+  [[nodiscard]] std::size_t dead_bytes(std::uint16_t region) const;
 
   // Each is of the closed ones that have live values.
   [[nodiscard]] std::optional<std::uint16_t> emptiest() const;
@@ -65,7 +70,8 @@ class Regions {
   struct Region {
     State state = State::free;
     Header::Filling filling = {};
-    bool has_disk_room = false;  // It has been filled before, so a full disk is no obstacle to it.
+    bool has_disk_room = false;    // It has been filled before, so a full disk is no obstacle to it.
+    std::size_t unused_bytes = 0;  // At its end, if that is known.
     sync::Stamp drained_at = 0;
   };
   struct FileState {
@@ -90,8 +96,10 @@ class Regions {
   std::vector<FileState> files_;
   std::vector<std::uint16_t> by_start_;  // So the files fill up together, and each from its start.
   std::vector<std::uint16_t> free_;      // The last is the next.
-  std::size_t soon_free_ = 0;
-  std::size_t usable_ = 0;
+  std::size_t free_bytes_ = 0;
+  std::size_t soon_free_bytes_ = 0;
+  std::size_t usable_bytes_ = 0;
+  std::size_t largest_ = 1;
   std::uint64_t last_order_ = 0;
   std::mt19937_64 serials_;
 };

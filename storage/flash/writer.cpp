@@ -12,6 +12,8 @@ namespace {
 // One free region is for the cleaner's copies and one for new items. The third lets both go on while it cleans.
 constexpr std::size_t free_to_demote = 2;
 constexpr std::size_t wanted_free = 3;
+// After so many seconds without heap, items are evicted. The writers that wait may be what holds the heap.
+constexpr Time longest_heap_shortage = 2;
 
 std::vector<Pool*> link_pools(const Store& store, FlashLink& link) {
   std::vector<Pool*> pools;
@@ -69,23 +71,32 @@ Step Writer::step() try {
     step = std::max(step, demoted);
   }
   store_.flash_accessor().replenish();
+  if (link_.can_write.load()) short_of_heap_since_ = never;
   return step;
+} catch (const std::bad_alloc&) {
+  const Time now = store_.clock().now();
+  if (short_of_heap_since_ == never) short_of_heap_since_ = now;
+  link_.can_write.store(has_regions() && now < short_of_heap_since_ + longest_heap_shortage);
+  return Step::blocked;
 } catch (const std::exception&) {
-  // A failed write has been logged, and has set its file aside. The heap may have room again in a moment.
-  link_.can_write.store(regions_.can_write());
+  // A failed write has been logged, and has set its file aside.
+  link_.can_write.store(has_regions());
   return Step::blocked;
 }
 
+// With fewer, as on a disk that is nearly full, cleaning could never free enough to demote. One of them is open.
+bool Writer::has_regions() const { return regions_.usable() > free_to_demote; }
+
 void Writer::review(Time now) {
   regions_.review();
-  link_.can_write.store(regions_.can_write());
+  link_.can_write.store(has_regions());
   if (std::exchange(reviewed_at_, now) == now || link_.stubs.load(std::memory_order_relaxed) == 0) return;
   // Flushed stubs take too little memory to be swept for that reason, however much of the file they take.
   for (Pool* pool : pools_) Reclaimer::sweep_for_flushed(*pool, 0);
 }
 
 Step Writer::clean() {
-  if (cleaner_.is_under_way() || regions_.free() + regions_.soon_free() < wanted_free) return cleaner_.step();
+  if (cleaner_.is_under_way() || regions_.free_or_soon_free() < wanted_free) return cleaner_.step();
   return regions_.free() < wanted_free ? Step::blocked : Step::idle;
 }
 

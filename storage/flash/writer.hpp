@@ -29,6 +29,7 @@ class Writer {
   std::atomic<Time> item_age{0};
 
  private:
+  [[nodiscard]] bool has_regions() const;
   void review(Time now);
   Step clean();
   Step demote(Pool& pool, Time now);
@@ -42,6 +43,7 @@ class Writer {
   Demoter demoter_;
   RegionCleaner cleaner_;
   Time reviewed_at_ = never;
+  Time short_of_heap_since_ = never;
 };
 
 }  // namespace skerry::storage::flash

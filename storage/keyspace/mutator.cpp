@@ -98,6 +98,15 @@ Attempt Mutator::drop_expired(const Found& found) {
   return attempt;
 }
 
+Attempt Mutator::evict(const Found& found) {
+  const Attempt attempt = drop(found, Cause::eviction);
+  if (attempt != Attempt::done) return attempt;
+  count(found.key, Event::eviction);
+  if (!found.item->fetched()) count(found.key, Event::unfetched_eviction);
+  if (const FlashPlace place = found.item->place()) found.space.pool.allocator.flash()->count_eviction(place);
+  return attempt;
+}
+
 // The copy that replaces an Item has the Item's record as credit, unless it is new data.
 std::size_t Mutator::credit_for(const Found& original, Priority priority) {
   const bool counts = priority != Priority::ordinary && original.item != nullptr;
@@ -133,8 +142,8 @@ Fifo Mutator::fifo_for(const Found& target, const Draft& draft) const {
 Placement Mutator::place(const Found& target, const Draft& draft, Priority priority) {
   Pool& pool = target.space.pool;
   if (written_pools_.empty() || written_pools_.back() != &pool) note_written(pool);
-  const auto replaced = target.item != nullptr ? std::optional(target.item->frequency()) : std::nullopt;
   const Fifo fifo = fifo_for(target, draft);
+  const auto replaced = target.item != nullptr ? std::optional(target.item->frequency()) : std::nullopt;
   return {.thread = thread_.id(),
           .priority = priority,
           .now = now_,

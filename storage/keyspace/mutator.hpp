@@ -108,7 +108,9 @@ class Mutator {
   // Puts a copy in its place, which is a stub if it is given a FlashPlace, and otherwise has this value.
   Attempt rehome(const Found& found, FlashPlace place, std::string_view value, Priority priority);
   Attempt drop(const Found& found, Cause cause);
+  // These two count it as well.
   Attempt drop_expired(const Found& found);
+  Attempt evict(const Found& found);
   Stored transfer(const Found& from, const Found& to, const Draft& draft, Priority priority);
   // Changes the expiry in place. It is lost if that is frozen.
   Attempt retime(const Found& found, Time expiry);

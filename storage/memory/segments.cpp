@@ -123,7 +123,12 @@ Segments::Summary Segments::summary() {
 
 std::size_t Segments::busy() {
   const std::lock_guard lock(mutex_);
-  return busy_;
+  return busy_ - held_for_disk();
+}
+
+void Segments::note_disk_wait(bool begins) {
+  const std::lock_guard lock(mutex_);
+  held_for_disk_.store(begins ? 1 : 0);
 }
 
 Pick Segments::oldest(Fifo fifo, sync::Stamp epoch) {
@@ -138,24 +143,32 @@ Pick Segments::next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t rea
   for (reach = std::min(reach, std::reduce(summary_.pages.begin(), summary_.pages.end())); reach > 0; --reach) {
     if (next_to_compact_ == nullptr) next_to_compact_ = after(nullptr);
     Segment& segment = *next_to_compact_;
-    if (segment.state == State::sealed && wanted.includes(segment)) return hand_out(segment, epoch);
+    if (segment.state == State::sealed && wanted.includes(segment) && !is_sought(segment))
+      return hand_out(segment, epoch);
     next_to_compact_ = after(&segment);
   }
   return {};
 }
 
-void Segments::begin_search_for_stubs() {
+void Segments::begin_search_for_stubs(std::size_t region) {
   const std::lock_guard lock(mutex_);
+  sought_region_ = region;
   next_with_stubs_ = fifos_[index_of(Fifo::stubs)].oldest;
 }
 
-Pick Segments::next_with_stubs(sync::Stamp epoch, std::size_t region) {
+void Segments::end_search_for_stubs() {
+  const std::lock_guard lock(mutex_);
+  sought_region_.reset();
+  next_with_stubs_ = nullptr;
+}
+
+Pick Segments::next_with_stubs(sync::Stamp epoch) {
   for (;;) {
     const std::lock_guard lock(mutex_);
     for (std::size_t passed = 0; passed < stride; ++passed) {
       if (next_with_stubs_ == nullptr) return {};
       Segment& segment = *next_with_stubs_;
-      const Pick pick = segment.may_lead_to(region) ? hand_out(segment, epoch) : Pick();
+      const Pick pick = is_sought(segment) ? hand_out(segment, epoch) : Pick();
       if (!pick.must_wait) next_with_stubs_ = segment.newer;
       if (pick.must_wait || pick.segment != nullptr) return pick;
     }

@@ -12,6 +12,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "storage/clock.hpp"
@@ -68,6 +69,10 @@ class Segments {
   [[nodiscard]] bool idle() { return busy() == 0; }
   // Whether the caller's is the only one.
   [[nodiscard]] bool alone() { return busy() == 1; }
+  // The flash tier's writer may wait for the disk for ever with one in hand. Meanwhile those two do not count it.
+  void note_disk_wait(bool begins);
+  // How many are held so: 0 or 1.
+  [[nodiscard]] std::size_t held_for_disk() const { return held_for_disk_.load(); }
   // Whether the grace is over, by the given epoch, of every segment that has been sealed or looked at.
   [[nodiscard]] bool grace_elapsed(sync::Stamp epoch) const {
     return sync::Epochs::outlived(last_written_.load(), epoch);
@@ -78,8 +83,10 @@ class Segments {
   // Goes on from where the last search ended, from old to new and round again, for at most `reach` segments.
   Pick next_to_compact(sync::Stamp epoch, Wanted wanted, std::size_t reach);
   // Goes once through the segments that may have stubs for a region of flash. It gives none at the end.
-  void begin_search_for_stubs();
-  Pick next_with_stubs(sync::Stamp epoch, std::size_t region);
+  // Until the search is ended, compaction passes those by, as it could keep moving their stubs out of the search's way.
+  void begin_search_for_stubs(std::size_t region);
+  Pick next_with_stubs(sync::Stamp epoch);
+  void end_search_for_stubs();
   // Compaction has moved an item that lay partly in this other segment, which may still be open.
   void note_neighbour(Segment& segment);
   // The sealed one of those that has waited longest.
@@ -113,6 +120,9 @@ class Segments {
   void unlink(Segment& segment);
   void note_write(sync::Stamp stamp);
   void lower_due(Time time);
+  [[nodiscard]] bool is_sought(const Segment& segment) const {
+    return sought_region_ && segment.may_lead_to(*sought_region_);
+  }
   // The order of a pass is that of Fifo. Null is both its end and its start.
   [[nodiscard]] Segment* after(const Segment* segment) const;
 
@@ -128,11 +138,13 @@ class Segments {
   std::array<Segment*, 8> neighbours_{};  // The nulls come last.
   Segment* next_to_sweep_ = nullptr;
   Segment* next_with_stubs_ = nullptr;
+  std::optional<std::size_t> sought_region_;
   std::uint32_t flushes_before_sweep_ = 0;
 
   // These change under the lock, and are read without it.
   std::atomic<std::uint32_t> flushes_{0};
   std::atomic<std::uint32_t> flushes_swept_{0};
+  std::atomic<std::uint32_t> held_for_disk_{0};
   std::atomic<bool> sweeping_{false};
   std::atomic<Time> due_{end_of_time};  // The earliest of the segments that the sweep under way will not come to.
 };

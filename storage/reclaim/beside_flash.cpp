@@ -13,20 +13,33 @@ std::optional<Reclaimer::Progress> Reclaimer::free_beside_flash(Pool& pool, sync
   if (shares.has_too_many_stubs()) return evict_oldest(pool, Fifo::stubs, epoch);
   if (shares.has_too_many_ordinary()) return std::nullopt;
 
-  if (usage.of(Fifo::outgoing).segments > 0) {
-    if (!flash.is_working()) return evict_oldest(pool, Fifo::outgoing, epoch);
+  const std::size_t outgoing = usage.of(Fifo::outgoing).segments;
+  if (!flash.is_working()) {
+    if (outgoing > pool.allocator.sealed().held_for_disk()) return evict_oldest(pool, Fifo::outgoing, epoch);
+  } else if (outgoing > 0) {
     if (patience == Patience::little && has_ordinary && flash.is_slow()) return std::nullopt;
     flash.work.raise();
     return Progress::waits_for_flash;
   }
-  if (pool.allocator.seal_open(Fifo::outgoing)) return Progress::made;
-  if (has_ordinary) return std::nullopt;
-  if (pool.allocator.seal_open(Fifo::small) || pool.allocator.seal_open(Fifo::main)) {
-    pool.run.give_way();
+  SegmentAllocator& allocator = pool.allocator;
+  if (allocator.seal_open(Fifo::outgoing) ||
+      (!has_ordinary && (allocator.seal_open(Fifo::small) || allocator.seal_open(Fifo::main)))) {
+    pool.run.give_way();  // Compaction would only copy the items to another open segment.
     return Progress::made;
   }
+  if (has_ordinary) return std::nullopt;
   // Otherwise it is connections that hold the memory, and they will let go of it.
   return shares.is_mostly_stubs() ? evict_oldest(pool, Fifo::stubs, epoch) : Progress::impossible;
+}
+
+// Overwrites turn the margin into dead bytes, which may be spread too thinly for any other compaction to want them.
+Reclaimer::Progress Reclaimer::compact_instead_of_waiting(Pool& pool) {
+  if (!pool.allocator.flash()->is_slow() || !can_afford_compaction(pool.budget)) return Progress::waits_for_flash;
+  const SegmentUsage usage = pool.allocator.usage();
+  if (usage.dead_bytes < pool.budget.margin() * page_size / 4) return Progress::waits_for_flash;
+  const std::size_t mean_dead = usage.dead_bytes / std::max<std::size_t>(usage.segments(), 1);
+  const Progress progress = compact(pool, {std::max(mean_dead / 2, page_size / 64)}, long_reach);
+  return progress == Progress::impossible ? Progress::waits_for_flash : progress;
 }
 
 // Outgoing items that have been used survive in the main FIFO. No stub does, as those in use are brought back to

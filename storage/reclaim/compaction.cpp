@@ -7,9 +7,6 @@
 namespace skerry::storage {
 namespace {
 
-// How many segments one search looks at.
-constexpr std::size_t short_reach = 64;
-constexpr std::size_t long_reach = 4096;
 // Where items may be evicted, a run that has gained nothing from so many segments gives way to an eviction.
 constexpr std::size_t longest_run_without_gain = 32;
 // Below this, dead bytes are not worth a thought while memory is free.
@@ -34,6 +31,11 @@ class CompactionTurn {
 };
 
 }  // namespace
+
+// Eviction needs the rest of the reserve for its survivors.
+bool Reclaimer::can_afford_compaction(const Budget& budget) {
+  return 2 * expected_spare(budget) + static_cast<std::ptrdiff_t>(budget.reserve()) >= 0;
+}
 
 // `impossible` if there is no segment with so many dead bytes within reach.
 Reclaimer::Progress Reclaimer::compact(Pool& pool, Wanted wanted, std::size_t reach) {
@@ -60,9 +62,7 @@ Reclaimer::Progress Reclaimer::compact_instead_of_evicting(Pool& pool) {
   const SegmentUsage usage = pool.allocator.usage();
   const Wanted wanted = pool.policy.worth_compacting(usage);
   const std::size_t least_dead = wanted.least_dead_bytes;
-  // Eviction needs the rest of the reserve for its survivors.
-  const bool affordable = 2 * expected_spare(pool.budget) + static_cast<std::ptrdiff_t>(pool.budget.reserve()) >= 0;
-  if (least_dead > page_size || !affordable || pool.run.length() >= longest_run_without_gain)
+  if (least_dead > page_size || !can_afford_compaction(pool.budget) || pool.run.length() >= longest_run_without_gain)
     return Progress::impossible;
   const Progress progress = compact(pool, wanted, short_reach);
   if (progress == Progress::made) pool.failed_searches.store(0, std::memory_order_relaxed);

@@ -140,6 +140,7 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool, Patience patience) {
     pool.failed_searches.store(0, std::memory_order_relaxed);
   }
   const Progress evicted = evict(pool, patience);
+  if (evicted == Progress::waits_for_flash && patience == Patience::little) return compact_instead_of_waiting(pool);
   return evicted == Progress::impossible ? swept : evicted;
 }
 

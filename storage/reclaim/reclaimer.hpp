@@ -35,6 +35,9 @@ class Reclaimer {
 
  private:
   static constexpr unsigned segments_per_slice = 20;
+  // How many segments one search for a segment to compact looks at.
+  static constexpr std::size_t short_reach = 64;
+  static constexpr std::size_t long_reach = 4096;
 
   // `impossible` only if waiting would not help.
   enum class Progress : std::uint8_t { made, blocked, waits_for_flash, impossible };
@@ -59,8 +62,11 @@ class Reclaimer {
   // Pinned. None if it is the eviction policy's turn.
   std::optional<Progress> free_beside_flash(Pool& pool, sync::Stamp epoch, Patience patience);
   Progress evict_oldest(Pool& pool, Fifo fifo, sync::Stamp epoch);
+  // Unpinned.
+  Progress compact_instead_of_waiting(Pool& pool);
 
   // compaction.cpp
+  static bool can_afford_compaction(const Budget& budget);
   Progress compact(Pool& pool, Wanted wanted, std::size_t reach);
   Progress compact_instead_of_evicting(Pool& pool);
   Progress compact_at_any_cost(Pool& pool);

@@ -112,12 +112,9 @@ Attempt SegmentCleaner::relocate(const Found& found, std::uint8_t frequency, Rel
 }
 
 Attempt SegmentCleaner::evict(const Found& found, Fifo fifo, Cleaning& cleaning) {
-  const Attempt attempt = mutator_.drop(found, Cause::eviction);
+  const Attempt attempt = mutator_.evict(found);
   if (attempt != Attempt::done) return attempt;
-  mutator_.count(found.key, Event::eviction);
-  if (!found.item->fetched()) mutator_.count(found.key, Event::unfetched_eviction);
   found.space.pool.policy.note_eviction(found.key.hash, fifo);
-  if (const FlashPlace place = found.item->place()) found.space.pool.allocator.flash()->count_eviction(place);
   const std::size_t size = found.item->footprint();
   cleaning.evicted_bytes += size;
   if (size >= page_size) cleaning.freed_bytes += static_cast<std::ptrdiff_t>(found.item->value().paged_size());
