@@ -1,7 +1,7 @@
 # Every preset knows of the targets, so that clang-tidy sees them. Only the one with libFuzzer builds them.
 add_library(skerry_fuzz_targets OBJECT EXCLUDE_FROM_ALL
-  config.cpp journal.cpp main.cpp repeatable.cpp replies.cpp requests.cpp
-  ../storage/journal/durable_store.cpp ../support/simulated_disk.cpp)
+  config.cpp flash.cpp journal.cpp main.cpp repeatable.cpp replies.cpp requests.cpp
+  ../storage/flash/rig.cpp ../storage/journal/durable_store.cpp ../support/simulated_disk.cpp)
 target_link_libraries(skerry_fuzz_targets PUBLIC skerry_server)
 
 if(SKERRY_SANITIZERS MATCHES fuzzer)

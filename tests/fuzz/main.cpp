@@ -20,12 +20,13 @@ struct Target {
   void (*run)(std::string_view input);
 };
 
-constexpr std::array<Target, 6> targets{{{"--target=text", line_requests},
+constexpr std::array<Target, 7> targets{{{"--target=text", line_requests},
                                          {"--target=meta", line_requests},
                                          {"--target=binary", binary_requests},
                                          {"--target=replies", replies},
                                          {"--target=config", configuration},
-                                         {"--target=journal", journal}}};
+                                         {"--target=journal", journal},
+                                         {"--target=flash", flash}}};
 
 const Target* chosen = nullptr;
 
@@ -39,7 +40,7 @@ extern "C" int LLVMFuzzerInitialize(int* count, char*** arguments) {
     }
   }
   if (chosen == nullptr) {
-    std::fputs("skerry-fuzz needs --target= and one of text, meta, binary, replies, config, journal\n", stderr);
+    std::fputs("skerry-fuzz needs --target= and one of text, meta, binary, replies, config, journal, flash\n", stderr);
     std::_Exit(EX_USAGE);
   }
   spdlog::default_logger()->sinks().clear();

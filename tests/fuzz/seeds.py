@@ -150,6 +150,24 @@ def journal():
     ]
 
 
+def flash():
+    """Parts of an input to flash.cpp. Most flip bits of a header's field or of a stub's place."""
+    def part(kind, number=0, data=b""):
+        return kind + sized(bytes([number]) + data)
+
+    def stub(number, serial=0, size=0, offset=0):
+        return part(b"s", number, struct.pack("<QII", serial << 17, size, offset))
+
+    cached, filled = part(b"c"), part(b"f")
+    stubs = stub(0) + stub(1, size=1) + stub(2, offset=8) + stub(3, serial=1) + stub(4, size=2 ** 31) + stub(0, size=40)
+    damage = part(b"x", 1, b"!") + part(b"x", 2, b"!" * 20)
+    return [
+        cached, stubs, stubs + filled, damage + cached, damage + filled, part(b"t", 40), part(b"s", 0, b"\1"),
+        part(b"h", 0, b"!"), part(b"h", 8, b"\2"), part(b"h", 50, b"!"), part(b"n", 1) + filled, part(b"n", 200),
+        part(b"r", 5, b"\1" + b"\xff" * 15), part(b"z", 0, b"\0\0\2") + filled, part(b"Z", 0, b"\1"),
+    ]
+
+
 def literals(*patterns):
     """The words in the string literals of some source files, so that a new command or flag is tried unasked."""
     source = b"".join(path.read_bytes() for pattern in patterns for path in sorted(ROOT.glob(pattern)))
@@ -169,4 +187,5 @@ TARGETS = {
     "replies": (replies, EDGES | META_WORDS | literals("protocol/reply_parser.cpp")),
     "config": (config, EDGES | literals("config/*.cpp") | {b"\0--", b"\n-", b" = ", b'"""', b"\\u00e9", b"\xc2\xa0"}),
     "journal": (journal, set(b"table: tree: jobs:q: kept: todo: later: take: dead: about:".split())),
+    "flash": (flash, {bytes([kind, size]) for kind in b"cfhnrzZtxs" for size in (1, 5, 17)}),
 }

@@ -12,6 +12,7 @@ void binary_requests(std::string_view input);
 void replies(std::string_view input);
 void configuration(std::string_view input);
 void journal(std::string_view input);
+void flash(std::string_view input);
 
 inline void require(bool kept, std::string_view promise, std::string_view evidence = {}) {
   if (!kept) throw std::logic_error("broken: " + std::string(promise) + "\n" + std::string(evidence.substr(0, 2000)));

@@ -1,4 +1,5 @@
 add_subdirectory(containers)
+add_subdirectory(flash)
 add_subdirectory(index)
 add_subdirectory(journal)
 add_subdirectory(store)
