@@ -69,10 +69,8 @@ std::optional<Result> Accessor::try_move(const Root& root, const Found& from, co
   Draft draft = from.item->draft(move.expiry.value_or(from.expiry));
   draft.key = to.text;
   draft.absolute = move.absolute;
-  if (from.key.in_queue || to.in_queue) {
-    const Refusal refusal = adapt_to_move(draft, from, to, move);
-    if (refusal != Refusal::none) return Result{.outcome = Outcome::refused, .refusal = refusal};
-  }
+  const Refusal refusal = from.key.in_queue || to.in_queue ? adapt_to_move(draft, from, to, move) : Refusal::none;
+  if (refusal != Refusal::none) return Result{.outcome = Outcome::refused, .refusal = refusal};
   assign_cas(draft, target, {}, from.item->cas() + 1);
   return after_copying(target.space.pool, draft, [&] {
     cas_values_.note_removal(from.key, *from.item);

@@ -1,8 +1,8 @@
 #include "storage/flash/demoter.hpp"
 
 #include <algorithm>
-#include <utility>
 
+#include "storage/reclaim/flash_shares.hpp"
 #include "storage/reclaim/segment_walk.hpp"
 
 namespace skerry::storage::flash {
@@ -24,18 +24,15 @@ class HeldForDisk {
   Segments& sealed_;
 };
 
-bool is_reserve_used_up(const Budget& budget) { return std::cmp_greater_equal(-budget.spare(), budget.reserve()); }
-
 }  // namespace
 
 Step Demoter::demote(Pool& pool, Time written_before) {
+  if (must_wait_for_stub_page(pool.budget)) return Step::blocked;
   Segment* segment = nullptr;
   try {
     {
       const CleaningPin pin(mutator_, pool);
       if (pool.allocator.usage().of(Fifo::outgoing).segments == 0) return Step::idle;
-      // It would write the values, and then find no page for their stubs.
-      if (is_reserve_used_up(pool.budget) && pool.budget.leaving() > 0) return Step::blocked;
       segment = pool.allocator.sealed().oldest(Fifo::outgoing, pin.epoch).segment;
       if (segment == nullptr) return Step::blocked;
       if (segment->written.load(std::memory_order_relaxed) >= written_before) {

@@ -6,6 +6,7 @@
 #include <span>
 
 #include "base/heap.hpp"
+#include "storage/reclaim/flash_shares.hpp"
 #include "storage/reclaim/segment_walk.hpp"
 
 namespace skerry::storage::flash {
@@ -27,6 +28,7 @@ Step RegionCleaner::step() {
     return Step::done;
   }
   if (stubs_.empty()) return find_stubs(region);
+  if (must_wait_for_stub_page(parts_.pools[pool_]->budget)) return Step::blocked;
   settle_stubs();
   return Step::done;
 }

@@ -32,6 +32,16 @@ std::optional<Reclaimer::Progress> Reclaimer::free_beside_flash(Pool& pool, sync
   return shares.is_mostly_stubs() ? evict_oldest(pool, Fifo::stubs, epoch) : Progress::impossible;
 }
 
+void Reclaimer::await_flash(const Shortage& shortage, std::size_t pages, std::uint64_t resumptions) {
+  Pool& pool = *shortage.pool;
+  std::size_t awaited = pool.awaited_pages.load();
+  while (awaited < pages && !pool.awaited_pages.compare_exchange_weak(awaited, pages)) {
+  }
+  pool.allocator.flash()->work.raise();
+  // Any other writer asks again soon, as it does not wait for long.
+  if (shortage.leaves_margin) mutator_.note_shortage({.refusal = Refusal::not_yet, .resumptions = resumptions});
+}
+
 // Overwrites turn the margin into dead bytes, which may be spread too thinly for any other compaction to want them.
 Reclaimer::Progress Reclaimer::compact_instead_of_waiting(Pool& pool) {
   if (!pool.allocator.flash()->is_slow() || !can_afford_compaction(pool.budget)) return Progress::waits_for_flash;

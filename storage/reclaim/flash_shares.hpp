@@ -36,12 +36,14 @@ class FlashShares {
 
 inline bool is_getting_short(const Budget& budget) { return std::cmp_less(budget.spare(), budget.margin() * 3 / 2); }
 
-// Has the tier's writer make so many pages spare, and then resume the changes that were put off.
-inline void await_pages(Pool& pool, std::size_t pages) {
-  std::size_t awaited = pool.awaited_pages.load();
-  while (awaited < pages && !pool.awaited_pages.compare_exchange_weak(awaited, pages)) {
-  }
-  pool.allocator.flash()->work.raise();
+inline bool is_reserve_used_up(const Budget& budget) {
+  return std::cmp_greater_equal(-budget.spare(), budget.reserve());
+}
+
+// Whether the tier's writer would find no page for the stubs of what it wrote now, and will after a grace period.
+inline bool must_wait_for_stub_page(Budget& budget) {
+  if (is_reserve_used_up(budget)) budget.collect();
+  return is_reserve_used_up(budget) && budget.leaving() > 0;
 }
 
 }  // namespace skerry::storage

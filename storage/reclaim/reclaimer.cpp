@@ -53,11 +53,7 @@ Room Reclaimer::make_room(Shortage shortage) {
     const bool admitted = budget.admits(shortage.charge(), shortage.priority);
     if (admitted && budget.spare() >= pages) return Room::made;
     if (admitted && expected_spare(budget) >= pages + own_pages / 4 + low_watermark(budget)) return Room::soon;
-    if (progress == Progress::waits_for_flash) {
-      await_pages(pool, static_cast<std::size_t>(pages));
-      // Any other writer asks again soon, as it does not wait for long.
-      if (shortage.leaves_margin) mutator_.note_shortage({.refusal = Refusal::not_yet, .resumptions = resumptions});
-    }
+    if (progress == Progress::waits_for_flash) await_flash(shortage, static_cast<std::size_t>(pages), resumptions);
     if (progress != Progress::made) return progress == Progress::impossible ? Room::none : Room::soon;
     const Patience patience = shortage.leaves_margin ? Patience::much : Patience::little;
     progress = admitted ? free_pages(pool, patience) : free_bytes(shortage);

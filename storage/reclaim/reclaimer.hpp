@@ -62,8 +62,10 @@ class Reclaimer {
   // Pinned. None if it is the eviction policy's turn.
   std::optional<Progress> free_beside_flash(Pool& pool, sync::Stamp epoch, Patience patience);
   Progress evict_oldest(Pool& pool, Fifo fifo, sync::Stamp epoch);
-  // Unpinned.
+  // These two are called unpinned.
   Progress compact_instead_of_waiting(Pool& pool);
+  // Has the tier's writer make so many pages spare, and then resume the changes that were put off.
+  void await_flash(const Shortage& shortage, std::size_t pages, std::uint64_t resumptions);
 
   // compaction.cpp
   static bool can_afford_compaction(const Budget& budget);

@@ -35,7 +35,7 @@ bool SampledKeys::take_memory() {
     chunks_.push_back(reinterpret_cast<SampledKey*>(page->data));
     std::uninitialized_value_construct_n(chunks_.back(), per_page);
   }
-  for (Id id = 0; id < capacity_; ++id) (*this)[id].next = std::exchange(free_, id);
+  for (Id id = 0; id < static_cast<Id>(capacity_); ++id) (*this)[id].next = std::exchange(free_, id);
   return true;
 }
 

@@ -72,7 +72,7 @@ class SampledKeys {
   // `visit` may remove the key that it is given.
   template <class Visit>
   void for_each(Visit visit) {
-    for (Id id = 0; id < capacity_; ++id) {
+    for (Id id = 0; id < static_cast<Id>(capacity_); ++id) {
       if ((*this)[id].size != 0) visit(id);
     }
   }

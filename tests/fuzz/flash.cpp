@@ -90,8 +90,13 @@ class ChangedFiles {
       case 'Z': flip(header_.file_size, bytes); return write_header(*file_, header_);
       case 't': return file_->truncate(number * page_size / 16);
       case 'x': return file_->write(bytes, end_of(number) - std::min<std::size_t>(bytes.size(), 40));
-      default: flip(places.emplace_back(place), bytes);
+      default: return add_stub(place, bytes);
     }
+  }
+
+  void add_stub(FlashPlace place, std::string_view bytes) {
+    flip(place, bytes);
+    if (place) places.push_back(place);
   }
 
   // Of the checksum of one of the values that are really there.
@@ -118,7 +123,7 @@ void flash(std::string_view input) {
     rig->load_and_start(files.snapshot());
   } catch (const std::runtime_error& error) {
     const std::string_view line = error.what();
-    return require(line.ends_with("remove it") || line.starts_with("it is damaged"), "a refusal says why", line);
+    return require(line.ends_with("remove it"), "a refusal says why", line);
   }
 
   // With enough new items, the cleaner reads and evicts the old ones.

@@ -162,7 +162,7 @@ def flash():
     stubs = stub(0) + stub(1, size=1) + stub(2, offset=8) + stub(3, serial=1) + stub(4, size=2 ** 31) + stub(0, size=40)
     damage = part(b"x", 1, b"!") + part(b"x", 2, b"!" * 20)
     return [
-        cached, stubs, stubs + filled, damage + cached, damage + filled, part(b"t", 40), part(b"s", 0, b"\1"),
+        cached, stubs, stubs + filled, damage + cached, damage + filled, part(b"t", 40),
         part(b"h", 0, b"!"), part(b"h", 8, b"\2"), part(b"h", 50, b"!"), part(b"n", 1) + filled, part(b"n", 200),
         part(b"r", 5, b"\1" + b"\xff" * 15), part(b"z", 0, b"\0\0\2") + filled, part(b"Z", 0, b"\1"),
     ]

@@ -27,6 +27,7 @@ void while_stalled(FlashRig& rig, FlashDisk& disk, std::size_t size, const std::
 std::size_t fragment(FlashRig& rig) {
   std::size_t count = 0;
   while (rig.figure(FlashFigure::free_regions) != 3) {
+    REQUIRE(count < 16);
     rig.fill(fmt::format("{}-", count++), 1, half_page);
     rig.fill("replaced", 1, 3 * page_size);
     rig.demote_all();
@@ -171,6 +172,29 @@ TEST_CASE("failed writes during a compaction evict nothing", "[flash]") {
   CHECK(rig.total(Event::eviction) == 0);
 }
 
+TEST_CASE("compaction loses nothing while a thread that stays pinned keeps it from getting a page", "[flash]") {
+  FlashDisk disk(64);
+  FlashRig rig({&disk});
+  fragment(rig);
+  rig.fill("more", 1, 3 * page_size);
+  rig.tier.writer().item_age = 1;
+  rig.clock.tick(2);
+  while (rig.figure(FlashFigure::regions_opened) < 14) REQUIRE(rig.step() != Step::idle);
+  rig.pool().allocator.seal_open(storage::Fifo::stubs);
+  rig.pool().budget.epochs().outlive(rig.pool().budget.epochs().stamp());
+  {
+    const auto pin = rig.client.accessor.pin();
+    storage::Budget& budget = rig.pool().budget;
+    while (storage::Page* page = budget.take(storage::PageUse::value, storage::Priority::reclaiming)) {
+      budget.retire(*page);
+    }
+    for (int steps = 0; steps < 200; ++steps) rig.step();
+  }
+  rig.rest();
+  CHECK(rig.figure(FlashFigure::values_rewritten) > 0);
+  CHECK(rig.total(Event::eviction) == 0);
+}
+
 TEST_CASE("a region that empties while its compaction is held up can be filled again", "[flash]") {
   FlashDisk disk(64);
   FlashRig rig({&disk});
@@ -178,7 +202,8 @@ TEST_CASE("a region that empties while its compaction is held up can be filled a
   disk.during_read = [&] { disk.failing_writes = rig.figure(FlashFigure::failed_writes) < 4 ? 3 : 0; };
   rig.fill("more", 1, 3 * page_size);
   rig.tier.writer().item_age = 1;
-  while (rig.figure(FlashFigure::failed_writes) < 4) {
+  for (int seconds = 0; rig.figure(FlashFigure::failed_writes) < 4; ++seconds) {
+    REQUIRE(seconds < 100);
     rig.clock.tick();
     rig.step();
   }

@@ -89,15 +89,18 @@ TEST_CASE("a large region is compacted without loss, though another file has onl
   FlashDisk small(64);
   FlashDisk large(512);
   FlashRig rig({&small, &large}, with_pages(128));
-  constexpr std::size_t rounds = 100;
+  // Of each nine values, so many stay.
+  const std::size_t kept = GENERATE(1, 2, 3, 4);
+  CAPTURE(kept);
+  const std::size_t rounds = 320 / kept;
   for (std::size_t round = 0; round < rounds; ++round) {
-    rig.fill(fmt::format("{}-", round), 2, page_size);
-    rig.fill("replaced", 6, page_size);
+    rig.fill(fmt::format("{}-", round), kept, page_size);
+    rig.fill("replaced", 9 - kept, page_size);
     rig.demote_all();
   }
   CHECK(rig.figure(FlashFigure::values_rewritten) > 0);
   for (std::size_t round = 0; round < rounds; ++round) {
-    REQUIRE(rig.count_kept(fmt::format("{}-", round), 2, page_size) == 2);
+    REQUIRE(rig.count_kept(fmt::format("{}-", round), kept, page_size) == kept);
   }
 }
 

@@ -20,6 +20,7 @@ class FlashTrial {
         simulation(seed) {
     for (const std::string_view key : keys) record(0, rig.user, any_operation(Verb::set, key));
     for (int region = 0; rig.figure(FlashFigure::free_regions) != 3; ++region) {
+      REQUIRE(region < 16);
       rig.user.set("replaced", bytes_of(3 * page_size));
       rig.demote_all();
       rig.user.set(std::to_string(region), bytes_of(page_size * 3 / 4));
