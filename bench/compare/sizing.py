@@ -8,6 +8,7 @@ skerryd. The other servers are measured over the same last reads that the estima
 import argparse
 import contextlib
 import json
+import random
 import socket
 import subprocess
 import sys
@@ -19,8 +20,8 @@ from programs import free_port, serving
 
 MIB = 64
 PERCENTS = (25, 50, 200, 400)
-ZIPF_KEYS = 500_000
-ZIPF_READS = 4_000_000
+ZIPF_KEYS = 200_000
+ZIPF_READS = 1_500_000
 
 
 @contextlib.contextmanager
@@ -30,7 +31,7 @@ def after_load(skerryd: Path, mib: int, flags: list[str], warm_up: int, reads: i
     command = [str(skerryd), "-p", str(port), "-m", str(mib), "-t", "1"]
     with serving(command, port), tempfile.NamedTemporaryFile() as out:
         subprocess.run([skerryd.with_name("skerry-bench"), "--server", f"127.0.0.1:{port}", "--look-aside", "--keep",
-                        "--connections", "1", "--pipeline", "16", "--seconds", "3600", "--warm-up", str(warm_up),
+                        "--connections", "1", "--pipeline", "32", "--seconds", "3600", "--warm-up", str(warm_up),
                         "--requests", str(reads), "--json", out.name, "--quiet", *flags],
                        check=True, stdout=subprocess.DEVNULL)
         yield port, float(json.load(out)["servers"][0]["hit_ratio"])
@@ -43,17 +44,23 @@ def estimate_of(port: int) -> dict[str, float]:
         return {name.removeprefix("default:"): float(value) for _, name, value in fields}
 
 
-def compare(skerryd: Path, load: str, share: float) -> float:
-    """Prints a row, and returns the largest error in points."""
+def write_trace(load: str, share: float, trace: Path) -> int:
+    """Gives each key a size of its own, such that this share of the data fits. Returns the number of reads."""
+    draw = random.Random(1)
     if load.startswith("zipf:"):
-        keys, reads = ZIPF_KEYS, ZIPF_READS
-        flags = ["--keys", str(keys), "--distribution", "zipf", "--zipf-exponent", load.removeprefix("zipf:")]
+        weights = [rank ** -float(load.removeprefix("zipf:")) for rank in range(1, ZIPF_KEYS + 1)]
+        keys = list(map(str, draw.choices(range(ZIPF_KEYS), weights, k=ZIPF_READS)))
     else:
-        requests = Path(load).read_bytes().split()
-        keys, reads, flags = len(set(requests)), len(requests), ["--trace", load]
-    mean_size = int((MIB << 20) / share / keys)
-    flags += ["--value-size", f"{mean_size // 8}-{mean_size * 15 // 8}"]
+        keys = Path(load).read_text(encoding="utf-8").split()
+    sizes = {key: draw.lognormvariate(0, 1) for key in keys}
+    scale = (MIB << 20) / share / sum(sizes.values())
+    trace.write_text("".join(f"get {key} {min(int(sizes[key] * scale), 1_000_000)}\n" for key in keys))
+    return len(keys)
 
+
+def compare(skerryd: Path, load: str, share: float, trace: Path) -> float:
+    """Prints a row, and returns the largest error in points."""
+    reads, flags = write_trace(load, share, trace), ["--trace", str(trace)]
     with after_load(skerryd, MIB, flags, 0, reads) as (port, _):
         estimate = estimate_of(port)
     covered = min(int(estimate["reads"]), reads * 4 // 5)
@@ -74,7 +81,8 @@ def main() -> int:
     parser.add_argument("--share", type=float, default=0.1, help="of the data that fits in the first server")
     options = parser.parse_args()
     print("real hit ratio (estimate)")
-    worst = max(compare(options.skerryd, load, options.share) for load in options.loads)
+    with tempfile.NamedTemporaryFile() as trace:
+        worst = max(compare(options.skerryd, load, options.share, Path(trace.name)) for load in options.loads)
     print(f"largest error: {worst:.1f} points")
     return int(worst > 3)
 

@@ -77,7 +77,10 @@ Result Accessor::remove_range(Range& range) {
   Result total;
   for (const Item* item : items) {
     const Key key = locate(item->key());
-    const Result result = update(key, [&](const Found& found) { return try_remove(found, {}); });
+    sample_removal(key);
+    const Result result = update(key, [&](const Found& found) {
+      return found.item == nullptr ? Result{.outcome = Outcome::absent} : drop(found);
+    });
     if (result.outcome == Outcome::done) ++total.number;
     if (result.outcome == Outcome::needs_room || result.outcome == Outcome::refused) {
       range.space = space;
