@@ -15,8 +15,9 @@ void while_stalled(FlashRig& rig, FlashDisk& disk, std::size_t size, const std::
   disk.during_write = [&] {
     if (!std::exchange(has_stalled, true)) work();
   };
-  for (int number = 0; !has_stalled; ++number) {
-    const std::string key = fmt::format("before{}", number);
+  int number = 0;
+  while (!has_stalled) {
+    const std::string key = fmt::format("before{}", number++);
     REQUIRE(rig.user.set(key, value_named(key, size)).done());
     rig.step();
   }

@@ -32,7 +32,8 @@ bool use_own_keys(FlashRig& rig, int thread) {
       value = value_named(fmt::format("{} {}", key, turn), FlashRig::item_size + random.below(page_size));
       if (!client.set(key, value).done()) return false;
     } else if (random.one_in(4)) {
-      if (client.append(key, "+").value != (value += "+")) return false;
+      value += "+";
+      if (client.append(key, "+").value != value) return false;
     } else if (client.get(key).value != value) {
       return false;
     }

@@ -67,6 +67,9 @@ struct Answer {
   [[nodiscard]] bool refused() const { return outcome == Outcome::needs_room; }
 };
 
+// The fuzz program also has the Client of tests/server/, and the linker must tell the two apart.
+inline namespace of_store {
+
 class Client {
  public:
   Client(storage::Store& store, int thread)
@@ -183,6 +186,8 @@ class Client {
 
   bool alone_;
 };
+
+}  // namespace of_store
 
 struct Fixture {
   explicit Fixture(storage::Options options) : store(seeded(std::move(options)), clock) {}
