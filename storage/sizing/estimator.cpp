@@ -8,7 +8,8 @@
 namespace skerry::storage {
 namespace {
 
-constexpr unsigned accesses_per_review = 256;
+constexpr std::size_t accesses_per_review = 256;
+constexpr std::size_t accesses_per_batch = 128;
 constexpr Time seconds_per_idle_review = 15;
 constexpr double sampled_reads_per_window = 512;
 // While even the smallest size holds everything, there is nothing to learn from the sample, and these will do.
@@ -38,6 +39,7 @@ void Estimator::follow_limit() {
   limit_ = pool_.budget.limit();
   simulation_.reset();
   recent_.reset();
+  batch_.clear();
   start_ = {};
   is_running_ = false;
   const std::size_t largest = limit_ * page_size / 100 * sizing_percents.back();
@@ -46,6 +48,7 @@ void Estimator::follow_limit() {
 
 bool Estimator::begin_simulation() {
   heap_allows([&] {
+    batch_.reserve(accesses_per_batch);
     if (!recent_) recent_ = std::make_unique<RecentReads>();
     if (!simulation_) simulation_ = std::make_unique<SizeSimulation>(pool_);
     write_times_.note(pool_.allocator.write_clock(), clock_.milliseconds(), 0, 0);
@@ -60,23 +63,34 @@ bool Estimator::begin_simulation() {
   return true;
 }
 
-void Estimator::follow_flush(std::size_t place) {
+void Estimator::follow_flush(std::size_t place, Time now) {
   const std::uint32_t space = pool_.namespaces[place];
   const std::uint64_t generation = keyspace_.root().spaces[space]->generation;
   if (std::exchange(generations_[place], generation) == generation) return;
+  play_batch(now);
   simulation_->drop_namespace(space);
   start_ = {.real = start_.real};
 }
 
-bool Estimator::play(const Access& access, Time now) {
+bool Estimator::add(const Access& access, Time now) {
   follow_limit();
   if (!is_running_ && (access.size == 0 || !begin_simulation())) return false;
-  follow_flush(static_cast<std::size_t>(std::ranges::find(pool_.namespaces, access.space) - pool_.namespaces.begin()));
-  const bool differ = simulation_->play(access, now);
+  const auto place = std::ranges::find(pool_.namespaces, access.space) - pool_.namespaces.begin();
+  follow_flush(static_cast<std::size_t>(place), now);
+  batch_.push_back(access);
+  const bool differ = (access.is_last || batch_.size() == accesses_per_batch) && play_batch(now);
+  if (++unreviewed_ >= accesses_per_review) review(now);
+  return differ && access.is_last;
+}
+
+bool Estimator::play_batch(Time now) {
+  bool differ = false;
+  simulation_->prefetch(batch_);
+  for (const Access& access : batch_) differ = simulation_->play(access, now);
+  batch_.clear();
   // It changes with each 16th of the smallest size. It is written no more often, so that its line stays shared.
   const auto round = static_cast<std::uint32_t>(simulation_->sizes().front().tick() / 4);
   if (round != this->round()) round_.store(round, std::memory_order_relaxed);
-  if (++unreviewed_ >= accesses_per_review) review(now);
   return differ;
 }
 
@@ -110,7 +124,8 @@ Estimator::Reading Estimator::read_real() const {
 void Estimator::review(Time now) {
   unreviewed_ = 0;
   reviewed_at_ = now;
-  for (std::size_t place = 0; place < generations_.size(); ++place) follow_flush(place);
+  for (std::size_t place = 0; place < generations_.size(); ++place) follow_flush(place, now);
+  play_batch(now);
   simulation_->drop_expired(now);
 
   const Reading real = read_real();

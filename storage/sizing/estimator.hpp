@@ -34,8 +34,8 @@ class Estimator {
 
   // Pinned and under that lock. Neither throws.
 
-  // True if it is a read that hits at some sizes and misses at others.
-  bool play(const Access& access, Time now);
+  // True if it is the last in its round, and a read that hits at some sizes and misses at others.
+  bool add(const Access& access, Time now);
   // Call it about once a second, so that the Estimate also follows traffic of which little is sampled.
   void keep_house(Time now);
 
@@ -59,7 +59,9 @@ class Estimator {
 
   void follow_limit();
   bool begin_simulation();
-  void follow_flush(std::size_t place);
+  void follow_flush(std::size_t place, Time now);
+  // True if the sizes differ on the last.
+  bool play_batch(Time now);
   [[nodiscard]] Reading read_real() const;
   void review(Time now);
   void fit_room(const Reading& real);
@@ -78,7 +80,8 @@ class Estimator {
   std::unique_ptr<SizeSimulation> simulation_;  // Null until an item is seen, as an empty Pool should cost nothing.
   bool is_running_ = false;
   std::vector<std::uint64_t> generations_;  // Of the Spaces that it has played, in the order of Pool::namespaces.
-  unsigned unreviewed_ = 0;                 // Accesses.
+  std::vector<Access> batch_;               // Played together, as the simulation is seldom in the processor's cache.
+  std::size_t unreviewed_ = 0;              // Accesses.
   Time reviewed_at_ = never;
   std::uint64_t reviewed_clock_ = 0;
   std::uint64_t evictions_ = 0;

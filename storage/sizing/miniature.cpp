@@ -7,6 +7,7 @@ namespace skerry::storage {
 namespace {
 
 constexpr double ticks_per_budget = 64;
+constexpr double ticks_per_cleaning = 2;
 constexpr unsigned tick_mask = 1023;  // What SampledKey::State::joined has room for.
 
 std::size_t whole(double amount) { return static_cast<std::size_t>(std::max(amount, 0.0)); }
@@ -102,19 +103,20 @@ SegmentUsage Miniature::usage() {
 
 void Miniature::make_room() {
   // Half of a cleaning over, so that it is at its size on average.
-  while (bytes() > room_ + tick_bytes_ / 2) clean_oldest();
+  while (bytes() > room_ + ticks_per_cleaning * tick_bytes_ / 2) clean_oldest();
 }
 
-// One tick's worth of the oldest items stands for a segment.
+// A run of the oldest items stands for a segment.
 void Miniature::clean_oldest() {
   const SegmentUsage before = usage();
   const Victim victim = policy_.choose(before);
   const List& list = lists_[index_of(victim.fifo)];
   double seen = 0;
   double evicted = 0;
-  while (seen < tick_bytes_ && list.oldest != SampledKey::none) {
+  while (seen < ticks_per_cleaning * tick_bytes_ && list.oldest != SampledKey::none) {
     const Id id = list.oldest;
     const SampledKey& key = keys_[id];
+    keys_.prefetch(key.newer[number_]);
     const double bytes = sample_.weight(key.size) * key.size;
     seen += bytes;
     const std::optional<std::uint8_t> frequency = victim.survivor({.frequency = drop(id).value_or(0),

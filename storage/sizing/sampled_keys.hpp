@@ -64,6 +64,15 @@ class SampledKeys {
   [[nodiscard]] bool is_full() const { return free_ == SampledKey::none; }
   SampledKey& operator[](Id id) { return chunks_[id / per_page][id % per_page]; }
 
+  void prefetch(Id id) {
+    if (id == SampledKey::none) return;
+    __builtin_prefetch(&(*this)[id].hash, 1);
+    __builtin_prefetch(&(*this)[id].bucket, 1);
+  }
+  // The first two steps of find().
+  void prefetch_bucket(std::uint64_t hash) { __builtin_prefetch(&bucket_of(hash)); }
+  void prefetch_first_in_bucket(std::uint64_t hash) { prefetch(bucket_of(hash)); }
+
   Id find(std::uint64_t hash);
   // It must not be full. The caller then gives the key its size.
   Id add(std::uint64_t hash);

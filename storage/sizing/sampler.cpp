@@ -17,8 +17,8 @@ void Sampler::note(const Key& key, Access access, Time now) {
   Seen& before = seen(key.hash);
   if (before.tag != tag) before = {.tag = tag};
   if (before.accesses == most_accesses_in_round) return;
-  ++before.accesses;
 
+  access.is_last = ++before.accesses == most_accesses_in_round;
   access.hash = key.hash;
   access.space = static_cast<std::uint16_t>(key.space);
   if (waiting_count_ < waiting_.size()) waiting_[waiting_count_++] = access;
@@ -32,7 +32,7 @@ void Sampler::pass_on(Time now) {
     Estimator& estimator = *estimators_[access.space];
     const std::unique_lock lock = estimator.try_lock();
     if (!lock) break;
-    if (estimator.play(access, now)) seen(access.hash) = {};
+    if (estimator.add(access, now)) seen(access.hash) = {};
   }
   std::shift_left(waiting_.begin(), waiting_.begin() + static_cast<std::ptrdiff_t>(waiting_count_),
                   static_cast<std::ptrdiff_t>(passed));

@@ -28,6 +28,21 @@ bool SizeSimulation::prepare() {
   return is_prepared_;
 }
 
+void SizeSimulation::prefetch(std::span<const Access> accesses) {
+  for (const Access& access : accesses) keys_.prefetch_bucket(access.hash);
+  for (const Access& access : accesses) keys_.prefetch_first_in_bucket(access.hash);
+  for (const Access& access : accesses) {
+    if (access.kind == AccessKind::hit || access.kind == AccessKind::miss) continue;
+    const Id id = keys_.find(access.hash);
+    if (id == SampledKey::none) continue;
+    for (std::size_t number = 0; number < sizing_percents.size(); ++number) {
+      if (!keys_[id].state[number].is_held) continue;
+      keys_.prefetch(keys_[id].older[number]);
+      keys_.prefetch(keys_[id].newer[number]);
+    }
+  }
+}
+
 bool SizeSimulation::play(const Access& access, Time now) {
   ++serial_;
   Id id = keys_.find(access.hash);

@@ -10,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -28,6 +29,7 @@ struct Access {
   std::uint16_t space = 0;
   std::uint32_t size = 0;  // 0 if there was no item.
   Time expiry = never;
+  bool is_last = false;  // The Sampler will pass on no more for this key in this round, unless the sizes differ on it.
 };
 
 class SizeSimulation {
@@ -36,6 +38,8 @@ class SizeSimulation {
   explicit SizeSimulation(Pool& pool);
   bool prepare();
 
+  // Overlaps the cache misses of playing these.
+  void prefetch(std::span<const Access> accesses);
   // True if it is a read that hits at some sizes and misses at others.
   bool play(const Access& access, Time now);
   void drop_namespace(std::uint32_t space);
