@@ -9,7 +9,6 @@ namespace skerry::storage {
 namespace {
 
 constexpr std::size_t accesses_per_review = 256;
-constexpr std::size_t accesses_per_batch = 128;
 constexpr Time seconds_per_idle_review = 15;
 constexpr double sampled_reads_per_window = 512;
 // While even the smallest size holds everything, there is nothing to learn from the sample, and these will do.
@@ -48,7 +47,7 @@ void Estimator::follow_limit() {
 
 bool Estimator::begin_simulation() {
   heap_allows([&] {
-    batch_.reserve(accesses_per_batch);
+    batch_.reserve(accesses_per_review);
     if (!recent_) recent_ = std::make_unique<RecentReads>();
     if (!simulation_) simulation_ = std::make_unique<SizeSimulation>(pool_);
     write_times_.note(pool_.allocator.write_clock(), clock_.milliseconds(), 0, 0);
@@ -78,9 +77,9 @@ bool Estimator::add(const Access& access, Time now) {
   const auto place = std::ranges::find(pool_.namespaces, access.space) - pool_.namespaces.begin();
   follow_flush(static_cast<std::size_t>(place), now);
   batch_.push_back(access);
-  const bool differ = (access.is_last || batch_.size() == accesses_per_batch) && play_batch(now);
+  const bool differ = access.is_last && play_batch(now);
   if (++unreviewed_ >= accesses_per_review) review(now);
-  return differ && access.is_last;
+  return differ;
 }
 
 bool Estimator::play_batch(Time now) {

@@ -116,7 +116,6 @@ void Miniature::clean_oldest() {
   while (seen < ticks_per_cleaning * tick_bytes_ && list.oldest != SampledKey::none) {
     const Id id = list.oldest;
     const SampledKey& key = keys_[id];
-    keys_.prefetch(key.newer[number_]);
     const double bytes = sample_.weight(key.size) * key.size;
     seen += bytes;
     const std::optional<std::uint8_t> frequency = victim.survivor({.frequency = drop(id).value_or(0),

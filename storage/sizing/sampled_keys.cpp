@@ -39,6 +39,13 @@ bool SampledKeys::take_memory() {
   return true;
 }
 
+void SampledKeys::prefetch_all() {
+  const std::size_t bytes = std::min(capacity_, per_page) * sizeof(SampledKey);
+  for (const SampledKey* chunk : chunks_) {
+    for (std::size_t at = 0; at < bytes; at += sync::cache_line) prefetch(reinterpret_cast<const char*>(chunk) + at);
+  }
+}
+
 SampledKeys::Id SampledKeys::find(std::uint64_t hash) {
   Id id = bucket_of(hash);
   while (id != SampledKey::none && (*this)[id].hash != hash) id = (*this)[id].next;

@@ -5,6 +5,7 @@
 // Threads: one at a time.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -64,14 +65,15 @@ class SampledKeys {
   [[nodiscard]] bool is_full() const { return free_ == SampledKey::none; }
   SampledKey& operator[](Id id) { return chunks_[id / per_page][id % per_page]; }
 
-  void prefetch(Id id) {
-    if (id == SampledKey::none) return;
-    __builtin_prefetch(&(*this)[id].hash, 1);
-    __builtin_prefetch(&(*this)[id].bucket, 1);
-  }
   // The first two steps of find().
-  void prefetch_bucket(std::uint64_t hash) { __builtin_prefetch(&bucket_of(hash)); }
-  void prefetch_first_in_bucket(std::uint64_t hash) { prefetch(bucket_of(hash)); }
+  void prefetch_bucket(std::uint64_t hash) { prefetch(&bucket_of(hash)); }
+  void prefetch_first_in_bucket(std::uint64_t hash) {
+    const Id id = bucket_of(hash);
+    if (id == SampledKey::none) return;
+    prefetch(&(*this)[id].hash);
+    prefetch(&(*this)[id].next);
+  }
+  void prefetch_all();
 
   Id find(std::uint64_t hash);
   // It must not be full. The caller then gives the key its size.
@@ -89,6 +91,11 @@ class SampledKeys {
  private:
   static constexpr std::size_t per_page = page_size / sizeof(SampledKey);
 
+  static void prefetch(const void* address) {
+    __builtin_prefetch(address, 1, 2);
+    // Without this, GCC takes a loop of prefetches to have no effect, and drops it.
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+  }
   Id& bucket_of(std::uint64_t hash) { return (*this)[static_cast<Id>((hash >> 32) * capacity_ >> 32)].bucket; }
 
   Budget& budget_;

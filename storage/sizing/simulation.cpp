@@ -29,18 +29,11 @@ bool SizeSimulation::prepare() {
 }
 
 void SizeSimulation::prefetch(std::span<const Access> accesses) {
+  // Each new item costs an eviction at every size, and those follow links. Reading the table in order is quicker.
+  const auto creations = static_cast<std::size_t>(std::ranges::count(accesses, AccessKind::creation, &Access::kind));
+  if (creations > keys_.capacity() / 128) return keys_.prefetch_all();
   for (const Access& access : accesses) keys_.prefetch_bucket(access.hash);
   for (const Access& access : accesses) keys_.prefetch_first_in_bucket(access.hash);
-  for (const Access& access : accesses) {
-    if (access.kind == AccessKind::hit || access.kind == AccessKind::miss) continue;
-    const Id id = keys_.find(access.hash);
-    if (id == SampledKey::none) continue;
-    for (std::size_t number = 0; number < sizing_percents.size(); ++number) {
-      if (!keys_[id].state[number].is_held) continue;
-      keys_.prefetch(keys_[id].older[number]);
-      keys_.prefetch(keys_[id].newer[number]);
-    }
-  }
 }
 
 bool SizeSimulation::play(const Access& access, Time now) {
