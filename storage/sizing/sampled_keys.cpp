@@ -39,10 +39,13 @@ bool SampledKeys::take_memory() {
   return true;
 }
 
+// By reading it, since a processor drops most of so many prefetch instructions.
 void SampledKeys::prefetch_all() {
   const std::size_t bytes = std::min(capacity_, per_page) * sizeof(SampledKey);
   for (const SampledKey* chunk : chunks_) {
-    for (std::size_t at = 0; at < bytes; at += sync::cache_line) prefetch(reinterpret_cast<const char*>(chunk) + at);
+    const auto* const start = reinterpret_cast<const volatile char*>(chunk);
+    for (std::size_t at = 0; at < bytes; at += sync::cache_line) [[maybe_unused]]
+      const char byte = start[at];
   }
 }
 
