@@ -21,7 +21,8 @@ FlashLoad::FlashLoad(storage::flash::Tier& tier, const storage::Item& stub, Wake
   // A reply with a smaller value has been tried already.
   const bool is_untried = before.empty() || place_.size() >= storage::page_size;
   if (is_untried && place_.size() <= most_read_at_once) result_ = tier.try_read(place_, record);
-  if (result_ == Result::would_wait) read_.emplace(tier.reads(), place_, record, buffer_, [&waker] { waker.wake(); });
+  if (result_ == Result::would_wait)
+    read_.emplace(tier.reads(), place_, record, buffer_, [&waker] { waker.wake(); }, &waker);
 }
 
 FlashLoad::Result FlashLoad::result(storage::Accessor& store) {

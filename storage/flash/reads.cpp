@@ -1,5 +1,6 @@
 #include "storage/flash/reads.hpp"
 
+#include <ranges>
 #include <utility>
 
 namespace skerry::storage::flash {
@@ -23,17 +24,28 @@ void ReadQueue::serve(const std::stop_token& stop) {
 }
 
 void ReadQueue::serve_first(std::unique_lock<std::mutex>& lock) {
-  const std::shared_ptr<Job> job = std::move(jobs_.front());
-  jobs_.pop_front();
-  job->is_queued = false;
+  // A batch is queued all at once, so only other workers' reads can lie among it.
+  constexpr std::size_t reach = 256;
+  Jobs taken;
+  const void* const batch = jobs_.front()->batch;
+  auto next = jobs_.begin();
+  for (std::size_t seen = 0; next != jobs_.end() && seen < (batch == nullptr ? 1 : reach); ++seen) {
+    const auto job = next++;
+    if ((*job)->batch != batch) continue;
+    (*job)->is_queued = false;
+    taken.splice(taken.end(), jobs_, job);
+  }
   lock.unlock();
-  const Volume::Read result = volume_.read(job->place, job->record);
+  for (const auto& job : taken | std::views::drop(1)) volume_.prefetch(job->place);
+  for (const auto& job : taken) job->outcome = volume_.read(job->place, job->record);
   lock.lock();
   progress_at_ = clock_.milliseconds();
-  end(*job);
-  if (job->result != Volume::Read::would_wait) return;
-  job->result = result;
-  job->on_end();
+  for (const auto& job : taken) {
+    end(*job);
+    if (job->result != Volume::Read::would_wait) continue;
+    job->result = job->outcome;
+    job->on_end();
+  }
 }
 
 void ReadQueue::end(const Job& job) {
@@ -44,16 +56,18 @@ void ReadQueue::end(const Job& job) {
 
 bool ReadQueue::wait_until_idle(std::chrono::milliseconds longest) {
   std::unique_lock lock(mutex_);
+  queued_.notify_all();
   return idle_.wait_for(lock, longest, [&] { return unended_ == 0; });
 }
 
 Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shared_ptr<void> owner,
-           std::function<void()> on_end)
+           std::function<void()> on_end, const void* batch)
     : queue_(queue),
       job_(std::make_shared<ReadQueue::Job>(ReadQueue::Job{.place = place,
                                                            .record = record,
                                                            .owner = std::move(owner),
                                                            .on_end = std::move(on_end),
+                                                           .batch = batch,
                                                            .asked_at = queue.clock_.milliseconds()})) {
   std::unique_lock lock(queue_.mutex_);
   if (queue_.unended_ == 0) queue_.progress_at_ = job_->asked_at;
@@ -68,7 +82,7 @@ Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shar
   queue_.link_.regions[place.region()].reads.fetch_add(1);
   queue_.volume_.figures.set(Figure::queued_reads, ++queue_.unended_);
   lock.unlock();
-  queue_.queued_.notify_one();
+  if (batch == nullptr) queue_.queued_.notify_one();
 }
 
 Read::~Read() {
@@ -79,13 +93,17 @@ Read::~Read() {
 }
 
 Volume::Read Read::result() {
-  const std::lock_guard lock(queue_.mutex_);
+  std::unique_lock lock(queue_.mutex_);
   const bool is_waiting = job_->result == Volume::Read::would_wait;
   if (is_waiting && queue_.clock_.milliseconds() - job_->asked_at >= FlashLink::longest_call) {
     queue_.volume_.note_failed_read(job_->place, "a read has not ended in 30 seconds");
     give_up();
   }
-  return job_->result;
+  const Volume::Read result = job_->result;
+  const bool needs_thread = job_->is_queued;
+  lock.unlock();
+  if (needs_thread) queue_.queued_.notify_one();
+  return result;
 }
 
 void Read::give_up() {

@@ -1,5 +1,8 @@
 // The reads that have to wait for the disk, and the queue from which other threads carry them out.
 //
+// One thread carries out all the reads of a batch: it has the disk begin on all, and then takes each in turn. To wake a
+// thread for each would cost more than the reads do.
+//
 // Threads: any. A Read stays with the thread that made it.
 // Invariant: a read keeps its region from being reused, from under the pin that found its stub until it has ended.
 #pragma once
@@ -23,7 +26,7 @@ class ReadQueue {
  public:
   ReadQueue(Volume& volume, FlashLink& link, const Clock& clock) : volume_(volume), link_(link), clock_(clock) {}
 
-  // Carries out the first read. False if there is none.
+  // Carries out the first read, with the rest of its batch. False if there is none.
   bool serve_one();
   // Carries them out until it is told to stop.
   void serve(const std::stop_token& stop);
@@ -38,7 +41,9 @@ class ReadQueue {
     std::span<char> record;
     std::shared_ptr<void> owner;  // Of those bytes.
     std::function<void()> on_end;
+    const void* batch;
     Milliseconds asked_at;
+    Volume::Read outcome = Volume::Read::would_wait;  // The reading thread's own, until it becomes the result.
     Volume::Read result = Volume::Read::would_wait;
     bool is_queued = false;
   };
@@ -65,8 +70,9 @@ class Read {
  public:
   // Pinned, as when the stub was found. `owner` keeps the record's bytes for as long as they may be written to.
   // `on_end` is called on another thread, and not after this is gone. It may throw std::bad_alloc.
+  // Reads with the same `batch`, unless that is null, may not begin until one of them is asked for its result.
   Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shared_ptr<void> owner,
-       std::function<void()> on_end);
+       std::function<void()> on_end, const void* batch = nullptr);
   Read(const Read&) = delete;
   Read& operator=(const Read&) = delete;
   ~Read();

@@ -56,6 +56,11 @@ Volume::Read Volume::read(FlashPlace place, std::span<char> record) {
   return read_part(place, 0, record) ? check(place, record) : Read::failed;
 }
 
+void Volume::prefetch(FlashPlace place) {
+  const Extent& region = regions_[place.region()];
+  files_[region.file].disk->prefetch(place.size() + FlashLink::checksum_size, region.start + place.offset());
+}
+
 bool Volume::read_part(FlashPlace place, std::size_t from, std::span<char> bytes) {
   const Extent& region = regions_[place.region()];
   try {

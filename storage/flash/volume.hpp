@@ -42,6 +42,8 @@ class Volume {
   // Each reads a value and its checksum, and checks them. The caller keeps the region from being reused meanwhile.
   Read try_read(FlashPlace place, std::span<char> record);
   Read read(FlashPlace place, std::span<char> record);
+  // Has the disk begin on them.
+  void prefetch(FlashPlace place);
   // Reads a part of them, and leaves the check to the caller. False if it fails.
   bool read_part(FlashPlace place, std::size_t from, std::span<char> bytes);
   // Each counts a read that has failed. The log gets at most a line in ten seconds.

@@ -49,6 +49,10 @@ class SystemFile final : public DiskFile {
     return preadv2(file_.get(), &piece, 1, static_cast<off_t>(offset), RWF_NOWAIT) == std::ssize(bytes);
   }
 
+  void prefetch(std::size_t size, std::uint64_t offset) override {
+    posix_fadvise(file_.get(), static_cast<off_t>(offset), static_cast<off_t>(size), POSIX_FADV_WILLNEED);
+  }
+
   void write(std::span<const char> bytes, std::uint64_t offset) override {
     for (std::size_t done = 0; done < bytes.size();) {
       done += static_cast<std::size_t>(succeed(cannot_write_, [&] {

@@ -30,6 +30,8 @@ class DiskFile {
   virtual std::size_t read(std::span<char> bytes, std::uint64_t offset) = 0;
   // Reads them all if that needs no wait for the disk, and otherwise answers false. It does not throw.
   virtual bool try_read(std::span<char> /*bytes*/, std::uint64_t /*offset*/) { return false; }
+  // A hint that these bytes will soon be read. It does not throw.
+  virtual void prefetch(std::size_t /*size*/, std::uint64_t /*offset*/) {}
   virtual void write(std::span<const char> bytes, std::uint64_t offset) = 0;
   // Lengthens it with zeros that take room on the disk, so that a write there cannot find the disk full.
   virtual void allocate(std::uint64_t size) = 0;
