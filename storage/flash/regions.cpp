@@ -4,6 +4,7 @@
 #include <numeric>
 #include <ranges>
 #include <string>
+#include <utility>
 
 #include "base/heap.hpp"
 
@@ -37,7 +38,8 @@ Regions::Regions(Volume& volume, FlashLink& link, sync::Epochs& epochs, const Cl
     }
   }
   std::iota(by_start_.begin(), by_start_.end(), 0);
-  std::ranges::stable_sort(by_start_, {}, [&](std::uint16_t region) { return volume.regions()[region].start; });
+  std::ranges::sort(by_start_, {},
+                    [&](std::uint16_t region) { return std::pair(volume.regions()[region].start, region); });
   free_.reserve(regions_.size());
 }
 
@@ -55,9 +57,11 @@ bool Regions::is_usable(std::uint16_t region) const {
   return file.is_claimed && (clock_.now() >= file.retry_at || (file.is_full && regions_[region].has_disk_room));
 }
 
+// It does so again if somebody has cut the file short, as without its header the next start would refuse it.
 void Regions::claim(std::size_t file) try {
   const DiskCall call(link_);
   DiskFile& disk = *volume_.files()[file].disk;
+  if (files_[file].is_claimed && disk.size() >= volume_.files()[file].size) return;
   Header header = volume_.header_at_start(file);
   std::ranges::fill(header.regions, Header::Filling());
   write_header(disk, header);
@@ -86,7 +90,7 @@ void Regions::advance(std::uint16_t number) {
 
 void Regions::review() {
   for (std::size_t file = 0; file < files_.size(); ++file) {
-    if (!files_[file].is_claimed && clock_.now() >= files_[file].retry_at) claim(file);
+    if (clock_.now() >= files_[file].retry_at) claim(file);
   }
   free_.clear();
   free_bytes_ = soon_free_bytes_ = usable_bytes_ = 0;

@@ -103,6 +103,7 @@ Attempt Mutator::evict(const Found& found) {
   if (attempt != Attempt::done) return attempt;
   count(found.key, Event::eviction);
   if (!found.item->fetched()) count(found.key, Event::unfetched_eviction);
+  found.space.pool.sample.note_eviction(found.key.hash, found.item->footprint());
   if (const FlashPlace place = found.item->place()) found.space.pool.allocator.flash()->count_eviction(place);
   return attempt;
 }

@@ -16,6 +16,8 @@
 #include <forward_list>
 #include <vector>
 
+#include "storage/sync/atomic.hpp"
+
 namespace skerry::storage {
 
 class KeySample {
@@ -49,6 +51,14 @@ class KeySample {
                 std::memory_order_relaxed);
   }
 
+  // Any thread. The sample's share of the real evictions shows whether it has more of the keys than it should, by
+  // chance.
+  void note_eviction(std::uint64_t hash, std::size_t size) {
+    if (takes(hash, size)) evicted_.fetch_add(weight(size), std::memory_order_relaxed);
+  }
+  // How many evictions those stand for, since this was last asked.
+  double take_evictions() { return evicted_.exchange(0, std::memory_order_relaxed); }
+
   // Makes the filter large enough for so many keys. It may throw std::bad_alloc.
   void size_filter(std::size_t keys) {
     const std::size_t words = std::bit_ceil(keys / 4 + 1);
@@ -75,6 +85,7 @@ class KeySample {
   std::atomic<std::uint64_t> rate_{0};  // Of those hashes, how many each byte of an item adds to its chance.
   std::atomic<const Filter*> filter_{nullptr};
   std::forward_list<Filter> filters_;  // The smaller ones that it had before stay, as readers may still have them.
+  alignas(sync::cache_line) std::atomic<double> evicted_{0};
 };
 
 }  // namespace skerry::storage

@@ -1,6 +1,7 @@
 // How a Pool with a flash tier shares its memory between stubs, outgoing items and the items that stay off flash.
 //
 // Stubs take what they need, until little else is left. Of the rest, items that stay off flash may take three quarters.
+// If that is under a third of the Pool, stubs give way to them, or a stream of large items would squeeze out sessions.
 // The tier's writer frees memory ahead of need, so that between one and two margins are spare.
 #pragma once
 
@@ -18,7 +19,10 @@ class FlashShares {
       : usage_(usage), room_(usage.room() - std::min(usage.room(), usage.of(Fifo::stubs).bytes())) {}
 
   [[nodiscard]] bool has_too_many_stubs() const {
-    return usage_.of(Fifo::stubs).segments > 0 && room_ < usage_.budget_bytes / 16;
+    const SegmentUsage::OfFifo& stubs = usage_.of(Fifo::stubs);
+    const bool squeezes =
+        has_too_many_ordinary() && ordinary_bytes() < std::min(usage_.budget_bytes / 3, stubs.bytes());
+    return stubs.segments > 0 && (room_ < usage_.budget_bytes / 16 || squeezes);
   }
   [[nodiscard]] std::size_t ordinary_bytes() const {
     return usage_.of(Fifo::small).bytes() + usage_.of(Fifo::main).bytes();

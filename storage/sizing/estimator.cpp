@@ -40,6 +40,8 @@ void Estimator::follow_limit() {
   recent_.reset();
   batch_.clear();
   start_ = {};
+  real_evictions_ = sampled_evictions_ = 0;
+  excess_ = 1;
   is_running_ = false;
   const std::size_t largest = limit_ * page_size / 100 * sizing_percents.back();
   pool_.sample.set_bytes_per_key(real_number(largest) / real_number(SampledKeys::capacity_for(limit_)));
@@ -57,6 +59,7 @@ bool Estimator::begin_simulation() {
   for (std::size_t place = 0; place < generations_.size(); ++place)
     generations_[place] = keyspace_.root().spaces[pool_.namespaces[place]]->generation;
   const Reading real = read_real();
+  pool_.sample.take_evictions();
   fit_room(real);
   begin_window(real);
   return true;
@@ -134,10 +137,25 @@ void Estimator::review(Time now) {
     write_times_.note(usage.write_clock, real.time, usage.budget_bytes / 64,
                       usage.write_clock - usage.of(Fifo::small).age);
   });
+  weigh_sample(real);
   fit_room(real);
   if (!is_window_over(real)) return;
   end_window(real);
   begin_window(real);
+}
+
+// Of a thousand keys that are due to be sampled, chance may add or withhold thirty. Hot keys are seldom evicted, so
+// evictions measure that where reads could not.
+void Estimator::weigh_sample(const Reading& real) {
+  // In sampled evictions: how many it remembers, and how many it takes to outweigh the belief that there is no excess.
+  constexpr double memory = 30'000;
+  constexpr double belief = 1000;
+  const double weight = pool_.sample.weight(real.contents.bytes / std::max<std::uint64_t>(real.contents.items, 1));
+  const double evictions = real_number(real.evictions - evictions_);
+  const double kept = std::max(0.0, 1 - evictions / weight / memory);
+  real_evictions_ = kept * real_evictions_ + evictions;
+  sampled_evictions_ = kept * sampled_evictions_ + pool_.sample.take_evictions();
+  excess_ = std::clamp((sampled_evictions_ + belief * weight) / (real_evictions_ + belief * weight), 0.85, 1.15);
 }
 
 // Each size is taken to lose the same share to the index and the like as the real cache does.
@@ -151,7 +169,7 @@ void Estimator::fit_room(const Reading& real) {
   const bool has_evicted = std::exchange(evictions_, real.evictions) != real.evictions;
   is_evicting_ = (has_evicted || is_evicting_) && bytes > 0.7 * expected * limit;
   if (is_evicting_ && !has_evicted) return;
-  for (Miniature& size : simulation_->sizes()) size.set_room(is_evicting_ ? bytes / limit : expected);
+  for (Miniature& size : simulation_->sizes()) size.set_room(excess_ * (is_evicting_ ? bytes / limit : expected));
 }
 
 bool Estimator::is_window_over(const Reading& real) const {
@@ -167,6 +185,7 @@ void Estimator::end_window(const Reading& real) {
                              .hits = real.hits - start_.real.hits,
                              .start = start_.real.time,
                              .gains = simulation_->take_gains()};
+  for (double& gain : window.gains) gain /= excess_;
   double most_growth = settled_growth * real_number(window.reads);
   if (is_evicting_)
     most_growth = std::min(most_growth, settled_growth_per_miss * real_number(window.reads - window.hits));

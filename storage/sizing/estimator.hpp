@@ -64,6 +64,7 @@ class Estimator {
   bool play_batch(Time now);
   [[nodiscard]] Reading read_real() const;
   void review(Time now);
+  void weigh_sample(const Reading& real);
   void fit_room(const Reading& real);
   [[nodiscard]] bool is_window_over(const Reading& real) const;
   void end_window(const Reading& real);
@@ -86,6 +87,10 @@ class Estimator {
   std::uint64_t reviewed_clock_ = 0;
   std::uint64_t evictions_ = 0;
   bool is_evicting_ = false;
+  // Over the latest evictions: how many there were, and how many those in the sample stand for.
+  double real_evictions_ = 0;
+  double sampled_evictions_ = 0;
+  double excess_ = 1;  // How many times as many keys the sample has as it should.
   Start start_;
   std::unique_ptr<RecentReads> recent_;
   WriteTimes write_times_;

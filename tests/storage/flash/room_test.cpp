@@ -43,6 +43,17 @@ TEST_CASE("when keys alone fill memory, the oldest stubs are evicted and stores 
   CHECK(rig.audit_flash() == "");
 }
 
+TEST_CASE("stubs do not squeeze out the items that stay off flash", "[flash]") {
+  FlashDisk disk(8192);
+  FlashRig rig({&disk}, with_pages(256));
+  constexpr std::size_t small_size = FlashRig::item_size / 2;
+  constexpr std::size_t small_count = 256 / 5 * page_size / (small_size + 32);
+  REQUIRE(rig.fill("small", small_count, small_size) == small_count);
+  REQUIRE(rig.fill("large", 6000, FlashRig::item_size) == 6000);
+  CHECK(rig.tier.link().evicted_stubs.load() > 0);
+  CHECK(rig.count_kept("small", small_count, small_size) == small_count);
+}
+
 TEST_CASE("a flush frees the file", "[flash]") {
   FlashDisk disk(256);
   FlashRig rig({&disk});
@@ -54,6 +65,16 @@ TEST_CASE("a flush frees the file", "[flash]") {
   CHECK(rig.audit_flash() == "");
   CHECK(rig.tier.live_bytes() == 0);
   CHECK(rig.pool().budget.used_for(storage::PageUse::value) == 0);
+}
+
+TEST_CASE("a file that is cut short gets its header again", "[flash]") {
+  FlashDisk disk(256);
+  FlashRig rig({&disk});
+  rig.rest();
+  disk.raw()->truncate(0);
+  rig.clock.tick();
+  rig.rest();
+  CHECK(storage::flash::read_header(*disk.raw()).file_size == disk.size);
 }
 
 TEST_CASE("a lowered memory limit is met by moving items to flash", "[flash]") {

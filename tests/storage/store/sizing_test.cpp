@@ -44,7 +44,7 @@ TEST_CASE("the estimate is within 3 points of Stores that have those sizes", "[s
       {"with deletes", {.skew = 0.5, .deletes_in_100 = 30}},
       {"a few large items among small ones", {.keys = 6000, .size = 2000, .large_one_in = 8, .large_size = 150'000}},
       {"sets that follow no miss", {.keys = 12'000, .skew = 0.3, .sets_in_100 = 60, .refills = false}},
-      {"a loop with a TTL", {.keys = 10'000, .in_turn = true, .lifetime = 25, .deletes_in_100 = 40}},
+      {"a loop with a TTL", {.keys = 7000, .in_turn = true, .lifetime = 18, .deletes_in_100 = 40}},
   }));
   constexpr std::uint64_t warm_up = 60'000;
   constexpr std::uint64_t measured = 60'000;
@@ -58,6 +58,14 @@ TEST_CASE("the estimate is within 3 points of Stores that have those sizes", "[s
     application.read(warm_up);
     CHECK(std::abs(ratio_at(fixture, percent) - application.read(measured)) < 0.03);
   }
+}
+
+TEST_CASE("a size that would hold all keys is seen to, however many of them are sampled", "[store][sizing]") {
+  storage::Options options = with_sizing(sizing_memory / 2);
+  options.seed = GENERATE(range(1U, 9U));
+  Fixture fixture(options);
+  Application(fixture, {.keys = 14'000, .skew = 0, .size = 4000}).read(240'000);
+  CHECK(ratio_at(fixture, 400) > 0.97);
 }
 
 TEST_CASE("a size gets no estimate while it is filling, and those reads are left out", "[store][sizing]") {
