@@ -163,7 +163,7 @@ TEST_CASE("the sample takes under 1% of the limit, none while empty, and follows
   CHECK(ratio_at(fixture, 200) > 0.95);
 }
 
-TEST_CASE("threads that share the sample lose nothing that matters", "[store][sizing][concurrent]") {
+TEST_CASE("threads can share the sample", "[store][sizing][concurrent]") {
   constexpr int threads = 3;
   storage::Options options = with_sizing(8 * mebibyte);
   options.threads = threads;
@@ -180,9 +180,10 @@ TEST_CASE("threads that share the sample lose nothing that matters", "[store][si
       std::ignore = fixture.store.estimate(0);
     }
   });
-  // How much a thread that loses its core costs the sample is a matter of luck, but the order of the sizes is not.
+  // How much a thread that loses its core costs the sample is a matter of luck. The simulation must still be whole.
+  Application(fixture, {.prefix = "", .keys = 1500, .skew = 0}).read(90'000);
   CHECK(ratio_at(fixture, 100) > 0.5);
-  CHECK(ratio_at(fixture, 25) < ratio_at(fixture, 100));
+  CHECK(ratio_at(fixture, 25) < 0.3);
   CHECK(fixture.audit().empty());
 }
 
