@@ -107,7 +107,8 @@ void set_properties(storage::NamespaceOptions& space, std::string_view list) {
   std::vector<std::string_view> properties = split(list, ",");
   std::ranges::replace(properties, std::string_view("queue"), std::string_view("queue=yes"));
   // The others refine what that one implies.
-  std::ranges::stable_partition(properties, [](std::string_view property) { return property.starts_with("queue"); });
+  const auto queue = std::ranges::find_if(properties, [](std::string_view word) { return word.starts_with("queue"); });
+  if (queue != properties.end()) std::rotate(properties.begin(), queue, queue + 1);
   std::set<std::string_view> seen;
   for (const std::string_view property : properties) {
     const std::size_t equals = property.find('=');
