@@ -13,7 +13,7 @@ from seeds import ROOT, TARGETS
 BUILD = ROOT / "build-fuzz"
 PROGRAM = BUILD / "bin" / "skerry-fuzz"
 SHORT_RUNS = {"text": 2000, "meta": 2000, "binary": 1500, "replies": 100_000, "config": 3000, "journal": 600,
-              "flash": 100}
+              "flash": 400}
 # The operands of comparisons include addresses, which would make each run mutate differently.
 REPEATABLE = ["-seed=1", "-use_cmp=0", "-reload=0"]
 
