@@ -22,8 +22,11 @@ namespace {
 using storage::Cache;
 using Keys = std::vector<std::string>;
 
+// The hash has a fixed seed, as it decides whether a bucket overflows, and so how much memory is in use.
 storage::Options with_jobs() {
-  return {.memory = 4 * mebibyte, .namespaces = {{.name = "jobs", .index = bst, .quota = mebibyte, .evict = false}}};
+  return {.memory = 4 * mebibyte,
+          .namespaces = {{.name = "jobs", .index = bst, .quota = mebibyte, .evict = false}},
+          .seed = 1};
 }
 
 storage::Options with_queue(const storage::QueueOptions& queue) {
@@ -265,7 +268,7 @@ TEST_CASE("threads that come and go lose none of their changes to a Cache", "[ca
   constexpr int waves = 3;
   constexpr int threads = 24;
   constexpr int rounds = 50;
-  Cache cache({.memory = 2 * mebibyte, .evict = false, .index = GENERATE(clht_lf, bst)});
+  Cache cache({.memory = 2 * mebibyte, .evict = false, .index = GENERATE(clht_lf, bst), .seed = 1});
   for (const char* key : {"counted", "swapped"}) cache.set(key, "0");
   cache.set("list", "");
   std::atomic<int> added = 0;
