@@ -34,6 +34,10 @@ struct Hasher {
   std::uint64_t operator()(Key key) const { return storage::hash_of(KeyText(key).view(), 0); }
 };
 
+// In a deque or a doubly linked list, the key chooses the end to work at, and how many values a cursor passes.
+inline bool is_at_front(Key key) { return key % 4 < 2; }
+inline Key depth_of(Key key) { return key / 4 % 4; }
+
 inline Weight weight_if(bool taken, Key key) { return taken ? weight_of(key) : 0; }
 
 template <class Adapter, class Thread>

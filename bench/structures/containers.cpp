@@ -3,12 +3,14 @@
 #include "bench/structures/adapter.hpp"
 #include "bench/structures/ellen_tree.hpp"
 #include "storage/containers/bst_tk.hpp"
+#include "storage/containers/doubly_linked_list.hpp"
 #include "storage/containers/help_optimal_list.hpp"
 #include "storage/containers/michael_hash_table.hpp"
 #include "storage/containers/michael_scott_queue.hpp"
 #include "storage/containers/midpoint_bst.hpp"
 #include "storage/containers/simple_bst.hpp"
 #include "storage/containers/skip_list.hpp"
+#include "storage/containers/sundell_tsigas_deque.hpp"
 #include "storage/containers/threaded_bst.hpp"
 #include "storage/containers/treiber_stack.hpp"
 #include "storage/containers/unordered_list.hpp"
@@ -49,6 +51,8 @@ struct Map {
   Container map;
 };
 
+Weight weight_at(const Key* taken) { return taken == nullptr ? 0 : weight_of(*taken); }
+
 template <class Container, Given given = Given::nothing>
 struct Sequence {
   explicit Sequence(const Setting& setting) : sequence(construct<Container, given>(setting)) {}
@@ -57,13 +61,78 @@ struct Sequence {
     sequence.push(thread, key);
     return true;
   }
-  Weight take(Thread& thread, Key /*key*/) {
-    const Key* popped = sequence.pop(thread);
-    return popped == nullptr ? 0 : weight_of(*popped);
-  }
+  Weight take(Thread& thread, Key /*key*/) { return weight_at(sequence.pop(thread)); }
   Container& end(Key /*key*/) { return sequence; }
 
   Container sequence;
+};
+
+template <class Words = c::MovableWords>
+struct Deque {
+  explicit Deque(const Setting& /*setting*/) {}
+
+  bool add(Thread& thread, Key key) {
+    if (is_at_front(key)) {
+      deque.push_front(thread, key);
+    } else {
+      deque.push_back(thread, key);
+    }
+    return true;
+  }
+  Weight take(Thread& thread, Key key) {
+    return weight_at(is_at_front(key) ? deque.pop_front(thread) : deque.pop_back(thread));
+  }
+  auto end(Key key) { return is_at_front(key) ? deque.front() : deque.back(); }
+
+  c::SundellTsigasDeque<Key, Words> deque;
+};
+
+template <class Words = c::MovableWords>
+struct Cursors {
+  explicit Cursors(const Setting& /*setting*/) {}
+
+  bool add(Thread& thread, Key key) {
+    cursor(thread, key).insert_before(thread, key);
+    return true;
+  }
+  Weight take(Thread& thread, Key key) { return weight_at(cursor(thread, key).remove(thread)); }
+  auto cursor(Thread& thread, Key key) {
+    auto cursor = is_at_front(key) ? list.start() : list.end();
+    for (Key steps = 0; steps <= depth_of(key); ++steps) {
+      if (is_at_front(key)) {
+        cursor.next();
+      } else {
+        cursor.prev(thread);
+      }
+    }
+    return cursor;
+  }
+
+  c::DoublyLinkedList<Key, Words> list;
+};
+
+struct CursorMover : Pair<Cursors<>, Cursors<>> {
+  using Pair::Pair;
+
+  bool move(Thread& thread, Key key, bool there) {
+    auto from = (there ? first : second).cursor(thread, key);
+    auto to = (there ? second : first).cursor(thread, key);
+    return c::move(thread, from, to.before()) == c::Moved::done;
+  }
+};
+
+// Each move also puts its value into a queue, which is popped afterwards so that it stays short.
+template <class Both>
+struct CopyingMover : Pair<Both, Both> {
+  using Pair<Both, Both>::Pair;
+
+  bool move(Thread& thread, Key key, bool there) {
+    Both& from = there ? this->first : this->second;
+    Both& to = there ? this->second : this->first;
+    return c::move(thread, from.end(key), to.end(key), copies) == c::Moved::done && copies.pop(thread) != nullptr;
+  }
+
+  c::MichaelScottQueue<Key> copies;
 };
 
 template <class First, class Second>
@@ -131,6 +200,10 @@ void add_sequences(const Shelf& shelf) {
   shelf.add<Stack<>>("stack", "Treiber's stack, move-ready");
   shelf.add<Stack<c::PlainWords>>("stack-plain", "the same, not move-ready");
   shelf.add<Sequence<c::WaitFreeStack<Key>, Given::threads>>("stack-wait-free", "the wait-free stack (2013)");
+  shelf.add<Deque<>>("deque", "the deque of Sundell and Tsigas, move-ready");
+  shelf.add<Deque<c::PlainWords>>("deque-plain", "the same, not move-ready");
+  shelf.add<Cursors<>>("cursors", "their doubly linked list, move-ready");
+  shelf.add<Cursors<c::PlainWords>>("cursors-plain", "the same, not move-ready");
 }
 
 void add_moves(const Shelf& shelf) {
@@ -139,6 +212,9 @@ void add_moves(const Shelf& shelf) {
   shelf.add<Mover<Queue<>, Stack<>>>("queue-stack", "the lock-free move between a queue and a stack");
   shelf.add<Mover<Table<>, Table<>>>("table-table", "the lock-free move between two of Michael's tables");
   shelf.add<Mover<Table<>, SkipList<>>>("table-tree", "the lock-free move between a table and a skip list");
+  shelf.add<Mover<Deque<>, Deque<>>>("deque-deque", "the lock-free move between two deques");
+  shelf.add<CursorMover>("cursors-cursors", "the lock-free move between two doubly linked lists");
+  shelf.add<CopyingMover<Table<>>>("table-table-queue", "the lock-free move from a table to another and to a queue");
 }
 
 }  // namespace

@@ -7,7 +7,7 @@ namespace {
 
 Attempt attempt_of(sync::Swapped swapped) {
   if (swapped == sync::Swapped::no_memory) return Attempt::no_heap;
-  return swapped == sync::Swapped::both ? Attempt::done : Attempt::lost;
+  return swapped == sync::Swapped::all ? Attempt::done : Attempt::lost;
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
 #include "storage/sync/dcas.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cassert>
 #include <new>
 
 namespace skerry::sync {
@@ -9,77 +11,107 @@ namespace {
 constexpr Word undecided = 0;
 constexpr Word failed = 2;
 
-struct Descriptor {
-  Descriptor(const Swap& lower, const Swap& higher) : first(lower), second(higher) {}
-
-  Swap first;
-  Swap second;
-  Atomic<Word> result{undecided};  // Once it succeeds, the reference that is or was in the second word.
+// A descriptor is an array of these, one for each word, in address order. A reference points at its own word's Part.
+struct Part {
+  Swap swap;
+  Part* last;           // Its result is that of the whole swap.
+  Atomic<Word> result;  // Once the word is taken, the reference that is or was in it.
 };
 
-// The mark is 0 in the first word, and the installer's id plus one in the second.
-Word reference_to(const Descriptor& descriptor, Word mark) { return mark << high_shift | pack(&descriptor) | ref_bit; }
+// The mark is 0 in the first word, and the installer's id plus one in the others.
+Word reference_to(const Part& part, Word mark) { return mark << high_shift | pack(&part) | ref_bit; }
 
-void settle(Atomic<Word>& word, Word reference) { cas(word, reference, resolve(reference)); }
-
-// Helping recurses only at the same or a higher address.
-void run(Participant& thread, Descriptor& descriptor) {
-  Atomic<Word>& second = *descriptor.second.word;
-  const Word mine = reference_to(descriptor, thread.id() + 1);
-  while (descriptor.result.load() == undecided) {
+// False if the word did not hold what was expected. Helping recurses only at the same or a higher address.
+bool take_word(Participant& thread, Part& part) {
+  Atomic<Word>& word = *part.swap.word;
+  const Word mine = reference_to(part, thread.id() + 1);
+  Word result = part.result.load();
+  while (result == undecided) {
     checkpoint("dcas: install");
-    Word found = descriptor.second.expected;
-    if (second.compare_exchange_strong(found, mine)) found = mine;
+    Word found = part.swap.expected;
+    if (word.compare_exchange_strong(found, mine)) found = mine;
     if ((found & ref_bit) == 0) {
       checkpoint("dcas: failed");
-      cas(descriptor.result, undecided, failed);
-    } else if (unpack<Descriptor>(found) == &descriptor) {
+      if (part.result.compare_exchange_strong(result, failed)) return false;
+    } else if (unpack<Part>(found) == &part) {
       checkpoint("dcas: decide");
       // Proposes the mark that is in the word, which need not be this thread's.
-      if (!cas(descriptor.result, undecided, found) && found == mine) checkpoint("dcas: late mark");
-      settle(second, found);
+      if (part.result.compare_exchange_strong(result, found) || result == found) return true;
+      if (found == mine) checkpoint("dcas: late mark");
+      cas(word, found, part.swap.expected);
     } else {
       checkpoint("dcas: nested help");
-      help(thread, second, found);
+      help(thread, word, found);
+      result = part.result.load();
     }
   }
-  settle(*descriptor.first.word, reference_to(descriptor, 0));
+  return result != failed;
+}
+
+// Takes the words from this one on, and then gives those that were taken their values. True if the swap succeeded.
+bool run(Participant& thread, Part& first) {
+  Part* const last = first.last;
+  Part* part = &first;
+  while (part <= last && take_word(thread, *part)) ++part;
+  const bool swapped = part > last;
+  if (part < last) last->result.store(failed);
+  while (part != &first) {
+    --part;
+    cas(*part->swap.word, part->result.load(), swapped ? part->swap.desired : part->swap.expected);
+  }
+  return swapped;
+}
+
+Swapped swap_in_order(Participant& thread, std::span<const Swap> swaps) {
+  void* memory = thread.can_retire(1) ? ::operator new(swaps.size() * sizeof(Part), std::nothrow) : nullptr;
+  if (memory == nullptr) return Swapped::no_memory;
+  auto* const parts = static_cast<Part*>(memory);
+  const Word announced = reference_to(*parts, 0);
+  for (std::size_t number = 0; number < swaps.size(); ++number) {
+    new (parts + number)
+        Part{.swap = swaps[number], .last = parts + swaps.size() - 1, .result = number == 0 ? announced : undecided};
+  }
+
+  if (!commit(thread, {.word = swaps[0].word, .expected = swaps[0].expected, .desired = announced})) {
+    ::operator delete(memory);
+    return Swapped::none;
+  }
+  checkpoint("dcas: announced");
+  const bool swapped = run(thread, *parts);
+  thread.retire(memory, [](void* descriptor, void* /*owner*/) { ::operator delete(descriptor); }, nullptr);
+  return swapped ? Swapped::all : Swapped::none;
 }
 
 }  // namespace
 
 Word resolve(Word reference) {
-  const auto& descriptor = *unpack<Descriptor>(reference);
-  const Word result = descriptor.result.load();
-  if ((reference & high_mask) == 0) {
-    return (result & ref_bit) != 0 ? descriptor.first.desired : descriptor.first.expected;
-  }
-  return result == reference ? descriptor.second.desired : descriptor.second.expected;
+  const Part& part = *unpack<Part>(reference);
+  const bool is_new = (part.last->result.load() & ref_bit) != 0 && part.result.load() == reference;
+  return is_new ? part.swap.desired : part.swap.expected;
 }
 
 void help(Participant& thread, Atomic<Word>& word, Word reference) {
   checkpoint("dcas: help");
-  auto& descriptor = *unpack<Descriptor>(reference);
-  // Once it is decided, its other word may be in memory that this thread's pin does not protect.
-  if (descriptor.result.load() == undecided) run(thread, descriptor);
-  settle(word, reference);
+  Part& part = *unpack<Part>(reference);
+  // Once it is decided, its other words may be in memory that this thread's pin does not protect.
+  if (part.last->result.load() == undecided) run(thread, part);
+  cas(word, reference, resolve(reference));
 }
 
-Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
-  if (one.word == other.word) return Swapped::neither;
+// Flattened, so that its loops are unrolled for two words.
+[[gnu::flatten]] Swapped dcas(Participant& thread, const Swap& one, const Swap& other) {
+  if (one.word == other.word) return Swapped::none;
   const auto& [first, second] = std::ranges::minmax(one, other, {}, &Swap::word);
-  auto* descriptor = thread.can_retire(1) ? new (std::nothrow) Descriptor(first, second) : nullptr;
-  if (descriptor == nullptr) return Swapped::no_memory;
+  return swap_in_order(thread, std::array{first, second});
+}
 
-  if (!commit(thread, {.word = first.word, .expected = first.expected, .desired = reference_to(*descriptor, 0)})) {
-    delete descriptor;
-    return Swapped::neither;
-  }
-  checkpoint("dcas: announced");
-  run(thread, *descriptor);
-  const bool swapped = descriptor->result.load() != failed;
-  thread.retire(descriptor);
-  return swapped ? Swapped::both : Swapped::neither;
+Swapped mwcas(Participant& thread, std::span<Swap> swaps) {
+  assert(!swaps.empty());
+  if (swaps.size() == 1) return commit(thread, swaps[0]) ? Swapped::all : Swapped::none;
+  if (swaps.size() == 2) return dcas(thread, swaps[0], swaps[1]);
+  std::ranges::sort(swaps, {}, &Swap::word);
+  if (std::ranges::adjacent_find(swaps, {}, &Swap::word) != swaps.end()) return Swapped::none;
+  return swap_in_order(thread, swaps);
 }
 
 }  // namespace skerry::sync

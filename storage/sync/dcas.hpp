@@ -1,19 +1,21 @@
-// A lock-free compare-and-swap of two words at once, after Cederman and Tsigas, "Supporting Lock-Free Composition of
-// Concurrent Data Objects". It knows nothing of what the words mean, and reserves their lowest bit.
+// A lock-free compare-and-swap of two words at once (DCAS), after Cederman and Tsigas, "Supporting Lock-Free
+// Composition of Concurrent Data Objects", and the same for more words. It knows nothing of what the words mean, and
+// reserves their lowest bit.
 //
-// A descriptor takes the word at the lower address, then the other under the mark of whichever thread installed it.
-// The swap takes effect when the descriptor's result names that marked reference.
-// docs/internals/move.md lists the departures from the paper.
+// A descriptor takes the word at the lowest address, then each of the others under the mark of whichever thread
+// installed it. A word is taken when the descriptor names that marked reference as the word's result. The swap takes
+// effect when the last word is taken. docs/internals/move.md lists the departures from the paper.
 //
 // Threads: any, pinned. A word that a DCAS may touch is read through read() and written through commit().
 // Progress: read() is wait-free and writes nothing. The rest is lock-free: whoever meets a descriptor finishes it.
 // Invariants:
 //   address-order  Words are taken in address order, so helping cannot go round in a circle.
-//   marks          Only the reference named by the result means "new". A late helper's stray one means "old".
+//   marks          Only the reference named by a result means "new". A late helper's stray one means "old".
 //   settled        Whoever installs a reference takes it out again before unpinning.
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "storage/sync/atomic.hpp"
 #include "storage/sync/epochs.hpp"
@@ -63,9 +65,11 @@ inline Word freeze(Participant& thread, Atomic<Word>& word, Word bit) {
   }
 }
 
-enum class Swapped : std::uint8_t { both, neither, no_memory };
+enum class Swapped : std::uint8_t { all, none, no_memory };
 
-// Two swaps of one word are `neither`.
+// Two swaps of one word are `none`.
 Swapped dcas(Participant& thread, const Swap& one, const Swap& other);
+// The same for one word or more. It may reorder `swaps`.
+Swapped mwcas(Participant& thread, std::span<Swap> swaps);
 
 }  // namespace skerry::sync

@@ -5,6 +5,7 @@
 #include <skerry/storage/cache.hpp>
 #include <skerry/storage/containers/bst_tk.hpp>
 #include <skerry/storage/containers/container.hpp>
+#include <skerry/storage/containers/doubly_linked_list.hpp>
 #include <skerry/storage/containers/harris_list.hpp>
 #include <skerry/storage/containers/help_optimal_list.hpp>
 #include <skerry/storage/containers/michael_hash_table.hpp>
@@ -13,6 +14,7 @@
 #include <skerry/storage/containers/move.hpp>
 #include <skerry/storage/containers/simple_bst.hpp>
 #include <skerry/storage/containers/skip_list.hpp>
+#include <skerry/storage/containers/sundell_tsigas_deque.hpp>
 #include <skerry/storage/containers/threaded_bst.hpp>
 #include <skerry/storage/containers/treiber_stack.hpp>
 #include <skerry/storage/containers/unordered_list.hpp>
@@ -160,6 +162,18 @@ void use_containers() {
     const skerry::sync::Guard pin(thread);
     stack.push(thread, 10);
     expect(containers::move(thread, stack, containers::at(list, 1)) == containers::Moved::done);
+
+    containers::SundellTsigasDeque<int> deque;
+    containers::DoublyLinkedList<int> linked;
+    auto cursor = linked.start();
+    deque.push_front(thread, 1);
+    deque.push_back(thread, 2);
+    cursor.insert_after(thread, *deque.pop_front(thread));
+    cursor.insert_before(thread, *deque.pop_back(thread));
+    expect(containers::move(thread, cursor, deque.back(), stack) == containers::Moved::done);
+    expect(containers::move(thread, deque.front(), cursor.after()) == containers::Moved::done);
+    expect(*cursor.value() == 2 && *cursor.next() == 1 && *cursor.remove(thread) == 1);
+    expect(*linked.end().prev(thread) == 2);
   }
   thread.collect();
 }

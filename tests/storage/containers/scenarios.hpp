@@ -133,62 +133,35 @@ class MapScenario : public Scenario<KeyedModel> {
   std::unique_ptr<Map> map_;
 };
 
-// Any number of places. A map's key is a place that holds at most one value.
-struct PlacesModel {
-  static constexpr int keys = 3;
-  enum class Verb : std::uint8_t { put, take, move };
-  using State = std::array<std::vector<int>, kinds * keys>;
+struct SequenceModel {
+  using State = std::vector<int>;
   struct Operation {
-    Verb verb;
-    Place from;
-    Place to;
-    int value = nothing;
+    int pushed;  // Nothing, for a pop.
     int result = 0;
   };
 
-  static std::vector<State> step(State state, const Operation& operation) {
-    const auto at = [&](Place place) -> auto& {
-      return state.at(static_cast<std::size_t>(place.kind) * keys + static_cast<std::size_t>(place.key));
-    };
-    std::vector<int>& source = at(operation.from);
-    std::vector<int>& target = at(operation.to);
-    const bool occupied = operation.to.kind > Kind::stack && !target.empty();
-    const auto take = [&] {
-      const auto next = operation.from.kind == Kind::queue ? source.begin() : source.end() - 1;
-      const int value = *next;
-      source.erase(next);
-      return value;
-    };
-
-    int result = 0;
-    if (operation.verb == Verb::put) {
-      result = occupied ? 0 : 1;
-      if (!occupied) target.push_back(operation.value);
-    } else if (operation.verb == Verb::take) {
-      result = source.empty() ? nothing : take();
-    } else {
-      using containers::Moved;
-      const Moved moved = source.empty() ? Moved::nothing_to_take : occupied ? Moved::occupied : Moved::done;
-      if (moved == Moved::done) target.push_back(take());
-      result = static_cast<int>(moved);
+  [[nodiscard]] std::vector<State> step(State state, const Operation& operation) const {
+    if (operation.pushed != nothing) {
+      state.insert(is_queue ? state.begin() : state.end(), operation.pushed);
+    } else if (operation.result != (state.empty() ? nothing : state.back())) {
+      return {};
+    } else if (!state.empty()) {
+      state.pop_back();
     }
-    if (result != operation.result) return {};
     return {state};
   }
   static std::string describe(const Operation& operation) {
-    constexpr std::array verbs{"put", "take", "move"};
-    return fmt::format("{} {}/{} {}/{} {} -> {}", verbs.at(static_cast<std::size_t>(operation.verb)),
-                       static_cast<int>(operation.from.kind), operation.from.key, static_cast<int>(operation.to.kind),
-                       operation.to.key, operation.value, operation.result);
+    if (operation.pushed != nothing) return fmt::format("push {}", operation.pushed);
+    return fmt::format("pop -> {}", operation.result);
   }
+
+  bool is_queue = false;
 };
 
-class SequenceScenario : public Scenario<PlacesModel> {
+class SequenceScenario : public Scenario<SequenceModel> {
  public:
   SequenceScenario(const Subject<Sequence>& subject, std::uint64_t seed, int turns)
-      : Scenario(seed, turns),
-        place_{subject.name.ends_with("queue") ? Kind::queue : Kind::stack},
-        sequence_(subject.make(crew().size())) {
+      : Scenario(seed, turns), model_{subject.name.ends_with("queue")}, sequence_(subject.make(crew().size())) {
     work(threads());
   }
 
@@ -200,77 +173,21 @@ class SequenceScenario : public Scenario<PlacesModel> {
   std::string flaws() {
     while (perform(threads(), nothing) != nothing) {
     }
-    return explanation();
+    return explanation(model_);
   }
 
  private:
   // Pushes the value, or pops if there is none.
   int perform(int thread, int value) {
-    const auto verb = value == nothing ? PlacesModel::Verb::take : PlacesModel::Verb::put;
-    return record(thread, {.verb = verb, .from = place_, .to = place_, .value = value}, [&](sync::Participant& caller) {
+    return record(thread, {.pushed = value}, [&](sync::Participant& caller) {
       if (value == nothing) return sequence_->pop(caller);
       sequence_->push(caller, value);
       return 1;
     });
   }
 
-  Place place_;
+  SequenceModel model_;
   std::unique_ptr<Sequence> sequence_;
 };
-
-// Between two kinds of container, or within one.
-class MoveScenario : public Scenario<PlacesModel> {
-  using Verb = PlacesModel::Verb;
-
- public:
-  MoveScenario(std::array<Kind, 2> pair, std::uint64_t seed, int turns) : Scenario(seed, turns) {
-    for (const Kind kind : pair) {
-      for (int key = 0; key < (kind > Kind::stack ? PlacesModel::keys : 1); ++key) places_.push_back({kind, key});
-    }
-    Random random = random_for(threads());
-    for (int turn = 0; turn < 3; ++turn) perform(threads(), Verb::put, any(random), {}, value_for(threads(), turn));
-  }
-
-  void work(int thread) {
-    Random random = random_for(thread);
-    for (int turn = 0; turn < turns(); ++turn) {
-      const auto verb = static_cast<Verb>(std::min(random.below(5), 2));
-      const Place place = any(random);
-      perform(thread, verb, place, any(random), value_for(thread, turn));
-    }
-  }
-
-  std::string flaws() {
-    for (const Place place : places_) {
-      while (perform(threads(), Verb::take, place, {}, nothing) != nothing) {
-      }
-    }
-    return explanation();
-  }
-
- private:
-  Place any(Random& random) const { return places_[random.below(places_.size())]; }
-
-  int perform(int thread, Verb verb, Place place, Place other, int value) {
-    const Place to = verb == Verb::move ? other : place;
-    return record(thread, {.verb = verb, .from = place, .to = to, .value = value},
-                  [&](sync::Participant& caller) -> int {
-                    if (verb == Verb::put) return movables_->put(caller, place, value);
-                    if (verb == Verb::take) return movables_->take(caller, place);
-                    return static_cast<int>(movables_->move(caller, place, to));
-                  });
-  }
-
-  std::vector<Place> places_;
-  std::unique_ptr<Movables> movables_ = make_movables();
-};
-
-inline std::vector<std::array<Kind, 2>> pairs_of_kinds() {
-  std::vector<std::array<Kind, 2>> pairs;
-  for (int one = 0; one < kinds; ++one) {
-    for (int other = one; other < kinds; ++other) pairs.push_back({static_cast<Kind>(one), static_cast<Kind>(other)});
-  }
-  return pairs;
-}
 
 }  // namespace skerry::test

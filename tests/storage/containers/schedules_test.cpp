@@ -3,7 +3,8 @@
 #include <set>
 
 #include "base/heap.hpp"
-#include "tests/storage/containers/scenarios.hpp"
+#include "tests/storage/containers/move_scenario.hpp"
+#include "tests/storage/containers/words_scenario.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/simulation.hpp"
 
@@ -73,6 +74,30 @@ std::size_t wait_free_bound(int rivals) {
   return 40 + 10 * threads * threads;
 }
 
+bool agrees_with_model(const Moves& moves, int turns, HeapShortage& shortage) {
+  Crew crew(0);
+  const auto movables = make_movables();
+  const sync::Guard guard(crew[0]);
+  Places model;
+  bool agrees = true;
+  Random random(1);
+  for (int turn = 1; turn <= turns; ++turn) {
+    std::vector<Call> calls = moves.any_turn(random, turn);
+    if (turn % 4 == 1) calls.push_back({.verb = Verb::put, .to = {moves.any_place(random)}, .value = turn});
+    for (const Call& call : calls) {
+      int result = 0;
+      if (heap_allows([&] { shortage.during([&] { result = movables->perform(crew[0], call); }); }))
+        agrees = agrees && result == model.perform(0, call);
+    }
+  }
+  for (int number = 0; number < kinds * most_keys_in_place; ++number) {
+    const Place place{static_cast<Kind>(number % kinds), number / kinds};
+    agrees = agrees && drain(place, [&](const Call& call) { return movables->perform(crew[0], call); }) ==
+                           drain(place, [&](const Call& call) { return model.perform(0, call); });
+  }
+  return agrees;
+}
+
 }  // namespace
 
 TEST_CASE("every history of a map is linearizable, and frees each node once", "[containers][history]") {
@@ -94,13 +119,32 @@ TEST_CASE("every history of a queue or stack is linearizable, and frees each nod
   SUCCEED();
 }
 
-TEST_CASE("every history of moves between any two containers is linearizable", "[containers][history]") {
+TEST_CASE("every history of moves, to one container or to several, is linearizable", "[containers][history]") {
   reset_checkpoints();
-  for (const auto pair : pairs_of_kinds()) {
-    CAPTURE(pair);
-    check_histories<MoveScenario>(pair, 600, 3);
+  for (const Moves& moves : all_moves()) {
+    INFO(moves.name());
+    check_histories<MoveScenario>(moves, moves.others.size() == 1 ? 300 : 100, moves.uses(Kind::cursors) ? 2 : 3);
   }
   for (const char* path : {"move: fused", "dcas: help", "dcas: failed"}) CHECK(checkpoint_count(path) > 0);
+}
+
+TEST_CASE("every history of a deque, or of cursors, is linearizable", "[containers][history]") {
+  const Kind kind = GENERATE(Kind::deque, Kind::cursors);
+  CAPTURE(kind);
+  reset_checkpoints();
+  check_histories<MoveScenario>(Moves{kind, {kind}}, 3000, kind == Kind::cursors ? 2 : 3);
+  for (const char* path : {"container: help", "container: restart"}) CHECK(checkpoint_count(path) > 0);
+}
+
+TEST_CASE("every history of multi-word swaps is linearizable, and leaves no reference", "[containers][history]") {
+  reset_checkpoints();
+  for (const std::size_t words : {3U, 4U, 6U}) {
+    CAPTURE(words);
+    check_histories<WordsScenario>(words, 1000, 3);
+  }
+  for (const char* path : {"dcas: help", "dcas: nested help", "dcas: late mark", "dcas: failed"}) {
+    CHECK(checkpoint_count(path) > 0);
+  }
 }
 
 TEST_CASE("a thread that stops at any step holds others up only where there are locks", "[containers][progress]") {
@@ -112,10 +156,12 @@ TEST_CASE("a thread that stops at any step holds others up only where there are 
     INFO(subject.name);
     CHECK(freeze_at_each_step<SequenceScenario>(subject, 8) == 0);
   }
-  for (const auto pair : pairs_of_kinds()) {
-    CAPTURE(pair);
-    CHECK(freeze_at_each_step<MoveScenario>(pair, 4) == 0);
+  for (const Moves& moves : all_moves()) {
+    INFO(moves.name());
+    CHECK(freeze_at_each_step<MoveScenario>(moves, moves.others.size() == 1 && !moves.uses(Kind::cursors) ? 4 : 1) ==
+          0);
   }
+  CHECK(freeze_at_each_step<WordsScenario>(WordsModel::most_words, 4) == 0);
 }
 
 TEST_CASE("a wait-free update ends within its bound, where a lock-free one starves", "[containers][progress]") {
@@ -216,6 +262,22 @@ TEST_CASE("an update that runs out of heap has not happened, and loses nothing",
     REQUIRE_FALSE(leaked);
     if (!shortage.happened()) break;
   }
+}
+
+TEST_CASE("a put, take or move that runs out of heap has not happened", "[containers][memory]") {
+  const bool lasts = GENERATE(false, true);
+  for (const Moves& moves : all_moves()) {
+    // With enough turns in one pin, the room for garbage runs out too.
+    const int turns = moves.one == moves.others.back() && !is_map(moves.one) ? 200 : 12;
+    for (std::size_t nth = 1;; ++nth) {
+      const std::size_t blocks = live_blocks();
+      HeapShortage shortage(nth, lasts);
+      const bool agrees = agrees_with_model(moves, turns, shortage);
+      if (live_blocks() != blocks || !agrees) FAIL(moves.name() << ", allocation " << nth << ", agrees " << agrees);
+      if (!shortage.happened()) break;
+    }
+  }
+  SUCCEED();
 }
 
 }  // namespace skerry::test

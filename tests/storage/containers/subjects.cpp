@@ -9,6 +9,7 @@
 #include "storage/containers/midpoint_bst.hpp"
 #include "storage/containers/simple_bst.hpp"
 #include "storage/containers/skip_list.hpp"
+#include "storage/containers/sundell_tsigas_deque.hpp"
 #include "storage/containers/threaded_bst.hpp"
 #include "storage/containers/treiber_stack.hpp"
 #include "storage/containers/unordered_list.hpp"
@@ -19,16 +20,6 @@ namespace skerry::test {
 namespace {
 
 namespace c = containers;
-
-#ifdef SKERRY_SIMULATION
-using Held = int;
-Held held(int number) { return number; }
-int number_in(Held number) { return number; }
-#else
-using Held = std::string;
-Held held(int number) { return std::to_string(1'000'000'000'000'000'000 + number); }
-int number_in(const Held& text) { return static_cast<int>(std::stoll(text) % 1'000'000'000); }
-#endif
 
 // Soon falls back to the slow path, and soon helps.
 using Hasty = c::AdaptiveEnlisting<1, 2>;
@@ -86,13 +77,15 @@ class SequenceOf final : public Sequence {
   explicit SequenceOf(auto... arguments) : sequence_(arguments...) {}
 
   void push(sync::Participant& thread, int value) override { sequence_.push(thread, held(value)); }
-  int pop(sync::Participant& thread) override {
-    const Held* value = sequence_.pop(thread);
-    return value == nullptr ? nothing : number_in(*value);
-  }
+  int pop(sync::Participant& thread) override { return number_at(sequence_.pop(thread)); }
 
  private:
   Container sequence_;
+};
+
+struct DequeAsQueue : c::SundellTsigasDeque<Held, c::PlainWords> {
+  void push(Thread& thread, const Held& value) { push_back(thread, value); }
+  const Held* pop(Thread& thread) { return pop_front(thread); }
 };
 
 template <class Made>
@@ -103,59 +96,6 @@ template <class Made>
 auto for_threads(auto... arguments) {
   return [=](std::size_t threads) { return std::make_unique<Made>(arguments..., threads); };
 }
-
-class AllMovables final : public Movables {
- public:
-  bool put(sync::Participant& thread, Place place, int value) override {
-    return with(place, [&](auto&& end) {
-      if constexpr (requires { end.key; }) {
-        return end.map.insert(thread, end.key, held(value));
-      } else {
-        end.push(thread, held(value));
-        return true;
-      }
-    });
-  }
-
-  int take(sync::Participant& thread, Place place) override {
-    return with(place, [&](auto&& end) {
-      const Held* value = nullptr;
-      if constexpr (requires { end.key; }) {
-        const auto note = [&](const auto& entry) { return (value = &entry.value) != nullptr; };
-        if (!end.map.remove(thread, end.key, note)) value = nullptr;
-      } else {
-        value = end.pop(thread);
-      }
-      return value == nullptr ? nothing : number_in(*value);
-    });
-  }
-
-  c::Moved move(sync::Participant& thread, Place from, Place to) override {
-    return with(
-        from, [&](auto&& source) { return with(to, [&](auto&& target) { return c::move(thread, source, target); }); });
-  }
-
- private:
-  using Queue = c::MichaelScottQueue<Held>;
-
-  template <class Use>
-  std::invoke_result_t<Use, Queue&> with(Place place, Use use) {
-    switch (place.kind) {
-      case Kind::queue: return use(queue_);
-      case Kind::stack: return use(stack_);
-      case Kind::list: return use(c::at(list_, held(place.key)));
-      case Kind::table: return use(c::at(table_, held(place.key)));
-      case Kind::skip_list: return use(c::at(skip_list_, held(place.key)));
-    }
-    std::abort();  // Not a valid Kind.
-  }
-
-  Queue queue_;
-  c::TreiberStack<Held> stack_;
-  c::HarrisList<Held, Held> list_;
-  c::MichaelHashTable<Held, Held> table_{2};
-  c::SkipList<Held, Held> skip_list_;
-};
 
 }  // namespace
 
@@ -185,13 +125,12 @@ std::span<const Subject<Sequence>> sequences() {
   using enum Progress;
   static const std::vector<Subject<Sequence>> all{
       {"Michael-Scott queue", lock_free, plain<SequenceOf<c::MichaelScottQueue<Held, c::PlainWords>>>()},
+      {"deque as a queue", lock_free, plain<SequenceOf<DequeAsQueue>>()},
       {"Treiber stack", lock_free, plain<SequenceOf<c::TreiberStack<Held, c::PlainWords>>>()},
       {"wait-free stack", wait_free, for_threads<SequenceOf<c::WaitFreeStack<Held, c::WaitFreeEnlisting>>>()},
       {"adaptive stack", wait_free, for_threads<SequenceOf<c::WaitFreeStack<Held, Hasty>>>()},
   };
   return all;
 }
-
-std::unique_ptr<Movables> make_movables() { return std::make_unique<AllMovables>(); }
 
 }  // namespace skerry::test

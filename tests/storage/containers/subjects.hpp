@@ -1,7 +1,4 @@
 // Every container behind one interface, so that one test body covers them all.
-//
-// Keys and values are small numbers here. Outside the simulation the containers hold them as strings too long to be
-// inline, so that a sanitizer sees any copy that is lost or freed twice.
 #pragma once
 
 #include <cstddef>
@@ -14,11 +11,24 @@
 #include <string>
 #include <vector>
 
-#include "storage/containers/move.hpp"
+#include "storage/sync/epochs.hpp"
 
 namespace skerry::test {
 
 inline constexpr int nothing = 0;  // No value is this.
+
+// Keys and values are small numbers here. Outside the simulation the containers hold them as strings too long to be
+// inline, so that a sanitizer sees any copy that is lost or freed twice.
+#ifdef SKERRY_SIMULATION
+using Held = int;
+inline Held held(int number) { return number; }
+inline int number_in(Held number) { return number; }
+#else
+using Held = std::string;
+inline Held held(int number) { return std::to_string(1'000'000'000'000'000'000 + number); }
+inline int number_in(const Held& text) { return static_cast<int>(std::stoll(text) % 1'000'000'000); }
+#endif
+inline int number_at(const Held* value) { return value == nullptr ? nothing : number_in(*value); }
 
 class Map {
  public:
@@ -52,24 +62,6 @@ struct Subject {
 
 std::span<const Subject<Map>> maps();
 std::span<const Subject<Sequence>> sequences();
-
-// The move-ready containers. The maps have room for several keys, and the other two ignore the key.
-enum class Kind : std::uint8_t { queue, stack, list, table, skip_list };
-inline constexpr int kinds = 5;
-
-struct Place {
-  Kind kind;
-  int key = 0;
-};
-
-class Movables {
- public:
-  virtual ~Movables() = default;
-  virtual bool put(sync::Participant& thread, Place place, int value) = 0;
-  virtual int take(sync::Participant& thread, Place place) = 0;
-  virtual containers::Moved move(sync::Participant& thread, Place from, Place to) = 0;
-};
-std::unique_ptr<Movables> make_movables();
 
 // A Participant for each thread, and a last one for the test's body.
 class Crew {

@@ -1,8 +1,13 @@
 // Every container on real threads, for the sanitizers, and against the standard library's at a larger size.
 #include <map>
+#include <utility>
 
 #include "storage/containers/bst_tk.hpp"
-#include "tests/storage/containers/scenarios.hpp"
+#include "storage/containers/doubly_linked_list.hpp"
+#include "storage/containers/michael_hash_table.hpp"
+#include "storage/containers/sundell_tsigas_deque.hpp"
+#include "tests/storage/containers/move_scenario.hpp"
+#include "tests/storage/containers/words_scenario.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/race.hpp"
 
@@ -51,10 +56,11 @@ TEST_CASE("histories on real threads are linearizable", "[containers][concurrent
     INFO(subject.name);
     check_races<SequenceScenario>(subject, 5);
   }
-  for (const auto pair : pairs_of_kinds()) {
-    CAPTURE(pair);
-    check_races<MoveScenario>(pair, 5);
+  for (const Moves& moves : all_moves()) {
+    INFO(moves.name());
+    check_races<MoveScenario>(moves, moves.uses(Kind::cursors) ? 2 : 4);
   }
+  check_races<WordsScenario>(WordsModel::most_words, 10);
 }
 
 // With no history, whose clock would hide races from ThreadSanitizer.
@@ -89,18 +95,22 @@ TEST_CASE("values that race round all the containers are neither lost nor double
   const auto movables = make_movables();
   const auto stack = sequences().back().make(crew.size());
   const std::vector<int> values{1, 2, 3, 4, 5, 6, 7, 8};
-  for (const int value : values)
-    crew.pinned(0, [&](auto& thread) { return movables->put(thread, {Kind::queue}, value); });
+  const auto put = [&](sync::Participant& thread, Kind kind, int value) {
+    movables->perform(thread, {.verb = Verb::put, .to = {{kind}}, .value = value});
+  };
+  for (const int value : values) crew.pinned(0, [&](auto& thread) { put(thread, Kind::queue, value); });
 
   race(threads, [&](int id) {
     Random random(static_cast<std::uint64_t>(id));
-    const auto any = [&] { return Place{static_cast<Kind>(random.below(kinds)), random.below(2)}; };
+    const auto any = [&] { return Moves::place_in(static_cast<Kind>(random.below(kinds)), random); };
     for (int turn = 0; turn < 10'000; ++turn) {
       crew.pinned(id, [&](auto& thread) {
-        if (const int value = random.one_in(4) ? movables->take(thread, any()) : nothing) stack->push(thread, value);
-        if (const int value = random.one_in(4) ? stack->pop(thread) : nothing)
-          movables->put(thread, {Kind::stack}, value);
-        return movables->move(thread, any(), any());
+        movables->perform(thread, {.verb = turn % 2 == 0 ? Verb::go_to_start : Verb::go_to_end});
+        movables->perform(thread, {.verb = turn % 2 == 0 ? Verb::next : Verb::prev});
+        const int taken = random.one_in(4) ? movables->perform(thread, {.verb = Verb::take, .from = any()}) : nothing;
+        if (taken != nothing) stack->push(thread, taken);
+        if (const int value = random.one_in(4) ? stack->pop(thread) : nothing) put(thread, Kind::deque, value);
+        movables->perform(thread, {.verb = Verb::move, .from = any(), .to = {any()}});
       });
     }
   });
@@ -108,11 +118,62 @@ TEST_CASE("values that race round all the containers are neither lost nor double
   const sync::Guard guard(crew[0]);
   std::vector<int> found;
   while (const int value = stack->pop(crew[0])) found.push_back(value);
-  for (int place = 0; place < 2 * kinds; ++place) {
-    while (const int value = movables->take(crew[0], {static_cast<Kind>(place / 2), place % 2})) found.push_back(value);
+  for (int number = 0; number < kinds * most_keys_in_place; ++number) {
+    const Place place{static_cast<Kind>(number % kinds), number / kinds};
+    std::ranges::copy(drain(place, [&](const Call& call) { return movables->perform(crew[0], call); }),
+                      std::back_inserter(found));
   }
   std::ranges::sort(found);
   CHECK(found == values);
+}
+
+TEST_CASE("racing moves to several containers put the values into each in one order", "[containers][concurrent]") {
+  constexpr int threads = 4;
+  constexpr int values = 8000;
+  Crew crew(threads);
+  std::array<containers::SundellTsigasDeque<Held>, 4> deques;
+  const sync::Guard guard(crew[threads]);
+  for (int value = 1; value <= values; ++value) deques[0].push_back(crew[threads], held(value));
+
+  race(threads, [&](int id) {
+    const auto move = [&](sync::Participant& thread) {
+      return containers::move(thread, deques[0].front(), deques[1].back(), deques[2].back(), deques[3].back());
+    };
+    while (crew.pinned(id, move) == containers::Moved::done) {
+    }
+  });
+
+  for (auto& deque : std::span(deques).subspan(1)) {
+    int in_order = 0;
+    while (number_at(deque.pop_front(crew[threads])) == in_order + 1) ++in_order;
+    CHECK(in_order == values);
+  }
+}
+
+TEST_CASE("a move has up to 16 targets, each in a container of its own", "[containers]") {
+  Crew crew(0);
+  sync::Participant& thread = crew[0];
+  const sync::Guard guard(thread);
+  containers::SundellTsigasDeque<int> source;
+  std::array<containers::SundellTsigasDeque<int>, containers::most_targets> targets;
+  containers::MichaelHashTable<int, int> table(1);
+  containers::DoublyLinkedList<int> list;
+  auto start = list.start();
+  auto end = list.end();
+  source.push_back(thread, 7);
+
+  using containers::move;
+  CHECK_THROWS_AS(move(thread, source.front(), at(table, 1), at(table, 2)), std::invalid_argument);
+  CHECK_THROWS_AS(move(thread, source.front(), targets[0].front(), targets[0].back()), std::invalid_argument);
+  CHECK_THROWS_AS(move(thread, source.front(), start.after(), end.before()), std::invalid_argument);
+
+  const auto move_to_all = [&](auto&... each) { return move(thread, source.front(), each.back()...); };
+  CHECK(std::apply(move_to_all, targets) == containers::Moved::done);
+  CHECK(source.pop_front(thread) == nullptr);
+  for (auto& target : targets) {
+    const int* value = target.pop_front(thread);
+    CHECK((value != nullptr && *value == 7 && target.pop_front(thread) == nullptr));
+  }
 }
 
 TEST_CASE("a lock whose count wraps leaves its neighbour as it was", "[containers]") {

@@ -195,20 +195,23 @@ TEST_CASE("an id serves one Participant at a time, and its tickets never repeat"
 TEST_CASE_METHOD(TwoWords, "a DCAS changes neither word unless both are as expected", "[dcas]") {
   const auto stale = GENERATE(0U, 1U);
   words.at(stale).store(later);
-  CHECK(swap(owner) == Swapped::neither);
+  CHECK(swap(owner) == Swapped::none);
   CHECK(words.at(stale).load() == later);
   CHECK(words.at(1 - stale).load() == before);
 }
 
 TEST_CASE_METHOD(TwoWords, "a DCAS of a word with itself is refused", "[dcas]") {
-  CHECK(swap(owner, 0, 0) == Swapped::neither);
+  CHECK(swap(owner, 0, 0) == Swapped::none);
+  std::array<sync::Swap, 3> swaps{
+      {{words.data(), before, after}, {&words[1], before, after}, {words.data(), before, after}}};
+  CHECK(sync::mwcas(owner, swaps) == Swapped::none);
   CHECK(hold(before, before));
 }
 
 TEST_CASE_METHOD(TwoWords, "both words change at the same step", "[dcas]") {
   const int owning = spawn_owner();
   while (simulation.run_steps(owning, 1)) REQUIRE(sync::read(words[0]) == sync::read(words[1]));
-  CHECK(outcome == Swapped::both);
+  CHECK(outcome == Swapped::all);
   CHECK(hold(after, after));
 }
 
@@ -218,7 +221,7 @@ TEST_CASE_METHOD(TwoWords, "a helper that finds the owner's mark completes the s
   simulation.finish(spawn_helper());
   CHECK(hold(after, after));
   simulation.finish(owning);
-  CHECK(outcome == Swapped::both);
+  CHECK(outcome == Swapped::all);
 }
 
 TEST_CASE_METHOD(TwoWords, "swaps that cross never hold one word each", "[dcas]") {
@@ -228,8 +231,8 @@ TEST_CASE_METHOD(TwoWords, "swaps that cross never hold one word each", "[dcas]"
   REQUIRE(simulation.run_until(owning, "dcas: announced"));
   REQUIRE_FALSE(simulation.run_until(rival, "dcas: announced"));
   simulation.finish(owning);
-  CHECK(outcome == Swapped::both);
-  CHECK(crossing == Swapped::neither);
+  CHECK(outcome == Swapped::all);
+  CHECK(crossing == Swapped::none);
 }
 
 TEST_CASE_METHOD(TwoWords, "a late helper neither applies a swap twice nor leaves its mark behind", "[dcas]") {
@@ -266,6 +269,26 @@ TEST_CASE_METHOD(TwoWords, "a write that meets a stalled DCAS finishes it and go
     simulation.finish(owning);
     CHECK(hold(after | frozen, after));
   }
+}
+
+TEST_CASE_METHOD(TwoWords, "whoever meets a stray mark of a failed swap touches no other word", "[dcas]") {
+  std::array<sync::Atomic<Word>, 5> row{before, before, before, later, before};
+  std::vector<sync::Swap> swaps;
+  swaps.reserve(row.size());
+  for (sync::Atomic<Word>& word : row) swaps.push_back({&word, before, after});
+  const int owning = spawn(owner, [&] { outcome = sync::mwcas(owner, swaps); });
+  const int helping = spawn(helper, [&] { sync::read_settled(helper, row[0]); });
+  REQUIRE(simulation.run_until(owning, "dcas: announced"));
+  REQUIRE(simulation.run_until(helping, "dcas: install"));
+  simulation.finish(owning);
+  REQUIRE(simulation.run_until(helping, "dcas: late mark"));
+
+  const sync::Guard guard(reader);
+  const int meeting = simulation.spawn([&] { sync::read_settled(reader, row[1]); });
+  simulation.finish(meeting);
+  simulation.run();
+  CHECK(outcome == Swapped::none);
+  CHECK(simulation.writes(meeting) == 1);
 }
 
 TEST_CASE("the memory that a move planned on outlives a helper that came later", "[dcas][index]") {
