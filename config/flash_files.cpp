@@ -13,8 +13,8 @@
 namespace skerry::config {
 namespace {
 
-constexpr std::size_t most_flash_files = 16;
-constexpr Limits flash_file_sizes{.min = 4 * storage::mebibyte, .max = 15 * storage::mebibyte * storage::mebibyte};
+constexpr Limits flash_file_sizes{.min = storage::min_flash_file_size,
+                                  .max = 15 * storage::mebibyte * storage::mebibyte};
 constexpr std::array<std::string_view, 6> bucket_names{"default", "compact", "lowttl", "chunked", "coldcompact", "old"};
 
 }  // namespace
@@ -31,8 +31,8 @@ void add_flash_file(Settings& settings, std::string_view value) {
   const FlashFile file{.path = parse_path(parts[0]), .size = parse_size(parts[1], 1, flash_file_sizes)};
   std::vector<FlashFile>& files = settings.flash.files;
   std::erase_if(files, [&](const FlashFile& earlier) { return earlier.path == file.path; });
-  if (files.size() == most_flash_files)
-    throw ConfigError(fmt::format("there may be at most {} files", most_flash_files));
+  if (files.size() == storage::max_flash_files)
+    throw ConfigError(fmt::format("there may be at most {} files", storage::max_flash_files));
   files.push_back(file);
   settings.store.flash = true;
 }

@@ -11,6 +11,7 @@
 
 #include "storage/durability.hpp"
 #include "storage/index/kinds.hpp"
+#include "storage/memory/geometry.hpp"
 
 namespace skerry::storage {
 
@@ -23,6 +24,8 @@ inline constexpr std::size_t max_threads = 1024;
 inline constexpr std::size_t max_namespaces = 1024;
 inline constexpr std::size_t max_namespace_name = 64;
 inline constexpr std::size_t min_quota = mebibyte;  // Also the least that the quotas must leave for the rest.
+inline constexpr std::size_t max_flash_files = 16;
+inline constexpr std::uint64_t min_flash_file_size = 64 * page_size;
 inline constexpr std::string_view default_namespace = "default";
 
 inline bool is_valid_key(std::string_view key) { return !key.empty() && key.size() <= max_key_size; }

@@ -16,11 +16,13 @@ namespace skerry::server {
 
 namespace {
 
-// If it succeeds, the flash tier stands still for as long as this lives, with no read under way.
+constexpr std::chrono::milliseconds longest_wait_for_flash{250};
+
+// If it succeeds, the flash tier's writer stands still for as long as this lives.
 class FlashPause {
  public:
   explicit FlashPause(storage::flash::Tier* tier)
-      : tier_(tier), has_paused_(tier == nullptr || tier->pause(std::chrono::milliseconds(250))) {}
+      : tier_(tier), has_paused_(tier == nullptr || tier->pause(longest_wait_for_flash)) {}
   FlashPause(const FlashPause&) = delete;
   FlashPause& operator=(const FlashPause&) = delete;
   ~FlashPause() {
@@ -28,6 +30,9 @@ class FlashPause {
   }
 
   [[nodiscard]] bool has_paused() const { return has_paused_; }
+  [[nodiscard]] bool wait_for_reads() const {
+    return tier_ == nullptr || tier_->reads().wait_until_idle(longest_wait_for_flash);
+  }
 
  private:
   storage::flash::Tier* tier_;
@@ -62,6 +67,7 @@ void Restart::request() try {
   spdlog::info("restarting in place: checking {}", config::quote(parts_.program.path()));
   check_files_can_be_read_again(parts_.statistics.settings());
   has_passed_ = false;
+  has_slow_reads_ = false;
   check_.emplace(parts_.program);
 } catch (const std::exception& error) {
   give_up(error);
@@ -106,17 +112,22 @@ bool Restart::has_settled(Pause& pause) {
   return is_settled_or_late();
 }
 
+bool Restart::wait_for_disk() {
+  if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
+  if (Clock::now() >= *settled_by_) throw std::runtime_error("the disk of an ext_path does not answer");
+  return true;
+}
+
 bool Restart::try_step() {
   has_passed_ = has_passed_ || check_->has_passed();  // NOLINT(bugprone-unchecked-optional-access): step() has checked
   if (!has_passed_ || is_saving()) return true;
+  // The workers stop last, so that a stalled disk does not hold up the clients whose items are in memory.
+  const FlashPause flash_pause(parts_.flash);
+  if (!flash_pause.has_paused() || (has_slow_reads_ && !flash_pause.wait_for_reads())) return wait_for_disk();
   const Clock::time_point paused_at = Clock::now();
   Pause pause(parts_.workers);
-  const FlashPause flash_pause(parts_.flash);
-  if (!flash_pause.has_paused()) {
-    if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
-    if (Clock::now() < *settled_by_) return true;
-    throw std::runtime_error("the disk of an ext_path does not answer");
-  }
+  has_slow_reads_ = !flash_pause.wait_for_reads();
+  if (has_slow_reads_) return wait_for_disk();
   if (is_saving() || !has_settled(pause)) return true;
 
   // This leads to the program that is running, even if another has taken its place on the disk.

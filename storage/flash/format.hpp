@@ -22,7 +22,6 @@ inline constexpr std::uint32_t newest_version = 1;
 inline constexpr std::size_t header_size = page_size;
 // Every write begins and ends at a multiple of this, or the kernel would first read what it does not cover.
 inline constexpr std::size_t block_size = page_size / 16;
-inline constexpr std::uint64_t least_file_size = 64 * page_size;
 
 struct Header {
   // Of a region that held values when the file was closed.

@@ -61,11 +61,8 @@ bool Tier::wait_while_paused(const std::stop_token& stop) {
 bool Tier::pause(std::chrono::milliseconds longest) {
   std::unique_lock lock(mutex_);
   wants_pause_ = true;
-  const bool has_paused = changed_.wait_for(lock, longest, [&] { return !is_stepping_; });
-  lock.unlock();
-  if (has_paused && reads_.wait_until_idle(longest)) return true;
-  resume();
-  return false;
+  wants_pause_ = changed_.wait_for(lock, longest, [&] { return !is_stepping_; });
+  return wants_pause_;
 }
 
 void Tier::resume() {

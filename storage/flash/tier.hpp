@@ -39,8 +39,7 @@ class Tier {
   // In place of start(), for a caller that runs writer().step() and reads().serve_one() itself.
   void start_without_threads() { writer_.begin(); }
 
-  // Has the writer stand still, and lets the reads end. False, and it goes on, if the disk has not allowed that in
-  // time.
+  // Has the writer stand still. False, and it goes on, if the disk has not allowed that in time.
   bool pause(std::chrono::milliseconds longest);
   void resume();
   // No worker may be running. If the values are to be kept, a snapshot must list their stubs.

@@ -8,13 +8,16 @@
 #include "base/heap.hpp"
 #include "storage/memory/flash_link.hpp"
 
+#include "storage/options.hpp"
+
 namespace skerry::storage::flash {
 
 Volume::Volume(std::vector<TierFile> files, std::size_t largest_value, const Clock& clock, Warn warn)
     : files_(std::move(files)), clock_(clock), warn_(std::move(warn)) {
-  if (files_.empty() || files_.size() > most_files) throw std::invalid_argument("a flash tier has 1 to 16 files");
+  if (files_.empty() || files_.size() > max_flash_files)
+    throw std::invalid_argument("a flash tier has 1 to " + std::to_string(max_flash_files) + " files");
   for (const TierFile& file : files_) {
-    if (file.size < least_file_size) throw std::invalid_argument(file.name + " is too small for a flash tier");
+    if (file.size < min_flash_file_size) throw std::invalid_argument(file.name + " is too small for a flash tier");
     Header header = file.is_empty ? Header() : read_header(*file.disk);
     const bool has_values = std::ranges::any_of(header.regions, &Header::Filling::serial);
     if (header.file_size != file.size || !has_values) header = Header::for_new_file(file.size, largest_value);

@@ -18,8 +18,6 @@ namespace skerry::storage::flash {
 
 class Volume {
  public:
-  static constexpr std::size_t most_files = 16;
-
   struct Extent {
     std::size_t file;
     std::uint64_t start;
