@@ -16,7 +16,7 @@ set(sources
   memory/segments.cpp memory/value.cpp
   queue/job.cpp queue/queues.cpp queue/waiters.cpp
   reclaim/beside_flash.cpp reclaim/compaction.cpp reclaim/housekeeping.cpp reclaim/reclaimer.cpp
-  reclaim/segment_cleaner.cpp
+  reclaim/segment_cleaner.cpp reclaim/sliced_eviction.cpp
   sizing/estimator.cpp sizing/miniature.cpp sizing/recent_reads.cpp sizing/sampled_keys.cpp sizing/sampler.cpp
   sizing/simulation.cpp
   snapshot/folder.cpp snapshot/format.cpp snapshot/loader.cpp snapshot/paused_save.cpp snapshot/record_maker.cpp

@@ -56,6 +56,7 @@ struct Cleaning {
   std::size_t evicted_bytes = 0;
   std::ptrdiff_t freed_bytes = 0;  // Less what the survivors' copies took.
   bool rotated = false;            // Nearly all survived, so the segment was moved as it is.
+  bool has_more = false;           // This was one slice of the segment.
 };
 
 class EvictionPolicy {

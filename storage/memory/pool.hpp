@@ -100,6 +100,7 @@ struct Pool {
   std::atomic<std::size_t> flushed_bytes{0};  // Of items that flushes have dropped since the last sweep for them.
   std::atomic<std::size_t> awaited_pages{0};  // The most spare ones that any writer needs who waits for flash.
   std::atomic<unsigned> failed_searches{0};   // For dead, expired or flushed bytes, since one last found any.
+  std::atomic<bool> evicts_in_slices{false};  // One thread is partway through a segment.
 
  private:
   [[nodiscard]] bool fits_segment(const Draft& draft) const {

@@ -36,6 +36,12 @@ std::ptrdiff_t Reclaimer::low_watermark(const Budget& budget) {
   return budget.evicts() ? static_cast<std::ptrdiff_t>(1 + budget.limit() / 512) : 1;
 }
 
+// A page that is being freed in slices counts as spare already.
+bool Reclaimer::is_below_watermark(const Pool& pool) {
+  const std::ptrdiff_t missing = low_watermark(pool.budget) - expected_spare(pool.budget);
+  return missing > 1 || (missing == 1 && !pool.evicts_in_slices.load(std::memory_order_relaxed));
+}
+
 Room Reclaimer::make_room(Shortage shortage) {
   if (shortage.refusal == Refusal::not_yet) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
@@ -46,6 +52,7 @@ Room Reclaimer::make_room(Shortage shortage) {
   const std::ptrdiff_t pages = own_pages + (shortage.leaves_margin ? static_cast<std::ptrdiff_t>(budget.margin()) : 0);
   const std::uint64_t resumptions = mutator_.keyspace().changes().resumptions();
 
+  batches_since_eviction_ = 0;  // A writer is waiting, so this is no time for slices.
   Progress progress = Progress::made;
   for (unsigned step = 0; step <= segments_per_slice; ++step) {
     collect(pool);
@@ -101,9 +108,10 @@ void Reclaimer::replenish() {
 }
 
 void Reclaimer::replenish(Pool& pool) {
+  ++batches_since_eviction_;
+  evict_next_slice();
   unsigned steps = 0;
-  while (expected_spare(pool.budget) < low_watermark(pool.budget) && steps++ < segments_per_slice &&
-         free_a_segment(pool) == Progress::made) {
+  while (is_below_watermark(pool) && steps++ < segments_per_slice && free_a_segment(pool) == Progress::made) {
   }
   if (const unsigned opened = pool.allocator.take_opened()) {
     pool.allocator.sealed().limit_refillable(
@@ -159,9 +167,16 @@ Reclaimer::Progress Reclaimer::evict(Pool& pool, Patience patience) {
   }
   Segment* segment = pool.allocator.sealed().oldest(victim.fifo, pin.epoch).segment;
   if (segment == nullptr) return Progress::blocked;
-  const std::optional<Cleaning> cleaning = cleaner_.evict(pool, *segment, victim);
+  const bool is_sliced = may_slice(pool);
+  batches_since_eviction_ = 0;
+  const std::optional<Cleaning> cleaning =
+      cleaner_.evict(pool, *segment, victim, is_sliced ? items_per_slice : SIZE_MAX);
   if (!cleaning) return Progress::blocked;
-  pool.policy.note_cleaning(victim, *cleaning, usage);
+  if (cleaning->has_more) {
+    leave_for_later({.pool = &pool, .segment = segment, .victim = victim, .so_far = *cleaning});
+  } else {
+    pool.policy.note_cleaning(victim, *cleaning, usage);
+  }
   pool.run.end();
   return Progress::made;
 }

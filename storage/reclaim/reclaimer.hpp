@@ -39,13 +39,23 @@ class Reclaimer {
   static constexpr std::size_t short_reach = 64;
   static constexpr std::size_t long_reach = 4096;
 
+  static constexpr std::size_t items_per_slice = 60;
+
   // `impossible` only if waiting would not help.
   enum class Progress : std::uint8_t { made, blocked, waits_for_flash, impossible };
   // Whether the caller would rather wait for a slow disk than have an item evicted.
   enum class Patience : std::uint8_t { little, much };
 
+  struct SlicedEviction {
+    Pool* pool;
+    const Segment* segment;
+    Victim victim;
+    Cleaning so_far;
+  };
+
   // The spare pages to keep ready: what a few turns of writing may use.
   static std::ptrdiff_t low_watermark(const Budget& budget);
+  static bool is_below_watermark(const Pool& pool);
 
   // reclaimer.cpp
   void replenish(Pool& pool);
@@ -57,6 +67,13 @@ class Reclaimer {
   Progress free_a_segment(Pool& pool, Patience patience = Patience::much);
   Progress evict(Pool& pool, Patience patience);
   Progress sweep(Pool& pool);
+
+  // sliced_eviction.cpp
+  [[nodiscard]] bool may_slice(const Pool& pool) const;
+  void leave_for_later(const SlicedEviction& eviction);
+  void evict_next_slice();
+  // False if the eviction is over, or is no longer called for.
+  bool evict_slice(SlicedEviction& eviction);
 
   // beside_flash.cpp
   // Pinned. None if it is the eviction policy's turn.
@@ -83,6 +100,8 @@ class Reclaimer {
   Mutator& mutator_;
   SegmentCleaner cleaner_;
   std::vector<Pool*> pools_;
+  std::optional<SlicedEviction> sliced_;
+  std::size_t batches_since_eviction_ = 0;
 };
 
 }  // namespace skerry::storage

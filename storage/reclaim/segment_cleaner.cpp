@@ -82,13 +82,15 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
   return end == Then::go_on ? std::optional(cleaning) : std::nullopt;
 }
 
-[[gnu::flatten]] std::optional<Cleaning> SegmentCleaner::evict(Pool& pool, Segment& segment, const Victim& victim) {
+[[gnu::flatten]] std::optional<Cleaning> SegmentCleaner::evict(Pool& pool, Segment& segment, const Victim& victim,
+                                                               std::size_t most_items) {
   const bool can_rotate = victim.fifo == Fifo::small || victim.fifo == Fifo::main;
   if (can_rotate && nearly_all_survive(pool, segment, victim)) return rotate(pool, segment, victim);
   Relocation relocation{.source = segment, .fifo = Fifo::main};
   Cleaning cleaning;
   const Then end = walk(mutator_, pool, segment, every_item, [&](const Found& found) {
-    if (cleaning.evicted_bytes >= most_evicted_at_once) return Attempt::no_memory;
+    cleaning.has_more = most_items-- == 0;
+    if (cleaning.has_more || cleaning.evicted_bytes >= most_evicted_at_once) return Attempt::no_memory;
     if (const std::optional<std::uint8_t> frequency = judge(pool, segment, victim, *found.item)) {
       const Attempt attempt = relocate(found, *frequency, relocation);
       // A survivor is given up only if waiting would bring no page to copy it to.
@@ -98,7 +100,7 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
     return evict(found, victim.fifo, cleaning);
   });
   give_up_or_put_back(pool.allocator, segment, end == Then::go_on);
-  if (end == Then::stop && cleaning.evicted_bytes < most_evicted_at_once) return std::nullopt;
+  if (end == Then::stop && !cleaning.has_more && cleaning.evicted_bytes < most_evicted_at_once) return std::nullopt;
   cleaning.freed_bytes += static_cast<std::ptrdiff_t>((end == Then::go_on ? page_size : 0) - relocation.spent);
   return cleaning;
 }

@@ -19,8 +19,8 @@ class SegmentCleaner {
  public:
   explicit SegmentCleaner(Mutator& mutator) : mutator_(mutator) {}
 
-  // None if it had to stop for want of memory.
-  std::optional<Cleaning> evict(Pool& pool, Segment& segment, const Victim& victim);
+  // None if it had to stop for want of memory. It copies or evicts at most so many Items.
+  std::optional<Cleaning> evict(Pool& pool, Segment& segment, const Victim& victim, std::size_t most_items = SIZE_MAX);
   // False if it had to stop for want of memory.
   bool compact(Pool& pool, Segment& segment);
   // Returns how many bytes it found to be expired or flushed.

@@ -1,6 +1,6 @@
 skerry_test(store_test
   SOURCES adjust_test.cpp cache_test.cpp commands_test.cpp embedding_test.cpp eviction_test.cpp limit_test.cpp
-          no_eviction_test.cpp paused_save_test.cpp policy_test.cpp refill_test.cpp sizing_test.cpp
+          no_eviction_test.cpp paused_save_test.cpp policy_test.cpp refill_test.cpp sizing_test.cpp sliced_eviction_test.cpp
           snapshot_test.cpp threads_test.cpp
   LIBRARIES skerry_storage THREADS_IN [concurrent])
 
