@@ -131,6 +131,14 @@ class Client:
                     self.exchange(link)
                 self.leave_rudely(link)
 
+    def check_restarted(self) -> None:
+        with Link(self.plan.port) as link:
+            for number in range(self.plan.memory // MIB):
+                request, judge = self.get_own(b"%b%d.%d" % (KEPT, self.number, number))
+                self.sent_at = time.monotonic()
+                link.socket.sendall(request)
+                judge(link)
+
     def exchange(self, link: Link) -> None:
         """Writes go first and have short replies, so neither end blocks the other."""
         count = max(8, min(100, 4 * MIB // self.plan.sizes[1]))

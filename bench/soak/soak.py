@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Starts skerryd and churns it for a long time, checking every reply and its peak resident memory.
 
-  soak.py build/bin/skerryd --minutes 20
+  soak.py build/bin/skerryd --minutes 20 --durable --flash 2048
 
 Exits with 1 at the first wrong value or unexpected reply, or if the server passes 1.1 times its -m.
 """
@@ -11,6 +11,7 @@ import contextlib
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -18,9 +19,11 @@ from pathlib import Path
 from threading import Event
 
 from churn import MIB, SIZES, Client, Link, Plan, Wrong
+from jobs import LEASE, JobClient
 
 MOST_RESIDENT = 1.1
 CLIENTS = 4
+COUNTS = ("checked", "misses", "appends", "moves", "jobs", "connections")
 
 
 def peak_resident(pid: int) -> int:
@@ -29,14 +32,23 @@ def peak_resident(pid: int) -> int:
     return int(status["VmHWM"].split()[0]) * 1024
 
 
-def start(program: str, memory: int, workers: int) -> tuple[subprocess.Popen[bytes], int]:
+def command_for(options: argparse.Namespace, folder: str) -> list[str]:
+    memory = options.memory
+    flags = (
+        f"-m {memory} -t {options.workers} --namespace tree,index=bst "
+        f"--namespace quota,index=clht,memory={memory // 8}m --namespace kept,index=bst,memory={memory // 16}m,evict=no"
+    ).split()
+    if options.durable:
+        flags += ["--data-dir", f"{folder}/data", "--namespace", f"jobs,queue,memory=8m,lease={LEASE}"]
+    if options.flash:
+        flags += ["-o", f"ext_path={folder}/flash:{options.flash}M"]
+    return [options.program, *flags]
+
+
+def start(command: list[str]) -> tuple[subprocess.Popen[bytes], int]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    flags = (
-        f"-l 127.0.0.1 -p {port} -m {memory} -t {workers} --namespace tree,index=bst "
-        f"--namespace quota,index=clht,memory={memory // 8}m --namespace kept,index=bst,memory={memory // 16}m,evict=no"
-    )
-    server = subprocess.Popen([program, *flags.split()])
+    server = subprocess.Popen([*command, "-l", "127.0.0.1", "-p", str(port)])
     while server.poll() is None:
         with contextlib.suppress(ConnectionRefusedError), Link(port):
             return server, port
@@ -44,24 +56,23 @@ def start(program: str, memory: int, workers: int) -> tuple[subprocess.Popen[byt
     sys.exit("the server did not start")
 
 
-def report(plan: Plan, clients: list[Client], peak: int, elapsed: float) -> None:
+def report(plan: Plan, clients: list[Client | JobClient], peak: int, elapsed: float) -> None:
     tally = sum((client.tally.copy() for client in clients), Counter[str]())
     with Link(plan.port) as link:
         stats = link.stats()
     print(
         f"{elapsed:5.0f} s  values to {plan.sizes[1]:>9,} B  peak {peak / plan.memory:.3f} x -m  "
         f"written {tally['bytes'] / plan.memory:.1f} x -m  items {stats['curr_items']}  evicted {stats['evictions']}  "
-        + "  ".join(f"{name} {tally[name]}" for name in ("checked", "misses", "appends", "moves", "connections")),
+        f"from flash {stats.get('get_extstore', 0)}  " + "  ".join(f"{name} {tally[name]}" for name in COUNTS),
         flush=True,
     )
 
 
-def soak(pid: int, plan: Plan, seconds: float) -> None:
-    clients = [Client(plan, number) for number in range(CLIENTS)]
+def soak(pid: int, plan: Plan, clients: list[Client | JobClient], seconds: float) -> None:
     phase_seconds = min(20, seconds / len(SIZES))
     stop = Event()
     began = time.monotonic()
-    with ThreadPoolExecutor(CLIENTS) as pool:
+    with ThreadPoolExecutor(len(clients)) as pool:
         runs = [pool.submit(client.run, stop) for client in clients]
         try:
             for phase in range(round(seconds / phase_seconds)):
@@ -74,10 +85,31 @@ def soak(pid: int, plan: Plan, seconds: float) -> None:
                     raise Wrong(f"resident memory reached {peak / MIB:.0f} MiB")
         finally:
             stop.set()
-    for run in runs:
-        run.result()
+    for ended in runs:
+        ended.result()
     if not all(client.tally["checked"] for client in clients):
         raise Wrong("a client never got a value back")
+
+
+def run(options: argparse.Namespace, command: list[str]) -> None:
+    server, port = start(command)
+    plan = Plan(port, options.memory * MIB, options.seed)
+    clients: list[Client | JobClient] = [Client(plan, number) for number in range(CLIENTS)]
+    if options.durable:
+        clients.append(JobClient(plan, CLIENTS))
+    try:
+        soak(server.pid, plan, clients, options.minutes * 60)
+        if options.durable:
+            server.kill()
+            server.wait()
+            server, plan.port = start(command)
+            for client in clients:
+                client.check_restarted()
+        server.terminate()
+        if status := server.wait(60):
+            raise Wrong(f"the server exited with {status}")
+    finally:
+        server.kill()
 
 
 def main() -> int:
@@ -86,22 +118,19 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--memory", type=int, default=1024, help="the server's -m, 128 or more")
     parser.add_argument("--workers", type=int, default=4)
+    parser.add_argument("--durable", action="store_true", help="adds a journal and a queue, and ends with a kill -9")
+    parser.add_argument("--flash", type=int, default=0, metavar="MIB", help="adds a flash file of this size")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     if options.minutes <= 0 or options.memory < 128:
         parser.error("--minutes must be over 0, and --memory at least 128")
 
-    server, port = start(options.program, options.memory, options.workers)
     try:
-        soak(server.pid, Plan(port, options.memory * MIB, options.seed), options.minutes * 60)
-        server.terminate()
-        if status := server.wait(60):
-            raise Wrong(f"the server exited with {status}")
+        with tempfile.TemporaryDirectory() as folder:
+            run(options, command_for(options, folder))
     except (Wrong, OSError) as failure:
         print(f"FAILED: {failure}")
         return 1
-    finally:
-        server.kill()
     print("passed")
     return 0
 
