@@ -118,6 +118,16 @@ bool may_depend_on_cuts(const std::vector<Cue>& cues) {
   return false;
 }
 
+// The time of an item's last use, in `la=` or the flag `l`, is estimated from its segment. Gaps in older segments are
+// offered for reuse between batches, so the segment depends on where those end.
+std::string without_times_of_use(std::string_view replies) {
+  std::string rest;
+  for (const char byte : replies) {
+    if (byte < '0' || byte > '9' || !(rest.ends_with(" la=") || rest.ends_with(" l"))) rest += byte;
+  }
+  return rest;
+}
+
 class Play {
  public:
   Play(Dialect dialect, unsigned char choice) : dialect_(dialect), rig_(settings_for(dialect, choice)) {}
@@ -138,7 +148,7 @@ class Play {
     send(unsent);
     if (replies_.size() > most_replied) return std::nullopt;
     check_form(dialect_, replies_);
-    return may_have_reclaimed() ? std::nullopt : std::optional(std::move(replies_));
+    return may_have_reclaimed() ? std::nullopt : std::optional(without_times_of_use(replies_));
   }
 
  private:

@@ -48,7 +48,7 @@ def fuzz(target, seconds):
         run = subprocess.run([PROGRAM, f"--target={target}", *flags], stderr=log, env=options | os.environ)
     lines = (folder / "log").read_text(errors="replace").splitlines()
     if run.returncode != 0:
-        report = [line for line in lines if not line.startswith("#")]  # Those are its progress.
+        report = [line for line in lines if not line.startswith(("#", "\tNEW_FUNC"))]  # Those are its progress.
         print(*report[:120], f"To replay: {PROGRAM} --target={target} FILE", sep="\n")
     else:
         print(f"{target}:", *(line for line in lines if "\tDONE " in line), flush=True)
