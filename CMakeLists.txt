@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(skerry VERSION 0.1.0 DESCRIPTION "A key-value server to run in place of memcached" LANGUAGES CXX)
+project(skerry VERSION 0.2.0 DESCRIPTION "A key-value server to run in place of memcached" LANGUAGES CXX)
 
 option(SKERRY_TESTS "Build the tests" ON)
 option(SKERRY_SELF_CONTAINED "Link the C++ libraries into skerryd, which then keeps less in memory" ON)

@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(skerry_examples LANGUAGES CXX)
 
-find_package(skerry 0.1 REQUIRED)
+find_package(skerry 0.2 REQUIRED)
 
 add_executable(client client.cpp)
 target_link_libraries(client PRIVATE skerry::client)

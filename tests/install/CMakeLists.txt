@@ -6,7 +6,7 @@ project(skerry_user LANGUAGES CXX)
 add_subdirectory(release_1)
 
 # Every object of the libraries goes into a shared library, so each must be position-independent.
-find_package(skerry 0.1 REQUIRED)
+find_package(skerry 0.2 REQUIRED)
 add_library(public_names SHARED public_names.cpp)
 target_link_libraries(public_names PRIVATE
   -Wl,--no-undefined,--whole-archive skerry::client skerry::protocol skerry::store -Wl,--no-whole-archive)
