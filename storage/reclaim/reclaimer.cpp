@@ -36,12 +36,6 @@ std::ptrdiff_t Reclaimer::low_watermark(const Budget& budget) {
   return budget.evicts() ? static_cast<std::ptrdiff_t>(1 + budget.limit() / 512) : 1;
 }
 
-// A page that is being freed in slices counts as spare already.
-bool Reclaimer::is_below_watermark(const Pool& pool) {
-  const std::ptrdiff_t missing = low_watermark(pool.budget) - expected_spare(pool.budget);
-  return missing > 1 || (missing == 1 && !pool.evicts_in_slices.load(std::memory_order_relaxed));
-}
-
 Room Reclaimer::make_room(Shortage shortage) {
   if (shortage.refusal == Refusal::not_yet) return Room::soon;
   if (shortage.pool == nullptr) return Room::none;
@@ -52,7 +46,6 @@ Room Reclaimer::make_room(Shortage shortage) {
   const std::ptrdiff_t pages = own_pages + (shortage.leaves_margin ? static_cast<std::ptrdiff_t>(budget.margin()) : 0);
   const std::uint64_t resumptions = mutator_.keyspace().changes().resumptions();
 
-  batches_since_eviction_ = 0;  // A writer is waiting, so this is no time for slices.
   Progress progress = Progress::made;
   for (unsigned step = 0; step <= segments_per_slice; ++step) {
     collect(pool);
@@ -108,12 +101,13 @@ void Reclaimer::replenish() {
 }
 
 void Reclaimer::replenish(Pool& pool) {
-  ++batches_since_eviction_;
-  evict_next_slice();
+  work_ahead(pool);
   unsigned steps = 0;
-  while (is_below_watermark(pool) && steps++ < segments_per_slice && free_a_segment(pool) == Progress::made) {
+  while (expected_spare(pool.budget) < low_watermark(pool.budget) && steps++ < segments_per_slice &&
+         free_a_segment(pool) == Progress::made) {
   }
   if (const unsigned opened = pool.allocator.take_opened()) {
+    recent_batches_ /= 2;
     pool.allocator.sealed().limit_refillable(
         pool.policy.refillable_pages(pool.budget.limit(), pool.allocator.write_clock()));
     // It takes two segments that are half dead to make up for a new one.
@@ -126,7 +120,7 @@ void Reclaimer::replenish(Pool& pool) {
   if (flash != nullptr && flash->wants_hint.load() && is_getting_short(pool.budget)) flash->work.raise();
 }
 
-Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool, Patience patience) {
+Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool, Patience patience, std::size_t most_items) {
   const std::ptrdiff_t before = expected_spare(pool.budget);
   const Progress swept = sweep(pool);
   if (expected_spare(pool.budget) > before) return Progress::made;
@@ -143,12 +137,12 @@ Reclaimer::Progress Reclaimer::free_a_segment(Pool& pool, Patience patience) {
     if (pool.failed_searches.fetch_add(1, std::memory_order_relaxed) < most_searches) return Progress::made;
     pool.failed_searches.store(0, std::memory_order_relaxed);
   }
-  const Progress evicted = evict(pool, patience);
+  const Progress evicted = evict(pool, patience, most_items);
   if (evicted == Progress::waits_for_flash && patience == Patience::little) return compact_instead_of_waiting(pool);
   return evicted == Progress::impossible ? swept : evicted;
 }
 
-Reclaimer::Progress Reclaimer::evict(Pool& pool, Patience patience) {
+Reclaimer::Progress Reclaimer::evict(Pool& pool, Patience patience, std::size_t most_items) {
   const CleaningPin pin(mutator_, pool);
   const bool has_flash = pool.allocator.flash() != nullptr;
   if (const auto progress = has_flash ? free_beside_flash(pool, pin.epoch, patience) : std::nullopt) return *progress;
@@ -167,10 +161,7 @@ Reclaimer::Progress Reclaimer::evict(Pool& pool, Patience patience) {
   }
   Segment* segment = pool.allocator.sealed().oldest(victim.fifo, pin.epoch).segment;
   if (segment == nullptr) return Progress::blocked;
-  const bool is_sliced = may_slice(pool);
-  batches_since_eviction_ = 0;
-  const std::optional<Cleaning> cleaning =
-      cleaner_.evict(pool, *segment, victim, is_sliced ? items_per_slice : SIZE_MAX);
+  const std::optional<Cleaning> cleaning = cleaner_.evict(pool, *segment, victim, most_items);
   if (!cleaning) return Progress::blocked;
   if (cleaning->has_more) {
     leave_for_later({.pool = &pool, .segment = segment, .victim = victim, .so_far = *cleaning});

@@ -39,8 +39,6 @@ class Reclaimer {
   static constexpr std::size_t short_reach = 64;
   static constexpr std::size_t long_reach = 4096;
 
-  static constexpr std::size_t items_per_slice = 60;
-
   // `impossible` only if waiting would not help.
   enum class Progress : std::uint8_t { made, blocked, waits_for_flash, impossible };
   // Whether the caller would rather wait for a slow disk than have an item evicted.
@@ -55,7 +53,6 @@ class Reclaimer {
 
   // The spare pages to keep ready: what a few turns of writing may use.
   static std::ptrdiff_t low_watermark(const Budget& budget);
-  static bool is_below_watermark(const Pool& pool);
 
   // reclaimer.cpp
   void replenish(Pool& pool);
@@ -64,14 +61,16 @@ class Reclaimer {
   // One step towards being charged less, or towards a free page.
   Progress free_bytes(const Shortage& shortage);
   Progress free_pages(Pool& pool, Patience patience);
-  Progress free_a_segment(Pool& pool, Patience patience = Patience::much);
-  Progress evict(Pool& pool, Patience patience);
+  // An eviction that stops after `most_items` is left for later.
+  Progress free_a_segment(Pool& pool, Patience patience = Patience::much, std::size_t most_items = SIZE_MAX);
+  Progress evict(Pool& pool, Patience patience, std::size_t most_items);
   Progress sweep(Pool& pool);
 
   // sliced_eviction.cpp
-  [[nodiscard]] bool may_slice(const Pool& pool) const;
+  // One short step after a batch, if batches are small and memory will soon be short.
+  void work_ahead(Pool& pool);
+  static bool is_nearly_short(const Budget& budget);
   void leave_for_later(const SlicedEviction& eviction);
-  void evict_next_slice();
   // False if the eviction is over, or is no longer called for.
   bool evict_slice(SlicedEviction& eviction);
 
@@ -101,7 +100,7 @@ class Reclaimer {
   SegmentCleaner cleaner_;
   std::vector<Pool*> pools_;
   std::optional<SlicedEviction> sliced_;
-  std::size_t batches_since_eviction_ = 0;
+  std::size_t recent_batches_ = 0;  // Each new segment halves it, so it is 1 to 2 times the batches that fill one.
 };
 
 }  // namespace skerry::storage

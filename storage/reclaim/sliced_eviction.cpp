@@ -1,7 +1,8 @@
 // Evicting a segment in slices, one after each batch, so that no request waits for hundreds of small items to go.
 //
-// The policy chooses once, and hears of the whole segment at the end. Between slices the segment is back in its FIFO,
-// so a thread that needs memory sooner takes what is left of it as it would take any other.
+// It begins a little before the watermark is reached. The policy chooses once, and hears of the whole segment at the
+// end. Between slices the segment is back in its FIFO, so a thread that needs memory sooner takes what is left of it as
+// it would take any other.
 
 #include "storage/reclaim/reclaimer.hpp"
 
@@ -10,14 +11,28 @@ namespace {
 
 // With fewer batches to a segment, each is long anyway, and the slices' own cost would lower the throughput.
 constexpr std::size_t least_batches_per_segment = 64;
+constexpr std::size_t items_per_step = 60;
+// One for the writes meanwhile, and one for the survivors' copies.
+constexpr std::ptrdiff_t pages_ahead = 2;
+// In less memory than this, those pages would cost too many hits.
+constexpr std::size_t least_pages = 256 * pages_ahead;
 
 }  // namespace
 
-// Only while writers have a spare page to use in the meantime.
-bool Reclaimer::may_slice(const Pool& pool) const {
-  const std::ptrdiff_t spare = expected_spare(pool.budget);
-  return batches_since_eviction_ >= least_batches_per_segment && spare > 0 && spare == low_watermark(pool.budget) - 1 &&
-         !sliced_;
+bool Reclaimer::is_nearly_short(const Budget& budget) {
+  return expected_spare(budget) < low_watermark(budget) + pages_ahead;
+}
+
+void Reclaimer::work_ahead(Pool& pool) {
+  ++recent_batches_;
+  if (sliced_) {
+    if (evict_slice(*sliced_)) return;
+    sliced_->pool->evicts_in_slices.store(false, std::memory_order_relaxed);
+    sliced_.reset();
+  } else if (recent_batches_ >= least_batches_per_segment && is_nearly_short(pool.budget) && pool.budget.evicts() &&
+             pool.budget.limit() >= least_pages && !pool.evicts_in_slices.load(std::memory_order_relaxed)) {
+    free_a_segment(pool, Patience::much, items_per_step);
+  }
 }
 
 void Reclaimer::leave_for_later(const SlicedEviction& eviction) {
@@ -25,22 +40,16 @@ void Reclaimer::leave_for_later(const SlicedEviction& eviction) {
   if (!eviction.pool->evicts_in_slices.exchange(true, std::memory_order_relaxed)) sliced_ = eviction;
 }
 
-void Reclaimer::evict_next_slice() {
-  if (!sliced_ || evict_slice(*sliced_)) return;
-  sliced_->pool->evicts_in_slices.store(false, std::memory_order_relaxed);
-  sliced_.reset();
-}
-
 bool Reclaimer::evict_slice(SlicedEviction& eviction) {
   Pool& pool = *eviction.pool;
-  if (expected_spare(pool.budget) >= low_watermark(pool.budget)) return false;
+  if (!is_nearly_short(pool.budget)) return false;
   const CleaningPin pin(mutator_, pool);
   Segment* segment = pool.allocator.sealed().oldest(eviction.victim.fifo, pin.epoch).segment;
   if (segment != eviction.segment) {
     if (segment != nullptr) pool.allocator.sealed().put_back(*segment);
     return false;
   }
-  const std::optional<Cleaning> slice = cleaner_.evict(pool, *segment, eviction.victim, items_per_slice);
+  const std::optional<Cleaning> slice = cleaner_.evict(pool, *segment, eviction.victim, items_per_step);
   if (!slice) return false;
   eviction.so_far.evicted_bytes += slice->evicted_bytes;
   eviction.so_far.freed_bytes += slice->freed_bytes;

@@ -36,9 +36,9 @@ bool take_word(Participant& thread, Part& part) {
     } else if (unpack<Part>(found) == &part) {
       checkpoint("dcas: decide");
       // Proposes the mark that is in the word, which need not be this thread's.
-      if (part.result.compare_exchange_strong(result, found) || result == found) return true;
+      if (part.result.compare_exchange_strong(result, found)) return true;
       if (found == mine) checkpoint("dcas: late mark");
-      cas(word, found, part.swap.expected);
+      if (result != found) cas(word, found, part.swap.expected);
     } else {
       checkpoint("dcas: nested help");
       help(thread, word, found);

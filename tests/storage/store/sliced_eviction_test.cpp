@@ -8,7 +8,7 @@
 namespace skerry::test {
 namespace {
 
-// The least memory at which there is a spare page to write to between slices.
+// It has the least memory that is evicted in slices.
 struct FullOfSmallItems : Fixture {
   explicit FullOfSmallItems(std::size_t threads = 1)
       : Fixture({.memory = 32 * mebibyte, .memory_ceiling = 40 * mebibyte, .threads = threads}) {
@@ -32,8 +32,13 @@ struct FullOfSmallItems : Fixture {
 TEST_CASE_METHOD(FullOfSmallItems, "single sets into a full cache each evict only a slice", "[store][eviction]") {
   const std::uint64_t items = client.contents(0).items;
   std::uint64_t most = 0;
-  for (int count = 0; count < 10'000; ++count) most = std::max(most, set_next());
+  for (int count = 0; count < 30'000; ++count) {
+    // Some of the oldest survive, and their copies take pages too.
+    if (count % 5 == 0) client.get(fmt::format("key{}", keys - items * 9 / 10));
+    most = std::max(most, set_next());
+  }
   CHECK(most == 60);
+  CHECK(total(Event::relocation) > 1000);
   CHECK(client.contents(0).items > items - items / 200);
   CHECK(audit() == "");
 }
