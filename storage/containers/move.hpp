@@ -122,6 +122,9 @@ bool fuse(const Take& take, Put& put) {
 template <class Take, class... Puts>
 bool swap_halves(sync::Participant& thread, const Take& take, Puts&... puts) {
   const bool is_fused = (fuse(take, puts) || ...);
+  if constexpr (sizeof...(Puts) == 1 && !requires { take.guard; }) {
+    if (!is_fused) return swap_both(thread, take.swap, puts.swap...);
+  }
   std::array<sync::Swap, sizeof...(Puts) + 2> swaps{puts.swap...};
   std::size_t count = sizeof...(Puts);
   if (!is_fused) swaps[count++] = take.swap;

@@ -21,8 +21,8 @@ struct Part {
 // The mark is 0 in the first word, and the installer's id plus one in the others.
 Word reference_to(const Part& part, Word mark) { return mark << high_shift | pack(&part) | ref_bit; }
 
-// False if the word did not hold what was expected. Helping recurses only at the same or a higher address.
-bool take_word(Participant& thread, Part& part) {
+// Gives the Part's result. Helping recurses only at the same or a higher address.
+Word take_word(Participant& thread, Part& part) {
   Atomic<Word>& word = *part.swap.word;
   const Word mine = reference_to(part, thread.id() + 1);
   Word result = part.result.load();
@@ -32,11 +32,11 @@ bool take_word(Participant& thread, Part& part) {
     if (word.compare_exchange_strong(found, mine)) found = mine;
     if ((found & ref_bit) == 0) {
       checkpoint("dcas: failed");
-      if (part.result.compare_exchange_strong(result, failed)) return false;
+      if (part.result.compare_exchange_strong(result, failed)) return failed;
     } else if (unpack<Part>(found) == &part) {
       checkpoint("dcas: decide");
       // Proposes the mark that is in the word, which need not be this thread's.
-      if (part.result.compare_exchange_strong(result, found)) return true;
+      if (part.result.compare_exchange_strong(result, found)) return found;
       if (found == mine) checkpoint("dcas: late mark");
       if (result != found) cas(word, found, part.swap.expected);
     } else {
@@ -45,20 +45,26 @@ bool take_word(Participant& thread, Part& part) {
       result = part.result.load();
     }
   }
-  return result != failed;
+  return result;
+}
+
+void settle(const Swap& swap, Word reference, bool swapped) {
+  cas(*swap.word, reference, swapped ? swap.desired : swap.expected);
 }
 
 // Takes the words from this one on, and then gives those that were taken their values. True if the swap succeeded.
-bool run(Participant& thread, Part& first) {
-  Part* const last = first.last;
-  Part* part = &first;
-  while (part <= last && take_word(thread, *part)) ++part;
-  const bool swapped = part > last;
-  if (part < last) last->result.store(failed);
-  while (part != &first) {
-    --part;
-    cas(*part->swap.word, part->result.load(), swapped ? part->swap.desired : part->swap.expected);
+bool run(Participant& thread, Part* first, Part& last) {
+  Part* end = first;
+  while (end != &last && take_word(thread, *end) != failed) ++end;
+  Word result = failed;
+  if (end == &last) {
+    result = take_word(thread, last);
+  } else {
+    last.result.store(failed);
   }
+  const bool swapped = result != failed;
+  if (swapped) settle(last.swap, result, true);
+  for (; first != end; ++first) settle(first->swap, first->result.load(), swapped);
   return swapped;
 }
 
@@ -77,7 +83,8 @@ Swapped swap_in_order(Participant& thread, std::span<const Swap> swaps) {
     return Swapped::none;
   }
   checkpoint("dcas: announced");
-  const bool swapped = run(thread, *parts);
+  const bool swapped = run(thread, parts + 1, parts[swaps.size() - 1]);
+  settle(swaps[0], announced, swapped);
   thread.retire(memory, [](void* descriptor, void* /*owner*/) { ::operator delete(descriptor); }, nullptr);
   return swapped ? Swapped::all : Swapped::none;
 }
@@ -90,11 +97,11 @@ Word resolve(Word reference) {
   return is_new ? part.swap.desired : part.swap.expected;
 }
 
-void help(Participant& thread, Atomic<Word>& word, Word reference) {
+[[gnu::noinline]] void help(Participant& thread, Atomic<Word>& word, Word reference) {
   checkpoint("dcas: help");
   Part& part = *unpack<Part>(reference);
   // Once it is decided, its other words may be in memory that this thread's pin does not protect.
-  if (part.last->result.load() == undecided) run(thread, part);
+  if (part.last->result.load() == undecided) run(thread, &part, *part.last);
   cas(word, reference, resolve(reference));
 }
 
@@ -108,7 +115,6 @@ void help(Participant& thread, Atomic<Word>& word, Word reference) {
 Swapped mwcas(Participant& thread, std::span<Swap> swaps) {
   assert(!swaps.empty());
   if (swaps.size() == 1) return commit(thread, swaps[0]) ? Swapped::all : Swapped::none;
-  if (swaps.size() == 2) return dcas(thread, swaps[0], swaps[1]);
   std::ranges::sort(swaps, {}, &Swap::word);
   if (std::ranges::adjacent_find(swaps, {}, &Swap::word) != swaps.end()) return Swapped::none;
   return swap_in_order(thread, swaps);

@@ -39,7 +39,7 @@ TEST_CASE_METHOD(FullOfSmallItems, "single sets into a full cache each evict onl
   }
   CHECK(most == 60);
   CHECK(total(Event::relocation) > 1000);
-  CHECK(client.contents(0).items > items - items / 200);
+  CHECK(pool().budget.spare() <= 4);
   CHECK(audit() == "");
 }
 
