@@ -30,9 +30,6 @@ class FlashPause {
   }
 
   [[nodiscard]] bool has_paused() const { return has_paused_; }
-  [[nodiscard]] bool wait_for_reads() const {
-    return tier_ == nullptr || tier_->reads().wait_until_idle(longest_wait_for_flash);
-  }
 
  private:
   storage::flash::Tier* tier_;
@@ -67,7 +64,6 @@ void Restart::request() try {
   spdlog::info("restarting in place: checking {}", config::quote(parts_.program.path()));
   check_files_can_be_read_again(parts_.statistics.settings());
   has_passed_ = false;
-  has_slow_reads_ = false;
   check_.emplace(parts_.program);
 } catch (const std::exception& error) {
   give_up(error);
@@ -112,7 +108,7 @@ bool Restart::has_settled(Pause& pause) {
   return is_settled_or_late();
 }
 
-bool Restart::wait_for_disk() {
+bool Restart::try_disk_again() {
   if (!settled_by_) settled_by_ = Clock::now() + longest_settling;
   if (Clock::now() >= *settled_by_) throw std::runtime_error("the disk of an ext_path does not answer");
   return true;
@@ -122,12 +118,13 @@ bool Restart::try_step() {
   has_passed_ = has_passed_ || check_->has_passed();  // NOLINT(bugprone-unchecked-optional-access): step() has checked
   if (!has_passed_ || is_saving()) return true;
   // The workers stop last, so that a stalled disk does not hold up the clients whose items are in memory.
+  storage::flash::ReadQueue* reads = parts_.flash == nullptr ? nullptr : &parts_.flash->reads();
+  if (reads != nullptr && reads->has_overdue()) return try_disk_again();
   const FlashPause flash_pause(parts_.flash);
-  if (!flash_pause.has_paused() || (has_slow_reads_ && !flash_pause.wait_for_reads())) return wait_for_disk();
+  if (!flash_pause.has_paused()) return try_disk_again();
   const Clock::time_point paused_at = Clock::now();
   Pause pause(parts_.workers);
-  has_slow_reads_ = !flash_pause.wait_for_reads();
-  if (has_slow_reads_) return wait_for_disk();
+  if (reads != nullptr && !reads->wait_until_idle(longest_wait_for_flash)) return try_disk_again();
   if (is_saving() || !has_settled(pause)) return true;
 
   // This leads to the program that is running, even if another has taken its place on the disk.

@@ -49,7 +49,7 @@ class Restart {
 
   // These two answer as step() does, or throw.
   bool try_step();
-  bool wait_for_disk();
+  bool try_disk_again();
   bool has_settled(Pause& pause);
   [[nodiscard]] bool is_saving() const;
   void give_up(const std::exception& error);
@@ -58,7 +58,6 @@ class Restart {
   Parts parts_;
   std::optional<Check> check_;
   bool has_passed_ = false;
-  bool has_slow_reads_ = false;  // Reads from flash outlasted the last pause of the workers.
   std::optional<Clock::time_point> settled_by_;
 };
 

@@ -51,13 +51,22 @@ void ReadQueue::serve_first(std::unique_lock<std::mutex>& lock) {
 void ReadQueue::end(const Job& job) {
   link_.regions[job.place.region()].reads.fetch_sub(1);
   volume_.figures.set(Figure::queued_reads, --unended_);
+  if (job.failed_waits != failed_waits_) --overdue_;
   if (unended_ == 0) idle_.notify_all();
 }
 
 bool ReadQueue::wait_until_idle(std::chrono::milliseconds longest) {
   std::unique_lock lock(mutex_);
   queued_.notify_all();
-  return idle_.wait_for(lock, longest, [&] { return unended_ == 0; });
+  if (idle_.wait_for(lock, longest, [&] { return unended_ == 0; })) return true;
+  overdue_ = unended_;
+  ++failed_waits_;
+  return false;
+}
+
+bool ReadQueue::has_overdue() {
+  const std::lock_guard lock(mutex_);
+  return overdue_ != 0;
 }
 
 Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shared_ptr<void> owner,
@@ -79,6 +88,7 @@ Read::Read(ReadQueue& queue, FlashPlace place, std::span<char> record, std::shar
   }
   place_in_queue_ = queue_.jobs_.insert(queue_.jobs_.end(), job_);
   job_->is_queued = true;
+  job_->failed_waits = queue_.failed_waits_;
   queue_.link_.regions[place.region()].reads.fetch_add(1);
   queue_.volume_.figures.set(Figure::queued_reads, ++queue_.unended_);
   lock.unlock();

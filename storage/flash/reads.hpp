@@ -30,8 +30,9 @@ class ReadQueue {
   bool serve_one();
   // Carries them out until it is told to stop.
   void serve(const std::stop_token& stop);
-  // False if some are still under way after so long.
+  // False if some are still under way after so long. Those are overdue until they end.
   bool wait_until_idle(std::chrono::milliseconds longest);
+  [[nodiscard]] bool has_overdue();
 
  private:
   friend class Read;
@@ -46,6 +47,7 @@ class ReadQueue {
     Volume::Read outcome = Volume::Read::would_wait;  // The reading thread's own, until it becomes the result.
     Volume::Read result = Volume::Read::would_wait;
     bool is_queued = false;
+    std::uint64_t failed_waits = 0;  // How many there had been when it was queued.
   };
   using Jobs = std::list<std::shared_ptr<Job>>;
 
@@ -61,6 +63,8 @@ class ReadQueue {
   std::condition_variable idle_;
   Jobs jobs_;
   std::size_t unended_ = 0;
+  std::size_t overdue_ = 0;
+  std::uint64_t failed_waits_ = 0;  // Calls of wait_until_idle() that answered false.
   std::size_t idle_threads_ = 0;
   Milliseconds progress_at_ = 0;  // When one last ended, or the first of those that are under way began.
 };

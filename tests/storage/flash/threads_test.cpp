@@ -56,6 +56,24 @@ TEST_CASE("clients, readers and the writer lose nothing as they race", "[flash][
   CHECK(rig.audit_flash() == "");
 }
 
+TEST_CASE("only the reads that outlasted a wait are overdue, however many follow them", "[flash]") {
+  FlashDisk disk(64);
+  FlashRig rig({&disk});
+  rig.fill("", 100, page_size / 4);
+  rig.demote_all();
+  storage::flash::ReadQueue& reads = rig.tier.reads();
+  std::string record(page_size / 4 + storage::FlashLink::checksum_size, '\0');
+  const storage::flash::Read slow(reads, rig.place_of("0"), record, nullptr, [] {});
+  CHECK_FALSE(reads.has_overdue());
+  REQUIRE_FALSE(reads.wait_until_idle(std::chrono::milliseconds(0)));
+  const storage::flash::Read later(reads, rig.place_of("1"), record, nullptr, [] {});
+  CHECK(reads.has_overdue());
+  REQUIRE(reads.serve_one());
+  CHECK_FALSE(reads.has_overdue());
+  REQUIRE(reads.serve_one());
+  CHECK_FALSE(reads.has_overdue());
+}
+
 TEST_CASE("one read that hangs for good does not fail the reads that other threads can do", "[flash][concurrent]") {
   FlashDisk disk(64);
   FlashRig rig({&disk});
