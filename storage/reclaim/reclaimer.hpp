@@ -67,10 +67,11 @@ class Reclaimer {
   Progress sweep(Pool& pool);
 
   // sliced_eviction.cpp
-  // One short step after a batch, if batches are small and memory will soon be short.
+  // One step after a batch, if batches are small and memory will soon be short.
   void work_ahead(Pool& pool);
   static bool is_nearly_short(const Budget& budget);
   void leave_for_later(const SlicedEviction& eviction);
+  static void report(const SlicedEviction& eviction);
   // False if the eviction is over, or is no longer called for.
   bool evict_slice(SlicedEviction& eviction);
 

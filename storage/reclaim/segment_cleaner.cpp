@@ -88,8 +88,10 @@ std::optional<Cleaning> SegmentCleaner::rotate(Pool& pool, Segment& segment, con
   if (can_rotate && nearly_all_survive(pool, segment, victim)) return rotate(pool, segment, victim);
   Relocation relocation{.source = segment, .fifo = Fifo::main};
   Cleaning cleaning;
+  std::size_t items = 0;
   const Then end = walk(mutator_, pool, segment, every_item, [&](const Found& found) {
-    cleaning.has_more = most_items-- == 0;
+    // The walk stops for any answer but `done` or `lost`.
+    cleaning.has_more = ++items > most_items;
     if (cleaning.has_more || cleaning.evicted_bytes >= most_evicted_at_once) return Attempt::no_memory;
     if (const std::optional<std::uint8_t> frequency = judge(pool, segment, victim, *found.item)) {
       const Attempt attempt = relocate(found, *frequency, relocation);

@@ -1,6 +1,6 @@
 // Evicting a segment in slices, one after each batch, so that no request waits for hundreds of small items to go.
 //
-// It begins a little before the watermark is reached. The policy chooses once, and hears of the whole segment at the
+// It begins a little before the watermark is reached. The policy chooses once, and hears of all the slices at the
 // end. Between slices the segment is back in its FIFO, so a thread that needs memory sooner takes what is left of it as
 // it would take any other.
 
@@ -11,7 +11,7 @@ namespace {
 
 // With fewer batches to a segment, each is long anyway, and the slices' own cost would lower the throughput.
 constexpr std::size_t least_batches_per_segment = 64;
-constexpr std::size_t items_per_step = 60;
+constexpr std::size_t items_at_once = 60;
 // One for the writes meanwhile, and one for the survivors' copies.
 constexpr std::ptrdiff_t pages_ahead = 2;
 // In less memory than this, those pages would cost too many hits.
@@ -27,17 +27,27 @@ void Reclaimer::work_ahead(Pool& pool) {
   ++recent_batches_;
   if (sliced_) {
     if (evict_slice(*sliced_)) return;
+    report(*sliced_);
     sliced_->pool->evicts_in_slices.store(false, std::memory_order_relaxed);
     sliced_.reset();
   } else if (recent_batches_ >= least_batches_per_segment && is_nearly_short(pool.budget) && pool.budget.evicts() &&
              pool.budget.limit() >= least_pages && !pool.evicts_in_slices.load(std::memory_order_relaxed)) {
-    free_a_segment(pool, Patience::much, items_per_step);
+    free_a_segment(pool, Patience::much, items_at_once);
   }
 }
 
 void Reclaimer::leave_for_later(const SlicedEviction& eviction) {
   // Two threads may have begun at once. The segment of the one that loses is finished by a later eviction.
-  if (!eviction.pool->evicts_in_slices.exchange(true, std::memory_order_relaxed)) sliced_ = eviction;
+  if (eviction.pool->evicts_in_slices.exchange(true, std::memory_order_relaxed)) {
+    report(eviction);
+  } else {
+    sliced_ = eviction;
+  }
+}
+
+void Reclaimer::report(const SlicedEviction& eviction) {
+  Pool& pool = *eviction.pool;
+  pool.policy.note_cleaning(eviction.victim, eviction.so_far, pool.allocator.usage().without_flash());
 }
 
 bool Reclaimer::evict_slice(SlicedEviction& eviction) {
@@ -49,12 +59,11 @@ bool Reclaimer::evict_slice(SlicedEviction& eviction) {
     if (segment != nullptr) pool.allocator.sealed().put_back(*segment);
     return false;
   }
-  const std::optional<Cleaning> slice = cleaner_.evict(pool, *segment, eviction.victim, items_per_step);
+  const std::optional<Cleaning> slice = cleaner_.evict(pool, *segment, eviction.victim, items_at_once);
   if (!slice) return false;
   eviction.so_far.evicted_bytes += slice->evicted_bytes;
   eviction.so_far.freed_bytes += slice->freed_bytes;
-  if (!slice->has_more)
-    pool.policy.note_cleaning(eviction.victim, eviction.so_far, pool.allocator.usage().without_flash());
+  eviction.so_far.rotated = slice->rotated;
   return slice->has_more;
 }
 
