@@ -57,9 +57,11 @@ class DoublyLinkedList {
     // Null if it is on no value.
     const Value* remove(Thread& thread) { return take_by_halves(*this, thread); }
 
-    // As the targets of a move, these do what the inserts do.
-    Beside before() { return {*this, Side::before}; }
-    Beside after() { return {*this, Side::after}; }
+    // As the targets of a move, these do what the inserts do. A temporary or constant cursor is not moved.
+    Beside before() & { return {*this, Side::before, this}; }
+    Beside after() & { return {*this, Side::after, this}; }
+    [[nodiscard]] Beside before() const& { return {*this, Side::before, nullptr}; }
+    [[nodiscard]] Beside after() const& { return {*this, Side::after, nullptr}; }
 
     bool prepare_take(Thread& /*thread*/, Take& take) const {
       return chain_->prepare_take(take, *cell_, Words::read(cell_->next));
@@ -85,7 +87,7 @@ class DoublyLinkedList {
     using Put = typename Chain::Put;
     using Words = WordKind;
 
-    Beside(Cursor& cursor, Side side) : cursor_(cursor), side_(side) {}
+    Beside(const Cursor& cursor, Side side, Cursor* follower) : cursor_(cursor), side_(side), follower_(follower) {}
 
     bool prepare_put(Thread& thread, Put& put, const Value& value) const {
       Chain& chain = *cursor_.chain_;
@@ -100,14 +102,15 @@ class DoublyLinkedList {
       return true;
     }
     void finish(Thread& thread, Put& put) const {
-      cursor_.cell_ = put.node.get();
+      if (follower_ != nullptr) *follower_ = Cursor(*cursor_.chain_, *put.node);
       cursor_.chain_->finish(thread, put);
     }
     [[nodiscard]] const void* container() const { return cursor_.chain_; }
 
    private:
-    Cursor& cursor_;
+    Cursor cursor_;
     Side side_;
+    Cursor* follower_;  // The cursor to leave on the new value, if any.
   };
 
   // A cursor before the first value, and one after the last.

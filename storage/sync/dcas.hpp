@@ -32,7 +32,7 @@ struct Swap {
 // The value that a reference stands for at this instant.
 Word resolve(Word reference);
 
-// Finishes the DCAS whose reference was found in `word`, and takes the reference out.
+// Finishes the swap whose reference was found in `word`, and takes the reference out.
 void help(Participant& thread, Atomic<Word>& word, Word reference);
 
 inline Word value_of(Word raw) { return (raw & ref_bit) != 0 ? resolve(raw) : raw; }

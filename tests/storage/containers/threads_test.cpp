@@ -176,6 +176,20 @@ TEST_CASE("a move has up to 16 targets, each in a container of its own", "[conta
   }
 }
 
+TEST_CASE("the target of a move outlives the temporary cursor that made it", "[containers]") {
+  Crew crew(0);
+  const sync::Guard guard(crew[0]);
+  containers::SundellTsigasDeque<Held> deque;
+  containers::DoublyLinkedList<Held> list;
+  const auto back = list.end().before();
+  for (const int value : {1, 2}) {
+    deque.push_back(crew[0], held(value));
+    REQUIRE(containers::move(crew[0], deque.front(), back) == containers::Moved::done);
+  }
+  auto cursor = list.start();
+  for (const int value : {1, 2, nothing}) CHECK(number_at(cursor.next()) == value);
+}
+
 TEST_CASE("a lock whose count wraps leaves its neighbour as it was", "[containers]") {
   containers::VersionLocks locks(0x0000'0004'FFFF'FFFE);
   const auto noted = locks.versions();
