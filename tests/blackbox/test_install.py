@@ -147,3 +147,26 @@ def test_the_debian_package_holds_what_its_service_names(tmp_path):
     assert f"env SKERRYD_DEFAULT_DATA_DIR=/var/lib/skerry skerryd --config /{settings}" in (root / settings).read_text()
     assert (root / "DEBIAN/conffiles").read_text() == f"/{settings}\n"
     assert "libssl" in output_of("dpkg-deb", "--field", package, "Depends")
+
+
+def calls_of_postinst(folder, main_pid):
+    """Runs it as if under systemd, with stand-ins that only note how they were called."""
+    stand_in = f'#!/bin/sh\necho "$0" "$@" >>{folder}/calls\n[ "$1" != show ] || echo {main_pid}\n'
+    for name in "getent", "deb-systemd-helper", "deb-systemd-invoke", "systemctl":
+        (folder / name).write_text(stand_in)
+        (folder / name).chmod(0o755)
+    script = re.sub("/run/systemd/system|/var/lib/skerry", str(folder), (DEBIAN / "postinst").read_text())
+    output_of("sh", "-c", script, "postinst", "configure", env={"PATH": f"{folder}:{os.environ['PATH']}"})
+    return (folder / "calls").read_text()
+
+
+def test_the_package_restarts_this_release_in_place(server, tmp_path):
+    calls = calls_of_postinst(tmp_path, server.connect().stats()["pid"])
+    assert "--signal=USR2" in calls and " restart " not in calls
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_the_package_sends_no_sigusr2_to_a_server_that_it_would_kill(tmp_path, is_running):
+    # Like release 0.1, this process catches other signals but not that one.
+    calls = calls_of_postinst(tmp_path, os.getpid() if is_running else 0)
+    assert "deb-systemd-invoke restart skerry.service" in calls and "--signal=USR2" not in calls
