@@ -148,7 +148,7 @@ class Play {
     send(unsent);
     if (replies_.size() > most_replied) return std::nullopt;
     check_form(dialect_, replies_);
-    return may_have_reclaimed() ? std::nullopt : std::optional(without_times_of_use(replies_));
+    return may_have_run_short() ? std::nullopt : std::optional(without_times_of_use(replies_));
   }
 
  private:
@@ -205,7 +205,9 @@ class Play {
   }
 
   // Memory is reclaimed between batches, so what is evicted or refused depends on where they end.
-  bool may_have_reclaimed() {
+  // A value that arrives in pieces also needs whole pages meanwhile, which a quota that is nearly full may not have.
+  bool may_have_run_short() {
+    if (store().totals()[Event::no_memory] != 0) return true;
     return std::ranges::any_of(store().namespaces(), [](const storage::Namespace& space) {
       return space.pool->budget.turnover() > space.pool->budget.limit() / 2;
     });
