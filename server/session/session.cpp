@@ -292,7 +292,8 @@ Wait Session::run_task(Pass& pass) {
   pass.offset = pass.input.size() - input.size();
   if (wait.what == Wait::For::input) return wait;
   if (wait.what == Wait::For::nothing || wait.what == Wait::For::closed) {
-    task_.reset();
+    // Null, unless it was a request that had to wait before it could start a Task of its own.
+    task_ = context_.dispatcher.take_task();
     account_.upload.unreserve();
   } else {
     pass.effort += effort_of_step;

@@ -101,13 +101,14 @@ TEST_CASE_METHOD(LargeValue, "a copy evicts for its room, and is refused if ther
 }
 
 TEST_CASE("flushes cannot outrun the freeing of the indexes that they replace", "[turns]") {
+  const std::string_view flush = GENERATE("flush_all\r\n", "flush_namespace default\r\n");
   test::Rig rig;
   test::Client client(rig);
   std::string replies;
   {
     const auto stall = rig.stall_another_worker();
-    for (int count = 0; count < 200; ++count) client.offer("flush_all\r\n");
-    for (int turns = 0; turns < 10; ++turns) client.take_turn();
+    for (int count = 0; count < 200; ++count) client.offer(flush);
+    for (int turns = 0; turns < 100; ++turns) client.take_turn();
     replies = client.take_replies();
     CHECK(std::ranges::count(replies, '\n') < 100);
   }
